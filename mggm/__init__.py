@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from mggm._messages import MggmWarning
+from mggm._user.messages import MggmWarning
 from mggm._version import __version__
 
 if TYPE_CHECKING:

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from mggm import _arguments as check
-from mggm._input import check_finite, dense_columns
-from mggm._options import Clusters, candidate_numbers, read_settings
-from mggm._run import Request, run
-from mggm.core.graph import embedded, symmetric
-from mggm.core.prepare import indicators
+from mggm._adata.input import check_finite, dense_columns
+from mggm._fitting.options import Clusters, candidate_numbers, read_settings
+from mggm._fitting.run import Request, run
+from mggm._user import arguments as check
+from mggm.core.network.graph import embedded, symmetric
+from mggm.core.stats.scaling import indicators
 from mggm.core.types import Floats, Ints
 
 

@@ -5,9 +5,9 @@ import warnings
 import numpy as np
 
 import mggm
-from mggm.core.clusters import split_clusters
-from mggm.core.prepare import standardise
+from mggm.core.network.correlations import split_clusters
 from mggm.core.settings import Settings
+from mggm.core.stats.scaling import standardise
 
 
 def small(design="example1", **options):

@@ -37,7 +37,7 @@ def test_the_data_come_first_and_options_are_keywords(name):
 
 def test_the_core_imports_nothing_from_the_rest():
     forbidden = re.compile(r"^\s*(from|import) (mggm(?!\.core)|anndata|pandas|matplotlib)", re.M)
-    paths = list((ROOT / "mggm" / "core").glob("*.py"))
+    paths = list((ROOT / "mggm" / "core").rglob("*.py"))
     assert paths
     assert [path.name for path in paths if forbidden.search(path.read_text("utf-8"))] == []
 

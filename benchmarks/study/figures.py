@@ -6,7 +6,7 @@ from benchmarks.study import settings
 from benchmarks.study.runner import Results
 from benchmarks.study.scoring import RECALLS
 from benchmarks.study.tables import NAMES, RANKERS, ranking_measure
-from mggm._palette import palette
+from mggm._user.palette import palette
 from mggm.pl._axes import LABEL, SMALL, axes, note
 from mggm.pl._colors import GREY
 

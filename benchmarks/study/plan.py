@@ -33,8 +33,8 @@ _SOURCES: dict[Family, list[str]] = {
 _ENGINE = ["mggm.tl._fit", "mggm._estimator", "mggm.pp._gaussianize"]
 # The engine imports both methods, but a fit runs only one.
 _OWN_MODULES = {
-    "refined": ["mggm.core.refined", "mggm.core.refined_network"],
-    "paper": ["mggm.core.paper", "mggm.core.paper_network"],
+    "refined": ["mggm.core.mixture.search", "mggm.core.network.edges"],
+    "paper": ["mggm.core.paper.chain", "mggm.core.paper.psi_learning"],
 }
 
 

@@ -12,7 +12,7 @@ from benchmarks.study.cache import Entry, problem_digest
 from benchmarks.study.plan import METHODS, Part, family_digest
 from benchmarks.study.scoring import Problem, Record, measure
 from benchmarks.study.settings import Setting
-from mggm.core.parallel import run_tasks
+from mggm.core.runtime.parallel import run_tasks
 from mggm.core.types import Floats
 
 

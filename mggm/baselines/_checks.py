@@ -5,8 +5,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from mggm._arguments import integer
-from mggm._messages import count, some
+from mggm._user.arguments import integer
+from mggm._user.messages import count, some
 from mggm.core.types import Floats
 
 # Fisher's z needs more than three samples, and no method here says anything of use with fewer.

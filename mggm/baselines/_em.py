@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from mggm._arguments import Seed, integer, probability, seed
+from mggm._user.arguments import Seed, integer, probability, seed
 from mggm.baselines._checks import cluster_count, samples_by_genes
 from mggm.baselines._gaussian import Standardized, bic
 from mggm.baselines._result import Result

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
-from mggm._arguments import Seed, integer, seed
+from mggm._user.arguments import Seed, integer, seed
 from mggm.baselines._checks import MIN_SAMPLES, cluster_count, falling_penalties, samples_by_genes
 from mggm.baselines._gaussian import Standardized, bic, edges_of, log_density, moments
 from mggm.baselines._path import EntryOrder, default_penalties

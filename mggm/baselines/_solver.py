@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mggm.core.jit import kernel
+from mggm.core.runtime.jit import kernel
 from mggm.core.types import Floats
 
 # The largest change of a covariance in the last sweep. The first nearly always serves; the others

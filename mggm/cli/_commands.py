@@ -11,12 +11,12 @@ import pandas as pd
 from anndata import AnnData
 
 import mggm
-from mggm._input import obs_column
-from mggm._messages import MggmWarning, count, some, warn
-from mggm._slots import stored_fit
+from mggm._adata.input import obs_column
+from mggm._adata.slots import stored_fit
+from mggm._user.atomic import check_target
+from mggm._user.messages import MggmWarning, count, some, warn
 from mggm.cli import _prepare
 from mggm.cli._console import Console
-from mggm.io._atomic import check_target
 from mggm.io._read import read_fit
 from mggm.io._write import FIT, PREDICTIONS, REPORT, RESULTS, write_predictions
 

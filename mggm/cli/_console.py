@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TextIO
 
-from mggm._messages import MggmWarning
+from mggm._user.messages import MggmWarning
 
 _FLAGS = {"overwrite": "--force", "n_clusters": "--clusters", "rng": "--seed", "n_jobs": "--jobs"}
 """The library's arguments whose flags have another name."""

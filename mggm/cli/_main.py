@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from mggm._messages import TooLargeError
+from mggm._user.messages import TooLargeError
 from mggm.cli._console import Console
 from mggm.cli._parser import parse
 

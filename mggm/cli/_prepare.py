@@ -8,14 +8,14 @@ from anndata import AnnData
 from scipy import sparse
 
 import mggm
-from mggm._input import dense_columns, stored_matrix
-from mggm._messages import count, some, warn
-from mggm._slots import NOT_FITTED, Slots
+from mggm._adata.input import dense_columns, stored_matrix
+from mggm._adata.slots import NOT_FITTED, Slots
+from mggm._adata.steps import transforms
+from mggm._user.messages import count, some, warn
 from mggm.cli._console import Console
 from mggm.cli._parser import TOP_GENES
 from mggm.core.types import Bools, Floats
 from mggm.io._read import read_names
-from mggm.io._steps import transforms
 
 _LARGEST_LOG = 50
 """No log of expression reaches this, nor does a qPCR cycle number."""

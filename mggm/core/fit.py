@@ -5,17 +5,20 @@ from functools import partial
 
 import numpy as np
 
-from mggm.core import paper, progress, refined, selection
-from mggm.core.adjustment import Adjusted, readjust
-from mggm.core.clustering import Candidate, agreement
-from mggm.core.clusters import split_clusters
-from mggm.core.memory import Footprint
-from mggm.core.parallel import run_tasks, serial_blas, thread_count
-from mggm.core.precision import recover
-from mggm.core.prepare import Scaling, Standardised
+from mggm.core.mixture import search as refined
+from mggm.core.mixture import selection
+from mggm.core.mixture.adjustment import Adjusted, readjust
+from mggm.core.mixture.clustering import Candidate, agreement
+from mggm.core.network.correlations import split_clusters
+from mggm.core.network.edges import NETWORK_STEPS, refined_network
+from mggm.core.network.precision import recover
+from mggm.core.paper import chain as paper
 from mggm.core.problem import Problem
-from mggm.core.refined_network import NETWORK_STEPS, refined_network
+from mggm.core.runtime import progress
+from mggm.core.runtime.memory import Footprint
+from mggm.core.runtime.parallel import run_tasks, serial_blas, thread_count
 from mggm.core.settings import Settings
+from mggm.core.stats.scaling import Scaling, Standardised
 from mggm.core.types import Ints
 
 _PSEUDO_SAMPLES = 10

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from mggm.core.prepare import Standardised, standardise
 from mggm.core.settings import Settings
+from mggm.core.stats.scaling import Standardised, standardise
 from mggm.core.types import Floats, Ints
 
 

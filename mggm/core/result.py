@@ -7,15 +7,15 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from mggm.core.clustering import Step
 from mggm.core.fit import Fit
-from mggm.core.graph import Network
-from mggm.core.mixture import Mixture, normalise
-from mggm.core.parallel import blocks, serial_blas
-from mggm.core.precision import rescaled
-from mggm.core.prepare import Scaling
+from mggm.core.mixture.clustering import Step
+from mggm.core.mixture.selection import score_errors
+from mggm.core.network.graph import Network
+from mggm.core.network.precision import rescaled
 from mggm.core.problem import Problem
-from mggm.core.selection import score_errors
+from mggm.core.runtime.parallel import blocks, serial_blas
+from mggm.core.stats.gaussians import Mixture, normalise
+from mggm.core.stats.scaling import Scaling
 from mggm.core.types import Floats, Ints
 
 _BLOCK_VALUES = 2**23

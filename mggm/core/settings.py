@@ -5,6 +5,8 @@ from dataclasses import dataclass
 METHODS = ("refined", "paper")
 MIN_CLUSTER_SIZE = 5
 """Fisher's z of a plain correlation needs four samples, and one more to mean anything."""
+EXACT_LIMIT = 2000
+"""Genes up to which precisions are maximum-likelihood estimates, which need a dense covariance."""
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from mggm.core.linalg import smallest_eigenvalue
+from mggm.core.runtime.linalg import smallest_eigenvalue
 from mggm.core.types import Floats, Ints
 
 DESIGNS = ("example1", "example2", "band", "hub", "scale-free", "random", "block")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm import _arguments as check
+from mggm._user import arguments as check
 
 
 def simulate(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._arguments import flag
+from mggm._user.arguments import flag
 from mggm.datasets import _xena
 
 FILES = Path(__file__).parent / "files"

@@ -2,21 +2,17 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from mggm._arguments import probability
-from mggm._messages import UnknownKeyError, some
-from mggm._slots import NOT_FITTED, Slots, stored_fit
-from mggm.core.graph import symmetric
-from mggm.core.types import Ints
+from mggm._adata.edges import EDGE_VALUES, edge_table
+from mggm._adata.slots import NOT_FITTED, Slots
+from mggm._user.messages import some
+from mggm.core.network.graph import symmetric
 
 if TYPE_CHECKING:
     import networkx as nx
-
-_VALUES = ["partial_corr", "score", "qvalue"]
 
 
 def edges(adata: AnnData, *, key: str = "mggm", fdr: float | None = None) -> pd.DataFrame:
@@ -37,7 +33,7 @@ def edges(adata: AnnData, *, key: str = "mggm", fdr: float | None = None) -> pd.
     A row per edge: `source`, `target`, `partial_corr` (the mean over the clusters, by size),
     `score` (a signed z-score) and `qvalue`.
     """
-    return edge_table(adata, key, fdr)[["source", "target", *_VALUES]]
+    return edge_table(adata, key, fdr)[["source", "target", *EDGE_VALUES]]
 
 
 def adjacency(adata: AnnData, *, key: str = "mggm", fdr: float | None = None) -> sparse.csr_matrix:
@@ -46,7 +42,9 @@ def adjacency(adata: AnnData, *, key: str = "mggm", fdr: float | None = None) ->
     The arguments are those of `edges`.
     """
     table = edge_table(adata, key, fdr)
-    return symmetric(adata.n_vars, *(table[c].to_numpy() for c in ("row", "column", _VALUES[0])))
+    return symmetric(
+        adata.n_vars, *(table[c].to_numpy() for c in ("row", "column", EDGE_VALUES[0]))
+    )
 
 
 def graph(adata: AnnData, *, key: str = "mggm", fdr: float | None = None) -> "nx.Graph":
@@ -67,53 +65,6 @@ def graph(adata: AnnData, *, key: str = "mggm", fdr: float | None = None) -> "nx
     table["weight"] = table["partial_corr"].abs()
     result = nx.Graph()
     result.add_nodes_from(map(str, names))
-    values = table[["weight", *_VALUES]].to_dict("records")
+    values = table[["weight", *EDGE_VALUES]].to_dict("records")
     result.add_edges_from(zip(table["source"], table["target"], values, strict=True))
     return result
-
-
-def edge_table(adata: AnnData, key: str, fdr: float | None) -> pd.DataFrame:
-    """The edges, with their genes' `row` and `column` in `adata` and their stored row, `edge`."""
-    stored = stored_fit(adata, key)
-    table, places = stored["edges"], _places(adata, key, np.size(stored["model"]["genes"]))
-    rows, columns = (places[table[end].to_numpy(int)] for end in ("source_index", "target_index"))
-    keep = (rows >= 0) & (columns >= 0)
-    if fdr is not None:
-        level = float(stored["params"]["fdr"])
-        if probability("fdr", fdr) > level:
-            raise ValueError(
-                f"fdr={fdr} is looser than the fit's {level}, and only the edges at that level "
-                f"were kept; fit again with fdr={fdr}"
-            )
-        keep &= table["qvalue"].to_numpy() <= fdr
-    names = np.array([str(name) for name in adata.var_names], dtype=object)
-    return pd.DataFrame(
-        {
-            "source": names[rows[keep]],
-            "target": names[columns[keep]],
-            **{name: table[name].to_numpy(float)[keep] for name in _VALUES},
-            "row": rows[keep],
-            "column": columns[keep],
-            "edge": np.flatnonzero(keep),
-        }
-    )
-
-
-def _places(adata: AnnData, key: str, n_fitted: int) -> Ints:
-    """Where each fitted gene is now; −1 if it is gone."""
-    name = Slots(key).index
-    if name not in adata.var or adata.var[name].isna().any():
-        raise UnknownKeyError(
-            f"var[{name!r}], which ties the edges to their genes, is gone or incomplete; restore "
-            "it or run mggm.tl.fit again"
-        )
-    index = adata.var[name].to_numpy(np.int64)
-    present = np.flatnonzero(index != NOT_FITTED)
-    if np.unique(index[present]).size < present.size or index.max(initial=-1) >= n_fitted:
-        raise ValueError(
-            f"var[{name!r}] no longer fits the stored edges: genes were repeated or joined from "
-            "another fit; keep each gene once, or run mggm.tl.fit again"
-        )
-    places = np.full(n_fitted, -1)
-    places[index[present]] = present
-    return places

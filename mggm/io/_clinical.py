@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from mggm._messages import count, some, unknown_key
+from mggm._user.messages import count, some, unknown_key
 from mggm.io._columns import Column, typed_frame
 from mggm.io._geo import is_geo, sample_annotations
 from mggm.io._ids import Matches, check_unique, match_ids

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mggm._messages import some
+from mggm._user.messages import some
 from mggm.io._numbers import MISSING, Notation, detect_notation, looks_numeric, warn_of_thousands
 from mggm.io._source import Source
 from mggm.io._table import names_ids

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._input import dense_columns, stored_matrix
-from mggm._messages import count, some
+from mggm._adata.input import dense_columns, stored_matrix
+from mggm._user.messages import count, some
 from mggm.io._columns import unique_names
 from mggm.io._ids import check_unique
 from mggm.io._matrix import Axis

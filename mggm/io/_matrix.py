@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field, replace
 
-from mggm._messages import count, some
+from mggm._user.messages import count, some
 from mggm.core.types import Floats
 from mggm.io._columns import Column
 from mggm.io._numbers import MISSING, looks_numeric, parse_numbers

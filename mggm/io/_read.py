@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._arguments import choice, flag
-from mggm._messages import count, some
-from mggm._slots import stored_fit
+from mggm._adata.slots import stored_fit
+from mggm._user.arguments import choice, flag
+from mggm._user.messages import count, some
 from mggm.io import _objects
 from mggm.io._clinical import Clinical, Link, candidate_links, join, parse_clinical, whole_table
 from mggm.io._columns import typed_frame

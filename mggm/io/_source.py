@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
-from mggm._messages import some, warn
+from mggm._user.messages import some, warn
 
 GIGABYTE = 10**9
 _BLOCK = 2**20

@@ -8,7 +8,7 @@ from contextlib import closing
 from itertools import islice
 from typing import Any
 
-from mggm._messages import some, unknown_key
+from mggm._user.messages import some, unknown_key
 from mggm.io._rows import SAMPLE_ROWS, Row, Sheet, join_cells
 from mggm.io._source import DAMAGE, Source, only_member
 

@@ -7,14 +7,14 @@ import pandas as pd
 from anndata import AnnData
 
 import mggm
-from mggm._arguments import flag
-from mggm._labels import cluster_names
-from mggm._messages import some, warn
-from mggm._slots import NOT_FITTED, Slots, stored_fit
-from mggm.io._atomic import staged
+from mggm._adata.labels import cluster_names
+from mggm._adata.slots import NOT_FITTED, Slots, stored_fit
+from mggm._user.arguments import flag
+from mggm._user.atomic import staged
+from mggm._user.messages import some, warn
+from mggm._user.text import write_tsv, xml_text
 from mggm.io._columns import storable_name, unique_names
 from mggm.io._read import FilePath
-from mggm.io._text import write_tsv, xml_text
 
 FIT = "fit.h5ad"
 REPORT = "report.html"

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._messages import UnknownKeyError, unknown_key
-from mggm._slots import stored_fit
+from mggm._adata.slots import stored_fit
+from mggm._user.messages import UnknownKeyError, unknown_key
 from mggm.core.types import Ints
 
 if TYPE_CHECKING:

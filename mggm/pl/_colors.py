@@ -3,8 +3,8 @@
 import pandas as pd
 from anndata import AnnData
 
-from mggm._palette import PALETTE, palette
-from mggm._slots import Slots
+from mggm._adata.slots import Slots
+from mggm._user.palette import PALETTE, palette
 
 ANNOTATION_PALETTE = PALETTE[8:]
 """For categories shown beside clusters, which seldom reach these colours."""

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from anndata import AnnData
 
-from mggm._arguments import choice
-from mggm._slots import stored_fit
+from mggm._adata.slots import stored_fit
+from mggm._user.arguments import choice
 from mggm.pl._axes import LABEL, SMALL, axes, note, whole_numbers
 from mggm.pl._colors import ACCENT, GREY, INK, PALE
 

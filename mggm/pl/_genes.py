@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from anndata import AnnData
 
-from mggm._arguments import integer
-from mggm._slots import stored_fit
+from mggm._adata.fitted import Fitted
+from mggm._adata.slots import stored_fit
+from mggm._user.arguments import integer
 from mggm.pl._axes import SMALL, axes, literal, note, stored_result, whole_numbers
 from mggm.pl._colors import ACCENT, GREY, INK, PALE
-from mggm.tl._fitted import Fitted
 from mggm.tl._heterogeneity import anova_table
 
 if TYPE_CHECKING:

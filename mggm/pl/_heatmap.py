@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._arguments import integer
-from mggm._input import Columns, column_names, obs_column
-from mggm._slots import stored_fit
-from mggm.core.anova import residuals
+from mggm._adata.fitted import Fitted
+from mggm._adata.input import Columns, column_names, obs_column
+from mggm._adata.slots import stored_fit
+from mggm._user.arguments import integer
+from mggm.core.stats.anova import residuals
 from mggm.core.types import Floats, Ints
 from mggm.pl._axes import SMALL, axes, gene_positions, literal
 from mggm.pl._colors import ANNOTATION_PALETTE, INK, PALE, cluster_colors
-from mggm.tl._fitted import Fitted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,12 +11,12 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from mggm._arguments import Seed, integer, seed
-from mggm._messages import count, unknown_key
-from mggm._palette import palette
-from mggm._slots import NOT_FITTED, Slots
+from mggm._adata.edges import edge_table
+from mggm._adata.slots import NOT_FITTED, Slots
+from mggm._user.arguments import Seed, integer, seed
+from mggm._user.messages import count, unknown_key
+from mggm._user.palette import palette
 from mggm.core.types import Floats, Ints
-from mggm.get._edges import edge_table
 from mggm.pl._axes import SMALL, axes, gene_positions, literal, note
 from mggm.pl._colors import ACCENT, INK, PALE
 from mggm.pl._layout import label_offsets, positions

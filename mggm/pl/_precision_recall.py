@@ -10,9 +10,9 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from mggm._messages import count, unknown_key
-from mggm._palette import palette
-from mggm._slots import NOT_FITTED, Slots, stored_fit
+from mggm._adata.slots import NOT_FITTED, Slots, stored_fit
+from mggm._user.messages import count, unknown_key
+from mggm._user.palette import palette
 from mggm.core.types import Floats
 from mggm.pl._axes import SMALL, axes, literal, note
 

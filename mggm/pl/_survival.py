@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._arguments import choice, flag
-from mggm._input import check_anndata
-from mggm._messages import MggmWarning
+from mggm._adata.input import check_anndata
+from mggm._user.arguments import choice, flag
+from mggm._user.messages import MggmWarning
 from mggm.core.types import Floats
 from mggm.pl._axes import LABEL, SMALL, axes, literal, note
 from mggm.pl._colors import INK, cluster_colors

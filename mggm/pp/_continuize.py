@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._arguments import Seed, choice, flag, seed
-from mggm._input import Expression, check_anndata, expression, obs_column, writable
-from mggm._messages import count, some, warn
-from mggm.core import counts
+from mggm._adata.input import Expression, check_anndata, expression, obs_column, writable
+from mggm._user.arguments import Seed, choice, flag, seed
+from mggm._user.messages import count, some, warn
+from mggm.core.stats import counts
 from mggm.core.types import Floats
 from mggm.pp._layers import SharedGenes, check_record, new_layer, record, reference_params
 

@@ -5,9 +5,9 @@ from numbers import Real
 import numpy as np
 from anndata import AnnData
 
-from mggm._arguments import choice, flag, integer
-from mggm._input import check_anndata, dense_columns, stored_matrix, writable
-from mggm._messages import count, warn
+from mggm._adata.input import check_anndata, dense_columns, stored_matrix, writable
+from mggm._user.arguments import choice, flag, integer
+from mggm._user.messages import count, warn
 from mggm.core.types import Bools, Floats, Ints
 from mggm.pp._layers import new_layer, record
 

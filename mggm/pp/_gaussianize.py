@@ -2,9 +2,9 @@
 
 from anndata import AnnData
 
-from mggm._arguments import choice, flag
-from mggm._input import check_anndata, dense_columns, expression, stored_matrix, writable
-from mggm.core.counts import carry_scores, normal_scores
+from mggm._adata.input import check_anndata, dense_columns, expression, stored_matrix, writable
+from mggm._user.arguments import choice, flag
+from mggm.core.stats.counts import carry_scores, normal_scores
 from mggm.core.types import Floats
 from mggm.pp._layers import SharedGenes, check_record, new_layer, record, reference_params
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
-from mggm._arguments import slot_key
-from mggm._input import check_anndata
-from mggm._messages import some
+from mggm._adata.input import check_anndata
+from mggm._user.arguments import slot_key
+from mggm._user.messages import some
 from mggm.core.types import Bools, Floats, Ints
 
 

@@ -5,9 +5,8 @@ import pandas as pd
 from anndata import AnnData
 from scipy import special
 
-from mggm._arguments import choice, flag, integer, probability, slot_key
-from mggm._covariates import Covariates
-from mggm._input import (
+from mggm._adata.covariates import Covariates
+from mggm._adata.input import (
     Columns,
     check_anndata,
     check_finite,
@@ -17,12 +16,13 @@ from mggm._input import (
     stored_matrix,
     writable,
 )
-from mggm._messages import count, some, warn
-from mggm.core import cox
-from mggm.core.fdr import METHODS, qvalues
+from mggm._adata.outcome import Outcome, read_outcome, without_placeholders
+from mggm._user.arguments import choice, flag, integer, probability, slot_key
+from mggm._user.messages import count, some, warn
+from mggm.core.stats import cox
+from mggm.core.stats.fdr import METHODS, qvalues
 from mggm.core.types import Bools, Floats
 from mggm.pp._layers import check_record, record
-from mggm.pp._outcome import Outcome, read_outcome, without_placeholders
 
 _EVENTS_PER_COEFFICIENT = 5
 """A common rule of thumb for the fewest events with which Wald tests keep their level."""

@@ -4,9 +4,9 @@ from os import PathLike
 
 from anndata import AnnData
 
-from mggm._arguments import flag
-from mggm._input import check_anndata
-from mggm._messages import warn
+from mggm._adata.input import check_anndata
+from mggm._user.arguments import flag
+from mggm._user.messages import warn
 from mggm.r import _decode, _parts
 from mggm.r._encode import encode
 from mggm.r._files import existing_file, replacing

@@ -16,7 +16,7 @@ import numpy as np
 from anndata import AnnData
 
 import mggm
-from mggm._messages import count
+from mggm._user.messages import count
 from mggm.r import _changes, _decode, _parts, _picture, _services
 from mggm.r._encode import encode, texts
 from mggm.r._phrases import in_r_terms, users_words

@@ -13,7 +13,7 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from mggm._messages import some, warn
+from mggm._user.messages import some, warn
 from mggm.r import _decode, _encode
 from mggm.r._session import RObject
 

@@ -12,8 +12,8 @@ import pandas as pd
 from anndata import AnnData
 
 import mggm
-from mggm._arguments import flag
-from mggm._messages import some, warn
+from mggm._user.arguments import flag
+from mggm._user.messages import some, warn
 from mggm.r._files import existing_file, replacing
 from mggm.r._parts import allow_repeated_names
 

@@ -9,10 +9,10 @@ import pandas as pd
 from anndata import AnnData
 from scipy import stats
 
-from mggm._input import obs_column
-from mggm.core.fdr import qvalues
+from mggm._adata.input import obs_column
+from mggm._adata.outcome import without_placeholders
+from mggm.core.stats.fdr import qvalues
 from mggm.core.types import Ints
-from mggm.pp._outcome import without_placeholders
 
 SHUFFLES = 19_999
 _MAX_LEVELS = 20

@@ -7,8 +7,8 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from mggm._messages import count
-from mggm.io._text import xml_text
+from mggm._user.messages import count
+from mggm._user.text import xml_text
 
 NOTHING = "–"
 _SMALLEST_P = 1e-300

@@ -9,9 +9,9 @@ import numpy as np
 from anndata import AnnData
 
 import mggm
-from mggm._messages import count, some
-from mggm._slots import NOT_FITTED, Slots, stored_fit
-from mggm.io._steps import transforms
+from mggm._adata.slots import NOT_FITTED, Slots, stored_fit
+from mggm._adata.steps import transforms
+from mggm._user.messages import count, some
 from mggm.report._clinical import SHUFFLES, Comparisons
 from mggm.report._sections import Survival, screen_of
 

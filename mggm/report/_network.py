@@ -10,8 +10,8 @@ from anndata import AnnData
 from scipy import sparse
 
 import mggm
-from mggm._messages import some
-from mggm._slots import NOT_FITTED, Slots, stored_fit
+from mggm._adata.slots import NOT_FITTED, Slots, stored_fit
+from mggm._user.messages import some
 from mggm.core.types import Ints
 from mggm.pl._layout import positions
 

@@ -10,8 +10,8 @@ import pandas as pd
 from anndata import AnnData
 
 import mggm
-from mggm._messages import MggmWarning, count
-from mggm._slots import Slots, stored_fit
+from mggm._adata.slots import Slots, stored_fit
+from mggm._user.messages import MggmWarning, count
 from mggm.report._format import picture
 from mggm.report._network import Network
 

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._arguments import flag, job_count, probability
-from mggm._messages import count, some, warn
-from mggm.core import differential
-from mggm.core.parallel import serial_blas
-from mggm.get._edges import edge_table
-from mggm.tl._fitted import Fitted, quiet_fits, store
+from mggm._adata.edges import edge_table
+from mggm._adata.fitted import Fitted, store
+from mggm._user.arguments import flag, job_count, probability
+from mggm._user.messages import count, some, warn
+from mggm.core.network import differential
+from mggm.core.runtime.parallel import serial_blas
+from mggm.tl._refit import quiet_fits, refit
 
 _CANDIDATE_FDR = 0.2
 """Loose, because a missed neighbour biases the test and a spare one costs a single sample."""
@@ -111,7 +112,7 @@ def _candidates(
     rows = np.flatnonzero(np.isin(fitted.labels, clusters))
     search = {"combine": "chisq", "fdr": _CANDIDATE_FDR, "n_jobs": n_jobs}
     with quiet_fits():
-        anywhere = edge_table(fitted.refit(rows, known_clusters=True, **search), "mggm", None)
+        anywhere = edge_table(refit(fitted, rows, known_clusters=True, **search), "mggm", None)
     shared = edge_table(adata, key, None)
     ends = [np.searchsorted(fitted.data.columns, shared[_ENDS]), anywhere[_ENDS].to_numpy()]
     pairs = pd.DataFrame(np.sort(np.concatenate(ends), axis=1), columns=_ENDS)

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm import _arguments as check
-from mggm._covariates import Covariates, complete_column
-from mggm._input import (
+from mggm._adata.covariates import Covariates, complete_column
+from mggm._adata.input import (
     Columns,
     GeneMask,
     check_anndata,
@@ -18,10 +17,11 @@ from mggm._input import (
     selected_genes,
     writable,
 )
-from mggm._messages import count
-from mggm._options import Clusters, candidate_numbers, is_auto, read_settings
-from mggm._run import Groups, Request, run
-from mggm._slots import Slots
+from mggm._adata.slots import Slots
+from mggm._fitting.options import Clusters, candidate_numbers, is_auto, read_settings
+from mggm._fitting.run import Groups, Request, run
+from mggm._user import arguments as check
+from mggm._user.messages import count
 from mggm.core.settings import MIN_CLUSTER_SIZE
 from mggm.tl._store import Record, check_key_is_free
 

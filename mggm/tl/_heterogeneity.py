@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._arguments import flag
-from mggm._input import GeneMask
-from mggm.core.anova import one_way
-from mggm.core.fdr import qvalues
-from mggm.tl._fitted import Fitted, store
+from mggm._adata.fitted import Fitted, store
+from mggm._adata.input import GeneMask
+from mggm._user.arguments import flag
+from mggm.core.stats.anova import one_way
+from mggm.core.stats.fdr import qvalues
 
 
 def heterogeneity(

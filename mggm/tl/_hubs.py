@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._arguments import Seed, flag, integer, job_count, seed
-from mggm._messages import count, warn
-from mggm._slots import stored_fit
-from mggm.core.parallel import run_tasks
+from mggm._adata.edges import edge_table
+from mggm._adata.fitted import Fitted, store
+from mggm._adata.slots import stored_fit
+from mggm._user.arguments import Seed, flag, integer, job_count, seed
+from mggm._user.messages import count, warn
+from mggm.core.runtime.parallel import run_tasks
 from mggm.core.types import Floats, Ints
-from mggm.get._edges import edge_table
-from mggm.tl._fitted import Fitted, quiet_fits, store
+from mggm.tl._refit import quiet_fits, refit
 
 _NOT_REPEATED = frozenset(
     {"n_clusters", "groups", "covariates", "layer", "mask_var", "all_scores"}
@@ -109,7 +110,7 @@ def _run_fold(
     rows, rng = task
     known = "groups" in fitted.params
     try:
-        fold = fitted.refit(rows, known_clusters=known, rng=rng, n_jobs=threads, **options)
+        fold = refit(fitted, rows, known_clusters=known, rng=rng, n_jobs=threads, **options)
     except ValueError as error:
         raise ValueError(
             f"a run on {rows.size:,} of the samples failed; a larger n_folds may cure it: {error}"

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm import _arguments as check
-from mggm._covariates import Covariates
-from mggm._input import check_anndata, check_finite, dense_columns, stored_matrix, writable
-from mggm._labels import cluster_names
-from mggm._messages import UnknownKeyError, count, some, warn
-from mggm._model import model_from_arrays
-from mggm._palette import palette
-from mggm._slots import NOT_FITTED, Slots, is_fit, stored_fit
+from mggm._adata.covariates import Covariates
+from mggm._adata.input import check_anndata, check_finite, dense_columns, stored_matrix, writable
+from mggm._adata.labels import cluster_names
+from mggm._adata.model import model_from_arrays
+from mggm._adata.slots import NOT_FITTED, Slots, is_fit, stored_fit
+from mggm._user import arguments as check
+from mggm._user.messages import UnknownKeyError, count, some, warn
+from mggm._user.palette import palette
 from mggm.core.types import Floats, Ints
 from mggm.tl._store import check_key_is_free
 

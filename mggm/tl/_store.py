@@ -9,17 +9,17 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from mggm._covariates import Covariates
-from mggm._input import Expression, dense_columns, stored_matrix
-from mggm._model import model_to_arrays
-from mggm._palette import palette
-from mggm._run import Outcome
-from mggm._slots import FORMAT_VERSION, NOT_FITTED, Slots, is_fit
+from mggm._adata.covariates import Covariates
+from mggm._adata.input import Expression, dense_columns, stored_matrix
+from mggm._adata.model import model_to_arrays
+from mggm._adata.slots import FORMAT_VERSION, NOT_FITTED, Slots, is_fit
+from mggm._fitting.run import Outcome
+from mggm._user.palette import palette
 from mggm._version import __version__
-from mggm.core.clustering import Step
-from mggm.core.graph import embedded, symmetric
-from mggm.core.parallel import blocks
+from mggm.core.mixture.clustering import Step
+from mggm.core.network.graph import embedded, symmetric
 from mggm.core.result import Result
+from mggm.core.runtime.parallel import blocks
 from mggm.core.types import Floats, Ints
 
 _BLOCK_VALUES = 2**23

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._arguments import flag, slot_key
-from mggm._input import check_anndata, obs_column
-from mggm._messages import UnknownKeyError, warn
-from mggm.core.survival import kaplan_meier, log_rank
-from mggm.pp._outcome import read_outcome, without_placeholders
-from mggm.tl._fitted import store
+from mggm._adata.fitted import store
+from mggm._adata.input import check_anndata, obs_column
+from mggm._adata.outcome import read_outcome, without_placeholders
+from mggm._user.arguments import flag, slot_key
+from mggm._user.messages import UnknownKeyError, warn
+from mggm.core.stats.survival import kaplan_meier, log_rank
 
 
 def survival(

@@ -52,7 +52,8 @@ def test_the_digest_follows_code_and_not_comments(tmp_path):
 @pytest.mark.parametrize("family", ["refined", "paper"])
 def test_a_fits_digest_covers_its_kernels_and_no_plot(family):
     names = {f"{file.parent.name}/{file.name}" for file in plan.source_files(family)}
-    assert {"tl/_fit.py", "core/fdr.py", f"core/{family}.py"} <= names
+    kernel = {"refined": "network/edges.py", "paper": "paper/psi_learning.py"}[family]
+    assert {"tl/_fit.py", "stats/fdr.py", kernel} <= names
     assert not any(name.startswith(("pl/", "io/", "report/")) for name in names)
 
 

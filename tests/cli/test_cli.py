@@ -208,7 +208,7 @@ def test_earlier_results_survive_all_but_a_finished_forced_run(run, monkeypatch)
 
 
 def test_a_fit_too_large_says_what_it_needs(run, monkeypatch):
-    monkeypatch.setattr("mggm._run.available_memory", lambda: 1e6)
+    monkeypatch.setattr("mggm._fitting.run.available_memory", lambda: 1e6)
     printed = run(FIT, 1).err
     assert "40 genes needs about 0.3 GiB" in printed
     assert "fewer genes (--top-genes)" in printed

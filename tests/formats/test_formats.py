@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mggm
-from mggm._slots import FORMAT_VERSION
+from mggm._adata.slots import FORMAT_VERSION
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))

@@ -12,7 +12,8 @@ import pandas as pd
 import pytest
 
 import mggm
-from mggm.io._atomic import staged
+from mggm._user import atomic
+from mggm._user.atomic import staged
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(apostrophe|can't hold '/')")
 
@@ -155,7 +156,14 @@ for step in itertools.count():
 @pytest.mark.skipif(sys.platform != "linux", reason="forks, and swaps folders as only Linux can")
 @pytest.mark.parametrize("present", ["abc", "abcx"], ids=["only results", "other files too"])
 def test_a_kill_at_any_step_leaves_a_whole_set_and_no_mixture(tmp_path, present):
-    command = [sys.executable, "-c", KILL_AT_EACH_STEP, tmp_path, present, mggm.io._atomic.__file__]
+    command = [
+        sys.executable,
+        "-c",
+        KILL_AT_EACH_STEP,
+        tmp_path,
+        present,
+        atomic.__file__,
+    ]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
     states, old, new = [json.loads(line) for line in lines], ["old"] * 3, ["new"] * 3
     assert len(states) > 10

@@ -8,7 +8,7 @@ from rscript import ask_r
 from scipy import optimize, stats
 
 import mggm
-from mggm.core import cox
+from mggm.core.stats import cox
 
 COXPH = """
 library(survival)

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mggm
-from mggm.core import differential
+from mggm.core.network import differential
 
 
 def differences(adata, **options):

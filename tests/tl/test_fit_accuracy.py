@@ -8,7 +8,9 @@ from scipy import stats
 from sklearn.metrics import adjusted_rand_score
 
 import mggm
-from mggm.core import clusters, precision, refined
+from mggm.core.mixture import search as refined
+from mggm.core.network import correlations as clusters
+from mggm.core.network import precision
 from mggm.core.simulate import gaussian_noise
 from mggm.datasets import simulate
 

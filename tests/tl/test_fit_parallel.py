@@ -11,8 +11,9 @@ from distributed import Client, LocalCluster, WorkerPlugin
 from fits import edge_scores, fitted, fitted_quietly, small
 
 import mggm
-from mggm.core import em, linalg
-from mggm.core.parallel import map_blocks
+from mggm.core.mixture import em
+from mggm.core.runtime import linalg
+from mggm.core.runtime.parallel import map_blocks
 
 both_methods = pytest.mark.parametrize("method", ["refined", "paper"])
 

@@ -6,7 +6,7 @@ from rscript import ask_r
 from scipy import stats
 
 import mggm
-from mggm.core.anova import one_way
+from mggm.core.stats.anova import one_way
 
 
 @given(st.integers(0, 10**6), st.integers(2, 5))

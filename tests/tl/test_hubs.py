@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import mggm
-from mggm.tl import _fitted
+from mggm.tl import _refit
 
 
 def test_planted_hubs_win_every_fold_with_any_number_of_jobs(tmp_path):
@@ -37,7 +37,7 @@ def test_folds_repeat_the_fit_and_leave_each_sample_out_once(monkeypatch):
         runs.append(samples)
         mggm.tl.fit(samples, **options)
 
-    monkeypatch.setattr(_fitted, "fit", spy)
+    monkeypatch.setattr(_refit, "fit", spy)
     mggm.tl.hubs(adata, n_folds=3, n_jobs=1)
     kept = [run.obs["covariate age"].to_numpy(int) for run in runs]
     assert np.bincount(np.concatenate(kept)).tolist() == [2] * 90

@@ -1,0 +1,59 @@
+"""The stored edges, tied to the genes that the object has now."""
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from mggm._adata.slots import NOT_FITTED, Slots, stored_fit
+from mggm._user.arguments import probability
+from mggm._user.messages import UnknownKeyError
+from mggm.core.types import Ints
+
+EDGE_VALUES = ["partial_corr", "score", "qvalue"]
+
+
+def edge_table(adata: AnnData, key: str, fdr: float | None) -> pd.DataFrame:
+    """The edges, with their genes' `row` and `column` in `adata` and their stored row, `edge`."""
+    stored = stored_fit(adata, key)
+    table, places = stored["edges"], _places(adata, key, np.size(stored["model"]["genes"]))
+    rows, columns = (places[table[end].to_numpy(int)] for end in ("source_index", "target_index"))
+    keep = (rows >= 0) & (columns >= 0)
+    if fdr is not None:
+        level = float(stored["params"]["fdr"])
+        if probability("fdr", fdr) > level:
+            raise ValueError(
+                f"fdr={fdr} is looser than the fit's {level}, and only the edges at that level "
+                f"were kept; fit again with fdr={fdr}"
+            )
+        keep &= table["qvalue"].to_numpy() <= fdr
+    names = np.array([str(name) for name in adata.var_names], dtype=object)
+    return pd.DataFrame(
+        {
+            "source": names[rows[keep]],
+            "target": names[columns[keep]],
+            **{name: table[name].to_numpy(float)[keep] for name in EDGE_VALUES},
+            "row": rows[keep],
+            "column": columns[keep],
+            "edge": np.flatnonzero(keep),
+        }
+    )
+
+
+def _places(adata: AnnData, key: str, n_fitted: int) -> Ints:
+    """Where each fitted gene is now; −1 if it is gone."""
+    name = Slots(key).index
+    if name not in adata.var or adata.var[name].isna().any():
+        raise UnknownKeyError(
+            f"var[{name!r}], which ties the edges to their genes, is gone or incomplete; restore "
+            "it or run mggm.tl.fit again"
+        )
+    index = adata.var[name].to_numpy(np.int64)
+    present = np.flatnonzero(index != NOT_FITTED)
+    if np.unique(index[present]).size < present.size or index.max(initial=-1) >= n_fitted:
+        raise ValueError(
+            f"var[{name!r}] no longer fits the stored edges: genes were repeated or joined from "
+            "another fit; keep each gene once, or run mggm.tl.fit again"
+        )
+    places = np.full(n_fitted, -1)
+    places[index[present]] = present
+    return places

@@ -1,0 +1,169 @@
+"""The one gateway from an AnnData to checked arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from mggm._user.messages import count, some, unknown_key
+from mggm.core.types import Floats, Ints
+
+GeneMask = str | ArrayLike | None
+Columns = str | Sequence[str] | None
+
+
+@dataclass(frozen=True)
+class Expression:
+    """Samples × genes as float64, in memory that the caller owns."""
+
+    values: Floats
+    genes: list[str]
+    columns: Ints
+    """Where these genes are in the AnnData."""
+
+
+def check_anndata(adata: object, name: str = "adata") -> None:
+    if not isinstance(adata, AnnData):
+        raise TypeError(
+            f"{name} must be an AnnData of samples × genes, not {type(adata).__name__}; "
+            "wrap a matrix or data frame with anndata.AnnData, or load a file with mggm.read"
+        )
+
+
+def writable(adata: AnnData, *, copy: bool) -> AnnData:
+    """Return the object that results go into. Call it only once nothing more can fail."""
+    if copy:
+        return adata.to_memory(copy=True) if adata.isbacked else adata.copy()
+    if adata.is_view:
+        # AnnData has no public way to do this in place; scanpy makes the same call.
+        adata._init_as_actual(adata.to_memory(copy=True) if adata.isbacked else adata.copy())
+    return adata
+
+
+def obs_column(adata: AnnData, name: object, argument: str) -> pd.Series:
+    if not isinstance(name, str) or name not in adata.obs.columns:
+        raise unknown_key(argument, name, "adata.obs", adata.obs.columns)
+    column = adata.obs[name]
+    if column.ndim > 1:
+        raise ValueError(f"{argument}={name!r} names several columns of adata.obs; rename them")
+    return column
+
+
+def column_names(names: object, argument: str) -> list[str]:
+    """Read an argument that takes nothing, one column name or several."""
+    if names is None:
+        return []
+    if isinstance(names, str):
+        return [names]
+    if isinstance(names, list | tuple | np.ndarray | pd.Index) and all(
+        isinstance(name, str) for name in names
+    ):
+        return list(dict.fromkeys(map(str, names)))
+    raise ValueError(f"{argument} must be a column name of adata.obs or a list of such names")
+
+
+def selected_genes(adata: AnnData, mask_var: GeneMask) -> Ints:
+    """Return the positions that `mask_var`, a boolean var column or array, selects."""
+    if mask_var is None:
+        return np.arange(adata.n_vars)
+    if isinstance(mask_var, str):
+        if mask_var not in adata.var.columns:
+            raise unknown_key("mask_var", mask_var, "adata.var", adata.var.columns)
+        mask_var = adata.var[mask_var]
+    if isinstance(mask_var, pd.Series) and not isinstance(mask_var.index, pd.RangeIndex):
+        labels = mask_var.index
+        if len(labels) == adata.n_vars and list(labels) != list(adata.var_names):
+            raise ValueError(
+                "mask_var lists other genes than adata, or in another order; "
+                "align it with mask_var.loc[adata.var_names]"
+            )
+    mask = np.asarray(mask_var)
+    if mask.dtype == object and all(isinstance(entry, bool | np.bool_) for entry in mask.flat):
+        mask = mask.astype(bool)
+    if mask.dtype != bool or mask.shape != (adata.n_vars,):
+        raise ValueError(
+            f"mask_var must hold True or False for each of the {adata.n_vars:,} genes, with "
+            "nothing missing; to choose by name, pass adata.var_names.isin(names)"
+        )
+    return np.flatnonzero(mask)
+
+
+def stored_matrix(adata: AnnData, layer: str | None) -> Any:
+    """Return X or a layer, in memory, as an array or a SciPy sparse matrix. Don't write to it."""
+    check_anndata(adata)
+    layers = [name for name in adata.layers if name is not None]
+    if layer is not None and (not isinstance(layer, str) or layer not in layers):
+        raise unknown_key("layer", layer, "adata.layers", layers)
+    matrix = adata.X if layer is None else adata.layers[layer]
+    if matrix is None:
+        raise ValueError(f"adata.X is empty; fill it, or set layer to one of: {some(layers)}")
+    if hasattr(matrix, "to_memory"):
+        matrix = matrix.to_memory()
+    elif hasattr(matrix, "compute"):
+        matrix = matrix.compute()
+    if isinstance(matrix, np.ma.MaskedArray):
+        matrix = np.where(matrix.mask, np.nan, matrix.data)
+    if not sparse.issparse(matrix):
+        matrix = np.asarray(matrix)
+    if matrix.dtype.kind not in "biuf":
+        raise ValueError(
+            f"the expression values have type {matrix.dtype}, not real numbers; "
+            "convert them with .astype(float)"
+        )
+    return matrix
+
+
+def dense_columns(matrix: Any, columns: Ints) -> Floats:
+    """Copy some columns of a `stored_matrix` into a new C-ordered float64 array."""
+    whole = np.array_equal(columns, np.arange(matrix.shape[1]))
+    if sparse.issparse(matrix):
+        matrix = matrix if matrix.format in {"csr", "csc"} else matrix.tocsr()
+        chosen = matrix if whole else matrix[:, columns]
+        return np.asarray(chosen.astype(np.float64, copy=False).toarray(order="C"))
+    if whole:
+        return np.array(matrix, dtype=np.float64, order="C")
+    return np.ascontiguousarray(matrix[:, columns], dtype=np.float64)
+
+
+def check_finite(values: Floats, genes: Sequence[str], *, allow_missing: bool = False) -> None:
+    if np.isfinite(values).all():
+        return
+    missing = np.flatnonzero(np.isnan(values).any(axis=0))
+    if missing.size and not allow_missing:
+        raise ValueError(
+            f"{count(missing.size, 'gene has', 'genes have')} missing values "
+            f"({some(genes[j] for j in missing.tolist())}); "
+            "drop or fill them with mggm.pp.filter_genes"
+        )
+    if (infinite := np.flatnonzero(np.isinf(values).any(axis=0))).size:
+        raise ValueError(
+            f"{count(infinite.size, 'gene has', 'genes have')} infinite values "
+            f"({some(genes[j] for j in infinite.tolist())}); drop those genes or, if the cause is "
+            "log(0), take log(x + 1) instead"
+        )
+
+
+def expression(
+    adata: AnnData,
+    *,
+    layer: str | None = None,
+    mask_var: GeneMask = None,
+    allow_missing: bool = False,
+) -> Expression:
+    """Read the chosen layer and genes, from dense, sparse, viewed or backed storage alike."""
+    matrix = stored_matrix(adata, layer)
+    columns = selected_genes(adata, mask_var)
+    if adata.n_obs == 0 or columns.size == 0:
+        raise ValueError(
+            f"there is nothing to analyse: {count(adata.n_obs, 'sample')} and "
+            f"{count(columns.size, 'gene')}; loosen the filter or mask that chose them"
+        )
+    genes = [str(name) for name in adata.var_names[columns]]
+    values = dense_columns(matrix, columns)
+    check_finite(values, genes, allow_missing=allow_missing)
+    return Expression(values, genes, columns)

@@ -1,0 +1,1 @@
+"""The options, checks and notes that `tl.fit` and `MixtureGGM` share."""

@@ -1,0 +1,102 @@
+"""What a user should be told about the data before a fit, and about the result after it."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mggm._user.messages import count, some
+from mggm.core.mixture.selection import MIN_STABILITY
+from mggm.core.result import Result
+from mggm.core.runtime.parallel import blocks
+from mggm.core.settings import MIN_CLUSTER_SIZE, Settings
+from mggm.core.stats.scaling import Genes
+from mggm.core.types import Floats, Ints
+
+_BLOCK_VALUES = 2**21
+_FEW_SAMPLES = 30
+_SKEWED = 2.0
+"""The skewness of an exponential variable."""
+_SKEWED_SHARE = 0.2
+_EXTREME = 0.5
+"""The share of a gene's variance that one sample may hold."""
+_EXTREME_SHARE = 0.02
+_EXTREME_MIN_SAMPLES = 50
+
+
+def data_notes(values: Floats, names: Sequence[str], genes: Genes) -> Iterator[str]:
+    if genes.constant.size:
+        yield (
+            f"{count(genes.constant.size, 'gene is', 'genes are')} constant, or fully explained "
+            f"by covariates, and set aside: {some(names[j] for j in genes.constant)}"
+        )
+    if genes.copies.size:
+        pairs = zip(genes.copies, genes.originals, strict=True)
+        yield (
+            f"{count(genes.copies.size, 'gene is a copy', 'genes are copies')} of another, and "
+            f"set aside: {some(f'{names[copy]} (of {names[first]})' for copy, first in pairs)}"
+        )
+    if len(values) < _FEW_SAMPLES:
+        yield (
+            f"{len(values)} samples are very few for a network: most edges will be missed, and "
+            "groups among the samples can pass for edges; treat the result as a sketch"
+        )
+    found, counts = np.unique([names[j] for j in genes.order], return_counts=True)
+    if (repeated := found[counts > 1]).size:
+        yield (
+            f"{count(repeated.size, 'gene name is', 'gene names are')} repeated "
+            f"({some(repeated)}); each is fitted as a gene of its own, but predicting and making "
+            "a graph go by name, so call adata.var_names_make_unique() first"
+        )
+    yield from _shape_notes(values, names, np.sort(genes.order))
+
+
+def _shape_notes(values: Floats, names: Sequence[str], columns: Ints) -> Iterator[str]:
+    skewness, extreme, counts = np.empty(columns.size), np.empty(columns.size), True
+    for part in blocks(columns.size, _BLOCK_VALUES // len(values)):
+        block = values[:, columns[part]]
+        counts = counts and block.min() >= 0 and np.array_equal(block, np.rint(block))
+        block -= block.mean(axis=0)
+        block /= np.abs(block).max(axis=0)
+        squares = block * block
+        variance = squares.mean(axis=0)
+        skewness[part] = np.einsum("ij,ij->j", squares, block) / len(values) / variance**1.5
+        extreme[part] = 1 / (variance * len(values))
+    skewed = np.abs(skewness) > _SKEWED
+    spiky = (extreme > _EXTREME) & (len(values) >= _EXTREME_MIN_SAMPLES)
+    if counts:
+        yield (
+            "the values are all whole numbers and look like raw counts, which yield false edges; "
+            "transform them with mggm.pp.continuize and then mggm.pp.gaussianize"
+        )
+    elif skewed.mean() > _SKEWED_SHARE or spiky.sum() > max(1, _EXTREME_SHARE * columns.size):
+        worst = np.argsort(-np.abs(skewness))[: np.count_nonzero(skewed | spiky)]
+        yield (
+            f"{worst.size:,} of {columns.size:,} genes are badly skewed "
+            f"({some(names[j] for j in columns[worst])}), which yields false edges; take "
+            "logarithms, or use mggm.pp.gaussianize and fit the layer that it writes"
+        )
+
+
+def result_notes(result: Result, settings: Settings, clusters: Sequence[str]) -> Iterator[str]:
+    trial = next(trial for trial in result.trials if trial.selected)
+    sizes = np.bincount(result.labels)
+    if sizes.size < trial.n_clusters and len(result.trials) == 1:
+        yield (
+            f"only {sizes.size} of the {trial.n_clusters} clusters kept any samples, so the data "
+            "don't support more; n_clusters='auto' chooses the number"
+        )
+    if tiny := np.flatnonzero(sizes < MIN_CLUSTER_SIZE).tolist():
+        yield (
+            f"{count(len(tiny), 'cluster has', 'clusters have')} fewer than {MIN_CLUSTER_SIZE} "
+            f"samples ({some(clusters[k] for k in tiny)}), too few to bear on the network or to "
+            "trust their own estimates; check whether those samples are outliers"
+        )
+    if trial.stability < MIN_STABILITY and sizes.size > 1:
+        yield (
+            f"the {sizes.size} clusters change when the fit is repeated (adjusted Rand index "
+            f"{trial.stability:.2f}), so the data don't pin them down; try fewer clusters, or "
+            "n_clusters='auto'"
+        )
+    elif not result.converged:
+        cure = "raise n_iter and burn_in, or try" if settings.method == "paper" else "try"
+        yield f"the clusters were still moving when the fit stopped; {cure} fewer clusters"

@@ -1,0 +1,75 @@
+"""The arguments that `tl.fit` and `MixtureGGM` share, checked."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mggm._user import arguments as check
+from mggm._user.messages import count
+from mggm.core.settings import METHODS, MIN_CLUSTER_SIZE, Settings
+from mggm.core.stats.combine import COMBINATIONS
+from mggm.core.stats.fdr import METHODS as FDR_METHODS
+
+Clusters = int | str | Sequence[int]
+
+_DEFAULT_TESTS = {"refined": "bh", "paper": "liang-zhang"}
+_DEFAULT_STARTS = {"refined": 6, "paper": 3}
+_SAMPLES_PER_CANDIDATE = 10
+"""`"auto"` tries no more clusters than could each have this many samples."""
+
+
+def read_settings(given: Mapping[str, Any]) -> Settings:
+    method = check.choice("method", given["method"], METHODS)
+    test, n_init, limit = given["fdr_method"], given["n_init"], given["max_neighbors"]
+    settings = Settings(
+        method=method,
+        fdr=check.probability("fdr", given["fdr"]),
+        fdr_method=check.choice(
+            "fdr_method", _DEFAULT_TESTS[method] if test is None else test, FDR_METHODS
+        ),
+        combine=check.choice("combine", given["combine"], COMBINATIONS),
+        all_scores=check.flag("all_scores", given["all_scores"]),
+        n_init=_DEFAULT_STARTS[method] if n_init is None else check.integer("n_init", n_init),
+        n_iter=check.integer("n_iter", given["n_iter"]),
+        burn_in=check.integer("burn_in", given["burn_in"], minimum=0),
+        screen_fdr=check.probability("screen_fdr", given["screen_fdr"]),
+        max_neighbors=None if limit is None else check.integer("max_neighbors", limit),
+    )
+    if method == "paper" and settings.burn_in >= settings.n_iter:
+        raise ValueError(
+            f"burn_in={settings.burn_in} leaves none of the n_iter={settings.n_iter} iterations "
+            "to average; lower burn_in or raise n_iter"
+        )
+    return settings
+
+
+def is_auto(n_clusters: object) -> bool:
+    return isinstance(n_clusters, str) and n_clusters == "auto"
+
+
+def candidate_numbers(n_clusters: object, max_clusters: object, n_samples: int) -> list[int]:
+    """The numbers of clusters to try, ascending."""
+    most = check.integer("max_clusters", max_clusters)
+    if is_auto(n_clusters):
+        numbers = list(range(1, max(1, min(most, n_samples // _SAMPLES_PER_CANDIDATE)) + 1))
+    else:
+        listed = n_clusters.tolist() if isinstance(n_clusters, np.ndarray) else n_clusters
+        entries = listed if isinstance(listed, list | tuple | range) else [listed]
+        try:
+            numbers = sorted({check.integer("n_clusters", entry) for entry in entries})
+        except ValueError:
+            numbers = []
+        if not numbers:
+            raise ValueError(
+                "n_clusters must be 'auto', a whole number of 1 or more, or a list of such "
+                f"numbers to choose from, not {n_clusters!r}"
+            )
+    if n_samples < MIN_CLUSTER_SIZE * numbers[-1]:
+        most = n_samples // MIN_CLUSTER_SIZE
+        raise ValueError(
+            f"too few samples: {count(n_samples, 'sample')} cannot support n_clusters="
+            f"{numbers[-1]}, as each cluster needs {MIN_CLUSTER_SIZE}; "
+            + (f"use n_clusters={most} or fewer, or add samples" if most else "add samples")
+        )
+    return numbers

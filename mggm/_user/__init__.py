@@ -1,0 +1,1 @@
+"""What faces the user: argument checks, messages, progress bars, colours and safe writing."""

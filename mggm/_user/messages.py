@@ -1,0 +1,54 @@
+"""The warning and error types, and the phrases that messages share."""
+
+import sys
+import warnings
+from collections.abc import Iterable
+from difflib import get_close_matches
+from pathlib import Path
+
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+class MggmWarning(UserWarning):
+    """The call went through, but you should know this before you trust its result."""
+
+
+class UnknownKeyError(KeyError, ValueError):
+    """A column, layer or result that the object doesn't have."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])  # KeyError would put the sentence in quotes
+
+
+class TooLargeError(MemoryError):
+    """A fit that was refused before it began, with the size that it needs and the cure."""
+
+
+def warn(message: str, category: type[Warning] = MggmWarning) -> None:
+    """Warn, pointing at the first caller outside this package."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)
+
+
+def some(names: Iterable[object], limit: int = 5) -> str:
+    """List the first few names: `A, B, C and 7 more`."""
+    texts = [str(name) for name in names]
+    rest = f" and {len(texts) - limit:,} more" if len(texts) > limit else ""
+    return ", ".join(texts[:limit]) + rest
+
+
+def count(number: int, singular: str, plural: str | None = None) -> str:
+    """Put a number before its phrase: `1 gene has`, `3 genes have`."""
+    return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
+
+
+def unknown_key(argument: str, key: object, where: str, known: Iterable[object]) -> UnknownKeyError:
+    """Build the error for `argument=key` where `key` is not among the `known` keys of `where`."""
+    names = [str(name) for name in known]
+    if close := get_close_matches(str(key), names, n=1):
+        cure = f"did you mean {close[0]!r}?"
+    else:
+        cure = f"choose from {some(names, 12)}" if names else "it is empty, so add it first"
+    return UnknownKeyError(f"{argument}={key!r} is not in {where}; {cure}")

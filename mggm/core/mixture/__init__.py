@@ -1,0 +1,1 @@
+"""The samples: their density, EM, starts and the number of clusters."""

@@ -1,0 +1,1 @@
+"""The genes: conditioning sets, tests, precision matrices and differential edges."""

@@ -1,0 +1,95 @@
+"""The data of each cluster, ready for correlations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mggm.core.runtime.linalg import gram_matrix, row_products
+from mggm.core.types import Bools, Floats, Ints, Singles
+
+_CONSTANT = 1e-5
+"""A spread within a cluster below this share of the overall one is float32 rounding."""
+_SMALL_GRAM = 2000
+"""Up to this many genes a cluster keeps its correlation matrix, which is then only 16 MB."""
+
+
+@dataclass(frozen=True)
+class Cluster:
+    unit: Singles
+    """Genes × members, centred and of length 1, so that a dot product is a correlation."""
+    gram: Singles
+    """unit @ unit.T, or empty where that would be large: then products are taken on demand."""
+    mean: Floats
+    deviation: Floats
+    """0 for a gene that is constant here; its row of `unit` is zeros."""
+    dof: float
+    """The number of members, less one for the mean and their share of the covariates."""
+
+    @property
+    def size(self) -> int:
+        return int(self.unit.shape[1])
+
+    @property
+    def varies(self) -> Bools:
+        return self.deviation > 0
+
+    def correlations(self, rows: slice) -> Singles:
+        return self.gram[rows] if self.gram.size else self.unit[rows] @ self.unit.T
+
+
+def split_clusters(
+    data: Singles, labels: Ints, leverage: Floats, threads: int, weights: Floats | None = None
+) -> list[Cluster]:
+    """`weights` tame samples with heavy tails. They bear on the correlations alone."""
+    clusters = []
+    for label in range(labels.max() + 1):
+        members = np.flatnonzero(labels == label)
+        unit = np.take(data, members, axis=1)
+        mean = unit.mean(axis=1, dtype=np.float64)
+        unit -= mean.astype(np.float32)[:, None]
+        length = _lengths(unit)
+        deviation = length / np.sqrt(members.size)
+        deviation[deviation < _CONSTANT] = 0
+        if weights is not None:
+            shares = (weights[members] / weights[members].sum()).astype(np.float32)
+            unit -= row_products(shares[None], unit).T.astype(np.float32)
+            unit *= np.sqrt(shares)
+            length = _lengths(unit)
+        unit /= np.where(deviation > 0, length, np.inf).astype(np.float32)[:, None]
+        small = len(data) <= max(_SMALL_GRAM, members.size)
+        gram = gram_matrix(unit, threads) if small else np.empty((0, 0), dtype=np.float32)
+        dof = members.size - 1 - leverage[members].sum()
+        clusters.append(Cluster(unit, gram, mean, deviation, float(dof)))
+    return clusters
+
+
+def pool(clusters: list[Cluster], threads: int) -> Cluster:
+    """The within-cluster correlations as those of one cluster, always with a Gram matrix."""
+    dofs = np.array([cluster.dof for cluster in clusters])
+    totals = dofs @ np.array([cluster.varies for cluster in clusters])
+    scale = (1 / np.sqrt(np.where(totals > 0, totals, np.inf))).astype(np.float32)
+    if all(cluster.gram.size for cluster in clusters):
+        gram = np.zeros_like(clusters[0].gram)
+        for cluster in clusters:
+            gram += np.float32(cluster.dof) * cluster.gram
+        gram *= scale
+        gram *= scale[:, None]
+    else:
+        unit = np.hstack([np.float32(np.sqrt(c.dof)) * c.unit for c in clusters])
+        unit *= scale[:, None]
+        gram = gram_matrix(unit, threads)
+    no_samples = np.empty((scale.size, 0), dtype=np.float32)
+    return Cluster(no_samples, gram, np.zeros(scale.size), (totals > 0) * 1.0, float(dofs.sum()))
+
+
+def _lengths(rows: Singles) -> Floats:
+    return np.asarray(np.sqrt(np.einsum("ij,ij->i", rows, rows, dtype=np.float64)))
+
+
+def by_falling_size(labels: Ints) -> tuple[Ints, Ints]:
+    """Renumber the clusters that have members; returns the new labels and the old numbers."""
+    found, first, sizes = np.unique(labels, return_index=True, return_counts=True)
+    old = found[np.lexsort((first, -sizes))]
+    new = np.zeros(labels.max() + 1, dtype=np.int64)
+    new[old] = np.arange(old.size)
+    return new[labels], old

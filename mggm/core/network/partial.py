@@ -1,0 +1,140 @@
+"""Partial correlations of a gene with many partners, from one factorisation of its set."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mggm.core.network.correlations import Cluster
+from mggm.core.network.graph import Sets
+from mggm.core.runtime.jit import kernel
+from mggm.core.runtime.linalg import inverse_root
+from mggm.core.runtime.parallel import blocks, map_blocks
+from mggm.core.types import Floats, Ints, Singles
+
+_EXHAUSTED = 2e-5
+"""With less variance left, a residual is float32 rounding and says nothing."""
+_CHUNK = 256
+_BLOCK = 128
+
+
+@dataclass(frozen=True)
+class Partials:
+    """For each (gene, partner): both given the gene's set, less the partner."""
+
+    correlation: Singles
+    gene_variance: Singles
+    partner_variance: Singles
+    dof: Singles
+    """n − |S| − 2, or 0 where this cluster can't test the pair."""
+
+
+@kernel
+def _products(unit: Singles, gram: Singles, rows: Ints, columns: Ints) -> Floats:
+    result = np.empty((len(rows), len(columns)))
+    if gram.size:
+        for a in range(len(rows)):
+            for b in range(len(columns)):
+                result[a, b] = gram[rows[a], columns[b]]
+        return result
+    picked = np.empty((len(rows) + len(columns), unit.shape[1]), dtype=np.float32)
+    for a in range(len(picked)):
+        gene = rows[a] if a < len(rows) else columns[a - len(rows)]
+        for i in range(unit.shape[1]):
+            picked[a, i] = unit[gene, i]
+    product = np.dot(picked[: len(rows)], picked[len(rows) :].T)
+    for a in range(len(rows)):
+        for b in range(len(columns)):
+            result[a, b] = product[a, b]
+    return result
+
+
+@kernel
+def _factorise(block: Floats, inclusion: Floats) -> tuple[Floats, Floats]:
+    """L⁻¹ for the set followed by its gene, and the ridge that weakens each doubtful member.
+
+    A ridge of (1 − f) / f times a member's residual variance scales its slope by f.
+    """
+    size = len(inclusion)
+    root, ridge = np.zeros((size + 1, size + 1)), np.zeros(size)
+    doubtful = False
+    for a in range(size):
+        block[a, a] = 1  # also for a member that is constant in this cluster
+        doubtful |= inclusion[a] < 1
+    if doubtful:
+        inverse_root(block, size, root)
+        for a in range(size):
+            precision = 0.0
+            for b in range(a, size):
+                precision += root[b, a] ** 2
+            ridge[a] = (1 / inclusion[a] - 1) / precision
+            block[a, a] += ridge[a]
+    block[size, size] = 1
+    inverse_root(block, size + 1, root)
+    return root, ridge
+
+
+@kernel
+def _partials(
+    unit: Singles,
+    gram: Singles,
+    dof: float,
+    genes: Ints,
+    set_starts: Ints,
+    members: Ints,
+    inclusions: Floats,
+    starts: Ints,
+    partners: Ints,
+    out: Singles,
+) -> None:
+    place = np.full(len(unit), -1)
+    for gene in genes:
+        size = set_starts[gene + 1] - set_starts[gene]
+        if size >= dof:
+            continue
+        inclusion = inclusions[set_starts[gene] : set_starts[gene + 1]]
+        family, left = np.full(size + 1, gene), dof - 1
+        for a in range(size):
+            family[a] = members[set_starts[gene] + a]
+            place[family[a]] = a
+            left -= inclusion[a]
+        root, ridge = _factorise(_products(unit, gram, family, family), inclusion)
+        own = root[size, size]
+        for first in range(starts[gene], starts[gene + 1], _CHUNK):
+            chunk = partners[first : min(first + _CHUNK, starts[gene + 1])]
+            loadings = np.dot(root, _products(unit, gram, family, chunk))
+            unexplained = np.ones(len(chunk))
+            for a in range(size):
+                for b in range(len(chunk)):
+                    unexplained[b] -= loadings[a, b] ** 2
+            for b in range(len(chunk)):
+                a = place[chunk[b]]
+                if a < 0:
+                    covariance, freed = loadings[size, b] / own, 0.0
+                    gene_variance, partner_variance = 1 / own**2, unexplained[b]
+                else:  # a member: invert the pair's 2 × 2 block of the precision matrix
+                    within = 0.0
+                    for row in range(a, size):
+                        within += root[row, a] ** 2
+                    covariance, freed = -root[size, a] / (own * within), inclusion[a]
+                    gene_variance = (within + root[size, a] ** 2) / (own**2 * within)
+                    partner_variance = 1 / within - ridge[a]
+                if min(gene_variance, partner_variance) > _EXHAUSTED:
+                    out[0, first + b] = covariance / math.sqrt(gene_variance * partner_variance)
+                    out[1, first + b], out[2, first + b] = gene_variance, partner_variance
+                    out[3, first + b] = left + freed
+        for a in range(size):
+            place[family[a]] = -1
+
+
+def partial_correlations(cluster: Cluster, sets: Sets, partners: Sets, threads: int) -> Partials:
+    """The results line up with `partners.members`."""
+    out = np.zeros((4, partners.members.size), dtype=np.float32)
+    genes = np.flatnonzero((partners.sizes > 0) & cluster.varies)
+    unit, gram, dof = cluster.unit, cluster.gram, cluster.dof
+    lists = sets.starts, sets.members, sets.inclusion, partners.starts, partners.members, out
+    parts = blocks(genes.size, _BLOCK)
+    map_blocks(lambda part: _partials(unit, gram, dof, genes[part], *lists), parts, threads)
+    out[3, ~cluster.varies[partners.members]] = 0
+    np.clip(out[0], -0.999999, 0.999999, out=out[0])
+    return Partials(*out)

@@ -1,0 +1,1 @@
+"""The algorithm of Jia and Liang, as published."""

@@ -1,0 +1,46 @@
+"""How kernels are compiled."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., object])
+
+# Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
+_FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+_ROOT = Path(__file__).parents[3]
+_IMPORT = re.compile(rb"^from (mggm[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+@cache
+def _fingerprint(module: str) -> str:
+    """A digest of a module's source, and of all the package's modules that it imports."""
+    path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
+    if not path.is_file():
+        return ""
+    source = path.read_bytes()
+    digest = hashlib.sha256(source)
+    for home, names in _IMPORT.findall(source):
+        for name in [home, *(home + b"." + name for name in re.findall(rb"\w+", names))]:
+            digest.update(_fingerprint(name.decode()).encode())
+    return digest.hexdigest()[:12]
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, cache on disk and release the GIL, so that threads can share it.
+
+    Numba notices a change to a kernel's own file only, though the kernels and constants of other
+    files are compiled into it. It names the cache after the function, so the name covers those.
+    """
+    function.__qualname__ += f"_{_fingerprint(function.__module__)}"
+    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    try:
+        compiled = numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no folder for the cache is writable, as in a read-only container
+        compiled = numba.njit(**options)(function)
+    return cast("Function", compiled)

@@ -1,0 +1,137 @@
+"""From samples × genes in any units and order to standardised float32 genes × samples."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mggm.core.runtime.parallel import blocks
+from mggm.core.types import Floats, Ints, Singles
+
+_BLOCK_VALUES = 2**21
+_CONSTANT = 1e-12
+"""A spread below this share of the gene's size is rounding."""
+_EXPLAINED = 1e-6
+"""So is a residual below this share of its spread: the input may have been float32."""
+_COPY = 1e-10
+"""Genes whose correlation is this close to 1 or −1 are copies."""
+_KEY_WINDOW = 2e-5
+"""The keys of copies differ by √(2 · _COPY) at most."""
+
+
+@dataclass(frozen=True)
+class Genes:
+    """Positions of input columns."""
+
+    order: Ints
+    """The usable genes, in an order that depends on their values alone."""
+    constant: Ints
+    copies: Ints
+    originals: Ints
+    """For each copy, the earlier gene that it repeats."""
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """standardised = (values − centre − covariates @ effects) / scale."""
+
+    centre: Floats
+    effects: Floats
+    scale: Floats
+
+    @property
+    def log_volume(self) -> float:
+        """What standardising adds to a sample's log density."""
+        return float(np.log(self.scale).sum())
+
+    def apply(self, values: Floats, covariates: Floats) -> Floats:
+        return (values - self.centre - covariates @ self.effects) / self.scale
+
+
+@dataclass(frozen=True)
+class Standardised:
+    data: Singles
+    """Genes × samples, with mean 0 and variance 1."""
+    scaling: Scaling
+    leverage: Floats
+    """The degrees of freedom that each sample lost to the covariates."""
+
+
+def indicators(labels: Ints) -> Floats:
+    """Clusters × samples, 1 for a member."""
+    return np.asarray(labels == np.arange(labels.max() + 1)[:, None], dtype=np.float64)
+
+
+def _projection(covariates: Floats, labels: Ints | None) -> tuple[Floats, Floats]:
+    """The map from a gene to its covariate effects, and the samples' leverages.
+
+    With labels the effects are those within clusters, so a covariate that is out of balance
+    between clusters takes none of their difference away.
+    """
+    spread = covariates.std(axis=0)
+    spread[spread <= _CONSTANT * np.abs(covariates).max(axis=0)] = np.inf
+    members = np.ones((1, len(covariates))) if labels is None else indicators(labels)
+    means = members @ covariates / members.sum(axis=1)[:, None]
+    centred = (covariates - members.T @ means) / spread
+    left, singular, right = np.linalg.svd(centred, full_matrices=False)
+    keep = singular > _EXPLAINED * np.sqrt(len(covariates))
+    left = left[:, keep]
+    return (right[keep].T / singular[keep]) @ left.T / spread[:, None], (left**2).sum(axis=1)
+
+
+def _residuals(block: Floats, covariates: Floats, projection: Floats) -> tuple[Floats, Scaling]:
+    """Standardise some columns. A constant one comes back as zeros, with scale 0."""
+    size = np.maximum(np.abs(block).max(axis=0), np.finfo(float).tiny)
+    residuals = block / size
+    centre = residuals.mean(axis=0)
+    residuals -= centre
+    spread = scale = np.sqrt(np.einsum("ij,ij->j", residuals, residuals) / len(block))
+    effects = projection @ residuals
+    if covariates.size:
+        residuals -= (covariates - covariates.mean(axis=0)) @ effects
+        centre -= covariates.mean(axis=0) @ effects
+        scale = residuals.std(axis=0)
+    varies = (spread > _CONSTANT) & (scale > _EXPLAINED * spread)
+    residuals /= np.where(varies, scale, np.inf)
+    return residuals, Scaling(centre * size, effects * size, scale * size * varies)
+
+
+def usable_genes(values: Floats, covariates: Floats) -> Genes:
+    """Find constant genes and copies (in any units), and put the rest in a canonical order."""
+    n_samples, n_genes = values.shape
+    projection, _ = _projection(covariates, None)
+    probe = np.random.default_rng(0).standard_normal(n_samples)
+    probe /= np.linalg.norm(probe) * np.sqrt(n_samples)
+    keys, scales = np.empty(n_genes), np.empty(n_genes)
+    for part in blocks(n_genes, _BLOCK_VALUES // n_samples):
+        residuals, scaling = _residuals(values[:, part], covariates, projection)
+        keys[part], scales[part] = np.abs(probe @ residuals), scaling.scale
+    order = np.argsort(keys, kind="stable")
+    order = order[scales[order] > 0]
+
+    original = np.arange(n_genes)
+    ends = np.searchsorted(keys[order], keys[order] + _KEY_WINDOW)
+    for part in blocks(order.size, 64):
+        if (ends[part] == np.arange(part.start, part.stop) + 1).all():
+            continue
+        near = order[part.start : ends[part.stop - 1]]
+        residuals, _ = _residuals(values[:, near], covariates, projection)
+        correlations = residuals[:, : part.stop - part.start].T @ residuals / n_samples
+        for same in np.abs(correlations) > 1 - _COPY:
+            original[near[same]] = original[near[same]].min()
+    copies = np.flatnonzero(original != np.arange(n_genes))
+    kept = order[original[order] == order]
+    return Genes(kept, np.flatnonzero(scales == 0), copies, original[copies])
+
+
+def standardise(
+    values: Floats, columns: Ints, covariates: Floats, labels: Ints | None = None
+) -> Standardised:
+    projection, leverage = _projection(covariates, labels)
+    data = np.empty((columns.size, len(values)), dtype=np.float32)
+    centre, scale = np.empty(columns.size), np.empty(columns.size)
+    effects = np.empty((covariates.shape[1], columns.size))
+    for part in blocks(columns.size, _BLOCK_VALUES // len(values)):
+        residuals, scaling = _residuals(values[:, columns[part]], covariates, projection)
+        data[part] = residuals.T
+        centre[part], effects[:, part], scale[part] = scaling.centre, scaling.effects, scaling.scale
+    return Standardised(data, Scaling(centre, effects, scale), leverage)

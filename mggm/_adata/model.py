@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from mggm.core.result import Model
+from mggm.core.model import Model
 from mggm.core.stats.gaussians import Mixture
 from mggm.core.stats.scaling import Scaling
 
@@ -23,6 +23,7 @@ def model_to_arrays(model: Model) -> dict[str, Any]:
         "log_determinants": mixture.log_determinants,
         "factored": mixture.factored,
         "df": mixture.df,
+        "loadings": mixture.all_loadings.ravel(),
         "matrix_values": stacked.data,
         "matrix_columns": stacked.indices,
         "matrix_starts": stacked.indptr,
@@ -44,6 +45,7 @@ def model_from_arrays(stored: Mapping[str, Any]) -> Model:
         vector("log_determinants"),
         bool(vector("factored")[0]),
         float(vector("df")[0]),
+        vector("loadings").reshape(n_genes, -1) if np.size(stored.get("loadings", ())) else None,
     )
     effects = vector("effects").reshape(-1, n_genes)
     return Model(Scaling(vector("centre"), effects, vector("scale")), mixture)

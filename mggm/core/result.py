@@ -10,33 +10,13 @@ from scipy import sparse
 from mggm.core.fit import Fit
 from mggm.core.mixture.clustering import Step
 from mggm.core.mixture.selection import score_errors
+from mggm.core.model import Model
 from mggm.core.network.graph import Network
 from mggm.core.network.precision import rescaled
 from mggm.core.problem import Problem
-from mggm.core.runtime.parallel import blocks, serial_blas
-from mggm.core.stats.gaussians import Mixture, normalise
+from mggm.core.runtime.parallel import blocks
 from mggm.core.stats.scaling import Scaling
 from mggm.core.types import Floats, Ints
-
-_BLOCK_VALUES = 2**23
-
-
-@dataclass(frozen=True)
-class Model:
-    """All that it takes to assign new samples."""
-
-    scaling: Scaling
-    mixture: Mixture
-
-    def assign(self, values: Floats, covariates: Floats) -> tuple[Floats, Floats]:
-        """Membership probabilities, samples × clusters, and each sample's log density."""
-        with serial_blas():
-            parts = [
-                self.mixture.log_joint(self.scaling.apply(values[part], covariates[part]).T)
-                for part in blocks(len(values), _BLOCK_VALUES // values.shape[1])
-            ]
-        memberships, densities = normalise(np.hstack(parts))
-        return memberships.T, densities - self.scaling.log_volume
 
 
 @dataclass(frozen=True)

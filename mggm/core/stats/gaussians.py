@@ -1,7 +1,7 @@
 """A fitted mixture, as a density: what assigns samples to clusters."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -31,35 +31,64 @@ def normalise(log_joint: Floats) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class Mixture:
+    """Cluster k is normal, or t with `df`, about its mean with scatter K_k⁻¹ + LLᵀ."""
+
     weights: Floats
     means: Floats
     """Clusters × genes."""
     matrices: list[sparse.csr_matrix]
-    """Each cluster's precision matrix, or if `factored` a matrix F with FᵀF equal to it."""
+    """Each cluster's precision matrix K_k, or if `factored` a matrix F with FᵀF equal to it."""
     log_determinants: Floats
-    """Of the precision matrices."""
+    """Of the K_k."""
     factored: bool
     df: float = math.inf
+    loadings: Floats | None = None
+    """L, genes × hidden factors, which the clusters share."""
 
     def log_joint(self, data: Singles | Floats) -> Floats:
         """log π_k + log density, as clusters × samples, for genes × samples."""
         n_genes, n_samples = data.shape
         distances = np.empty((self.weights.size, n_samples))
-        for part in blocks(n_samples, _BLOCK_VALUES // n_genes):
-            for k, matrix in enumerate(self.matrices):
+        constants = np.log(self.weights) + self.log_determinants / 2
+        for k, matrix in enumerate(self.matrices):
+            root, reading = self._factor_posterior(k)
+            constants[k] -= np.log(root.diagonal()).sum()
+            for part in blocks(n_samples, _BLOCK_VALUES // n_genes):
                 centred = data[:, part] - self.means[k][:, None]
                 product = matrix @ centred
                 other = product if self.factored else centred
-                distances[k, part] = np.einsum("ij,ij->j", product, other)
-        constants = np.log(self.weights) + self.log_determinants / 2
+                explained = ((reading @ centred) ** 2).sum(axis=0)
+                distances[k, part] = np.einsum("ij,ij->j", product, other) - explained
         return np.asarray(constants[:, None] + log_kernel(distances, n_genes, self.df))
 
+    def factor_scores(self, data: Singles | Floats, memberships: Floats) -> Floats:
+        """The factors' posterior means, factors × samples; `memberships` is clusters × samples."""
+        n_genes, n_samples = data.shape
+        scores = np.zeros((self.all_loadings.shape[1], n_samples))
+        for k, mean in enumerate(self.means):
+            root, reading = self._factor_posterior(k)
+            slopes = np.linalg.solve(root.T, reading)
+            for part in blocks(n_samples, _BLOCK_VALUES // n_genes):
+                scores[:, part] += memberships[k, part] * (slopes @ (data[:, part] - mean[:, None]))
+        return scores
+
+    @property
+    def all_loadings(self) -> Floats:
+        """`loadings`, with no columns where there are no factors."""
+        return np.empty((self.means.shape[1], 0)) if self.loadings is None else self.loadings
+
+    def _factor_posterior(self, k: int) -> tuple[Floats, Floats]:
+        """C with CCᵀ = I + LᵀKL, and R = C⁻¹LᵀK. By Woodbury, the scatter's inverse is K − RᵀR."""
+        loadings, matrix = self.all_loadings, self.matrices[k]
+        pulled = matrix.T @ (matrix @ loadings) if self.factored else matrix @ loadings
+        root = np.linalg.cholesky(np.eye(loadings.shape[1]) + loadings.T @ pulled)
+        return root, np.linalg.solve(root, pulled.T)
+
     def take(self, clusters: Ints) -> "Mixture":
-        return Mixture(
-            self.weights[clusters] / self.weights[clusters].sum(),
-            self.means[clusters],
-            [self.matrices[k] for k in clusters],
-            self.log_determinants[clusters],
-            self.factored,
-            self.df,
+        return replace(
+            self,
+            weights=self.weights[clusters] / self.weights[clusters].sum(),
+            means=self.means[clusters],
+            matrices=[self.matrices[k] for k in clusters],
+            log_determinants=self.log_determinants[clusters],
         )

@@ -15,10 +15,10 @@ from mggm._adata.input import obs_column
 from mggm._adata.slots import stored_fit
 from mggm._user.atomic import check_target
 from mggm._user.messages import MggmWarning, count, some, warn
+from mggm._user.outputs import FIT, PREDICTIONS, REPORT, RESULTS
 from mggm.cli import _prepare
 from mggm.cli._console import Console
 from mggm.io._read import read_fit
-from mggm.io._write import FIT, PREDICTIONS, REPORT, RESULTS, write_predictions
 
 KEY = "mggm"
 _N_HUBS = 10
@@ -74,7 +74,9 @@ def predict(options: Namespace, console: Console) -> None:
     mggm.tl.predict(new, reference, layer=layer, key=options.key)
     _show_sizes(new, options.key, console)
     _survival(new, options.time, options.event, options.key, console)
-    write_predictions(new, reference, options.output, options.key, options.force)
+    mggm.report.write_predictions(
+        new, reference, options.output, key=options.key, overwrite=options.force
+    )
     console.say(f"Wrote {' and '.join(PREDICTIONS)} in {options.output}")
 
 

@@ -33,7 +33,7 @@ def cluster_colors(adata: AnnData, *, key: str = "mggm") -> dict[str, str]:
     """
     from matplotlib.colors import to_hex
 
-    from mggm.tl._survival import cluster_labels
+    from mggm._adata.survival import cluster_labels
 
     names = [str(name) for name in cluster_labels(adata, key).cat.categories]
     chosen = adata.uns.get(Slots(key).colors)

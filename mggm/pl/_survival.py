@@ -10,12 +10,12 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm._adata.input import check_anndata
+from mggm._adata.survival import compare_survival
 from mggm._user.arguments import choice, flag
 from mggm._user.messages import MggmWarning
 from mggm.core.types import Floats
 from mggm.pl._axes import LABEL, SMALL, axes, literal, note
 from mggm.pl._colors import INK, cluster_colors
-from mggm.tl._survival import compare_survival
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

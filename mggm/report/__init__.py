@@ -1,5 +1,6 @@
-"""A fit as one HTML file that works offline."""
+"""A fit as one HTML file that works offline, and the folder of results that holds it."""
 
+from mggm.report._results import write_predictions, write_results
 from mggm.report._write import write
 
-__all__ = ["write"]
+__all__ = ["write", "write_predictions", "write_results"]

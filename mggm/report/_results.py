@@ -12,14 +12,10 @@ from mggm._adata.slots import NOT_FITTED, Slots, stored_fit
 from mggm._user.arguments import flag
 from mggm._user.atomic import staged
 from mggm._user.messages import some, warn
+from mggm._user.outputs import FIT, PREDICTIONS, REPORT, RESULTS
 from mggm._user.text import write_tsv, xml_text
 from mggm.io._columns import storable_name, unique_names
 from mggm.io._read import FilePath
-
-FIT = "fit.h5ad"
-REPORT = "report.html"
-RESULTS = (FIT, "clusters.tsv", "edges.tsv", "genes.tsv", "network.graphml", REPORT)
-PREDICTIONS = ("predictions.h5ad", "predictions.tsv")
 
 
 def write_results(
@@ -62,13 +58,39 @@ def write_results(
 
 
 def write_predictions(
-    adata: AnnData, reference: AnnData, folder: Path, key: str, overwrite: bool
-) -> None:
-    with staged(folder, PREDICTIONS, overwrite) as stage:
-        changes = write_tsv(_clusters(adata, key, reference), stage / "predictions.tsv")
-        changes += _write_h5ad(adata, stage / "predictions.h5ad")
+    new: AnnData,
+    reference: AnnData,
+    folder: FilePath,
+    *,
+    key: str = "mggm",
+    overwrite: bool = False,
+) -> Path:
+    """Write the clusters that `mggm.tl.predict` gave a new cohort, as `mggm predict` does.
+
+    Parameters
+    ----------
+    new
+        The new samples. They are not changed.
+    reference
+        The fitted cohort.
+    folder
+        Gets `predictions.h5ad` and `predictions.tsv`. It is made if need be.
+    key
+        The fit.
+    overwrite
+        Replace earlier results. Otherwise they raise `FileExistsError`.
+
+    Returns
+    -------
+    The folder.
+    """
+    folder = Path(folder).expanduser()
+    with staged(folder, PREDICTIONS, flag("overwrite", overwrite)) as stage:
+        changes = write_tsv(_clusters(new, key, reference), stage / "predictions.tsv")
+        changes += _write_h5ad(new, stage / "predictions.h5ad")
     for text in changes:
         warn(text)
+    return folder
 
 
 def _clusters(adata: AnnData, key: str, fitted: AnnData) -> pd.DataFrame:

@@ -1,0 +1,67 @@
+"""Survival by cluster, from the columns of `obs`."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from mggm._adata.input import check_anndata, obs_column
+from mggm._adata.outcome import read_outcome, without_placeholders
+from mggm._user.messages import UnknownKeyError
+from mggm.core.stats.survival import kaplan_meier, log_rank
+
+
+def cluster_labels(adata: AnnData, key: str) -> pd.Series:
+    check_anndata(adata)
+    if isinstance(key, str) and key == "mggm" and key not in adata.obs:
+        raise UnknownKeyError(
+            "there are no clusters in obs['mggm']; run mggm.tl.fit first, or set key to a column "
+            "of labels"
+        )
+    return _categories(adata, key, "key")
+
+
+def _categories(adata: AnnData, name: str, argument: str) -> pd.Series:
+    column = obs_column(adata, name, argument)
+    if pd.api.types.is_float_dtype(column) and (column.dropna() % 1 != 0).any():
+        raise ValueError(
+            f"{argument}={name!r} holds measurements; group them first with pandas.cut"
+        )
+    return column.astype("category")
+
+
+def compare_survival(
+    adata: AnnData, time: str, event: str, strata: str | None, key: str
+) -> dict[str, Any]:
+    """Compute what `mggm.tl.survival` stores."""
+    columns = {key: cluster_labels(adata, key)}
+    params = {"time": time, "event": event}
+    if strata is not None:
+        columns[strata] = without_placeholders(_categories(adata, strata, "strata"))
+        params["strata"] = strata
+    outcome = read_outcome(adata, time, event, columns)
+    labels = columns[key].array[outcome.used].remove_unused_categories()
+    groups, names = labels.codes.astype(np.int64), [str(name) for name in labels.categories]
+    blocks = np.zeros_like(groups) if strata is None else columns[strata].array[outcome.used].codes
+
+    test = log_rank(outcome.time, outcome.event, groups, blocks)
+    members = [groups == k for k in range(len(names))]
+    curves = [kaplan_meier(outcome.time[rows], outcome.event[rows]) for rows in members]
+    table = {
+        "cluster": names,
+        "n_samples": np.bincount(groups),
+        "observed": test.observed.astype(np.int64),
+        "expected": test.expected,
+        "median": [curve.median for curve in curves],
+    }
+    steps = [{"cluster": name, **asdict(curve)} for name, curve in zip(names, curves, strict=True)]
+    return {
+        "params": params,
+        "statistic": test.statistic,
+        "df": test.df,
+        "pvalue": test.pvalue,
+        "table": pd.DataFrame(table),
+        "curves": pd.concat(map(pd.DataFrame, steps), ignore_index=True),
+    }

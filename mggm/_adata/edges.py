@@ -9,13 +9,14 @@ from mggm._user.arguments import probability
 from mggm._user.messages import UnknownKeyError
 from mggm.core.types import Ints
 
-EDGE_VALUES = ["partial_corr", "score", "qvalue"]
+EDGE_VALUES = ["partial_corr", "score", "qvalue", "confidence"]
+"""Format 1 has no confidence."""
 
 
 def edge_table(adata: AnnData, key: str, fdr: float | None) -> pd.DataFrame:
     """The edges, with their genes' `row` and `column` in `adata` and their stored row, `edge`."""
     stored = stored_fit(adata, key)
-    table, places = stored["edges"], _places(adata, key, np.size(stored["model"]["genes"]))
+    table, places = stored["edges"], gene_places(adata, key)
     rows, columns = (places[table[end].to_numpy(int)] for end in ("source_index", "target_index"))
     keep = (rows >= 0) & (columns >= 0)
     if fdr is not None:
@@ -31,7 +32,7 @@ def edge_table(adata: AnnData, key: str, fdr: float | None) -> pd.DataFrame:
         {
             "source": names[rows[keep]],
             "target": names[columns[keep]],
-            **{name: table[name].to_numpy(float)[keep] for name in EDGE_VALUES},
+            **{name: table[name].to_numpy(float)[keep] for name in EDGE_VALUES if name in table},
             "row": rows[keep],
             "column": columns[keep],
             "edge": np.flatnonzero(keep),
@@ -39,9 +40,9 @@ def edge_table(adata: AnnData, key: str, fdr: float | None) -> pd.DataFrame:
     )
 
 
-def _places(adata: AnnData, key: str, n_fitted: int) -> Ints:
+def gene_places(adata: AnnData, key: str) -> Ints:
     """Where each fitted gene is now; −1 if it is gone."""
-    name = Slots(key).index
+    name, n_fitted = Slots(key).index, np.size(stored_fit(adata, key)["model"]["genes"])
     if name not in adata.var or adata.var[name].isna().any():
         raise UnknownKeyError(
             f"var[{name!r}], which ties the edges to their genes, is gone or incomplete; restore "

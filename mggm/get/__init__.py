@@ -1,5 +1,6 @@
-"""Read the network of a fit. The results stay right after subsetting, sorting or renaming genes."""
+"""Read the results of a fit. They stay right after subsetting, sorting or renaming."""
 
 from mggm.get._edges import adjacency, edges, graph
+from mggm.get._table import table
 
-__all__ = ["adjacency", "edges", "graph"]
+__all__ = ["adjacency", "edges", "graph", "table"]

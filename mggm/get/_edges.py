@@ -2,12 +2,15 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
 from mggm._adata.edges import EDGE_VALUES, edge_table
+from mggm._adata.modules import NO_MODULE, Modules
 from mggm._adata.slots import NOT_FITTED, Slots
+from mggm._adata.symbols import gene_symbols, pair_symbols
 from mggm._user.messages import some
 from mggm.core.network.graph import symmetric
 
@@ -31,9 +34,12 @@ def edges(adata: AnnData, *, key: str = "mggm", fdr: float | None = None) -> pd.
     Returns
     -------
     A row per edge: `source`, `target`, `partial_corr` (the mean over the clusters, by size),
-    `score` (a signed z-score) and `qvalue`.
+    `score` (a signed z-score), `qvalue` and `confidence` (the best ranking; higher is surer).
+    Where `var` has gene symbols, `source_symbol` and `target_symbol` follow.
     """
-    return edge_table(adata, key, fdr)[["source", "target", *EDGE_VALUES]]
+    table = edge_table(adata, key, fdr)
+    symbols = pair_symbols(adata, table["row"], table["column"])
+    return table.filter(["source", "target", *EDGE_VALUES]).assign(**symbols)
 
 
 def adjacency(adata: AnnData, *, key: str = "mggm", fdr: float | None = None) -> sparse.csr_matrix:
@@ -51,12 +57,13 @@ def graph(adata: AnnData, *, key: str = "mggm", fdr: float | None = None) -> "nx
     """Return the network with a node for each fitted gene.
 
     The arguments are those of `edges`. Each edge has that table's values, and a `weight` that is
-    the absolute partial correlation.
+    the absolute partial correlation. A node has a `symbol` and a `module` if its gene does.
     """
     import networkx as nx
 
     table = edge_table(adata, key, fdr)
-    names = adata.var_names[adata.var[Slots(key).index].to_numpy() != NOT_FITTED]
+    genes = np.flatnonzero(adata.var[Slots(key).index].to_numpy() != NOT_FITTED)
+    names = adata.var_names[genes]
     if not names.is_unique:
         raise ValueError(
             f"a graph would merge the genes that share a name ({some(names[names.duplicated()])}); "
@@ -64,7 +71,20 @@ def graph(adata: AnnData, *, key: str = "mggm", fdr: float | None = None) -> "nx
         )
     table["weight"] = table["partial_corr"].abs()
     result = nx.Graph()
-    result.add_nodes_from(map(str, names))
-    values = table[["weight", *EDGE_VALUES]].to_dict("records")
+    nodes = _nodes(adata, key)
+    result.add_nodes_from((str(name), nodes[j]) for name, j in zip(names, genes, strict=True))
+    values = table.filter(["weight", *EDGE_VALUES]).to_dict("records")
     result.add_edges_from(zip(table["source"], table["target"], values, strict=True))
     return result
+
+
+def _nodes(adata: AnnData, key: str) -> list[dict[str, str]]:
+    symbols = gene_symbols(adata)
+    nodes = [
+        {"symbol": s} if s else {} for s in ([""] * adata.n_vars if symbols is None else symbols)
+    ]
+    if "modules" in adata.uns[key]:
+        modules = Modules.read(adata, key)
+        for j in np.flatnonzero(modules.labels != NO_MODULE):
+            nodes[j]["module"] = modules.names[modules.labels[j]]
+    return nodes

@@ -1,14 +1,11 @@
 """Which genes differ between clusters."""
 
-import numpy as np
-import pandas as pd
 from anndata import AnnData
 
 from mggm._adata.fitted import Fitted, store
+from mggm._adata.gene_tests import anova_table
 from mggm._adata.input import GeneMask
 from mggm._user.arguments import flag
-from mggm.core.stats.anova import one_way
-from mggm.core.stats.fdr import qvalues
 
 
 def heterogeneity(
@@ -41,24 +38,3 @@ def heterogeneity(
     copy = flag("copy", copy)
     table = anova_table(Fitted.read(adata, key, mask_var))
     return store(adata, key, "heterogeneity", {"table": table}, copy)
-
-
-def anova_table(fitted: Fitted) -> pd.DataFrame:
-    if np.unique(fitted.labels).size < 2:
-        raise ValueError(
-            "there is one cluster, so nothing to compare; fit with n_clusters=2 or more"
-        )
-    anova = one_way(fitted.data.values, fitted.labels, fitted.design())
-    q = np.full(anova.pvalue.size, np.nan)
-    if (tested := ~np.isnan(anova.pvalue)).any():
-        q[tested] = qvalues(anova.pvalue[tested])
-    return pd.DataFrame(
-        {
-            "gene": fitted.data.genes,
-            "statistic": anova.statistic,
-            "pvalue": anova.pvalue,
-            "qvalue": q,
-            "log10_pvalue": anova.log10_pvalue,
-            "variance_explained": anova.variance_explained,
-        }
-    )

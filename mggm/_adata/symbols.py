@@ -1,0 +1,93 @@
+"""The other names that a gene goes by: its symbol, and its id without a version."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from numpy.typing import NDArray
+
+Texts = NDArray[Any]
+
+_SYMBOL_COLUMNS = (
+    re.compile(r"(?:(?:gene|hgnc|hugo|mgi).?)?symbols?", re.I),
+    re.compile(r"(?:(?:external.)?gene|feature).?names?", re.I),
+)
+"""Best first: to Bioconductor, a gene's name is its description."""
+_VERSIONED = re.compile(r"(ENS[A-Z]*\d{6,}|[NX][MRP]_\d+)\.\d+(_PAR_Y)?")
+"""Only Ensembl and RefSeq: the digits after the dot of AC004556.1 may tell genes apart."""
+_NO_SYMBOL = frozenset({"", "NA", "nan", "None", "-", "---", "?"})
+
+
+def texts(values: Iterable[object]) -> Texts:
+    return np.array([str(value) for value in values], dtype=object)
+
+
+def unversioned(names: Iterable[object]) -> list[str]:
+    return [
+        found[1] + (found[2] or "") if (found := _VERSIONED.fullmatch(name)) else name
+        for name in map(str, names)
+    ]
+
+
+def gene_symbols(adata: AnnData) -> Texts | None:
+    """Each gene's symbol, or "". None if `var` has none that add to the genes' names."""
+    columns = list(adata.var.items())
+    chosen = [
+        c for pattern in _SYMBOL_COLUMNS for name, c in columns if pattern.fullmatch(str(name))
+    ]
+    if adata.n_vars and str(adata.var_names[0]).startswith("ENS"):
+        chosen += [column for name, column in columns if name == "Description"]  # GTEx's GCT files
+    for column in chosen:
+        symbols = texts("" if pd.isna(cell) else str(cell).strip() for cell in column)
+        symbols[[symbol in _NO_SYMBOL for symbol in symbols]] = ""
+        given = symbols != ""
+        if 2 * sum(" " in symbol for symbol in symbols) < given.sum():
+            return symbols if (symbols != texts(adata.var_names))[given].any() else None
+    return None
+
+
+def gene_labels(adata: AnnData) -> Texts:
+    """What to print for each gene: its symbol, its id if it has none, or both if that is shared."""
+    names, symbols = texts(adata.var_names), gene_symbols(adata)
+    if symbols is None:
+        return names
+    labels = np.where(symbols == "", names, symbols)
+    shared = pd.Index(labels).duplicated(keep=False) & (labels != names)
+    labels[shared] = labels[shared] + " (" + names[shared] + ")"
+    return labels
+
+
+def find_genes(adata: AnnData, names: Iterable[object]) -> list[list[int]]:
+    """For each name, the genes with that id, else with that id in any version, else that symbol."""
+    ids, symbols = texts(adata.var_names), gene_symbols(adata)
+    by_id, by_stem = _positions(ids), _positions(unversioned(ids))
+    by_symbol = {} if symbols is None else _positions(gene_labels(adata)) | _positions(symbols)
+    wanted = texts(names)
+    return [
+        list(by_id.get(name) or by_stem.get(stem) or by_symbol.get(name, []))
+        for name, stem in zip(wanted, unversioned(wanted), strict=True)
+    ]
+
+
+def _positions(names: Iterable[str]) -> dict[str, list[int]]:
+    found: dict[str, list[int]] = {}
+    for position, name in enumerate(names):
+        if name:
+            found.setdefault(name, []).append(position)
+    return found
+
+
+def gene_columns(adata: AnnData, positions: Any) -> dict[str, Texts]:
+    """The first columns of a table of genes: `gene`, and `symbol` if there are symbols."""
+    columns = {"gene": texts(adata.var_names), "symbol": gene_symbols(adata)}
+    return {name: column[positions] for name, column in columns.items() if column is not None}
+
+
+def pair_symbols(adata: AnnData, rows: Any, columns: Any) -> dict[str, Texts]:
+    """The last columns of a table of pairs, if there are symbols."""
+    if (symbols := gene_symbols(adata)) is None:
+        return {}
+    return {"source_symbol": symbols[rows], "target_symbol": symbols[columns]}

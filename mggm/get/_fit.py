@@ -1,0 +1,58 @@
+"""The tables of the fit itself."""
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from mggm._adata.edges import edge_table, gene_places
+from mggm._adata.labels import cluster_names, cluster_positions
+from mggm._adata.modules import Modules
+from mggm._adata.slots import Slots, stored_fit
+from mggm._adata.symbols import gene_columns, texts
+from mggm.get._edges import edges
+from mggm.get._registry import register
+
+
+@register("edges")
+def _edges(adata: AnnData, key: str, *, fdr: float | None = None) -> pd.DataFrame:
+    return edges(adata, key=key, fdr=fdr)
+
+
+@register("samples")
+def _samples(adata: AnnData, key: str) -> pd.DataFrame:
+    names, proba = cluster_names(adata, key), np.asarray(adata.obsm[Slots(key).proba])
+    return pd.DataFrame(
+        {
+            "sample": texts(adata.obs_names),
+            "cluster": texts(names)[cluster_positions(adata, key)],
+            **{f"probability_{name}": proba[:, k] for k, name in enumerate(names)},
+        }
+    )
+
+
+@register("genes")
+def _genes(adata: AnnData, key: str) -> pd.DataFrame:
+    places = gene_places(adata, key)
+    genes, means = np.sort(places[places >= 0]), np.asarray(adata.varm[Slots(key).means])
+    ends = edge_table(adata, key, None)[["row", "column"]].to_numpy(np.int64)
+    table = pd.DataFrame(
+        {
+            **gene_columns(adata, genes),
+            "links": np.bincount(ends.ravel(), minlength=adata.n_vars)[genes],
+            **{f"mean_{name}": means[genes, k] for k, name in enumerate(cluster_names(adata, key))},
+        }
+    )
+    if "modules" in adata.uns[key]:
+        modules = Modules.read(adata, key)
+        table["module"] = np.array([*modules.names, None], dtype=object)[modules.labels[genes]]
+    return table
+
+
+@register("selection")
+def _selection(adata: AnnData, key: str) -> pd.DataFrame:
+    return pd.DataFrame(stored_fit(adata, key)["selection"], copy=True)
+
+
+@register("trace")
+def _trace(adata: AnnData, key: str) -> pd.DataFrame:
+    return pd.DataFrame(stored_fit(adata, key)["trace"], copy=True)

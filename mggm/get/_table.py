@@ -1,0 +1,62 @@
+"""Every result as a table."""
+
+import inspect
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from pkgutil import iter_modules
+from typing import Any
+
+import pandas as pd
+from anndata import AnnData
+
+from mggm._adata.input import check_anndata
+from mggm._user.messages import UnknownKeyError
+from mggm.get._registry import TABLES, Builder
+
+
+def table(adata: AnnData, name: str, *, key: str = "mggm", **options: Any) -> pd.DataFrame:
+    """Return a result as a table, under the names that genes, clusters and modules have now.
+
+    What subsetting has made stale is computed again if that is quick, and refused otherwise.
+    Where `var` has gene symbols, they stand beside the ids.
+
+    Parameters
+    ----------
+    adata
+        Fitted by `mggm.tl.fit`. It is not changed.
+    name
+        Of the fit: `"edges"`, `"neighbours"`, `"genes"`, `"samples"`, `"clusters"`, `"factors"`,
+        `"loadings"`, `"factor_scores"`, `"selection"`, `"trace"`. Of the later analyses:
+        `"modules"`, `"module_genes"`, `"module_scores"`, `"markers"`, `"enrichment"`, `"hubs"`,
+        `"heterogeneity"`, `"differential_edges"`, `"survival"`. Against the columns of `obs`:
+        `"associations"`, `"cluster_traits"`, `"names"`. The data of each plot are a table too;
+        the error for an unknown name lists them all.
+    key
+        Which fit.
+    **options
+        Those of the table, such as `fdr` for `"edges"`, `all` for `"enrichment"`, or `columns`,
+        `time` and `event` for `"associations"`.
+
+    Returns
+    -------
+    A new data frame. docs/biology.md lists the columns.
+    """
+    check_anndata(adata)
+    builders = _builders()
+    if not isinstance(name, str) or name not in builders:
+        raise UnknownKeyError(
+            f"there is no table called {name!r}; choose from {', '.join(sorted(builders))}"
+        )
+    known = list(inspect.signature(builders[name]).parameters)[2:]
+    if unknown := [option for option in options if option not in known]:
+        takes = f"takes {', '.join(known)}" if known else "takes no options"
+        raise TypeError(f"the table {name!r} has no option {unknown[0]!r}; it {takes}")
+    return builders[name](adata, key, **options).reset_index(drop=True)
+
+
+@cache
+def _builders() -> dict[str, Builder]:
+    for module in iter_modules([str(Path(__file__).parent)]):
+        import_module(f"mggm.get.{module.name}")
+    return TABLES

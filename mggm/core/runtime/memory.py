@@ -1,5 +1,6 @@
 """How much memory a fit needs, and how much there is."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,11 +10,12 @@ _OVERHEAD = 300e6
 """Compiled kernels, and each thread's blocks."""
 _PER_GENE = 10_000
 """For the tests of its candidate partners in one cluster."""
-_CGROUPS = (
-    ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory.stat", "anon"),
-    ("/sys/fs/cgroup/memory/memory.limit_in_bytes", "/sys/fs/cgroup/memory/memory.stat", "rss"),
-)
-"""A container's limit, and the entry that counts what can't be reclaimed: versions 2 and 1."""
+_CGROUPS = {
+    "": ("/sys/fs/cgroup", "memory.max", ("anon", "shmem")),
+    "memory": ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", ("total_rss", "total_shmem")),
+}
+"""Versions 2 and 1, by the controller that /proc/self/cgroup names: where the groups are, the file
+of a limit, and the statistics that count what can't be reclaimed."""
 
 
 @dataclass(frozen=True)
@@ -47,16 +49,29 @@ class Footprint:
 def available_memory() -> float:
     import psutil
 
-    free = float(psutil.virtual_memory().available)
-    for limit, statistics, entry in _CGROUPS:
-        try:
-            used = dict(line.split() for line in Path(statistics).read_text().splitlines())[entry]
-            free = min(free, float(Path(limit).read_text()) - float(used))
-        except (OSError, ValueError, KeyError):  # no such group, or its limit is "max"
-            continue
+    free = min([float(psutil.virtual_memory().available), *_room_in_cgroups()])
     if hasattr(psutil, "RLIMIT_AS"):
         process = psutil.Process()
         allowed = process.rlimit(psutil.RLIMIT_AS)[0]
         if allowed != psutil.RLIM_INFINITY:
             free = min(free, allowed - process.memory_info().vms)
     return max(free, 0.0)
+
+
+def _room_in_cgroups() -> Iterator[float]:
+    """What is left under each limit on this process's control group, and on those above it."""
+    try:
+        lines = Path("/proc/self/cgroup").read_text().splitlines()
+    except OSError:  # not Linux
+        return
+    for _, controllers, path in (line.split(":", 2) for line in lines):
+        for controller in _CGROUPS.keys() & controllers.split(","):
+            root, limit, entries = _CGROUPS[controller]
+            own = Path(path.lstrip("/"))
+            for group in (Path(root, part) for part in (own, *own.parents)):
+                try:
+                    allowed = float((group / limit).read_text())
+                    used = dict(map(str.split, (group / "memory.stat").read_text().splitlines()))
+                except (OSError, ValueError):  # a container hides the group, or the limit is "max"
+                    continue
+                yield allowed - sum(float(used.get(entry, 0)) for entry in entries)

@@ -6,17 +6,16 @@ keeps clear of a crash in OpenBLAS's threaded `syrk` on very wide matrices.
 """
 
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
-from functools import cache
 from typing import TypeVar
 
 import joblib
-import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller sees it)
-from joblib.parallel import get_active_backend
-from threadpoolctl import ThreadpoolController
+from joblib.parallel import SequentialBackend, get_active_backend
+
+from mggm.core.runtime.blas import limit_this_thread
+from mggm.core.runtime.blas import serial_blas as serial_blas
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -24,48 +23,16 @@ Result = TypeVar("Result")
 _stop_signals: ContextVar[tuple[threading.Event, ...]] = ContextVar("stop_signals", default=())
 
 
-@cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-class _SerialBlas:
-    """A limit that fits in different threads can share: BLAS has one setting per process."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._holders = 0
-        self._limit = ExitStack()
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._lock:
-            if self._holders == 0:
-                self._limit.enter_context(_controller().limit(limits=1, user_api="blas"))
-            self._holders += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._holders -= 1
-                if self._holders == 0:
-                    self._limit.close()
-
-
-_serial_blas = _SerialBlas()
-
-
-@contextmanager
-def serial_blas() -> Iterator[None]:
-    with _serial_blas():
-        yield
-
-
 def thread_count(n_jobs: int | None) -> int:
-    """Read `n_jobs`: None or -1 is every core that this process may use, -2 all but one."""
-    if n_jobs is None or n_jobs < 0:
-        return max(1, int(joblib.cpu_count()) + 1 + (n_jobs or -1))
-    return n_jobs
+    """Read `n_jobs` as joblib does: -1 is every core that this process may use, -2 all but one.
+
+    None is what `joblib.parallel_config` says, or else every core.
+    """
+    backend, configured = get_active_backend()
+    if isinstance(backend, SequentialBackend):
+        return 1
+    wanted: int = n_jobs or configured or -1
+    return wanted if wanted > 0 else max(1, int(joblib.cpu_count()) + 1 + wanted)
 
 
 def blocks(length: int, size: int) -> list[slice]:
@@ -93,9 +60,14 @@ def map_blocks(
     go, stop = threading.Event(), threading.Event()
     context = copy_context()
     context.run(_stop_signals.set, (*_stop_signals.get(), stop))
-    # The pool never waits for a thread whose start Ctrl-C cut short, so none may work before all
-    # have started.
-    with ThreadPoolExecutor(threads, thread_name_prefix="mggm", initializer=go.wait) as pool:
+
+    def start() -> None:
+        limit_this_thread()
+        # The pool never waits for a thread whose start Ctrl-C cut short, so none may work before
+        # all have started.
+        go.wait()
+
+    with ThreadPoolExecutor(threads, thread_name_prefix="mggm", initializer=start) as pool:
         try:
             results = pool.map(lambda item: context.copy().run(run, item), items)
             go.set()
@@ -136,8 +108,9 @@ def run_tasks(
     workers = max(1, min(threads, len(tasks), at_once or threads))
 
     def run(task: Item) -> Result:
-        result = _run_task(function, task, threads // workers)
+        result = function(task, threads // workers)
         done()
         return result
 
-    return map_blocks(run, tasks, workers)
+    with serial_blas():
+        return map_blocks(run, tasks, workers)

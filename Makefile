@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint vignettes reproduce bench tools
+.PHONY: demo test test-versions lint docs vignettes reproduce bench tools
 
 demo: .venv/.mggm
 	$(BIN)/mggm demo -o demo --force
@@ -16,7 +16,16 @@ test: lint
 lint: tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+
+# The Python tests on the lowest versions that pyproject.toml allows, and on the newest.
+test-versions:
+	PYTHON=$(PYTHON) scripts/test-versions.sh oldest $(ARGS)
+	scripts/test-versions.sh newest $(ARGS)
+
+docs: tools
+	$(BIN)/sphinx-build -W docs docs/_build
 
 vignettes: tools
 	$(BIN)/python vignettes/run.py --write

@@ -1,4 +1,4 @@
-"""The habits that every public function keeps, and the layers' borders."""
+"""The habits that every public function keeps, and the links between the pages."""
 
 import inspect
 import re
@@ -29,17 +29,16 @@ def test_it_is_documented(name):
 def test_the_data_come_first_and_options_are_keywords(name):
     parameters = inspect.signature(PUBLIC[name]).parameters
     positional = [p.name for p in parameters.values() if p.kind is not p.KEYWORD_ONLY]
-    exceptions = {"tl.fit": ["adata", "n_clusters"], "tl.predict": ["new", "reference"]}
+    exceptions = {
+        "tl.fit": ["adata", "n_clusters"],
+        "tl.predict": ["new", "reference"],
+        "tl.replicate": ["new", "reference"],
+        "tl.enrich": ["adata", "gene_sets"],
+        "get.table": ["adata", "name"],
+    }
     assert positional == exceptions.get(name, ["adata"])
     if name.startswith(("pp", "tl")):
         assert parameters["copy"].default is False
-
-
-def test_the_core_imports_nothing_from_the_rest():
-    forbidden = re.compile(r"^\s*(from|import) (mggm(?!\.core)|anndata|pandas|matplotlib)", re.M)
-    paths = list((ROOT / "mggm" / "core").rglob("*.py"))
-    assert paths
-    assert [path.name for path in paths if forbidden.search(path.read_text("utf-8"))] == []
 
 
 def test_importing_the_package_loads_no_heavy_library():
@@ -48,7 +47,7 @@ def test_importing_the_package_loads_no_heavy_library():
 
 
 def test_links_between_the_pages_lead_somewhere():
-    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("*/README.md")]
+    pages = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("*/README.md")]
     broken = []
     for page in (page for page in pages if not page.parent.name.startswith(".")):
         for name, anchor in re.findall(

@@ -11,6 +11,8 @@ from pathlib import Path
 
 from mggm._user.messages import some
 
+FilePath = str | os.PathLike[str]
+
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2  # from Linux's fcntl.h and fs.h
 
 

@@ -4,6 +4,8 @@ from importlib import import_module
 from typing import Any
 
 from mggm.io._read import read, read_clinical
+from mggm.io._read import read_fit as read_fit
+from mggm.io._read import read_names as read_names
 
 __all__ = ["read", "read_clinical", "write_results"]
 

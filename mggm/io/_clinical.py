@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from mggm._adata.headings import names_ids
 from mggm._user.messages import count, some, unknown_key
 from mggm.io._columns import Column, typed_frame
 from mggm.io._geo import is_geo, sample_annotations
@@ -11,7 +12,7 @@ from mggm.io._ids import Matches, check_unique, match_ids
 from mggm.io._numbers import looks_numeric
 from mggm.io._rows import Sheet
 from mggm.io._source import Source
-from mggm.io._table import check_ending, find_table, names_ids
+from mggm.io._table import check_ending, find_table
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from mggm._adata.headings import names_ids
+from mggm._adata.storable import storable_name, unique_names
 from mggm._user.messages import some
 from mggm.io._numbers import MISSING, Notation, detect_notation, looks_numeric, warn_of_thousands
 from mggm.io._source import Source
-from mggm.io._table import names_ids
 
 _NOT_RECORDED = re.compile(
     r"\[(?:not [a-z ]+|unknown|discrepancy|pending|completed)\]|'?--", re.IGNORECASE
@@ -38,25 +39,6 @@ class Column:
     cells: list[str]
     rows: list[int]
     """The row of the file that each cell came from."""
-
-
-def storable_name(name: str) -> str:
-    """HDF5 reads `/` as a path, and anndata keeps `_index` for itself."""
-    return name + "_" if name in {"_index", "."} else name.replace("/", "_")
-
-
-def unique_names(names: list[str]) -> list[str]:
-    """Number the repeats of a name as R does, `A`, `A.1`, without taking a name that is in use."""
-    taken, repeats, result = set(names), dict[str, int](), []
-    for name in names:
-        candidate = name
-        while name in repeats and candidate in taken:
-            repeats[name] += 1
-            candidate = f"{name}.{repeats[name]}"
-        repeats.setdefault(name, 0)
-        taken.add(candidate)
-        result.append(candidate)
-    return result
 
 
 def _check_spellings(source: Source, column: Column, present: set[str]) -> None:
@@ -111,7 +93,7 @@ def typed_frame(
 ) -> pd.DataFrame:
     """Make each column numeric, boolean or categorical."""
     columns = [column for column in columns if column.name or any(column.cells)]
-    wanted = [storable_name(column.name) or "unnamed" for column in columns]
+    wanted = [storable_name(column.name) for column in columns]
     names = unique_names(wanted)
     if repeated := [new for old, new in zip(wanted, names, strict=True) if old != new]:
         source.note(f"columns that share a name were numbered: {some(repeated)}")

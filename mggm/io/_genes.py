@@ -9,8 +9,8 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm._adata.input import dense_columns, stored_matrix
+from mggm._adata.storable import unique_names
 from mggm._user.messages import count, some
-from mggm.io._columns import unique_names
 from mggm.io._ids import check_unique
 from mggm.io._matrix import Axis
 from mggm.io._source import Source

@@ -3,13 +3,14 @@
 import re
 from dataclasses import dataclass, field, replace
 
+from mggm._adata.headings import names_ids
 from mggm._user.messages import count, some
 from mggm.core.types import Floats
 from mggm.io._columns import Column
 from mggm.io._numbers import MISSING, looks_numeric, parse_numbers
 from mggm.io._rows import SAMPLE_ROWS, Row, Sheet, tidy
 from mggm.io._source import Source
-from mggm.io._table import Table, check_ending, find_table, names_ids
+from mggm.io._table import Table, check_ending, find_table
 
 _ANNOTATION = re.compile(
     r"chr|chrom|chromosome(?:.name)?|seqnames|strand|(?:start|end|stop)(?:.position)?|width"

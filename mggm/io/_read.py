@@ -14,6 +14,7 @@ from anndata import AnnData
 
 from mggm._adata.slots import stored_fit
 from mggm._user.arguments import choice, flag
+from mggm._user.atomic import FilePath
 from mggm._user.messages import count, some
 from mggm.io import _objects
 from mggm.io._clinical import Clinical, Link, candidate_links, join, parse_clinical, whole_table
@@ -27,7 +28,6 @@ from mggm.io._rows import Sheet, split_text
 from mggm.io._source import ZIP, Source, blocks, decode, first_bytes
 from mggm.io._workbook import read_zip
 
-FilePath = str | os.PathLike[str]
 MAX_GIGABYTES = 2.0
 """Holds 60,000 genes × 1,500 samples at full precision, and reads in about 10 GB of memory."""
 

@@ -5,16 +5,11 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from mggm._adata.headings import names_ids
 from mggm._user.messages import count
 from mggm.io._rows import SAMPLE_ROWS, Row, Sheet
 from mggm.io._source import Source
 
-_ID_WORDS = re.compile(
-    r"unnamed: 0|(?:(?:gene|sample|patient|case|subject|donor|participant|probe|feature|transcript"
-    r"|row|id|identifier|name|symbol|barcode|accession|index|number|ref|set|hugo|hgnc|ensembl"
-    r"|entrez|bcr|submitter|geo|hybridization|tracking)s?|[\s_.#/-])+(?:n[or]\.?)?",
-    re.IGNORECASE,
-)
 _HEADER_SHARE = 0.75
 """A row with fewer distinct names than this share of the best row's is a title or group row."""
 _ENOUGH_ROWS = 10
@@ -31,11 +26,6 @@ class Table:
     separator: str
     short_header: bool = False
     """Whether the header had no cell above the first column, as R writes it."""
-
-
-def names_ids(name: str) -> bool:
-    """Whether a column name says that the column identifies the rows."""
-    return _ID_WORDS.fullmatch(name) is not None
 
 
 def _is_comment(row: Row) -> bool:

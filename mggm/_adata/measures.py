@@ -1,0 +1,136 @@
+"""Tell from their names that columns hold several measures of each sample, and choose one."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from mggm._adata.headings import describes_genes, summaries
+from mggm._user.messages import some, unknown_key
+
+PLAIN = "plain"
+"""The measure of the columns that bear a sample's name and nothing else."""
+
+_COUNTS = r"(?:(?:raw|read|expected|est)~)?counts?|num~reads|reads|unstranded"
+_LEVELS = (
+    r"(?:log2?~)?(?:tpm|fpkm(?:~uq)?|rpkm|cpm|rpm)(?:~unstranded)?|tmm|vst|rlog|log2|rsem"
+    r"|norm(?:ali[sz]ed)?(?:~counts?)?|stranded~(?:first|second)|scaled~estimate|raw"
+    r"|(?:avg~)?signal|(?:(?:max)?lfq~)?intensity|ibaq|abundances?|value|expr(?:ession)?"
+)
+_QUALITY = (
+    r"detection(?:~p(?:~val(?:ue)?)?)?|[pq]~val(?:ue)?s?|padj|fdr|(?:abs~)?calls?|flags?|status"
+    r"|(?:bead~|array~)?(?:std?~err|std?~dev)|s[de]|(?:avg~)?nbeads|narrays|(?:min|max)~signal"
+    r"|(?:razor~)?(?:unique~)?peptides|(?:ms~ms|(?:unique~|total~)?spectral)~count|conf~(?:lo|hi)"
+    r"|(?:sequence~)?coverage|cov|identification~type|transcript~id|median~length~normalized"
+    r"|(?:effective~|eff~)?length"
+)
+"""What says how far to trust a value, and is not expression."""
+
+_COUNTS, _LEVELS, _QUALITY = (p.replace("~", r"[\W_]*") for p in (_COUNTS, _LEVELS, _QUALITY))
+_MEASURE = f"(?P<measure>{_QUALITY}|{_LEVELS}|{_COUNTS})"
+_ALONE = re.compile(rf"{_MEASURE}(?:[._ ]+\d+|\W*)(?P<sample>)", re.I)
+_SUFFIX = re.compile(rf"(?P<sample>.+?)[\W_]+{_MEASURE}[])]?", re.I)
+_PREFIX = re.compile(rf"{_MEASURE}[\W_]+(?P<sample>.+)", re.I)
+_ALSO_CONDITIONS = frozenset(["norm", "raw", "sd", "se", "cov"])
+"""`P1` and `P1_norm` may be a tumour and its normal tissue."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The columns of one measure."""
+
+    measure: str
+    samples: dict[int, str]
+    """For each column's position, the sample's name without the measure's."""
+    others: list[str]
+    repeats: list[int]
+    """The columns of the other measures."""
+
+    def __str__(self) -> str:
+        return f"each sample has several columns; kept {self.measure!r}, not {some(self.others)}"
+
+
+def is_measure(name: str) -> bool:
+    """Whether this names a measure, and no sample."""
+    found = _ALONE.fullmatch(name)
+    return found is not None and found["measure"] == name
+
+
+def is_quality(measure: str) -> bool:
+    return re.fullmatch(_QUALITY, measure, re.I) is not None
+
+
+def has_measure(name: str) -> bool:
+    return bool(_SUFFIX.fullmatch(name) or _PREFIX.fullmatch(name))
+
+
+def _key(measure: str) -> str:
+    return re.sub(r"[\W_]", "", measure).lower()
+
+
+def choose_measure(measures: Collection[str], assay: str | None) -> str:
+    """Take the one asked for, else the counts, else the only one that is expression."""
+    if assay is not None:
+        asked = [m for m in measures if _key(m) == _key(assay)]
+        counts = [m for m in measures if re.fullmatch(_COUNTS, m, re.I)]
+        # Programs differ in what they add to a measure's name: tpm_unstranded, expected_count.
+        near = [m for m in measures if _key(assay) in _key(m)]
+        asked = asked or (counts if _key(assay) == "counts" else []) or near
+        if len(asked) != 1:
+            raise unknown_key("assay", assay, "the measures of each sample", measures)
+        return asked[0]
+    expression = [m for m in measures if not is_quality(m)] or list(measures)
+    best = [m for m in expression if re.fullmatch(_COUNTS, m, re.I)] or expression
+    if len(best) > 1:
+        raise ValueError(
+            f"each sample has several columns ({some(map(repr, best))}); keep one set, or choose "
+            f'it when reading the file, as in assay="{best[0]}"'
+        )
+    return best[0]
+
+
+def _by_measure(names: Sequence[str], pattern: re.Pattern[str]) -> dict[str, dict[int, str]]:
+    groups: dict[str, dict[int, str]] = defaultdict(dict)
+    spelling: dict[str, str] = {}
+    sample = ""
+    for j, name in enumerate(names):
+        alone = _ALONE.fullmatch(name)
+        # Arrays follow each sample with a `Detection Pval`, which R and pandas then number.
+        if alone and (is_measure(name) or is_quality(alone["measure"])):
+            measure = alone["measure"]
+        elif found := pattern.fullmatch(name):
+            measure, sample = found["measure"], found["sample"]
+        else:
+            measure, sample = PLAIN, name
+        if not (is_measure(name) and not is_quality(name)):
+            groups[spelling.setdefault(_key(measure), measure)][j] = sample
+    return groups
+
+
+def _parallel(groups: dict[str, dict[int, str]]) -> dict[str, dict[int, str]]:
+    """Keep the measures that cover the same samples as the commonest named one."""
+    named = [measure for measure in groups if measure != PLAIN]
+    if not named:
+        return {}
+    samples = set(max((groups[measure] for measure in named), key=len).values())
+    conditions = all(measure.lower() in _ALSO_CONDITIONS for measure in named)
+    return {
+        measure: columns
+        for measure, columns in groups.items()
+        if 2 * len(samples & set(columns.values())) > max(len(samples), 2)
+        and not (measure == PLAIN and conditions)
+    }
+
+
+def one_measure(names: Sequence[str], assay: str | None = None) -> Choice | None:
+    """Choose among the measures, if most of the `names` are those of a sample and a measure."""
+    candidates = [_parallel(_by_measure(names, pattern)) for pattern in (_SUFFIX, _PREFIX)]
+    groups = max(candidates, key=len)
+    covered = {j for columns in groups.values() for j in columns}
+    explained = covered | set(summaries(names))
+    rest = [n for j, n in enumerate(names) if j not in explained and not describes_genes(n)]
+    if len(groups) < 2 or len(covered) <= len(rest):
+        return None
+    measure = choose_measure(groups, assay)
+    others = [repr(other) for other in groups if other != measure]
+    return Choice(measure, groups[measure], others, sorted(covered - set(groups[measure])))

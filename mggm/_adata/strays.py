@@ -1,0 +1,176 @@
+"""Find what stands among the samples and genes of an AnnData without being one."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import sparse
+
+from mggm._adata import headings
+from mggm._adata.input import stored_matrix
+from mggm._adata.measures import one_measure
+from mggm._adata.storable import storable_name, unique_names
+from mggm._user.messages import count, some
+from mggm.core.types import Bools, Floats
+
+_SAMPLE_GENES = 1000
+_ENOUGH_VALUES = 20
+"""So many values of one kind, in a row, are no chance."""
+_SIDE = 10
+"""Annotations stand among the first or the last few columns."""
+
+
+@dataclass(frozen=True)
+class Strays:
+    """Positions along each axis, by what they hold."""
+
+    gene_annotations: list[int]
+    other_measures: list[int]
+    sample_annotations: list[int]
+    unassigned: list[int]
+
+
+def _strays(adata: AnnData) -> Strays:
+    samples, genes = ([str(name) for name in names] for names in (adata.obs_names, adata.var_names))
+    of_genes = {i for i, name in enumerate(samples) if headings.describes_genes(name)}
+    of_genes |= set(headings.summaries(samples))
+    choice = one_measure(samples)
+    if choice is not None:
+        of_genes -= {*choice.repeats, *choice.samples}
+    of_samples = {
+        j
+        for j, name in enumerate(genes)
+        if headings.describes_samples(name) or name.lower() in {"id", "unnamed: 0"}
+    }
+    of_samples |= set(headings.summaries(genes))
+    return Strays(
+        # Where most names are of this kind, they are what the user means to fit.
+        sorted(of_genes) if len(of_genes) < len(samples) - 1 else [],
+        [] if choice is None else choice.repeats,
+        sorted(of_samples) if 2 * len(of_samples) < len(genes) else [],
+        [j for j, name in enumerate(genes) if headings.is_unassigned(name)],
+    )
+
+
+def _dense(part: Any) -> Floats:
+    return np.asarray(part.toarray() if sparse.issparse(part) else part, dtype=np.float64)
+
+
+def _matrix(adata: AnnData, layer: str | None) -> Any:
+    matrix = stored_matrix(adata, layer)
+    return matrix.tocsr() if sparse.issparse(matrix) and matrix.format != "csc" else matrix
+
+
+def _annotate(table: pd.DataFrame, names: pd.Index, values: Floats) -> None:
+    new = unique_names([*map(str, table.columns), *map(storable_name, names)])[table.shape[1] :]
+    for name, column in zip(new, values, strict=True):
+        table[name] = column
+
+
+def _describe(adata: AnnData, strays: Strays) -> list[str]:
+    kinds = [
+        (adata.obs_names[strays.gene_annotations], "among the samples, describing genes"),
+        (adata.obs_names[strays.other_measures], "further measures of the same samples"),
+        (adata.var_names[strays.sample_annotations], "among the genes, describing samples"),
+        (adata.var_names[strays.unassigned], "reads that belong to no gene"),
+    ]
+    return [f"{some(map(repr, names))} ({what})" for names, what in kinds if len(names)]
+
+
+def set_aside_strays(adata: AnnData, layer: str | None = None) -> list[str]:
+    """Remove, in place, what its name shows to be no sample or gene, and say so.
+
+    Annotations and summaries move to `obs` and `var`. Where each sample has several measures and
+    none is the obvious one, a `ValueError` is raised and nothing changes.
+    """
+    strays = _strays(adata)
+    if not (found := _describe(adata, strays)):
+        return []
+    matrix = _matrix(adata, layer)
+    rows, columns = strays.gene_annotations, strays.sample_annotations
+    _annotate(adata.var, adata.obs_names[rows], _dense(matrix[rows]))
+    _annotate(adata.obs, adata.var_names[columns], _dense(matrix[:, columns]).T)
+    # AnnData has no public way to subset in place.
+    if rows := rows + strays.other_measures:
+        adata._inplace_subset_obs(np.delete(np.arange(adata.n_obs), rows))
+    if columns := columns + strays.unassigned:
+        adata._inplace_subset_var(np.delete(np.arange(adata.n_vars), columns))
+    return [f"left out of the values: {'; '.join(found)}; rename any that is a sample or a gene"]
+
+
+def _unlike(names: pd.Index, these: Bools, those: Bools, how: str, other: str) -> list[str]:
+    if not these.any() or not those.any():
+        return []
+    if these.sum() > those.sum():
+        these, those, how, other = those, these, other, how
+    return [
+        f"{count(int(these.sum()), 'sample holds', 'samples hold')} {how} "
+        f"({some(names[these], 3)}), and {those.sum():,} {other} ({some(names[those], 3)}); if "
+        "they are ids, annotations or another measure, remove them"
+    ]
+
+
+def _off_profile(names: pd.Index, values: Floats) -> list[str]:
+    """Samples agree on which genes are high. An id at the side follows no such order."""
+    ranks = pd.DataFrame(values.T).dropna().rank()
+    if len(ranks) < 5 * _ENOUGH_VALUES or len(names) < 4:
+        return []
+    with np.errstate(invalid="ignore", divide="ignore"):
+        agreement = ranks.corrwith(ranks.median(axis=1)).to_numpy()
+    odd = agreement < np.nanmedian(np.append(agreement, 0)) / 3
+    at_side = np.minimum(np.arange(len(names)), np.arange(len(names))[::-1]) < _SIDE
+    if not odd.any() or (odd & ~at_side).any() or not np.all(agreement[~odd] > 2 / 3):
+        return []
+    return [
+        f"{some(map(repr, names[odd]))} can't be told from an id or an annotation: the genes that "
+        "are high in all other samples are not high there; remove what is not a sample"
+    ]
+
+
+def odd_samples(adata: AnnData, layer: str | None = None) -> list[str]:
+    """Point out samples whose numbers are of another kind than the rest, whatever their names."""
+    matrix = _matrix(adata, layer)
+    values = _dense(matrix[:, :: max(1, adata.n_vars // _SAMPLE_GENES)])
+    values = np.where(np.isfinite(values), values, np.nan)
+    present = np.isfinite(values) & (values != 0)
+    size = present.sum(axis=1)
+    judged = size >= _ENOUGH_VALUES
+    fractions = (present & (values != np.round(values))).sum(axis=1)
+    beyond_one = (present & ((values < 0) | (values > 1))).sum(axis=1)
+    # Centred values are left alone: one sample of them may well lie between 0 and 1.
+    unsigned = judged & ~(values < 0).any(axis=1)
+    names = adata.obs_names
+    return (
+        _unlike(
+            names,
+            judged & (beyond_one == 0) & (fractions > 0),
+            (unsigned & (2 * beyond_one > size)) | (judged & (2 * (values > 10).sum(1) > size)),
+            "only numbers between 0 and 1",
+            "larger numbers",
+        )
+        or _unlike(
+            names,
+            judged & (fractions == 0),
+            judged & (2 * fractions > size),
+            "only whole numbers",
+            "fractions",
+        )
+        or _off_profile(names, values)
+    )
+
+
+def doubts(adata: AnnData, layer: str | None = None) -> list[str]:
+    """Return warnings of what seems to be no sample or gene. Nothing is changed or raised."""
+    try:
+        found = _describe(adata, _strays(adata))
+    except ValueError as several_measures:
+        return [str(several_measures)]
+    if found:
+        return [
+            f"these don't look like expression values: {'; '.join(found)}; remove them, as "
+            "mggm.pp.prepare does"
+        ]
+    said = " ".join(map(str, adata.uns.get("mggm_read", {}).get("warnings", [])))
+    return [text for text in odd_samples(adata, layer) if text not in said]

@@ -1,4 +1,4 @@
-"""The clusters' colours. A fit stores them, so that scanpy's plots use the same ones."""
+"""Colours. A fit stores those of its clusters, so that scanpy's plots use the same."""
 
 PALETTE = (
     # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
@@ -11,3 +11,11 @@ PALETTE = (
 def palette(n_colors: int) -> list[str]:
     """Return the first colours; after 16 they repeat, since no more can be told apart."""
     return [PALETTE[k % len(PALETTE)] for k in range(n_colors)]
+
+
+MODULE_PALETTE = (
+    *("#4e79a7", "#e15759", "#59a14f", "#b07aa1", "#f28e2b", "#499894", "#9d7660", "#d37295"),
+    *("#b6992d", "#5b5fc7", "#2f9bd0", "#a23b3b", "#7f9c2a", "#8148a8", "#c9662a", "#2a6f62"),
+)
+"""Modules are named where they are drawn, so their colours need not all be told apart."""
+NO_MODULE_COLOR = "#b4b9bf"

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mggm._user.matrices import check_same_order
 from mggm.core.types import Ints
-from mggm.metrics._checks import check_same_order, label_codes
+from mggm.metrics._checks import label_codes
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mggm._user.matrices import Matrix
 from mggm.core.types import Floats
-from mggm.metrics._checks import Matrix, gene_pairs
+from mggm.metrics._checks import gene_pairs
 
 
 @dataclass(frozen=True, eq=False)

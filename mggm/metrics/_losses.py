@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mggm._user.matrices import Matrix, symmetric_matrix
 from mggm.core.types import Floats
-from mggm.metrics._checks import Matrix, symmetric_matrix
 from mggm.metrics._clusters import Overlap
 
 

@@ -6,6 +6,7 @@ from mggm.pl._genes import heterogeneity, hubs
 from mggm.pl._heatmap import heatmap
 from mggm.pl._network import network
 from mggm.pl._precision_recall import precision_recall
+from mggm.pl._samples import samples, splits
 from mggm.pl._survival import survival
 
 __all__ = [
@@ -15,7 +16,9 @@ __all__ = [
     "hubs",
     "network",
     "precision_recall",
+    "samples",
     "selection",
+    "splits",
     "survival",
     "trace",
 ]

@@ -1,20 +1,13 @@
-"""What all plots share: their axes, their lettering and the results that they draw."""
+"""What all plots share: their axes and their lettering."""
 
 from __future__ import annotations
 
-from collections.abc import Collection
+import textwrap
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
-import pandas as pd
-from anndata import AnnData
-
-from mggm._adata.slots import stored_fit
-from mggm._user.messages import UnknownKeyError, unknown_key
-from mggm.core.types import Ints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
     from matplotlib.ticker import Locator
 
 SMALL = 8
@@ -53,26 +46,28 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
+def wrapped(text: object, width: int, lines: int = 2) -> str:
+    """Break a long name into lines, and cut off what still does not fit."""
+    parts = textwrap.wrap(str(text), width)
+    if len(parts) > lines:
+        parts[lines - 1 :] = [" ".join(parts[lines - 1 :])[: width - 1].rstrip() + "…"]
+    return literal("\n".join(parts))
+
+
+def dot(label: str, color: Any, **style: Any) -> Line2D:
+    """An entry for a legend."""
+    from matplotlib.lines import Line2D
+
+    return Line2D([], [], marker="o", linestyle="", color=color, label=label, **style)
+
+
+def legend_beside(ax: Axes, handles: list[Line2D], title: str | None = None) -> None:
+    texts = [str(handle.get_label()) for handle in handles]  # or those with "_" first would go
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "alignment": "left"}
+    style: dict[str, Any] = {"frameon": False, "fontsize": SMALL, "title_fontsize": SMALL}
+    ax.legend(handles, texts, title=title, handletextpad=0.2, **place, **style)
+
+
 def note(ax: Axes, text: str) -> None:
     """Write above the plot's left corner, leaving the centre free for the user's title."""
     ax.set_title(text, loc="left", fontsize=SMALL)
-
-
-def stored_result(adata: AnnData, key: str, name: str) -> dict[str, Any]:
-    result: dict[str, Any] | None = stored_fit(adata, key).get(name)
-    if result is None:
-        raise UnknownKeyError(f"the fit under key={key!r} has no {name}; run mggm.tl.{name} first")
-    return result
-
-
-def gene_positions(names: pd.Index, genes: object, where: str) -> Ints:
-    """Find the argument `genes`, one name or several, among `names`. A repeated name finds all."""
-    asked = [genes] if isinstance(genes, str) else genes
-    if not isinstance(asked, Collection) or not len(asked):
-        raise ValueError(f"genes must be a gene's name or a list of names, not {genes!r}")
-    positions = []
-    for gene in dict.fromkeys(map(str, asked)):
-        if gene not in names:
-            raise unknown_key("genes", gene, where, names)
-        positions.append(np.flatnonzero(names == gene))
-    return np.concatenate(positions)

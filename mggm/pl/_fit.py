@@ -7,22 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from anndata import AnnData
 
+from mggm import get
 from mggm._adata.slots import stored_fit
-from mggm._user.arguments import choice
 from mggm.pl._axes import LABEL, SMALL, axes, note, whole_numbers
 from mggm.pl._colors import ACCENT, GREY, INK, PALE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_CRITERIA = {
-    "score": "Predictive log-likelihood (higher is better)",
-    "bic": "BIC (lower is better)",
-    "aic": "AIC (lower is better)",
-    "stability": "Stability (ARI between refits)",
-    "log_likelihood": "Log-likelihood",
-    "n_edges": "Edges",
-}
 
 
 def selection(
@@ -47,33 +38,22 @@ def selection(
     -------
     The axes.
     """
-    table = stored_fit(adata, key)["selection"].sort_values("n_clusters")
-    if criterion is None:
-        criterion = "score" if table["score"].notna().any() else "bic"
-    values = table[choice("criterion", criterion, _CRITERIA)].to_numpy(np.float64)
-    if not np.isfinite(values).any():
-        known = [repr(name) for name in _CRITERIA if np.isfinite(table[name].to_numpy(float)).any()]
-        raise ValueError(f"this fit has no {criterion}; set criterion to {' or '.join(known)}")
-    values = np.where(np.isfinite(values), values, np.nan)
-    sizes, chosen = table["n_clusters"].to_numpy(), table["selected"].to_numpy(bool)
+    table = get.table(adata, "criterion", key=key, criterion=criterion)
+    sizes, values, chosen = (table[name].to_numpy() for name in ("n_clusters", "value", "selected"))
 
     ax = axes(ax)
     ax.plot(sizes, values, "o-", color=INK, markersize=4, linewidth=1.2)
-    ticks, caption = [str(size) for size in sizes], "Number of clusters"
-    if criterion == "score":
-        errors = np.nan_to_num(table["score_se"].to_numpy(np.float64), posinf=0)
-        ax.vlines(sizes, values - errors, values + errors, color=INK, linewidth=0.8)
-        if table["stability"][sizes > 1].notna().any():
-            agreement = table["stability"].where(sizes > 1)
-            ticks = [
-                tick if np.isnan(ari) else f"{tick}\n({ari:.2f})"
-                for tick, ari in zip(ticks, agreement, strict=True)
-            ]
-            caption += " (stability, ARI)"
+    errors = table["error"].fillna(0)
+    ax.vlines(sizes, values - errors, values + errors, color=INK, linewidth=0.8)
+    ticks = [
+        str(size) if np.isnan(ari) else f"{size}\n({ari:.2f})"
+        for size, ari in zip(sizes, table["stability"], strict=True)
+    ]
+    caption = "Number of clusters" + (" (stability, ARI)" * bool(table["stability"].notna().any()))
     ring = {"markersize": 11, "markerfacecolor": "none", "markeredgewidth": 1.6}
     ax.plot(sizes[chosen], values[chosen], "o", color=ACCENT)[0].set(**ring)
     ax.set_xticks(sizes, ticks)
-    ax.set(xlabel=caption, ylabel=_CRITERIA[criterion].replace(" (higher", "\n(higher"))
+    ax.set(xlabel=caption, ylabel=table["title"][0].replace(" (higher", "\n(higher"))
     ax.margins(0.08)
     ax.ticklabel_format(axis="y", style="plain", useOffset=False)
     note(ax, "The chosen number is ringed")
@@ -96,8 +76,7 @@ def trace(adata: AnnData, *, key: str = "mggm", ax: Axes | None = None) -> Axes:
     -------
     The axes of the log-likelihood. Any burn-in is shaded.
     """
-    stored = stored_fit(adata, key)
-    table = stored["trace"]
+    table = get.table(adata, "trace", key=key)
     ax = axes(ax)
     ax.set(xlabel="Iteration", ylabel="Log-likelihood")
     if table.empty:
@@ -124,6 +103,6 @@ def trace(adata: AnnData, *, key: str = "mggm", ax: Axes | None = None) -> Axes:
     moves.grid(visible=False)
     moves.spines[["top", "left", "bottom"]].set_visible(False)
     moves.spines["right"].set_color(GREY)
-    verdict = "Converged" if stored["converged"] else "Not converged"
+    verdict = "Converged" if stored_fit(adata, key)["converged"] else "Not converged"
     note(ax, verdict + ("; burn-in shaded" if burn_in.size else ""))
     return ax

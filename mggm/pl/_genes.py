@@ -7,12 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from anndata import AnnData
 
-from mggm._adata.fitted import Fitted
+from mggm import get
 from mggm._adata.slots import stored_fit
-from mggm._user.arguments import integer
-from mggm.pl._axes import SMALL, axes, literal, note, stored_result, whole_numbers
+from mggm.pl._axes import SMALL, axes, literal, note, whole_numbers
 from mggm.pl._colors import ACCENT, GREY, INK, PALE
-from mggm.tl._heterogeneity import anova_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,17 +37,16 @@ def hubs(adata: AnnData, *, n_genes: int = 10, key: str = "mggm", ax: Axes | Non
     -------
     The axes. Bars are the mean over folds with its standard deviation, and dots are the folds.
     """
-    result = stored_result(adata, key, "hubs")
-    table = result["table"].head(integer("n_genes", n_genes))
-    links = np.asarray(result["fold_links"])[: len(table)]
-    rows, n_folds = np.arange(len(table)), links.shape[1]
+    folds = get.table(adata, "hub_folds", key=key, n_genes=n_genes)
+    table, n_folds = folds[folds["fold"] == 0], folds["fold"].nunique()
+    rows = np.arange(len(table))
 
     ax = axes(ax, (4.2, 1.1 + 0.22 * max(len(table), 4)))
     ax.barh(rows, table["mean_links"], height=0.72, color=PALE)
     ax.errorbar(table["mean_links"], rows, xerr=table["sd_links"], fmt="none", color=GREY, lw=1)
     heights = rows[:, None] + np.linspace(-0.24, 0.24, n_folds)
-    ax.scatter(links.ravel(), heights.ravel(), s=8, color=INK, linewidths=0, zorder=3)
-    ax.set_yticks(rows, [literal(gene) for gene in table["gene"]], style="italic")
+    ax.scatter(folds["links"], heights.ravel(), s=8, color=INK, linewidths=0, zorder=3)
+    ax.set_yticks(rows, [literal(gene) for gene in table["label"]], style="italic")
     ax.set(xlabel="Links (mean ± SD; a dot per fold)", ylim=(len(table) - 0.4, -0.6))
     ax.set_xlim(0, max(ax.get_xlim()[1], 1))
     ax.xaxis.set_major_locator(whole_numbers())
@@ -59,7 +56,7 @@ def hubs(adata: AnnData, *, n_genes: int = 10, key: str = "mggm", ax: Axes | Non
     side.set_ticks(rows, [f"{frequency}/{n_folds}" for frequency in table["frequency"]])
     side.tick_params(length=0, labelsize=SMALL, labelcolor=ACCENT)
     side.spines["right"].set_visible(False)
-    top = int(result["params"]["n_top"])
+    top = table["n_top"].max()
     ax.set_title(f"Folds in the top {top}", loc="right", fontsize=SMALL, color=ACCENT)
     return ax
 
@@ -80,9 +77,7 @@ def heterogeneity(adata: AnnData, *, key: str = "mggm", ax: Axes | None = None) 
     -------
     The axes.
     """
-    result = stored_fit(adata, key).get("heterogeneity")
-    table = anova_table(Fitted.read(adata, key)) if result is None else result["table"]
-    table = table.dropna()
+    table = get.table(adata, "heterogeneity", key=key).dropna()
     evidence, threshold = -table["log10_pvalue"].to_numpy(), -np.log10(_LEVEL)
 
     ax = axes(ax)

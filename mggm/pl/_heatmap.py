@@ -10,13 +10,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.fitted import Fitted
+from mggm import get
 from mggm._adata.input import Columns, column_names, obs_column
-from mggm._adata.slots import stored_fit
-from mggm._user.arguments import integer
-from mggm.core.stats.anova import residuals
 from mggm.core.types import Floats, Ints
-from mggm.pl._axes import SMALL, axes, gene_positions, literal
+from mggm.pl._axes import SMALL, axes, literal
 from mggm.pl._colors import ANNOTATION_PALETTE, INK, PALE, cluster_colors
 
 if TYPE_CHECKING:
@@ -24,6 +21,7 @@ if TYPE_CHECKING:
 
 _LIMIT = 3
 """Standard deviations at which the colours saturate."""
+_GAP = "#b9b9b9"
 _MAX_GENE_LABELS = 80
 _RAMPS = ("Purples", "Greens", "Greys", "Oranges")
 
@@ -50,11 +48,11 @@ def heatmap(
     Parameters
     ----------
     adata
-        Fitted by `mggm.tl.fit`. The values come from the layer that was fitted.
+        Fitted by `mggm.tl.fit`. The values come from the layer that was fitted; gaps are grey.
     annotations
         `obs` columns, categorical or numeric, to show as bars. Missing values are white.
     genes
-        The genes to show, in this order.
+        The genes to show, by id or symbol, in this order.
     n_genes
         Without `genes`, show this many: in turn for each cluster, the fitted gene that is most
         raised in it.
@@ -67,65 +65,35 @@ def heatmap(
     -------
     The axes, which hold the bars too.
     """
-    stored_fit(adata, key)
-    n_genes = integer("n_genes", n_genes)
-    chosen = None if genes is None else gene_positions(adata.var_names, genes, "adata.var_names")
-    mask = None if chosen is None else np.isin(np.arange(adata.n_vars), chosen)
-    fitted = Fitted.read(adata, key, mask)
-    scores = residuals(fitted.data.values, np.zeros((adata.n_obs, 0)))[0]
-    scores /= np.where((spread := scores.std(axis=0)) > 0, spread, 1)
-    if chosen is None:
-        rows = _markers(scores, fitted.labels, n_genes)
-    else:
-        rows = np.searchsorted(fitted.data.columns, chosen)
+    from matplotlib import colormaps
+
+    cells = get.table(adata, "heatmap", key=key, genes=genes, n_genes=n_genes)
+    rows, samples = cells[cells["column"] == 0], cells[cells["row"] == 0]
+    order = samples["sample_position"].to_numpy()
     names = [name for name in column_names(annotations, "annotations") if name != key]
     bars = [_labelled("Cluster", adata.obs[key], cluster_colors(adata, key=key))]
     bars += [_bar(adata, name, number) for number, name in enumerate(names)]
-    order = _sample_order(scores[:, rows], fitted.labels)
 
     entries = sum(len(bar.legend) + 1.5 for bar in bars)
-    height = 1.0 + 0.2 * len(bars) + 0.1 * min(rows.size, _MAX_GENE_LABELS)
+    height = 1.0 + 0.2 * len(bars) + 0.1 * min(len(rows), _MAX_GENE_LABELS)
     ax = axes(ax, (7.2, max(height, 1.0 + 0.16 * entries, 3.0)))
     image = ax.imshow(
-        scores[np.ix_(order, rows)].T,
-        cmap="RdBu_r",
+        cells["value"].to_numpy().reshape(len(rows), order.size),
+        cmap=colormaps["RdBu_r"].with_extremes(bad=_GAP),
         vmin=-_LIMIT,
         vmax=_LIMIT,
         aspect="auto",
         interpolation="nearest",
-        extent=(0, order.size, rows.size, 0),
+        extent=(0, order.size, len(rows), 0),
     )
-    _draw_bars(ax, bars, order, [fitted.data.genes[j] for j in rows])
-    for boundary in np.flatnonzero(np.diff(fitted.labels[order])).tolist():
+    _draw_bars(ax, bars, order, rows["label"].tolist())
+    for boundary in np.flatnonzero(np.diff(samples["cluster"].factorize()[0])).tolist():
         ax.axvline(boundary + 1, color="white", linewidth=1.5)
     scale = ax.figure.colorbar(image, ax=ax, location="bottom", shrink=0.35, aspect=22, pad=0.02)
-    scale.set_label("Expression (standard deviations from the gene's mean)", fontsize=SMALL)
+    gaps = "; grey: not measured" if cells["value"].isna().any() else ""
+    scale.set_label(f"Expression (standard deviations from the gene's mean{gaps})", fontsize=SMALL)
     scale.ax.tick_params(labelsize=SMALL)
     return ax
-
-
-def _markers(scores: Floats, labels: Ints, n_genes: int) -> Ints:
-    """Let the clusters take turns to pick a gene; list the picks cluster by cluster."""
-    means = np.array([scores[labels == k].mean(axis=0) for k in np.unique(labels)])
-    if len(means) == 1:  # nothing to set apart, so show the dominant pattern
-        means = np.linalg.svd(scores, full_matrices=False)[2][:1]
-    free, picks = means.copy() if len(means) > 1 else np.abs(means), []
-    for turn in range(min(n_genes, scores.shape[1])):
-        cluster = turn % len(means)
-        gene = int(free[cluster].argmax())
-        free[:, gene] = -np.inf
-        picks.append((cluster, -means[cluster, gene], gene))
-    return np.array([gene for *_, gene in sorted(picks)], dtype=np.int64)
-
-
-def _sample_order(scores: Floats, labels: Ints) -> Ints:
-    """Sort by cluster and, inside it, along its first principal component."""
-    position = np.zeros(len(scores))
-    for cluster in np.unique(labels):
-        inside = scores[labels == cluster]
-        component = np.linalg.svd(inside - inside.mean(axis=0), full_matrices=False)[0][:, 0]
-        position[labels == cluster] = component
-    return np.lexsort((position, labels))
 
 
 def _labelled(name: str, column: pd.Series, colors: dict[str, Any]) -> _Bar:

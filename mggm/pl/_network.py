@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy import sparse
 
-from mggm._adata.edges import edge_table
-from mggm._adata.slots import NOT_FITTED, Slots
-from mggm._user.arguments import Seed, integer, seed
-from mggm._user.messages import count, unknown_key
+from mggm import get
+from mggm._adata.input import check_anndata
+from mggm._user.arguments import Seed, integer
+from mggm._user.messages import unknown_key
 from mggm._user.palette import palette
+from mggm.core.network.layout import N_NAMED, NAME_SIZE
 from mggm.core.types import Floats, Ints
-from mggm.pl._axes import SMALL, axes, gene_positions, literal, note
-from mggm.pl._colors import ACCENT, INK, PALE
-from mggm.pl._layout import label_offsets, positions
+from mggm.pl._axes import SMALL, axes, dot, literal, note, wrapped
+from mggm.pl._colors import ACCENT, GREY, INK, PALE, is_measurement, shade_by_value
+from mggm.pl._labels import label_offsets
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,27 +27,15 @@ _LABEL_ALL = 60
 """Up to this many genes, all their names fit."""
 _N_HUBS = 10
 _MAX_CATEGORIES = 12
+_NAME_LETTERS = 19
+_ROOMY = 16
+"""The radius, in points, of a disc that a gene's name does not hide."""
+_BACKING = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.85}
 _NODE = "#3d4a54"
-_CLEAR_EDGES = 100
-"""And one for each gene. The weaker rest fade, so that a dense network shows its shape."""
 _SIGNS: dict[str, dict[str, Any]] = {
     "Positive": {"color": "#5f7482", "linestyle": "-"},
     "Negative": {"color": "#d55e00", "linestyle": (0, (3, 1.5))},
 }
-
-
-@dataclass(frozen=True)
-class _Drawn:
-    """The part of the network that is shown."""
-
-    genes: Ints
-    """Positions in the AnnData."""
-    correlations: sparse.csr_array
-    links: Ints
-    """In the whole network."""
-    highlighted: Ints
-    """Positions in `genes`."""
-    caption: str
 
 
 def network(
@@ -60,33 +47,37 @@ def network(
     color: str | None = None,
     fdr: float | None = None,
     max_genes: int = 1000,
+    by_module: bool = True,
     key: str = "mggm",
     rng: Seed = 0,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the network, or the part of it around some genes.
 
-    A gene's area grows with its links, and an edge's width with its partial correlation. Negative
-    edges are dashed, and in a dense network the weakest fade. Genes without links are counted in
-    the caption, not drawn.
+    After `mggm.tl.modules`, each module is a disc of its own colour, under its name. A gene's area
+    grows with its links, and an edge's width with its partial correlation. Negative edges are
+    dashed; the weakest edges, and those between modules, fade. Genes with neither a link nor a
+    module are counted in the caption, not drawn.
 
     Parameters
     ----------
     adata
         Fitted by `mggm.tl.fit`.
     genes
-        Draw only these genes, highlighted, and their neighbours.
+        Draw only these genes (ids or symbols), highlighted, and their neighbours.
     depth
         How many steps from `genes` to go; 0 draws the edges among them alone.
     n_labels
         Name this many of the most linked genes, besides `genes`. By default all are named in a
-        drawing of up to 60 genes, and otherwise 10.
+        drawing of up to 60 genes, and otherwise 10, or the top gene of each large module.
     color
         A `var` column, categorical or numeric, to colour the genes by.
     fdr
         Draw only the edges that pass this stricter level.
     max_genes
         Of a larger network, draw this many: the most linked, or the nearest to `genes`.
+    by_module
+        False draws the network as if it had no modules.
     key
         The fit.
     rng
@@ -98,84 +89,99 @@ def network(
     -------
     The axes.
     """
-    edges = edge_table(adata, key, fdr)
-    depth, max_genes = integer("depth", depth, 0), integer("max_genes", max_genes, 2)
+    check_anndata(adata)
     n_labels = None if n_labels is None else integer("n_labels", n_labels, 0)
     if color is not None and (not isinstance(color, str) or color not in adata.var.columns):
         raise unknown_key("color", color, "adata.var", adata.var.columns)
-    rng = seed(rng)
-    drawn = _choose(adata, edges, genes, depth, max_genes, key)
-    n_drawn = drawn.genes.size
+    shown: dict[str, Any] = {"genes": genes, "depth": depth, "fdr": fdr, "max_genes": max_genes}
+    nodes = get.table(adata, "layout", key=key, by_module=by_module, rng=rng, **shown)
+    edges = get.table(adata, "layout_edges", key=key, by_module=by_module, **shown)
 
-    ax = axes(ax, (7.2, 7.2) if n_drawn > _LABEL_ALL else (5.4, 5.0))
+    ax = axes(ax, (7.2, 7.2) if len(nodes) > _LABEL_ALL else (5.4, 5.0))
     ax.set_axis_off()
-    note(ax, drawn.caption)
-    if not n_drawn:
+    note(ax, "The network has no edges" if nodes.empty else nodes["caption"][0])
+    if nodes.empty:
         return ax
-    points = positions(abs(drawn.correlations), rng)
-    per_unit = _frame(ax, points)
-    handles = _draw_edges(ax, points, drawn.correlations, per_unit)
+    points = nodes[["x", "y"]].to_numpy()
+    discs = nodes.dropna(subset="module_radius").drop_duplicates("module").sort_values("module")
+    per_unit = _frame(ax, np.vstack([points, _corners(discs)]))
+    _draw_discs(ax, discs, per_unit, tinted=color is None)
+    handles = _draw_edges(ax, points, edges, per_unit)
 
-    largest = np.clip(0.42 * per_unit, 2.5, 7.0)
-    radii = largest * np.sqrt(0.08 + 0.92 * drawn.links / max(drawn.links.max(), 1))
-    if n_labels is None:
-        n_labels = n_drawn if n_drawn <= _LABEL_ALL else _N_HUBS
-    strength = abs(drawn.correlations).sum(axis=1)
-    ranked = np.lexsort((-strength, -drawn.links))[:n_labels]
-    chosen = drawn.highlighted if genes is not None else drawn.highlighted[:0]
-    labelled = pd.unique(np.concatenate([chosen, ranked]))
-    column = None if color is None else adata.var[color].iloc[drawn.genes]
-    handles += _draw_genes(ax, points, radii, np.intersect1d(drawn.highlighted, labelled), column)
-    names = [str(name) for name in adata.var_names[drawn.genes[labelled]]]
-    _draw_labels(ax, points, radii, labelled, names, per_unit)
-    place: dict[str, Any] = {
-        "loc": "upper center",
-        "bbox_to_anchor": (0.5, 0),
-        "ncols": min(len(handles), 5),
-    }
+    largest = np.clip(0.5 * per_unit if len(discs) else 0.42 * per_unit, 2, 7)
+    radii = largest * np.sqrt(0.1 + 0.9 * nodes["links"].to_numpy() / max(nodes["links"].max(), 1))
+    labelled = _to_label(nodes, discs, n_labels, per_unit, asked=genes is not None)
+    marked = nodes["highlighted"].to_numpy() & nodes.index.isin(labelled)
+    dots = ax.scatter(nodes["x"], nodes["y"], s=(2 * radii) ** 2, linewidths=0.3, zorder=2)
+    dots.set_edgecolor(np.where(marked, INK, "white").tolist())
+    if color is not None:
+        handles += _color_by(ax, dots, adata.var[color].iloc[nodes["gene_position"]])
+    elif nodes["module"].notna().any():
+        dots.set_facecolor(nodes["module_color"].tolist())
+        handles += [] if len(discs) else _module_legend(nodes)
+    else:
+        dots.set(facecolor=np.where(marked, ACCENT, _NODE).tolist(), edgecolor="white")
+    _draw_labels(ax, points, radii, labelled, nodes["label"][labelled].tolist(), per_unit)
     texts = [str(handle.get_label()) for handle in handles]
+    columns = min(len(handles), 5 if max(map(len, texts)) < 20 else 2)
+    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": columns}
     ax.legend(handles, texts, frameon=False, fontsize=SMALL, **place)
     return ax
 
 
-def _choose(
-    adata: AnnData, edges: pd.DataFrame, genes: object, depth: int, max_genes: int, key: str
-) -> _Drawn:
-    ends = (edges["row"].to_numpy(), edges["column"].to_numpy())
-    half = sparse.csr_array((edges["partial_corr"].to_numpy(), ends), shape=(adata.n_vars,) * 2)
-    whole = half + half.T
-    links = np.bincount(np.concatenate(ends), minlength=adata.n_vars)
-    priority = links + abs(whole).sum(axis=1) / (links + 1)  # strength only breaks ties
-    fitted = np.flatnonzero(adata.var[Slots(key).index].to_numpy() != NOT_FITTED)
-    if genes is None:
-        centres = np.argsort(-priority, kind="stable")[:_N_HUBS]
-        wanted = np.flatnonzero(links)
-        unlinked = fitted.size - wanted.size
-        aside = f"; {unlinked:,} without links not drawn" if unlinked else ""
+def _to_label(
+    nodes: pd.DataFrame, discs: pd.DataFrame, n_labels: int | None, per_unit: float, *, asked: bool
+) -> Ints:
+    if n_labels is not None:
+        chosen = nodes.index[:n_labels]
+    elif len(nodes) <= _LABEL_ALL:
+        chosen = nodes.index
+    elif len(discs):
+        roomy = discs["module"].notna() & (discs["module_radius"] * per_unit > _ROOMY)
+        chosen = discs.index[roomy][:N_NAMED]
     else:
-        centres = fitted[gene_positions(adata.var_names[fitted], genes, "the fitted genes")]
-        reached = np.isin(np.arange(adata.n_vars), centres)
-        for _ in range(min(depth, adata.n_vars)):
-            priority = priority + reached * adata.n_vars  # nearer genes come first
-            reached = reached | (abs(whole) @ reached > 0)
-        wanted, aside = np.flatnonzero(reached), ""
-    shown = np.sort(wanted[np.argsort(-priority[wanted], kind="stable")[:max_genes]])
-    correlations = whole[shown][:, shown]
-    caption = count(shown.size, "gene")
-    if shown.size < wanted.size:
-        which = "most linked" if genes is None else "nearest"
-        caption = f"The {shown.size:,} {which} of {wanted.size:,} genes"
-    caption += f", {count(correlations.nnz // 2, 'edge')}{aside}"
-    if genes is None and shown.size <= _N_HUBS:
-        centres = centres[:0]
-    highlighted = np.flatnonzero(np.isin(shown, centres))
-    caption = caption if shown.size else "The network has no edges"
-    return _Drawn(shown, correlations, links[shown], highlighted, caption)
+        chosen = nodes.index[:_N_HUBS]
+    return np.asarray(pd.unique(np.r_[np.flatnonzero(nodes["highlighted"] & asked), chosen]))
+
+
+def _corners(discs: pd.DataFrame) -> Floats:
+    """Of the squares around the discs, and of the names above them."""
+    centres, radii = discs[["module_x", "module_y"]].to_numpy(), discs[["module_radius"]].to_numpy()
+    corners = np.vstack([centres - radii, centres + radii])
+    width, height = np.array(NAME_SIZE) * np.ptp(corners, axis=0).max() if len(discs) else (0, 0)
+    tops = (centres + radii * [0, 1] + [0, height])[:N_NAMED]
+    return np.vstack([corners, tops - [0.4 * width, 0], tops + np.array([0.4 * width, 0])])
+
+
+def _draw_discs(ax: Axes, discs: pd.DataFrame, per_unit: float, *, tinted: bool) -> None:
+    from matplotlib.colors import to_rgb
+    from matplotlib.patches import Circle
+
+    side = per_unit * max(np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim()))
+    size = float(np.clip(0.42 * NAME_SIZE[1] * side, 4.5, 10))
+    for number, disc in enumerate(discs.itertuples()):
+        shade, unnamed = to_rgb(disc.module_color if tinted else GREY), pd.isna(disc.module)
+        x, y, radius = disc.module_x, disc.module_y, disc.module_radius
+        ax.add_patch(Circle((x, y), radius, facecolor=(*shade, 0.13), linewidth=0, zorder=0))
+        style: dict[str, Any] = {"fontsize": size, "ha": "center", "linespacing": 1, "zorder": 4}
+        style |= {"color": tuple(0.65 * part for part in shade), "fontweight": "bold"}
+        if number < N_NAMED:
+            name = "No module" if unnamed else wrapped(disc.module_name, _NAME_LETTERS)
+            ax.text(x, y + radius, name, va="bottom", **style)
+        else:
+            name = "No module" if unnamed else literal(disc.module)
+            ax.text(x, y, name, va="center", bbox=_BACKING, **style)
+
+
+def _module_legend(nodes: pd.DataFrame) -> list[Any]:
+    common = nodes["module"].value_counts().index[:_MAX_CATEGORIES]
+    first = nodes[nodes["module"].isin(common)].drop_duplicates("module").sort_values("module")
+    return [dot(wrapped(row.module_name, 40, 1), row.module_color) for row in first.itertuples()]
 
 
 def _frame(ax: Axes, points: Floats) -> float:
     """Set the limits, and return about how many typographic points a unit of the layout takes."""
-    margin = 0.03 * np.ptp(points, axis=0).max() + 0.8
+    margin = 0.015 * np.ptp(points, axis=0).max() + 0.8
     low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     available = np.array(ax.bbox.size) * 72 / ax.figure.dpi
@@ -183,23 +189,19 @@ def _frame(ax: Axes, points: Floats) -> float:
     return float((available / (high - low)).min())
 
 
-def _draw_edges(
-    ax: Axes, points: Floats, correlations: sparse.csr_array, per_unit: float
-) -> list[Any]:
+def _draw_edges(ax: Axes, points: Floats, edges: pd.DataFrame, per_unit: float) -> list[Any]:
     from matplotlib.collections import LineCollection
-    from matplotlib.colors import to_rgba
+    from matplotlib.colors import to_rgba_array
     from matplotlib.lines import Line2D
 
-    edges = sparse.triu(correlations, format="coo")
-    segments = np.stack([points[edges.row], points[edges.col]], axis=1)
-    sizes = np.abs(edges.data)
-    widths = (0.25 + 2.6 * sizes) * np.clip(per_unit / 16, 0.7, 1.4)
-    ranks = np.argsort(np.argsort(-sizes, kind="stable")) + 1
-    opacity = 0.85 * np.minimum((_CLEAR_EDGES + len(points)) / ranks, 1) ** 1.5
+    segments = points[edges[["source_row", "target_row"]].to_numpy()]
+    signed = edges["partial_corr"].to_numpy()
+    widths = (0.25 + 2.6 * np.abs(signed)) * np.clip(per_unit / 16, 0.55, 1.4)
     handles = []
-    for (sign, style), chosen in zip(_SIGNS.items(), (edges.data > 0, edges.data < 0), strict=True):
+    for (sign, style), chosen in zip(_SIGNS.items(), (signed > 0, signed < 0), strict=True):
         lines = LineCollection(list(segments[chosen]), linewidths=widths[chosen], zorder=1)
-        colors = [to_rgba(style["color"], alpha) for alpha in opacity[chosen].clip(min=0.02)]
+        colors = np.repeat(to_rgba_array(style["color"]), chosen.sum(), axis=0)
+        colors[:, 3] = edges["opacity"][chosen]
         lines.set(color=colors, linestyle=style["linestyle"], label=sign)
         ax.add_collection(lines, autolim=False)
         handle = Line2D([], [], linewidth=1.3, label=f"{sign} ({chosen.sum():,})")
@@ -208,29 +210,10 @@ def _draw_edges(
     return handles
 
 
-def _draw_genes(
-    ax: Axes, points: Floats, radii: Floats, highlighted: Ints, column: pd.Series | None
-) -> list[Any]:
-    from matplotlib.lines import Line2D
-
-    marked = np.isin(np.arange(len(points)), highlighted)
-    outline = np.where(marked & (column is not None), INK, "white").tolist()
-    x, y = points.T
-    dots = ax.scatter(x, y, s=(2 * radii) ** 2, edgecolors=outline, linewidths=0.4, zorder=2)
-    if column is None:
-        dots.set_facecolor(list(np.where(marked, ACCENT, _NODE)))
-        return []
-    if pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column):
-        from matplotlib import colormaps
-        from matplotlib.colors import CenteredNorm
-
-        values = np.ma.masked_invalid(column.to_numpy(np.float64, na_value=np.nan))
-        signed = bool((values < 0).any() and (values > 0).any())
-        shades = colormaps["PuOr_r" if signed else "viridis"].with_extremes(bad=PALE)
-        dots.set(array=values, cmap=shades, norm=CenteredNorm() if signed else None, edgecolor=INK)
-        scale = ax.figure.colorbar(dots, ax=ax, shrink=0.3, aspect=15, fraction=0.04, pad=0.01)
-        scale.set_label(literal(column.name), fontsize=SMALL)
-        scale.ax.tick_params(labelsize=SMALL)
+def _color_by(ax: Axes, dots: Any, column: pd.Series) -> list[Any]:
+    """Colour the genes, and return the entries of the legend."""
+    if is_measurement(column):
+        shade_by_value(ax, dots, column)
         return []
 
     labels = column.astype("category").cat.remove_unused_categories()
@@ -240,7 +223,7 @@ def _draw_genes(
     dots.set_facecolor([colors.get(label, PALE) for label in labels])
     entries = [(f"{column.name} {name}", shade) for name, shade in colors.items()]
     entries += [] if labels.isin(named).all() else [("Other", PALE)]
-    return [Line2D([], [], marker="o", ls="", color=c, label=literal(text)) for text, c in entries]
+    return [dot(literal(text), shade) for text, shade in entries]
 
 
 def _draw_labels(
@@ -260,7 +243,7 @@ def _draw_labels(
             fontsize=size,
             fontstyle="italic",
             color=INK,
-            bbox={"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.85},
+            bbox=_BACKING,
             arrowprops={
                 "arrowstyle": "-",
                 "color": INK,

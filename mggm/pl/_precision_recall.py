@@ -5,15 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-import pandas as pd
 from anndata import AnnData
-from scipy import sparse
 
-from mggm._adata.slots import NOT_FITTED, Slots, stored_fit
-from mggm._user.messages import count, unknown_key
+from mggm import get
 from mggm._user.palette import palette
-from mggm.core.types import Floats
 from mggm.pl._axes import SMALL, axes, literal, note
 
 if TYPE_CHECKING:
@@ -51,41 +46,19 @@ def precision_recall(
     -------
     The axes.
     """
-    from mggm import metrics
-
-    keys: list[Any] = list(key) if isinstance(key, list | tuple | np.ndarray | pd.Index) else [key]
-    if not keys:
-        raise ValueError("key is empty; name at least one fit")
-    methods = [_from_fit(adata, name) for name in keys]
-    if not isinstance(truth, str) or truth not in adata.varp:
-        raise unknown_key("truth", truth, "adata.varp", list(adata.varp))
-    if not isinstance(others, Mapping | None):
-        raise TypeError("others must give each method a name, as in {'lasso': scores}")
-    for name, other in (others or {}).items():
-        methods.append((name, getattr(other, "scores", other), getattr(other, "adjacency", None)))
-    genes = np.all([adata.var[Slots(name).index] != NOT_FITTED for name in keys], axis=0)
-
-    def among_fitted(matrix: Any, name: str) -> Floats:
-        return np.asarray(_matrix(matrix, name, adata.var_names)[np.ix_(genes, genes)])
-
-    known = among_fitted(adata.varp[truth], f"varp[{truth!r}]")
-    results = [
-        (
-            name,
-            metrics.precision_recall(known, among_fitted(scores, name)),
-            None if network is None else metrics.edge_errors(known, among_fitted(network, name)),
-        )
-        for name, scores, network in methods
-    ]
+    fits: Any = key  # this table alone takes several
+    table = get.table(adata, "precision_recall", key=fits, truth=truth, others=others)
+    methods = table.groupby("method", sort=False)
 
     ax = axes(ax, size=(5.6, 3.1))
     lines, labels = [], []
-    for (name, curve, errors), color in zip(results, palette(len(results)), strict=True):
-        recall, precision = np.r_[0, curve.recall], np.r_[curve.precision[0], curve.precision]
-        lines += ax.plot(recall, precision, drawstyle="steps-pre", color=color, linewidth=1.3)
-        labels.append(f"{literal(name)} ({curve.auc:.3f})")
-        if errors is not None and errors.n_edges:
-            ax.scatter(errors.recall, 1 - errors.fdr, 28, color=color, edgecolor="white", zorder=3)
+    for (name, points), color in zip(methods, palette(len(methods)), strict=True):
+        curve, dot = points[~points["selected"]], points[points["selected"]]
+        style: dict[str, Any] = {"drawstyle": "steps-pre", "color": color, "linewidth": 1.3}
+        lines += ax.plot(curve["recall"], curve["precision"], **style)
+        labels.append(f"{literal(name)} ({points['auc'].iloc[0]:.3f})")
+        if len(dot):
+            ax.scatter(dot["recall"], dot["precision"], 28, color, edgecolor="white", zorder=3)
     ax.set(xlabel="Recall", ylabel="Precision", xlim=(-0.02, 1.02), ylim=(-0.02, 1.03))
     # Curves can run anywhere in the square, so the legend stands beside it.
     legend = ax.legend(
@@ -94,31 +67,5 @@ def precision_recall(
     legend.set_title("Method (AUC)")
     legend.get_title().set_fontsize(SMALL)
     legend.set_alignment("left")
-    n_known = int(np.count_nonzero(np.triu(known, 1)))
-    note(ax, f"{count(n_known, 'known edge')} among {count(len(known), 'gene')}")
+    note(ax, table["caption"][0])
     return ax
-
-
-def _from_fit(adata: AnnData, key: Any) -> tuple[str, Any, Any]:
-    """Return the fit's name, its scores and its network."""
-    stored_fit(adata, key)
-    slots = Slots(key)
-    if sparse.issparse(adata.varp[slots.scores]):
-        raise ValueError(
-            f"the fit under key={key!r} kept the scores of its edges only, and a curve needs every "
-            "pair's; fit again with all_scores=True"
-        )
-    return key, adata.varp[slots.scores], adata.varp[slots.connectivities]
-
-
-def _matrix(matrix: Any, name: str, genes: pd.Index) -> Floats:
-    from mggm.metrics._checks import check_same_order, symmetric_matrix
-
-    values = symmetric_matrix(matrix, name, diagonal=False)
-    if len(values) != len(genes):
-        raise ValueError(
-            f"{name} has {count(len(values), 'gene')} and adata has {len(genes):,}; "
-            "give both the same genes in the same order"
-        )
-    check_same_order(matrix, pd.Series(0, index=genes), f"{name} and adata.var")
-    return values

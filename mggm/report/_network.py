@@ -12,8 +12,8 @@ from scipy import sparse
 import mggm
 from mggm._adata.slots import NOT_FITTED, Slots, stored_fit
 from mggm._user.messages import some
+from mggm.core.network.layout import positions
 from mggm.core.types import Ints
-from mggm.pl._layout import positions
 
 OVERVIEW_GENES, OVERVIEW_EDGES = 500, 1000
 """More can't be told apart on a screen. Searching and filtering still cover every edge."""

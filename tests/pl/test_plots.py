@@ -12,7 +12,7 @@ from scipy.spatial.distance import pdist
 
 import mggm
 from mggm import pl
-from mggm.pl._layout import positions
+from mggm.core.network.layout import positions
 
 PLOTS = [pl.network, pl.selection, pl.survival, pl.heterogeneity, pl.heatmap, pl.hubs, pl.trace]
 

@@ -1,0 +1,181 @@
+"""The network as a drawing: which genes and edges are shown, and where."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import sparse
+
+from mggm._adata.edges import edge_table
+from mggm._adata.modules import NO_MODULE, Modules
+from mggm._adata.slots import NOT_FITTED, Slots, stored_fit
+from mggm._adata.symbols import gene_labels, texts
+from mggm._user.arguments import Seed, flag, integer, seed
+from mggm._user.messages import count
+from mggm._user.palette import MODULE_PALETTE, NO_MODULE_COLOR
+from mggm.core.network.layout import positions, positions_in_discs
+from mggm.core.types import Ints
+from mggm.get._asked import Genes, gene_positions
+from mggm.get._registry import register
+from mggm.get._table import table
+
+_N_HUBS = 10
+_CLEAR_EDGES = 100
+"""And one for each gene. The weaker rest fade, so that a dense network shows its shape."""
+
+
+@dataclass(frozen=True)
+class _Drawn:
+    """The part of the network that is shown."""
+
+    genes: Ints
+    """Positions in the AnnData, most linked first."""
+    correlations: sparse.csr_array
+    links: Ints
+    """In the whole network."""
+    modules: Ints
+    in_discs: bool
+    centres: Ints
+    """The positions in the AnnData of the genes to highlight."""
+    caption: str
+
+
+@register("layout")
+def layout(
+    adata: AnnData,
+    key: str,
+    *,
+    genes: Genes = None,
+    depth: int = 1,
+    fdr: float | None = None,
+    max_genes: int = 1000,
+    by_module: bool = True,
+    rng: Seed = 0,
+) -> pd.DataFrame:
+    """A row per drawn gene."""
+    rng, drawn = seed(rng), _choose(adata, key, genes, depth, fdr, max_genes, by_module)
+    points, discs = np.empty((0, 2)), np.full((drawn.genes.size, 3), np.nan)
+    if drawn.in_discs:
+        # Modules are numbered by size, and genes in none come last.
+        last = np.where(drawn.modules == NO_MODULE, adata.n_vars, drawn.modules)
+        groups = np.unique(last, return_inverse=True)[1]
+        placed = positions_in_discs(abs(drawn.correlations), groups, rng)
+        points, discs = placed.points, np.column_stack([placed.centres, placed.radii])[groups]
+    elif drawn.genes.size:
+        points = positions(abs(drawn.correlations), rng)
+    return pd.DataFrame(
+        {
+            "gene": texts(adata.var_names)[drawn.genes],
+            "label": gene_labels(adata)[drawn.genes],
+            "gene_position": drawn.genes,
+            "x": points[:, 0],
+            "y": points[:, 1],
+            "links": drawn.links,
+            "highlighted": np.isin(drawn.genes, drawn.centres),
+            **_module_columns(adata, key, drawn.modules),
+            **dict(zip(("module_x", "module_y", "module_radius"), discs.T, strict=True)),
+            "caption": drawn.caption,
+        }
+    )
+
+
+@register("layout_edges")
+def layout_edges(
+    adata: AnnData,
+    key: str,
+    *,
+    genes: Genes = None,
+    depth: int = 1,
+    fdr: float | None = None,
+    max_genes: int = 1000,
+    by_module: bool = True,
+) -> pd.DataFrame:
+    """A row per edge between the genes of `layout`, strongest first."""
+    drawn = _choose(adata, key, genes, depth, fdr, max_genes, by_module)
+    edges = sparse.triu(drawn.correlations, format="coo")
+    order = np.argsort(-np.abs(edges.data), kind="stable")
+    first, second = edges.row[order].astype(np.int64), edges.col[order].astype(np.int64)
+    across = drawn.in_discs & (drawn.modules[first] != drawn.modules[second])
+    opacity = np.empty(order.size)
+    for kind, clear, full in ((~across, _CLEAR_EDGES + drawn.genes.size, 0.85), (across, 60, 0.3)):
+        opacity[kind] = full * np.minimum(clear / np.arange(1, kind.sum() + 1), 1) ** 1.5
+    names = texts(adata.var_names)[drawn.genes]
+    return pd.DataFrame(
+        {
+            "source": names[first],
+            "target": names[second],
+            "source_row": first,
+            "target_row": second,
+            "partial_corr": edges.data[order],
+            "opacity": opacity.clip(min=np.where(across, 0.004, 0.02)),
+        }
+    )
+
+
+def _choose(
+    adata: AnnData,
+    key: str,
+    genes: Genes,
+    depth: int,
+    fdr: float | None,
+    max_genes: int,
+    by_module: bool,
+) -> _Drawn:
+    edges = edge_table(adata, key, fdr)
+    depth, max_genes = integer("depth", depth, 0), integer("max_genes", max_genes, 2)
+    modules = np.full(adata.n_vars, NO_MODULE)
+    if flag("by_module", by_module) and "modules" in stored_fit(adata, key):
+        modules = Modules.read(adata, key).labels
+    in_discs = genes is None and bool((modules != NO_MODULE).any())
+
+    ends = (edges["row"].to_numpy(), edges["column"].to_numpy())
+    half = sparse.csr_array((edges["partial_corr"].to_numpy(), ends), shape=(adata.n_vars,) * 2)
+    whole = half + half.T
+    links = np.bincount(np.concatenate(ends), minlength=adata.n_vars)
+    degree = links + abs(whole).sum(axis=1) / (links + 1)  # strength only breaks ties
+    fitted = adata.var[Slots(key).index].to_numpy() != NOT_FITTED
+    priority, aside = degree, ""
+    if genes is None:
+        centres = np.argsort(-degree, kind="stable")[:_N_HUBS]
+        wanted = np.flatnonzero((links > 0) | (modules != NO_MODULE))
+        if unlinked := fitted.sum() - wanted.size:
+            aside = f"; {unlinked:,} without links not drawn"
+    else:
+        centres = gene_positions(adata, genes, fitted)
+        reached = np.isin(np.arange(adata.n_vars), centres)
+        for _ in range(min(depth, adata.n_vars)):
+            priority = priority + reached * adata.n_vars  # nearer genes come first
+            reached = reached | (abs(whole) @ reached > 0)
+        wanted = np.flatnonzero(reached)
+    if in_discs:  # each module gives the same share of its genes, so that all of them show
+        within = pd.Series(-degree).groupby(modules).rank(method="first") - 1
+        priority = -(within / within.groupby(modules).transform("size")).to_numpy()
+
+    shown = wanted[np.argsort(-priority[wanted], kind="stable")[:max_genes]]
+    shown = shown[np.argsort(-degree[shown], kind="stable")]
+    correlations = whole[shown][:, shown]
+    caption = count(shown.size, "gene")
+    if shown.size < wanted.size:
+        which = "most linked" if genes is None else "nearest"
+        caption = f"The {shown.size:,} {which} of {wanted.size:,} genes"
+        caption += ", module by module" if in_discs else ""
+    caption += f", {count(correlations.nnz // 2, 'edge')}{aside}"
+    if genes is None and shown.size <= _N_HUBS:
+        centres = centres[:0]
+    return _Drawn(shown, correlations, links[shown], modules[shown], in_discs, centres, caption)
+
+
+def _module_columns(adata: AnnData, key: str, modules: Ints) -> dict[str, object]:
+    ids: list[str] = []
+    names: dict[str, str] = {}
+    if (modules != NO_MODULE).any():
+        ids, known = Modules.read(adata, key).names, table(adata, "modules", key=key)
+        names = dict(zip(known["module"], known["name"], strict=True))
+    labels = [f"{id_}: {names[id_]}" if names.get(id_) else id_ for id_ in ids]
+    colors = [MODULE_PALETTE[k % len(MODULE_PALETTE)] for k in range(len(ids))]
+    return {
+        "module": pd.Categorical.from_codes(modules, ids),
+        "module_name": pd.Categorical.from_codes(modules, labels),
+        "module_color": texts([*colors, NO_MODULE_COLOR])[modules],
+    }

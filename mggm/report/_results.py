@@ -9,13 +9,12 @@ from anndata import AnnData
 import mggm
 from mggm._adata.labels import cluster_names
 from mggm._adata.slots import NOT_FITTED, Slots, stored_fit
+from mggm._adata.storable import write_h5ad
 from mggm._user.arguments import flag
-from mggm._user.atomic import staged
-from mggm._user.messages import some, warn
+from mggm._user.atomic import FilePath, staged
+from mggm._user.messages import warn
 from mggm._user.outputs import FIT, PREDICTIONS, REPORT, RESULTS
 from mggm._user.text import write_tsv, xml_text
-from mggm.io._columns import storable_name, unique_names
-from mggm.io._read import FilePath
 
 
 def write_results(
@@ -48,7 +47,7 @@ def write_results(
             *write_tsv(_clusters(adata, key, adata), stage / "clusters.tsv"),
             *write_tsv(mggm.get.edges(adata, key=key), stage / "edges.tsv"),
             *write_tsv(_genes(adata, key), stage / "genes.tsv"),
-            *_write_h5ad(adata, stage / FIT),
+            *write_h5ad(adata, stage / FIT),
         ]
         _write_graphml(adata, key, stage / "network.graphml")
         mggm.report.write(adata, stage / REPORT, key=key, warnings=changes)
@@ -87,7 +86,7 @@ def write_predictions(
     folder = Path(folder).expanduser()
     with staged(folder, PREDICTIONS, flag("overwrite", overwrite)) as stage:
         changes = write_tsv(_clusters(new, key, reference), stage / "predictions.tsv")
-        changes += _write_h5ad(new, stage / "predictions.h5ad")
+        changes += write_h5ad(new, stage / "predictions.h5ad")
     for text in changes:
         warn(text)
     return folder
@@ -119,27 +118,3 @@ def _write_graphml(adata: AnnData, key: str, path: Path) -> None:
     graph.add_nodes_from((names[g], {"name": names[g], "links": n}) for g, n in found.degree)
     graph.add_edges_from((names[a], names[b], data) for a, b, data in found.edges(data=True))
     nx.write_graphml(graph, path, named_key_ids=True)
-
-
-def _needs_text(column: pd.Series) -> bool:
-    """Whether .h5ad has no type for this column: dates, or objects other than text."""
-    is_mixed = column.dtype == object and not all(isinstance(cell, str) for cell in column)
-    return bool(is_mixed or column.dtype.kind in "mM")
-
-
-def _write_h5ad(adata: AnnData, path: Path) -> list[str]:
-    """Return a warning if names had to change."""
-    # Writing a backed object would tie it to the new file.
-    whole = adata.to_memory() if adata.isbacked else adata
-    columns = [*adata.obs.items(), *adata.var.items()]
-    slashed = [name for name, _ in columns if "/" in str(name)]
-    if slashed or any(_needs_text(column) for _, column in columns):
-        whole = whole.copy()
-        for table in (whole.obs, whole.var):
-            table.columns = unique_names([storable_name(str(name)) for name in table.columns])
-            for name in [name for name, column in table.items() if _needs_text(column)]:
-                table[name] = pd.Categorical(table[name].astype(str).where(table[name].notna()))
-    # By default the user's own text columns would become categories.
-    whole.write_h5ad(path, convert_strings_to_categoricals=False)
-    change = f"in {path.name}, which can't hold '/' in a name, it became '_': {some(slashed)}"
-    return [change] if slashed else []

@@ -14,8 +14,7 @@ from anndata import AnnData
 from mggm._adata.input import Columns, column_names, obs_column
 from mggm._adata.slots import stored_fit
 from mggm._user.arguments import choice, flag
-from mggm._user.atomic import staged
-from mggm.io._read import FilePath
+from mggm._user.atomic import FilePath, staged
 from mggm.report import _clinical, _methods, _network, _sections
 from mggm.report._format import FILTERS
 

@@ -15,7 +15,7 @@ import mggm
 from mggm._user import atomic
 from mggm._user.atomic import staged
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(apostrophe|can't hold '/')")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(apostrophe|can't hold)")
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +25,7 @@ def adata():
 
 @pytest.fixture(scope="module")
 def results(adata, tmp_path_factory):
-    with pytest.warns(mggm.MggmWarning, match="apostrophe|can't hold '/'"):
+    with pytest.warns(mggm.MggmWarning, match="apostrophe|can't hold"):
         return mggm.io.write_results(adata, tmp_path_factory.mktemp("write") / "new" / "results")
 
 

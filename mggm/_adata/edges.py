@@ -58,3 +58,9 @@ def gene_places(adata: AnnData, key: str) -> Ints:
     places = np.full(n_fitted, -1)
     places[index[present]] = present
     return places
+
+
+def fitted_genes(adata: AnnData, key: str) -> Ints:
+    """The positions of the fitted genes that remain, in the order of `var`."""
+    places = gene_places(adata, key)
+    return np.sort(places[places >= 0])

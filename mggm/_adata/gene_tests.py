@@ -1,29 +1,85 @@
 """Each gene's differences between the clusters, as tables."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
+from anndata import AnnData
+from scipy import stats
 
 from mggm._adata.fitted import Fitted
+from mggm._adata.stamp import follow_genes, same_samples, stored_result
+from mggm._adata.symbols import texts
+from mggm._adata.traits import sample_blocks
 from mggm.core.stats.anova import one_way
-from mggm.core.stats.fdr import qvalues
+from mggm.core.stats.association import contrast, tested_qvalues, without_covariates
+from mggm.core.types import Ints
 
 
-def anova_table(fitted: Fitted) -> pd.DataFrame:
+def _check_clusters(fitted: Fitted) -> None:
     if np.unique(fitted.labels).size < 2:
         raise ValueError(
             "there is one cluster, so nothing to compare; fit with n_clusters=2 or more"
         )
+
+
+def anova_table(fitted: Fitted) -> pd.DataFrame:
+    _check_clusters(fitted)
     anova = one_way(fitted.data.values, fitted.labels, fitted.design())
-    q = np.full(anova.pvalue.size, np.nan)
-    if (tested := ~np.isnan(anova.pvalue)).any():
-        q[tested] = qvalues(anova.pvalue[tested])
     return pd.DataFrame(
         {
             "gene": fitted.data.genes,
             "statistic": anova.statistic,
             "pvalue": anova.pvalue,
-            "qvalue": q,
+            "qvalue": tested_qvalues(anova.pvalue),
             "log10_pvalue": anova.log10_pvalue,
             "variance_explained": anova.variance_explained,
         }
+    )
+
+
+def marker_table(fitted: Fitted, blocks: Ints | None, fdr: float) -> pd.DataFrame:
+    """`cluster` is a position in the fit's clusters."""
+    _check_clusters(fitted)
+    values = without_covariates(fitted.data.values, fitted.labels, fitted.design())
+    ranks, parts = stats.rankdata(values, axis=0), []
+    for k in np.unique(fitted.labels):
+        inside = fitted.labels == k
+        tests = contrast(values, inside, blocks)
+        columns = {
+            "cluster": k,
+            "gene": texts(fitted.data.genes),
+            "difference": values[inside].mean(axis=0) - values[~inside].mean(axis=0),
+            "effect": tests.effect,
+            "auc": (ranks[inside].mean(axis=0) - (inside.sum() + 1) / 2) / (~inside).sum(),
+            "statistic": tests.statistic,
+            "pvalue": tests.pvalue,
+        }
+        parts.append(pd.DataFrame(columns).sort_values("effect", ascending=False, kind="stable"))
+    table = pd.concat(parts, ignore_index=True)
+    table["qvalue"] = tested_qvalues(table["pvalue"].to_numpy())
+    return table.assign(significant=table["qvalue"] <= fdr)
+
+
+def current_table(
+    adata: AnnData, key: str, name: str, build: Callable[[Fitted], pd.DataFrame]
+) -> pd.DataFrame:
+    """A stored table of genes, with each `gene` as its position; rebuilt for other samples."""
+    result = stored_result(adata, key, name, name)
+    places = follow_genes(adata, key, result, result["table"]["gene"], name)
+    if same_samples(adata, key, result):
+        return result["table"].assign(gene=places)[places >= 0]
+    return by_position(Fitted.read(adata, key, np.isin(np.arange(adata.n_vars), places)), build)
+
+
+def by_position(fitted: Fitted, build: Callable[[Fitted], pd.DataFrame]) -> pd.DataFrame:
+    numbered = replace(fitted, data=replace(fitted.data, genes=list(map(str, fitted.data.columns))))
+    return build(numbered).astype({"gene": np.int64})
+
+
+def current_markers(adata: AnnData, key: str) -> pd.DataFrame:
+    fdr = float(stored_result(adata, key, "markers", "markers")["params"]["fdr"])
+    return current_table(
+        adata, key, "markers", lambda fitted: marker_table(fitted, sample_blocks(adata, key), fdr)
     )

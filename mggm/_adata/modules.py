@@ -34,7 +34,7 @@ class Modules:
         stored = stored_result(adata, key, "modules", "modules")
         names, places = list(texts(np.ravel(stored["names"]))), gene_places(adata, key)
         labels = np.full(adata.n_vars, NO_MODULE)
-        labels[places[places >= 0]] = np.ravel(stored["labels"])[places >= 0]
+        labels[places[places >= 0]] = stored["genes"]["label"].to_numpy(np.int64)[places >= 0]
         if module_column(key) not in adata.var or module_scores(key) not in adata.obsm:
             raise StaleError(
                 f"var[{module_column(key)!r}] or obsm[{module_scores(key)!r}] is gone; run "

@@ -16,6 +16,7 @@ _SYMBOL_COLUMNS = (
     re.compile(r"(?:(?:external.)?gene|feature).?names?", re.I),
 )
 """Best first: to Bioconductor, a gene's name is its description."""
+_ID_COLUMNS = re.compile(r"(?:entrez|ensembl|ncbi)(?:.?gene)?(?:.?ids?)?|gene.?ids?", re.I)
 _VERSIONED = re.compile(r"(ENS[A-Z]*\d{6,}|[NX][MRP]_\d+)\.\d+(_PAR_Y)?")
 """Only Ensembl and RefSeq: the digits after the dot of AC004556.1 may tell genes apart."""
 _NO_SYMBOL = frozenset({"", "NA", "nan", "None", "-", "---", "?"})
@@ -41,12 +42,25 @@ def gene_symbols(adata: AnnData) -> Texts | None:
     if adata.n_vars and str(adata.var_names[0]).startswith("ENS"):
         chosen += [column for name, column in columns if name == "Description"]  # GTEx's GCT files
     for column in chosen:
-        symbols = texts("" if pd.isna(cell) else str(cell).strip() for cell in column)
+        symbols = texts(map(name_text, column))
         symbols[[symbol in _NO_SYMBOL for symbol in symbols]] = ""
         given = symbols != ""
         if 2 * sum(" " in symbol for symbol in symbols) < given.sum():
             return symbols if (symbols != texts(adata.var_names))[given].any() else None
     return None
+
+
+def gene_ids(adata: AnnData) -> list[Texts]:
+    """The columns of `var` that hold Entrez or Ensembl ids, as text."""
+    columns = [column for name, column in adata.var.items() if _ID_COLUMNS.fullmatch(str(name))]
+    return [texts(map(name_text, column)) for column in columns]
+
+
+def name_text(cell: object) -> str:
+    """A gene's name as text, or "". A column of ids with a gap in it turns 7157 into 7157.0."""
+    if pd.isna(cell):
+        return ""
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip()
 
 
 def gene_labels(adata: AnnData) -> Texts:

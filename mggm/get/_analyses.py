@@ -1,43 +1,66 @@
 """The stored tables of the later analyses, brought up to date with the object."""
 
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
 from mggm._adata.fitted import Fitted
-from mggm._adata.gene_tests import anova_table
+from mggm._adata.gene_tests import anova_table, by_position, current_markers, current_table
 from mggm._adata.labels import cluster_names
 from mggm._adata.slots import stored_fit
-from mggm._adata.stamp import check_samples, follow_genes, same_samples, stored_result
+from mggm._adata.stamp import check_samples, follow_genes, stored_result
+from mggm._adata.survival import compare_survival
 from mggm._adata.symbols import gene_columns, pair_symbols, texts
-from mggm.core.types import Ints
+from mggm._user.messages import MggmWarning, UnknownKeyError
 from mggm.get._registry import register
 
 
-def _by_gene(adata: AnnData, table: pd.DataFrame, places: Ints) -> pd.DataFrame:
-    """Keep the rows of the genes that remain, under their present names."""
-    rest = table[places >= 0].drop(columns="gene").reset_index(drop=True)
-    return pd.DataFrame(gene_columns(adata, places[places >= 0])).join(rest)
+def _named(adata: AnnData, table: pd.DataFrame) -> pd.DataFrame:
+    """Turn a column `gene` of positions into the genes' names and symbols."""
+    at = table.columns.get_loc("gene")
+    genes = pd.DataFrame(gene_columns(adata, table["gene"]), table.index)
+    return pd.concat([table.iloc[:, :at], genes, table.iloc[:, at + 1 :]], axis=1)
 
 
 @register("hubs")
 def _hubs(adata: AnnData, key: str) -> pd.DataFrame:
     result = stored_result(adata, key, "hubs", "hubs")
     check_samples(adata, key, result, "hubs")
-    table = result["table"]
-    return _by_gene(adata, table, follow_genes(adata, key, result, table["gene"], "hubs"))
+    places = follow_genes(adata, key, result, result["table"]["gene"], "hubs")
+    return _named(adata, result["table"].assign(gene=places)[places >= 0])
 
 
 @register("heterogeneity")
 def _heterogeneity(adata: AnnData, key: str) -> pd.DataFrame:
-    result, mask = stored_fit(adata, key).get("heterogeneity"), None
-    if result is not None:
-        places = follow_genes(adata, key, result, result["table"]["gene"], "heterogeneity")
-        if same_samples(adata, key, result):
-            return _by_gene(adata, result["table"], places)
-        mask = np.isin(np.arange(adata.n_vars), places)
-    fitted = Fitted.read(adata, key, mask)
-    return _by_gene(adata, anova_table(fitted), fitted.data.columns)
+    if "heterogeneity" in stored_fit(adata, key):
+        return _named(adata, current_table(adata, key, "heterogeneity", anova_table))
+    return _named(adata, by_position(Fitted.read(adata, key), anova_table))
+
+
+@register("markers")
+def _markers(adata: AnnData, key: str) -> pd.DataFrame:
+    table = current_markers(adata, key)
+    table["cluster"] = texts(cluster_names(adata, key))[table["cluster"]]
+    signs = [table["effect"] > 0, table["effect"] < 0]
+    table.insert(2, "direction", texts(np.select(signs, ["up", "down"], "")))
+    return _named(adata, table)
+
+
+@register("survival")
+def _survival(adata: AnnData, key: str) -> pd.DataFrame:
+    """Always computed afresh: it is quick, and the labels need not be a fit's."""
+    entry = adata.uns.get(key)
+    if not isinstance(entry, Mapping) or "survival" not in entry:
+        raise UnknownKeyError(f"there is no survival under key={key!r}; run mggm.tl.survival first")
+    params: dict[str, Any] = {"strata": None, **entry["survival"]["params"]}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MggmWarning)  # tl.survival has said who is left out
+        result = compare_survival(adata, key=key, **params)
+    return result["table"].assign(**{name: result[name] for name in ("statistic", "df", "pvalue")})
 
 
 @register("differential_edges")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.edges import edge_table, gene_places
+from mggm._adata.edges import edge_table, fitted_genes
 from mggm._adata.labels import cluster_names, cluster_positions
 from mggm._adata.modules import Modules
 from mggm._adata.slots import Slots, stored_fit
@@ -32,8 +32,7 @@ def _samples(adata: AnnData, key: str) -> pd.DataFrame:
 
 @register("genes")
 def _genes(adata: AnnData, key: str) -> pd.DataFrame:
-    places = gene_places(adata, key)
-    genes, means = np.sort(places[places >= 0]), np.asarray(adata.varm[Slots(key).means])
+    genes, means = fitted_genes(adata, key), np.asarray(adata.varm[Slots(key).means])
     ends = edge_table(adata, key, None)[["row", "column"]].to_numpy(np.int64)
     table = pd.DataFrame(
         {

@@ -1,10 +1,23 @@
 """Fit the model, and analyse its clusters and network."""
 
 from mggm.tl._differential_edges import differential_edges
+from mggm.tl._enrich import enrich
 from mggm.tl._fit import fit
 from mggm.tl._heterogeneity import heterogeneity
 from mggm.tl._hubs import hubs
+from mggm.tl._markers import markers
+from mggm.tl._modules import modules
 from mggm.tl._predict import predict
 from mggm.tl._survival import survival
 
-__all__ = ["differential_edges", "fit", "heterogeneity", "hubs", "predict", "survival"]
+__all__ = [
+    "differential_edges",
+    "enrich",
+    "fit",
+    "heterogeneity",
+    "hubs",
+    "markers",
+    "modules",
+    "predict",
+    "survival",
+]

@@ -1,0 +1,124 @@
+"""The lists of genes that a fit offers, and the gene sets that are enriched in them."""
+
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from mggm._adata.edges import fitted_genes
+from mggm._adata.factors import Factors
+from mggm._adata.gene_sets import MatchedSets
+from mggm._adata.gene_tests import current_markers
+from mggm._adata.labels import cluster_names, cluster_positions
+from mggm._adata.modules import Modules
+from mggm._adata.slots import stored_fit
+from mggm.core.stats.enrichment import representatives, upper_tail
+from mggm.core.stats.fdr import step_up
+from mggm.core.types import Floats, Ints
+
+_TOP_SHARE, _TOP_RANGE = 0.1, (10, 200)
+"""Nearly every gene differs a little between clusters and follows each factor a little, so those
+lists hold only the strongest tenth of the genes, within these limits."""
+_SIGNS = {"up": 1, "down": -1}
+
+
+@dataclass(frozen=True)
+class GeneList:
+    kind: str
+    id: str
+    direction: str
+    genes: Ints
+    background: Ints
+    """The genes that could have been chosen. Both are positions in `var`."""
+
+
+def gene_lists(adata: AnnData, key: str) -> list[GeneList]:
+    stored, lists = stored_fit(adata, key), []
+    if "modules" in stored:
+        modules, fitted = Modules.read(adata, key), fitted_genes(adata, key)
+        for k, name in enumerate(modules.names):
+            lists.append(GeneList("module", name, "", np.flatnonzero(modules.labels == k), fitted))
+    if (factors := Factors.read(adata, key)).names:
+        genes, loadings = factors.standardised(adata, key)
+        for name, column in zip(factors.names, loadings.T, strict=True):
+            lists += _both_ends("factor", name, genes, column)
+    if "markers" in stored and np.unique(cluster_positions(adata, key)).size > 1:
+        names = cluster_names(adata, key)
+        for k, rows in current_markers(adata, key).groupby("cluster"):
+            effects = rows["effect"].where(rows["significant"], 0).to_numpy()
+            lists += _both_ends("cluster", names[k], rows["gene"].to_numpy(), effects)
+    return lists
+
+
+def _both_ends(kind: str, name: str, genes: Ints, effects: Floats) -> list[GeneList]:
+    n_top, lists = int(np.clip(_TOP_SHARE * genes.size, *_TOP_RANGE)), []
+    for direction, sign in _SIGNS.items():
+        top = np.argsort(-sign * effects, kind="stable")[:n_top]
+        lists.append(GeneList(kind, name, direction, genes[top[sign * effects[top] > 0]], genes))
+    return lists
+
+
+@dataclass(frozen=True)
+class Enrichment:
+    sets: MatchedSets
+    genes: Ints
+    """The genes that `sets` were matched to, as positions in `var`."""
+    lists: list[GeneList]
+
+    def columns(self, genes: Ints) -> Ints:
+        """The distinct genes among `genes`, as columns of the sets."""
+        return np.unique(self.sets.distinct[np.isin(self.genes, genes)])
+
+    def digest(self) -> str:
+        """Identify the lists, whatever the names and order of their genes."""
+        parts = [(one.kind, self.columns(one.genes).tolist()) for one in self.lists]
+        return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+    def test(self, fdr: float, min_size: int, max_size: int) -> pd.DataFrame:
+        """Every pair of a `list` and a `set`, by position. Each kind of list has its own FDR."""
+        families = []
+        for kind in dict.fromkeys(one.kind for one in self.lists):
+            which = [i for i, one in enumerate(self.lists) if one.kind == kind]
+            families.append(self._test_family(which, min_size, max_size))
+        table = pd.concat(families or [self._test_family([], min_size, max_size)])
+        table = table.iloc[np.lexsort((table["set_size"], table["pvalue"], table["list"]))]
+        table["significant"] = table["qvalue"] <= fdr
+        table["same_as"] = self._collapse(table)
+        return table.reset_index(drop=True)
+
+    def _test_family(self, which: list[int], min_size: int, max_size: int) -> pd.DataFrame:
+        members = self.sets.members.astype(np.int32)
+        background = self.columns(self.lists[which[0]].background if which else self.genes)
+        sizes = members[:, background].sum(axis=1)
+        sets = np.flatnonzero((sizes >= min_size) & (sizes <= min(max_size, background.size - 1)))
+        chosen = np.zeros((members.shape[1], len(which)), dtype=np.int32)
+        for k, i in enumerate(which):
+            chosen[self.columns(self.lists[i].genes), k] = 1
+        overlaps, lengths = (members[sets] @ chosen).T, chosen.sum(axis=0)
+        pvalues = np.ones(overlaps.shape)
+        for k, length in enumerate(lengths):
+            pvalues[k] = upper_tail(overlaps[k], sizes[sets], length, background.size)
+        rows, columns = np.nonzero(overlaps)
+        table = {
+            "list": np.array(which, dtype=np.int64)[rows],
+            "set": sets[columns],
+            "overlap": overlaps[rows, columns],
+            "list_size": lengths[rows],
+            "set_size": sizes[sets[columns]],
+            "background": background.size,
+            "pvalue": pvalues[rows, columns],
+            "qvalue": step_up(pvalues[rows, columns], int(lengths.astype(bool).sum()) * sets.size),
+        }
+        return pd.DataFrame(table)
+
+    def _collapse(self, table: pd.DataFrame) -> Ints:
+        """For each significant set, a stronger one from its source that says the same; else −1."""
+        same_as, sets = np.full(len(table), -1), table["set"].to_numpy()
+        rows = pd.Series(np.flatnonzero(table["significant"]))
+        groups = [table["list"].to_numpy()[rows], self.sets.sources[sets[rows]]]
+        for (i, _), group in rows.groupby(groups):
+            found = self.sets.members[sets[group]].toarray()[:, self.columns(self.lists[i].genes)]
+            same_as[group] = sets[group][representatives(found)]
+        return np.where(same_as == sets, -1, same_as)

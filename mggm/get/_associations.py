@@ -1,0 +1,167 @@
+"""Modules, factors and clusters against the columns of `obs`."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import stats
+
+from mggm._adata.factors import Factors
+from mggm._adata.input import Columns
+from mggm._adata.labels import cluster_names, cluster_positions
+from mggm._adata.modules import Modules
+from mggm._adata.outcome import read_outcome
+from mggm._adata.slots import stored_fit
+from mggm._adata.symbols import texts
+from mggm._adata.traits import Trait, read_traits, sample_blocks
+from mggm._user.messages import MggmWarning
+from mggm.core.stats import cox
+from mggm.core.stats.association import correlate, excess_events, tested_qvalues
+from mggm.core.stats.enrichment import upper_tail
+from mggm.core.stats.fdr import two_sided_pvalues
+from mggm.core.types import Bools, Floats, Ints
+from mggm.get._registry import register
+
+_TEXT, _NUMBERS = np.empty(0, dtype=object), np.empty(0)
+_NO_TESTS = {
+    **dict.fromkeys(["kind", "id", "trait", "level", "type"], _TEXT),
+    "n_samples": np.empty(0, dtype=np.int64),
+    **dict.fromkeys(["correlation", "hazard_ratio", "pvalue"], _NUMBERS),
+}
+_NO_COUNTS = {
+    **dict.fromkeys(["cluster", "trait", "level"], _TEXT),
+    "n_samples": np.empty(0, dtype=np.int64),
+    **dict.fromkeys(["share", "coverage", "correlation", "pvalue"], _NUMBERS),
+}
+
+
+def _stack(parts: list[dict[str, Any]], empty: dict[str, Any], height: int) -> pd.DataFrame:
+    """Join groups of `height` rows; a single value holds for its whole group."""
+    return pd.DataFrame(
+        {
+            name: np.concatenate([none, *(np.full(height, p[name], none.dtype) for p in parts)])
+            for name, none in empty.items()
+        }
+    )
+
+
+def _among(blocks: Ints | None, rows: Bools) -> Ints | None:
+    return None if blocks is None else blocks[rows]
+
+
+def _follow_up(adata: AnnData, key: str, time: str | None, event: str | None) -> list[str]:
+    """The columns asked for, else those of `tl.survival`, else the usual ones."""
+    params = stored_fit(adata, key).get("survival", {}).get("params", {})
+    return [time or params.get("time", "os_time"), event or params.get("event", "os_event")]
+
+
+@register("associations")
+def associations(
+    adata: AnnData,
+    key: str,
+    *,
+    columns: Columns = None,
+    time: str | None = None,
+    event: str | None = None,
+) -> pd.DataFrame:
+    factors, blocks = Factors.read(adata, key), sample_blocks(adata, key)
+    names, scores = factors.names, factors.scores
+    if "modules" in stored_fit(adata, key) or not names:
+        modules = Modules.read(adata, key)
+        names, scores = modules.names + names, np.hstack([modules.scores, scores])
+    kinds = ["module"] * (len(names) - len(factors.names)) + ["factor"] * len(factors.names)
+
+    follow_up, everyone = _follow_up(adata, key, time, event), np.ones(adata.n_obs, dtype=bool)
+    clusters = Trait(key, everyone, cluster_positions(adata, key), cluster_names(adata, key))
+    parts = [test | {"type": "cluster"} for test in _rank_tests(scores, clusters, blocks)]
+    for trait in read_traits(adata, key, columns, follow_up):
+        parts += _rank_tests(scores, trait, blocks)
+    try:
+        parts.append(_survival(adata, scores, follow_up, blocks))
+    except ValueError:
+        if time or event:  # otherwise this cohort has no usable follow-up
+            raise
+    about = {"kind": texts(kinds), "id": texts(names), "hazard_ratio": np.nan}
+    table = _stack([about | part for part in parts], _NO_TESTS, len(names))
+    # Apart, so that the clusters' circular p-values lend the others no credit.
+    families = table["pvalue"].groupby(table["type"].replace("number", "category"))
+    table["qvalue"] = families.transform(lambda pvalues: tested_qvalues(pvalues.to_numpy()))
+    return table.iloc[np.argsort(np.tile(np.arange(len(names)), len(parts)), kind="stable")]
+
+
+def _rank_tests(scores: Floats, trait: Trait, blocks: Ints | None) -> Iterator[dict[str, Any]]:
+    """Spearman's correlation with a measurement, or with each category against the rest."""
+    ranks = stats.rankdata(scores[trait.known], axis=0)
+    for level, values in (
+        trait.categories() if trait.levels else [("", stats.rankdata(trait.values))]
+    ):
+        tests = correlate(ranks, values, _among(blocks, trait.known))
+        yield {
+            "trait": trait.name,
+            "level": level,
+            "type": "category" if trait.levels else "number",
+            "n_samples": len(ranks),
+            "correlation": tests.effect,
+            "pvalue": tests.pvalue,
+        }
+
+
+def _survival(
+    adata: AnnData, scores: Floats, follow_up: list[str], blocks: Ints | None
+) -> dict[str, Any]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MggmWarning)  # n_samples shows who was left out
+        outcome = read_outcome(adata, follow_up[0], follow_up[1], {})
+    scores = scores[outcome.used]
+    fits = cox.screen(scores, outcome.time, outcome.event, scores[:, :0])
+    tests = correlate(
+        scores, excess_events(outcome.time, outcome.event), _among(blocks, outcome.used)
+    )
+    wald = two_sided_pvalues(fits.coefficients / fits.standard_errors)
+    return {
+        "trait": "survival",
+        "level": "",
+        "type": "survival",
+        "n_samples": len(scores),
+        "correlation": tests.effect,
+        "hazard_ratio": np.exp(fits.coefficients * scores.std(axis=0, ddof=1)),
+        "pvalue": wald if blocks is None else tests.pvalue,
+    }
+
+
+@register("cluster_traits")
+def cluster_traits(adata: AnnData, key: str, *, columns: Columns = None) -> pd.DataFrame:
+    names, blocks = cluster_names(adata, key), sample_blocks(adata, key)
+    members, parts = cluster_positions(adata, key)[:, None] == np.arange(len(names)), []
+    for trait in read_traits(adata, key, columns, _follow_up(adata, key, None, None)):
+        known = members[trait.known]
+        sizes = known.sum(axis=0)
+        for level, inside in trait.categories():
+            tests = correlate(known, inside, _among(blocks, trait.known))
+            counts = known[inside].sum(axis=0)
+            exact = _fisher(counts, sizes, int(inside.sum()), len(known))
+            parts.append(
+                {
+                    "cluster": texts(names),
+                    "trait": trait.name,
+                    "level": level,
+                    "n_samples": counts,
+                    "share": counts / np.where(sizes > 0, sizes, np.nan),
+                    "coverage": counts / inside.sum(),
+                    "correlation": tests.effect,
+                    "pvalue": exact if blocks is None else np.maximum(exact, tests.pvalue),
+                }
+            )
+    table = _stack(parts, _NO_COUNTS, len(names))
+    table["qvalue"] = tested_qvalues(table["pvalue"].to_numpy())
+    return table.iloc[np.argsort(np.tile(np.arange(len(names)), len(parts)), kind="stable")]
+
+
+def _fisher(counts: Ints, sizes: Ints, n_level: int, n_samples: int) -> Floats:
+    """Fisher's exact test, as twice the smaller tail."""
+    many = upper_tail(counts, sizes, n_level, n_samples)
+    few = upper_tail(sizes - counts, sizes, n_samples - n_level, n_samples)
+    return np.asarray(np.minimum(2 * np.minimum(many, few), 1))

@@ -16,6 +16,8 @@ from mggm.core.types import Floats, Ints
 GeneMask = str | ArrayLike | None
 Columns = str | Sequence[str] | None
 
+_ENOUGH_VALUES = 2_000_000
+
 
 @dataclass(frozen=True)
 class Expression:
@@ -101,7 +103,8 @@ def stored_matrix(adata: AnnData, layer: str | None) -> Any:
         raise unknown_key("layer", layer, "adata.layers", layers)
     matrix = adata.X if layer is None else adata.layers[layer]
     if matrix is None:
-        raise ValueError(f"adata.X is empty; fill it, or set layer to one of: {some(layers)}")
+        cure = f", or set layer to one of: {some(layers)}" if layers else ""
+        raise ValueError(f"adata.X is empty; fill it{cure}{raw_hint(adata, layer)}")
     if hasattr(matrix, "to_memory"):
         matrix = matrix.to_memory()
     elif hasattr(matrix, "compute"):
@@ -130,6 +133,19 @@ def dense_columns(matrix: Any, columns: Ints) -> Floats:
     return np.ascontiguousarray(matrix[:, columns], dtype=np.float64)
 
 
+def spread_columns(matrix: Any) -> Floats:
+    """Copy enough genes, from all over a `stored_matrix`, to judge its values by."""
+    stride = max(1, matrix.shape[0] * matrix.shape[1] // _ENOUGH_VALUES)
+    return dense_columns(matrix, np.arange(0, matrix.shape[1], stride))
+
+
+def raw_hint(adata: AnnData, layer: str | None) -> str:
+    """End a complaint about X with where scanpy keeps the values as they were before."""
+    if layer is not None or adata.raw is None:
+        return ""
+    return ". adata.raw has other values, which adata.raw.to_adata() makes the X of a new object"
+
+
 def check_finite(values: Floats, genes: Sequence[str], *, allow_missing: bool = False) -> None:
     if np.isfinite(values).all():
         return
@@ -138,13 +154,14 @@ def check_finite(values: Floats, genes: Sequence[str], *, allow_missing: bool = 
         raise ValueError(
             f"{count(missing.size, 'gene has', 'genes have')} missing values "
             f"({some(genes[j] for j in missing.tolist())}); "
-            "drop or fill them with mggm.pp.filter_genes"
+            'fit with missing="random", or with missing="low" if they are below detection '
+            "(mggm.pp.prepare tells which), or drop those genes with mggm.pp.filter_genes"
         )
     if (infinite := np.flatnonzero(np.isinf(values).any(axis=0))).size:
         raise ValueError(
             f"{count(infinite.size, 'gene has', 'genes have')} infinite values "
             f"({some(genes[j] for j in infinite.tolist())}); drop those genes or, if the cause is "
-            "log(0), take log(x + 1) instead"
+            'log(0), take log(x + 1) instead or run mggm.pp.prepare with missing="low"'
         )
 
 
@@ -165,5 +182,8 @@ def expression(
         )
     genes = [str(name) for name in adata.var_names[columns]]
     values = dense_columns(matrix, columns)
-    check_finite(values, genes, allow_missing=allow_missing)
+    try:
+        check_finite(values, genes, allow_missing=allow_missing)
+    except ValueError as error:
+        raise ValueError(f"{error}{raw_hint(adata, layer)}") from None
     return Expression(values, genes, columns)

@@ -1,11 +1,18 @@
-"""Retrace the transforms that led to a layer, from their records in `uns`."""
+"""What `mggm.pp` recorded in `uns`: the transforms that led to a layer, and what to fit."""
 
 from typing import Any
 
 from anndata import AnnData
 
-_TRANSFORMS = ("continuize", "log2", "gaussianize")
-"""`log2` is the command line's; the others are in `mggm.pp`."""
+from mggm._adata.input import GeneMask
+from mggm._user.messages import UnknownKeyError, count, warn
+
+PREPARED = "mggm_prepare"
+"""The entry of `uns` that `pp.prepare` writes."""
+SELECTED = "mggm_selected"
+"""The column of `var` with the genes that it chose."""
+GAP_KINDS = ("random", "low")
+_TRANSFORMS = ("continuize", "log2", "normalize", "gaussianize")
 
 
 def transforms(adata: AnnData, layer: str | None) -> tuple[str | None, dict[str, Any]]:
@@ -18,3 +25,56 @@ def transforms(adata: AnnData, layer: str | None) -> tuple[str | None, dict[str,
         records[layer] = entry
         layer = entry["params"].get("layer")
     return layer, dict(reversed(records.items()))
+
+
+def preparation(adata: AnnData) -> dict[str, Any]:
+    """Return the record of `pp.prepare`, which is empty if that was not run."""
+    entry = adata.uns.get(PREPARED)
+    return dict(entry) if hasattr(entry, "keys") else {}
+
+
+def prepared_layer(adata: AnnData, layer: str | None) -> str | None:
+    """Return the layer that was asked for, or else the one that `pp.prepare` made."""
+    if layer is not None or (made := preparation(adata).get("layer")) is None:
+        return layer
+    if made not in adata.layers:
+        raise _gone(f"layers[{made!r}]")
+    return str(made)
+
+
+def prepared_input(
+    adata: AnnData, layer: str | None, mask_var: GeneMask
+) -> tuple[str | None, GeneMask]:
+    """Take the layer and the genes from `pp.prepare`, each unless it was given."""
+    if mask_var is None and preparation(adata):
+        if SELECTED not in adata.var:
+            raise _gone(f"var[{SELECTED!r}]")
+        mask_var = SELECTED
+    return prepared_layer(adata, layer), mask_var
+
+
+def prepared_missing(adata: AnnData, missing: str | None, layer: str | None) -> str | None:
+    """Return the kind of gaps that was given, or else the one that `pp.prepare` was told."""
+    told = preparation(adata).get("params", {}).get("missing")
+    if not isinstance(missing, str) or missing not in GAP_KINDS:
+        return str(told) if missing is None and told in GAP_KINDS else missing
+    lost = int(adata.uns.get("filter_genes", {}).get("removed", {}).get("missing", 0))
+    if told == "drop" and lost:
+        warn(
+            f"mggm.pp.prepare has dropped {count(lost, 'gene')} with missing values; to fit them, "
+            f'give missing="{missing}" to it too'
+        )
+    for record in transforms(adata, layer)[1].values():
+        if (ranked_as := record["params"].get("missing", missing)) != missing:
+            warn(
+                f'the values were gaussianized with missing="{ranked_as}", and are fitted with '
+                f'missing="{missing}"; give both steps the same'
+            )
+    return missing
+
+
+def _gone(slot: str) -> UnknownKeyError:
+    return UnknownKeyError(
+        f"{slot}, which mggm.pp.prepare made, is gone; run it again, or delete "
+        f"uns[{PREPARED!r}] to use the values as they are"
+    )

@@ -59,3 +59,15 @@ def seed(value: object) -> int:
     raise ValueError(
         f"rng must be a whole number of 0 or more, a numpy Generator or None, not {value!r}"
     )
+
+
+def number(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
+        raise ValueError(f"{name} must be a number, not {value!r}")
+    return float(value)
+
+
+def share(name: str, value: object) -> float:
+    if not 0 <= (found := number(name, value)) <= 1:
+        raise ValueError(f"{name} must be a share from 0 to 1, such as 0.1, not {value!r}")
+    return found

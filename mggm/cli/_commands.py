@@ -3,8 +3,10 @@
 import time
 import warnings
 from argparse import Namespace
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,20 +15,27 @@ from anndata import AnnData
 import mggm
 from mggm._adata.input import obs_column
 from mggm._adata.slots import stored_fit
+from mggm._adata.steps import SELECTED, preparation
 from mggm._user.atomic import check_target
 from mggm._user.messages import MggmWarning, count, some, warn
 from mggm._user.outputs import FIT, PREDICTIONS, REPORT, RESULTS
-from mggm.cli import _prepare
 from mggm.cli._console import Console
-from mggm.io._read import read_fit
+from mggm.io import read_fit, read_names
+from mggm.pp.replay import KindWarning, repeat_steps
 
 KEY = "mggm"
 _N_HUBS = 10
-_DEMO_GENES, _DEMO_CLUSTERS = 500, 3
+_DEMO_CLUSTERS = 3
 _READING = (
     *("clinical", "samples_in", "id_column", "sheet", "clinical_sheet", "assay"),
     *("repeated_genes", "encoding", "decimal", "max_gigabytes"),
 )
+_PREPARING = (
+    *("values", "zeros", "gaussianize", "normalize", "size_factors", "missing", "max_missing"),
+    *("min_fraction", "top_genes", "all_genes", "survival_genes", "survival_fdr", "layer"),
+    *("time", "event", "covariates"),
+)
+_FITTING = ("groups", "covariates", "fdr", "method", "combine")
 
 
 def fit(options: Namespace, console: Console) -> None:
@@ -37,20 +46,15 @@ def fit(options: Namespace, console: Console) -> None:
         obs_column(adata, name, "compare")
     adata = _complete_samples(adata, groups=[options.groups], covariates=options.covariates or [])
     _check_follow_up(adata, options)
-    layer = _prepare.filter_genes(adata, options, console)
-    layer, ranked_by = _prepare.transform(adata, layer, options, console)
-    genes, chosen = _prepare.choose_genes(adata, layer, ranked_by, options, console)
-
+    names = read_names(options.genes, options.encoding) if options.genes else None
+    _prepare(adata, console, genes=names, rng=options.seed, **_given(options, _PREPARING))
     _fit(
         adata,
         console,
         n_clusters=options.clusters or "auto",
-        mask_var=genes,
-        layer=layer,
         rng=options.seed,
         n_jobs=options.jobs,
-        **{name: vars(options)[name] for name in ("groups", "covariates", "fdr", "method")},
-        combine=options.combine,
+        **_given(options, _FITTING),
     )
     if options.hub_folds:
         console.say(f"Testing the hubs by {options.hub_folds} further fits ...")
@@ -59,7 +63,7 @@ def fit(options: Namespace, console: Console) -> None:
     _show_hubs(adata, console)
     _survival(adata, options.time, options.event, KEY, console)
     settings = {name: vars(options)[name] for name in ("title", "time_unit", "compare")}
-    _write(adata, options, console, samples=steps, genes=chosen, **settings)
+    _write(adata, options, console, samples=steps, **settings)
 
 
 def predict(options: Namespace, console: Console) -> None:
@@ -70,8 +74,19 @@ def predict(options: Namespace, console: Console) -> None:
     reference = read_fit(path, options.key)
     new = _read(options, console)[0]
     _check_follow_up(new, options)
-    new, layer = _prepare.like_reference(new, reference, options, console)
-    mggm.tl.predict(new, reference, layer=layer, key=options.key)
+    if (
+        new.obs_names.isin(reference.var_names).sum()
+        > new.var_names.isin(reference.var_names).sum()
+    ):
+        raise ValueError(f"{options.expression.name} is the other way round; see --samples-in")
+    shared = new.var_names.get_indexer(reference.var_names)
+    layer = reference.uns[options.key]["params"].get("layer")
+    with _refusing_other_kinds(options):
+        values = repeat_steps(new, reference, shared, fitted_layer=layer, layer=options.layer)
+    if options.fill_missing:
+        values = np.where(np.isnan(values), reference.to_df(layer).median(), values)
+    new = AnnData(obs=new.obs, var=reference.var[[]], layers={"ready": values})
+    mggm.tl.predict(new, reference, layer="ready", key=options.key)
     _show_sizes(new, options.key, console)
     _survival(new, options.time, options.event, options.key, console)
     mggm.report.write_predictions(
@@ -100,14 +115,13 @@ def demo(options: Namespace, console: Console) -> None:
 
     _check_output(options.output, RESULTS, options.force, [])
     adata = mggm.datasets.tcga_brca()
-    genes = _prepare.most_variable(adata.X, _DEMO_GENES)
-    chosen = f"The {_DEMO_GENES} most variable of {adata.n_vars:,} genes were kept."
     source = (
         f"The data are {adata.n_obs} primary breast tumours of the TCGA Research Network, as "
         "log2(normalised RSEM count + 1)."
     )
-    console.say(f"{source} {chosen}")
-    _fit(adata, console, n_clusters=_DEMO_CLUSTERS, mask_var=genes)
+    console.say(source)
+    _prepare(adata, console)
+    _fit(adata, console, n_clusters=_DEMO_CLUSTERS)
     table = pd.crosstab(adata.obs[KEY].rename("Cluster"), adata.obs["pam50"].rename(None))
     agreement = adjusted_rand_score(adata.obs["pam50"], adata.obs[KEY])
     console.show(f"\nClusters against PAM50 subtypes (adjusted Rand index {agreement:.2f}):")
@@ -115,7 +129,21 @@ def demo(options: Namespace, console: Console) -> None:
     _show_hubs(adata, console)
     _survival(adata, "os_time", "os_event", KEY, console)
     title = "Breast tumours of The Cancer Genome Atlas"
-    _write(adata, options, console, samples=[source], genes=[chosen], title=title, time_unit="days")
+    _write(adata, options, console, samples=[source], title=title, time_unit="days")
+
+
+def _given(options: Namespace, names: Collection[str]) -> dict[str, Any]:
+    return {name: value for name in names if (value := vars(options)[name]) is not None}
+
+
+@contextmanager
+def _refusing_other_kinds(options: Namespace) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore" if options.same_scale else "error", KindWarning)
+            yield
+    except KindWarning as found:
+        raise ValueError(f"{found}; if they are on it, add --same-scale") from None
 
 
 def _fit_file(path: Path) -> Path:
@@ -135,8 +163,7 @@ def _check_output(
 def _read(options: Namespace, console: Console) -> tuple[AnnData, list[str]]:
     """Return the samples to use, and a sentence for the methods on how they were chosen."""
     console.say(f"Reading {options.expression} ...")
-    given = {name: value for name in _READING if (value := vars(options)[name]) is not None}
-    adata = mggm.read(options.expression, **given, verbose=False)
+    adata = mggm.read(options.expression, **_given(options, _READING), verbose=False)
     for note in adata.uns["mggm_read"]["notes"]:
         console.say(note)
     steps = []
@@ -157,7 +184,7 @@ def _read(options: Namespace, console: Console) -> tuple[AnnData, list[str]]:
         )
         console.say(steps[-1])
         adata = adata[kept].copy()
-    return _prepare.measured_samples(adata, options.layer), steps
+    return adata, steps
 
 
 def _complete_samples(adata: AnnData, **columns: list[str | None]) -> AnnData:
@@ -190,11 +217,17 @@ def _check_follow_up(adata: AnnData, options: Namespace) -> None:
         mggm.tl.survival(trial, time=options.time, event=options.event, key=key)
 
 
-def _fit(adata: AnnData, console: Console, **arguments: object) -> None:
-    n_genes = int(np.sum(np.asarray(arguments["mask_var"])))
+def _prepare(adata: AnnData, console: Console, **arguments: Any) -> None:
+    mggm.pp.prepare(adata, verbose=False, **arguments)
+    for note in preparation(adata)["notes"]:
+        console.say(note)
+
+
+def _fit(adata: AnnData, console: Console, **arguments: Any) -> None:
+    n_genes = int(adata.var[SELECTED].sum())
     console.say(f"Fitting {count(adata.n_obs, 'sample')} and {count(n_genes, 'gene')} ...")
     start = time.perf_counter()
-    mggm.tl.fit(adata, progress=None if console.is_watched else False, **arguments)  # type: ignore[arg-type]
+    mggm.tl.fit(adata, progress=False if console.quiet else None, **arguments)
     stored = stored_fit(adata, KEY)
     console.say(f"Fitted in {time.perf_counter() - start:.0f} s.")
     console.show(
@@ -230,6 +263,7 @@ def _survival(
 
 def _write(adata: AnnData, options: Namespace, console: Console, **record: object) -> None:
     """Keep with the fit what only the command knows, so that a later report can tell it too."""
+    record["genes"] = [choice] if (choice := preparation(adata).get("choice")) else []
     record["warnings"] = console.warnings
     adata.uns[KEY]["command"] = {
         name: np.array(value, dtype=object) if isinstance(value, list) else value

@@ -28,8 +28,9 @@ _PHRASES = {
     "adata.layers": "the file's layers",
     "mggm.pp.gaussianize": "--gaussianize",
     "keeping only the samples whose tcga_sample_type is primary": "--keep tcga_sample_type=primary",
-    "missing='median'": "--missing median",
-    "raise max_missing": "remove the worst genes",
+    "raise max_missing": "raise --max-missing",
+    "mggm.tl.predict": "mggm predict",
+    "keep all genes or a list of your own": "use --all-genes or --genes",
     "min_fraction or min_value": "--min-fraction",
     "raise fdr, or take the strongest genes regardless with n_top": "try --survival-genes",
 }
@@ -53,11 +54,6 @@ class Console:
     flags: Collection[str]
     """The running command's own."""
     warnings: list[str] = field(default_factory=list)
-
-    @property
-    def is_watched(self) -> bool:
-        """Whether progress bars would reach a person, not a log file."""
-        return not self.quiet and sys.stderr.isatty()
 
     def reworded(self, message: str) -> str:
         """Turn the library's advice, `set samples_in="rows"`, into `set --samples-in rows`."""

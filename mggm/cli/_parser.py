@@ -8,7 +8,6 @@ from typing import Any, NoReturn
 
 from mggm._version import __version__
 
-TOP_GENES = 500
 _EXIT_CODES = "Exit codes: 0 done, 1 bad data or files, 2 bad arguments, 70 a fault in mggm."
 
 
@@ -126,10 +125,33 @@ def _add_preparing(parser: argparse.ArgumentParser) -> None:
         "for unlogged values below zero)",
     )
     group.add_argument(
+        "--normalize",
+        action="store_true",
+        help="bring logged or unlogged samples to the same overall level",
+    )
+    group.add_argument(
+        "--size-factors",
+        metavar="HOW",
+        help="for counts: ratio, total, none or a clinical column (default: ratio if possible)",
+    )
+    group.add_argument(
         "--missing",
-        choices=("drop", "median", "mean"),
+        choices=("drop", "random", "low", "median", "mean"),
         default="drop",
-        help="drop genes with missing values, or fill those that lack up to 20%% (default: drop)",
+        help="drop genes with gaps; model the gaps as random, or as low (below detection); or fill "
+        "them (default: drop)",
+    )
+    group.add_argument(
+        "--max-missing",
+        type=_share,
+        metavar="SHARE",
+        help="drop genes that lack more (default: 0.5 if gaps are modelled, 0.2 if filled)",
+    )
+    group.add_argument(
+        "--zeros",
+        choices=("auto", "measured", "missing"),
+        default="auto",
+        help="default: missing if all other values are far above zero",
     )
     group.add_argument(
         "--min-fraction",
@@ -140,7 +162,7 @@ def _add_preparing(parser: argparse.ArgumentParser) -> None:
     )
     genes = parser.add_argument_group("genes to fit (choose one way)")
     add = genes.add_mutually_exclusive_group().add_argument
-    add("--top-genes", type=_whole(2), metavar="N", help=f"most variable (default: {TOP_GENES})")
+    add("--top-genes", type=_whole(2), metavar="N", help="most variable (default: 500)")
     add("--all-genes", action="store_true", help="all that pass the filters")
     add("--genes", type=_path, metavar="FILE", help="those listed, one a line")
     add("--survival-genes", type=_whole(2), metavar="N", help="most linked to survival, by Cox")

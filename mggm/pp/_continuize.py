@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.input import Expression, check_anndata, expression, obs_column, writable
+from mggm._adata.input import GeneMask, check_anndata, expression, obs_column, raw_hint, writable
 from mggm._user.arguments import Seed, choice, flag, seed
 from mggm._user.messages import count, some, warn
 from mggm.core.stats import counts
@@ -76,7 +76,8 @@ def continuize(
     None, or the copy. The counts stay as they are.
 
     `layers[key_added]`
-        θ, on the scale of a sample with size factor 1. Genes without any count stay zero.
+        θ, on the scale of a sample with size factor 1. Genes without any count stay zero, and
+        missing values stay missing.
     `obs[key_added + "_size_factor"]`
         The size factors.
     `var[key_added + "_shape"]`, `var[key_added + "_rate"]`, `var[key_added + "_baseline"]`
@@ -90,18 +91,20 @@ def continuize(
     check_record(adata, key)
     if reference is None:
         shared = SharedGenes(np.ones(adata.n_vars, dtype=bool), np.arange(adata.n_vars))
-        values = _counts(expression(adata, layer=layer))
+        values = _counts(adata, layer, None)
         model = _learn(adata, values, size_factors)
     else:
         reference_params(reference, key, "continuize")
         shared = SharedGenes.match(adata, reference)
-        values = _counts(expression(adata, layer=layer, mask_var=shared.in_new))
+        values = _counts(adata, layer, shared.in_new)
         model = _borrow(adata, values, size_factors, reference, shared, key)
-    given, generator = (values, model.size_factors, model.prior), np.random.default_rng(rng)
+    given = np.nan_to_num(values), model.size_factors, model.prior
+    generator = np.random.default_rng(rng)
     if method == "quantile":
         theta = counts.matched_quantiles(*given, generator)
     else:
         theta = counts.posterior(*given, generator if method == "draw" else None)
+    theta[np.isnan(values)] = np.nan
 
     adata = writable(adata, copy=copy)
     adata.layers[key] = shared.widen(theta)
@@ -114,18 +117,20 @@ def continuize(
     return adata if copy else None
 
 
-def _counts(data: Expression) -> Floats:
+def _counts(adata: AnnData, layer: str | None, genes: GeneMask) -> Floats:
+    data = expression(adata, layer=layer, mask_var=genes, allow_missing=True)
     values = data.values
+    cure = f"set layer to the raw counts, or use mggm.pp.gaussianize alone{raw_hint(adata, layer)}"
     if (negative := np.flatnonzero((values < 0).any(axis=0))).size:
         raise ValueError(
             f"{count(negative.size, 'gene has', 'genes have')} negative values "
-            f"({some(data.genes[j] for j in negative)}), so these are not counts; set layer to "
-            "the raw counts, or use mggm.pp.gaussianize alone"
+            f"({some(data.genes[j] for j in negative)}), so these are not counts; {cure}"
         )
-    if values.max() < _LARGEST_LOG and (values != np.round(values)).any():
+    largest = np.fmax.reduce(values, axis=None)
+    if largest < _LARGEST_LOG and (values % 1 > 0).any():
         warn(
-            f"the values are fractional and at most {values.max():.3g}, so they look like logs and "
-            "not counts; set layer to the raw counts, or use mggm.pp.gaussianize alone"
+            f"the values are fractional and at most {largest:.3g}, so they look like logs and "
+            f"not counts; {cure}"
         )
     return values
 
@@ -149,13 +154,19 @@ def _learn(adata: AnnData, values: Floats, estimator: str) -> _Model:
                 "use size_factors='total'"
             )
         sizes = counts.ratio_size_factors(values, baseline)
+    elif estimator == "total":
+        sizes = counts.total_size_factors(values, _means(values))
     else:
-        sizes = values.sum(axis=1) if estimator == "total" else np.ones(len(values))
+        sizes = np.ones(len(values))
     _check_sizes(adata, sizes)
     if estimator != "ratio":
         sizes = sizes / np.exp(np.log(sizes).mean())
-        baseline = (values / sizes[:, None]).mean(axis=0)
+        baseline = _means(values / sizes[:, None])
     return _Model(estimator, sizes, baseline, counts.fit_prior(values, sizes))
+
+
+def _means(values: Floats) -> Floats:
+    return np.asarray(np.nansum(values, axis=0) / np.maximum(np.isfinite(values).sum(axis=0), 1))
 
 
 def _borrow(
@@ -179,7 +190,7 @@ def _borrow(
     elif estimator == "column":
         scaled = reference.obs[f"{key}_size_factor"].to_numpy()
         sizes = _given(adata, original) * np.median(scaled / _given(reference, original))
-    elif estimator == "ratio" and np.isfinite(baseline).any():
+    elif estimator == "ratio" and np.isfinite(values + baseline).any(axis=1).all():
         sizes = counts.ratio_size_factors(values, baseline)
     else:
         baseline = np.nan_to_num(shape / rate) if estimator == "ratio" else baseline

@@ -1,19 +1,19 @@
 """Choose the genes that can carry a network."""
 
-from numbers import Real
-
 import numpy as np
 from anndata import AnnData
 
-from mggm._adata.input import check_anndata, dense_columns, stored_matrix, writable
-from mggm._user.arguments import choice, flag, integer
+from mggm._adata.input import check_anndata, stored_matrix, writable
+from mggm._adata.steps import GAP_KINDS
+from mggm._user.arguments import choice, flag, integer, number, share
 from mggm._user.messages import count, warn
-from mggm.core.types import Bools, Floats, Ints
-from mggm.pp._layers import new_layer, record
+from mggm.core.types import Bools, Floats
+from mggm.pp._layers import gene_blocks, new_layer, record
+from mggm.pp._variable import most_variable
 
 _REASONS = ("missing", "constant", "rare", "low_variance")
-_BLOCK_VALUES = 2**22
-"""Values made dense at a time, so that a large sparse matrix need not fit in memory as dense."""
+FILLS = ("median", "mean")
+MISSING = ("drop", *FILLS, *GAP_KINDS)
 
 
 def filter_genes(
@@ -42,12 +42,14 @@ def filter_genes(
         lowest value: that means a count above zero, whether or not logs were taken.
     missing
         `"drop"` removes genes with any missing value. `"median"` and `"mean"` fill the gaps with
-        that of the gene. Infinite values count as missing.
+        that of the gene. `"random"` and `"low"` leave them for `mggm.tl.fit(missing=)`, which is
+        the better way. Infinite values count as missing.
     max_missing
-        When filling, remove genes that lack more than this share of their values.
+        Unless dropping, remove genes that lack more than this share of their values.
     n_top
         Of the remaining genes, keep this many with the largest variance. Raw counts (whole
         numbers, none negative) are ranked by the variance of log(1 + count at the median depth).
+        Z-scores and normal scores can't be ranked so, and draw a warning.
     layer
         The layer to read, instead of `X`.
     subset
@@ -70,11 +72,11 @@ def filter_genes(
         `rare` and `low_variance`, each under the first reason that applies.
     """
     check_anndata(adata)
-    min_fraction = _share("min_fraction", min_fraction)
-    max_missing = _share("max_missing", max_missing)
-    min_value = None if min_value is None else _number("min_value", min_value)
+    min_fraction = share("min_fraction", min_fraction)
+    max_missing = share("max_missing", max_missing)
+    min_value = None if min_value is None else number("min_value", min_value)
     n_top = None if n_top is None else integer("n_top", n_top)
-    fill = choice("missing", missing, ("drop", "median", "mean")) != "drop"
+    fill = choice("missing", missing, MISSING) in FILLS
     key = new_layer(key_added, layer if fill else None)
     subset, copy = flag("subset", subset), flag("copy", copy)
     if subset and adata.isbacked and not copy:
@@ -85,20 +87,17 @@ def filter_genes(
         raise ValueError(f"adata is empty: it has shape {adata.shape}")
 
     matrix = stored_matrix(adata, layer)
-    width = max(1, _BLOCK_VALUES // adata.n_obs)
-    blocks = np.array_split(np.arange(adata.n_vars), -(-adata.n_vars // width))
-    tolerated = max_missing if fill else 0
-    parts = [_faults(_read(matrix, block), tolerated, min_fraction, min_value) for block in blocks]
+    tolerated = 0 if missing == "drop" else max_missing
+    parts = [_faults(block, tolerated, min_fraction, min_value) for block in gene_blocks(matrix)]
     faults = np.concatenate(parts, axis=1)
     if n_top is not None:
-        variance = np.where(faults.any(axis=0), -np.inf, _variances(matrix, blocks))
-        faults[-1, np.argsort(-variance, kind="stable")[n_top:]] = True
+        faults[-1] = ~most_variable(matrix, n_top, np.asarray(~faults.any(axis=0)))
     kept = np.asarray(~faults.any(axis=0))
     tally = np.bincount(faults.argmax(axis=0)[~kept], minlength=len(_REASONS))
     removed = dict(zip(_REASONS, tally.tolist(), strict=True))
-    _report(kept, removed, fill=fill)
+    _report(kept, removed, missing)
     if fill:
-        filled = _filled(_read(matrix, np.arange(adata.n_vars)), kept, missing)
+        filled = _filled(np.hstack(list(gene_blocks(matrix))), kept, missing)
 
     adata = writable(adata, copy=copy)
     if fill:
@@ -120,24 +119,6 @@ def filter_genes(
     return adata if copy else None
 
 
-def _number(name: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
-        raise ValueError(f"{name} must be a number, not {value!r}")
-    return float(value)
-
-
-def _share(name: str, value: object) -> float:
-    if not 0 <= (share := _number(name, value)) <= 1:
-        raise ValueError(f"{name} must be a share from 0 to 1, such as 0.1, not {value!r}")
-    return share
-
-
-def _read(matrix: object, columns: Ints) -> Floats:
-    values = dense_columns(matrix, columns)
-    values[np.isinf(values)] = np.nan
-    return values
-
-
 def _faults(
     values: Floats, max_missing: float, min_fraction: float, min_value: float | None
 ) -> Bools:
@@ -153,22 +134,6 @@ def _faults(
     return np.array([incomplete, lowest == highest, rare, np.zeros_like(rare)])
 
 
-def _variances(matrix: object, blocks: list[Ints]) -> Floats:
-    depth, are_counts = np.zeros(1), True
-    for block in blocks:
-        values = np.nan_to_num(_read(matrix, block))
-        depth = depth + values.sum(axis=1)
-        if not (are_counts := bool((values == np.abs(np.round(values))).all())):
-            break
-    variances = []
-    for block in blocks:
-        values = _read(matrix, block)
-        if are_counts:
-            values = np.log1p(values * (np.median(depth) / np.maximum(depth, 1))[:, None])
-        variances.append(np.ma.masked_invalid(values).var(axis=0, ddof=1).filled(0))
-    return np.concatenate(variances)
-
-
 def _filled(values: Floats, kept: Bools, statistic: str) -> Floats:
     columns = np.flatnonzero(kept & np.isnan(values).any(axis=0))
     gapped = values[:, columns]
@@ -177,8 +142,8 @@ def _filled(values: Floats, kept: Bools, statistic: str) -> Floats:
     return values
 
 
-def _report(kept: Bools, removed: dict[str, int], *, fill: bool) -> None:
-    cure = "raise max_missing" if fill else "fill them with missing='median'"
+def _report(kept: Bools, removed: dict[str, int], missing: str) -> None:
+    cure = 'set missing="random" or missing="low"' if missing == "drop" else "raise max_missing"
     if not kept.any():
         raise ValueError(
             f"no gene passes: {removed['missing']:,} have missing values, {removed['constant']:,} "

@@ -1,11 +1,14 @@
 """The nonparanormal transform."""
 
+import numpy as np
 from anndata import AnnData
 
 from mggm._adata.input import check_anndata, dense_columns, expression, stored_matrix, writable
+from mggm._adata.steps import GAP_KINDS
 from mggm._user.arguments import choice, flag
 from mggm.core.stats.counts import carry_scores, normal_scores
 from mggm.core.types import Floats
+from mggm.pp._gaps import look_of_gaps
 from mggm.pp._layers import SharedGenes, check_record, new_layer, record, reference_params
 
 _MIN_SAMPLES = 3
@@ -16,6 +19,7 @@ def gaussianize(
     adata: AnnData,
     *,
     method: str = "shrinkage",
+    missing: str | None = None,
     reference: AnnData | None = None,
     layer: str | None = None,
     key_added: str = "gaussianized",
@@ -33,10 +37,13 @@ def gaussianize(
     method
         `"shrinkage"` takes Φ⁻¹(rank / (n + 1)). `"truncation"` takes Φ⁻¹(rank / n), with the
         tails cut as in Liu, Lafferty and Wasserman (2009).
+    missing
+        Missing values stay missing. With `"low"` they keep the lowest ranks, and with `"random"`
+        they take none. By default the data decide. Give `mggm.tl.fit` the same.
     reference
         Samples already transformed under the same `key_added`, which still have their input.
         Each value then gets the score that it would have among them, as `mggm.tl.predict` needs,
-        and `method` is the reference's. Genes that the reference lacks become NaN.
+        and `method` and `missing` are the reference's. Genes that it lacks become NaN.
     layer
         The layer to read, instead of `X`.
     key_added
@@ -55,24 +62,31 @@ def gaussianize(
     """
     check_anndata(adata)
     method = choice("method", method, ("shrinkage", "truncation"))
+    missing = None if missing is None else choice("missing", missing, GAP_KINDS)
     key, copy = new_layer(key_added, layer), flag("copy", copy)
     check_record(adata, key)
     if reference is None:
-        values = expression(adata, layer=layer).values
+        values = expression(adata, layer=layer, allow_missing=True).values
         if len(values) < _MIN_SAMPLES:
             raise ValueError(
                 f"ranks need at least {_MIN_SAMPLES} samples, not {len(values)}; to place new "
                 "samples among those of a cohort, pass that cohort as reference"
             )
-        scores = normal_scores(values, truncate=method == "truncation")
+        if not np.isnan(values).any():
+            missing = None
+        elif missing is None:
+            missing = "low" if look_of_gaps(values) == "low" else "random"
+        scores = normal_scores(
+            values, truncate=method == "truncation", gaps_are_low=missing == "low"
+        )
     else:
         params = reference_params(reference, key, "gaussianize")
-        method = params["method"]
+        method, missing = params["method"], params.get("missing")
         scores = _like_reference(adata, layer, reference, params.get("layer"), key)
 
     adata = writable(adata, copy=copy)
     adata.layers[key] = scores
-    adata.uns[key] = record("gaussianize", method=method, layer=layer)
+    adata.uns[key] = record("gaussianize", method=method, missing=missing, layer=layer)
     return adata if copy else None
 
 
@@ -80,7 +94,7 @@ def _like_reference(
     adata: AnnData, layer: str | None, reference: AnnData, source: str | None, key: str
 ) -> Floats:
     shared = SharedGenes.match(adata, reference)
-    values = expression(adata, layer=layer, mask_var=shared.in_new).values
+    values = expression(adata, layer=layer, mask_var=shared.in_new, allow_missing=True).values
     lost = reference.X is None if source is None else source not in reference.layers
     if not lost:
         known, scores = (
@@ -98,5 +112,6 @@ def _like_reference(
 
 def _is_transform_of(scores: Floats, values: Floats) -> bool:
     """Tell whether the scores rise with the values, without being a copy of them."""
-    rising = (scores[1:] - scores[:-1]) * (values[1:] - values[:-1]) >= 0
-    return bool(rising.all()) and not (scores == values).all()
+    falling = np.diff(scores, axis=0) * np.diff(values, axis=0) < 0
+    same_gaps = np.array_equal(np.isnan(scores), np.isnan(values))
+    return same_gaps and not falling.any() and not np.array_equal(scores, values, equal_nan=True)

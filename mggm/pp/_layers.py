@@ -1,15 +1,29 @@
 """What the transforms share: a new layer, and a reference whose transform new samples repeat."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from anndata import AnnData
 
-from mggm._adata.input import check_anndata
+from mggm._adata.input import check_anndata, dense_columns
 from mggm._user.arguments import slot_key
 from mggm._user.messages import some
 from mggm.core.types import Bools, Floats, Ints
+
+_BLOCK_VALUES = 2**22
+"""Values made dense at a time, so that a large sparse matrix need not fit in memory as dense."""
+
+
+def gene_blocks(matrix: Any) -> Iterator[Floats]:
+    """Yield the columns some at a time, with NaN for infinite values."""
+    n_samples, n_genes = matrix.shape
+    width = max(1, _BLOCK_VALUES // n_samples)
+    for columns in np.array_split(np.arange(n_genes), -(-n_genes // width)):
+        values = dense_columns(matrix, columns)
+        values[np.isinf(values)] = np.nan
+        yield values
 
 
 def new_layer(key_added: object, layer: str | None) -> str:

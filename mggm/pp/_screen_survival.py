@@ -17,6 +17,7 @@ from mggm._adata.input import (
     writable,
 )
 from mggm._adata.outcome import Outcome, read_outcome, without_placeholders
+from mggm._adata.steps import prepared_layer
 from mggm._user.arguments import choice, flag, integer, probability, slot_key
 from mggm._user.messages import count, some, warn
 from mggm.core.stats import cox
@@ -52,7 +53,8 @@ def screen_survival(
     Parameters
     ----------
     adata
-        Samples × genes, on a log scale or gaussianized.
+        Samples × genes, on a log scale or gaussianized. A gene with missing values is tested in
+        the samples that have it.
     time
         The `obs` column with the time to the event or to the end of follow-up.
     event
@@ -66,7 +68,7 @@ def screen_survival(
     n_top
         Select this many genes, those with the smallest p-values, whatever their FDR.
     layer
-        The layer to read, instead of `X`.
+        The layer to read. By default `X`, or the one that `prepare` made.
     key_added
         The first word of the columns written.
     copy
@@ -92,18 +94,20 @@ def screen_survival(
     names = column_names(covariates, "covariates")
     if own := [name for name in names if name in (time, event)]:
         raise ValueError(f"covariates includes the outcome itself ({some(own)}); leave it out")
+    layer = prepared_layer(adata, layer)
     matrix = stored_matrix(adata, layer)
     columns = {name: without_placeholders(obs_column(adata, name, "covariates")) for name in names}
     outcome = read_outcome(adata, time, event, columns)
     values = dense_columns(matrix, np.arange(adata.n_vars))[outcome.used]
     genes = [str(name) for name in adata.var_names]
-    check_finite(values, genes)
+    check_finite(values, genes, allow_missing=True)
     design, adjusted = _design(columns, outcome, adata.obs_names[outcome.used])
 
-    fits = cox.screen(values, outcome.time, outcome.event, design)
+    fits = _screen(values, outcome, design)
     pvalues = 2 * special.ndtr(-np.abs(fits.coefficients / fits.standard_errors))
     tested = ~np.isnan(pvalues)
-    _report_failures(genes, failed=~tested, constant=np.ptp(values, axis=0) == 0)
+    constant = np.fmax.reduce(values) == np.fmin.reduce(values)
+    _report_failures(genes, failed=~tested, constant=constant)
     q = np.full(len(genes), np.nan)
     q[tested] = qvalues(pvalues[tested], method=fdr_method, level=fdr)
     selected = q <= fdr
@@ -127,6 +131,22 @@ def screen_survival(
         "covariates": np.array(adjusted, dtype=str),
     }
     return adata if copy else None
+
+
+def _screen(values: Floats, outcome: Outcome, design: Floats) -> cox.CoxFits:
+    """Fit together the genes that have their gaps in the same samples."""
+    patterns, members = np.unique(
+        np.packbits(~np.isnan(values), axis=0), axis=1, return_inverse=True
+    )
+    coefficients, errors = np.full((2, values.shape[1]), np.nan)
+    for pattern in range(patterns.shape[1]):
+        genes = np.flatnonzero(members == pattern)
+        rows = ~np.isnan(values[:, genes[0]])
+        if outcome.event[rows].sum() > design.shape[1] + 1:
+            follow_up = outcome.time[rows], outcome.event[rows]
+            fits = cox.screen(values[np.ix_(rows, genes)], *follow_up, design[rows])
+            coefficients[genes], errors[genes] = fits.coefficients, fits.standard_errors
+    return cox.CoxFits(coefficients, errors)
 
 
 def _design(

@@ -18,6 +18,7 @@ from mggm._adata.input import (
     writable,
 )
 from mggm._adata.slots import Slots
+from mggm._adata.steps import prepared_input
 from mggm._fitting.options import Clusters, candidate_numbers, is_auto, read_settings
 from mggm._fitting.run import Groups, Request, run
 from mggm._user import arguments as check
@@ -56,7 +57,7 @@ def fit(
     Parameters
     ----------
     adata
-        Samples × genes, roughly Gaussian: logged, or from `pp.gaussianize`.
+        Samples × genes, roughly Gaussian: logged, or after `pp.prepare`.
     n_clusters
         The number of clusters, a list of numbers to choose from, or `"auto"` for 1 to
         `max_clusters`. A cluster that keeps no sample is dropped, with a warning.
@@ -70,9 +71,10 @@ def fit(
         Obs columns to adjust for, such as batch or age. Numbers enter as a trend, so give batches
         as categories or text.
     layer
-        The layer to read in place of X.
+        The layer to read. By default X, or the one that `pp.prepare` made.
     mask_var
-        The genes to fit: a boolean var column, or an array.
+        The genes to fit: a boolean var column, or an array. By default all, or those that
+        `pp.prepare` chose.
     all_scores
         Keep every pair's score as a dense matrix, not only the edges'. The edges stay the same.
     combine
@@ -122,6 +124,7 @@ def fit(
     """
     given = dict(locals())
     check_anndata(adata)
+    layer, mask_var = prepared_input(adata, layer, mask_var)
     settings = read_settings(given)
     slots, copy = Slots(check.slot_key("key_added", key_added)), check.flag("copy", copy)
     names = column_names(covariates, "covariates")

@@ -14,7 +14,6 @@ from sklearn.metrics import adjusted_rand_score
 import mggm
 from mggm.cli import main
 from mggm.cli._console import _PHRASES
-from mggm.cli._prepare import kind_of_values
 
 FIT = "fit logged.tsv --clusters 2 --jobs 1 -o out"
 FILES = {"fit.h5ad", "clusters.tsv", "edges.tsv", "genes.tsv", "network.graphml", "report.html"}
@@ -95,33 +94,24 @@ def test_values_are_prepared_and_new_samples_alike(run, cohort, kind, said):
     assert "--same-scale" in run(f"predict out {other}.tsv -o wrong", 1).err
 
 
+def test_python_and_the_shell_agree_on_a_file_of_counts(run):
+    run("fit counts.tsv --clusters 2 --jobs 1 -o out")
+    adata = mggm.read("counts.tsv")
+    mggm.pp.prepare(adata)
+    mggm.tl.fit(adata, 2, n_jobs=1, progress=False)
+    saved = anndata.read_h5ad("out/fit.h5ad")
+    assert list(saved.obs["mggm"]) == list(adata.obs["mggm"])
+    pd.testing.assert_frame_equal(mggm.get.edges(saved), mggm.get.edges(adata))
+
+
 def test_predict_with_gaps_or_the_wrong_way_round(run, cohort):
     run(FIT)
     table = cohort[0]["logged"].copy()
     table.iloc[0, 0] = np.nan
     table.to_csv("new.csv")
     assert "other way round" in run("predict out new.csv -o p", 1).err
-    assert "--fill-missing" in run("predict out new.csv --samples-in rows -o p", 1).err
-    assert "filled" in run("predict out new.csv --samples-in rows --fill-missing -o p").err
+    run("predict out new.csv --samples-in rows --fill-missing -o p")
     assert clusters("p/predictions.tsv").equals(clusters())
-
-
-@pytest.mark.parametrize(
-    ("values", "kind"),
-    [
-        (lambda x: x, "logged"),
-        (lambda x: x - 6, "logged"),
-        (lambda x: (x - 6) * 100, "logged"),
-        (lambda x: x * (x > 8), "logged"),
-        (lambda x: np.where(x == x.max(), 9999, x), "logged"),
-        (lambda x: 2**x, "unlogged"),
-        (lambda x: (2**x - 30).round(), "unlogged"),
-        (lambda x: (2**x).round(), "counts"),
-        (lambda x: (2**x / 100).round(), "counts"),
-    ],
-)
-def test_kind_of_values(values, kind):
-    assert kind_of_values(values(np.random.default_rng(0).normal(6, 2, (50, 100)))) == kind
 
 
 def test_flags_choose_samples_genes_and_transform(run, cohort):
@@ -131,7 +121,7 @@ def test_flags_choose_samples_genes_and_transform(run, cohort):
         "--genes genes.txt --values logged --gaussianize --fdr 0.01 --jobs 1 -o out -q"
     )
     assert printed.out == ""
-    assert printed.err.startswith("mggm: warning: genes.txt: 1 of 10 genes")
+    assert printed.err.startswith("mggm: warning: 1 of 10 listed genes")
     saved = anndata.read_h5ad("out/fit.h5ad")
     assert (saved.n_obs, (saved.var["mggm_index"] >= 0).sum()) == (80, 9)
     assert (saved.uns["mggm"]["params"]["fdr"], "log2" in saved.layers) == (0.01, False)

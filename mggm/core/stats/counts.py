@@ -1,7 +1,7 @@
 """From counts to normal scores: size factors, the Poisson-gamma model and the nonparanormal.
 
 The model (Jia et al. 2017, with size factors added) is y ~ Poisson(s θ), θ ~ Gamma(α, β), where s
-belongs to the sample, and α and β to the gene.
+belongs to the sample, and α and β to the gene. NaN marks a gap, which bears on nothing and stays.
 """
 
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from mggm.core.types import Floats
+from mggm.core.types import Floats, Ints
 
 MIN_RATIO_GENES = 20
 """A median of fewer ratios than this is a noisier size factor than the total count."""
@@ -32,36 +32,39 @@ class GammaPrior:
 
 def ratio_baseline(counts: Floats) -> Floats:
     """Return the geometric mean of each gene that has no zero, and NaN for the others."""
-    positive = (counts > 0).all(axis=0)
+    positive = (counts != 0).all(axis=0) & (counts > 0).any(axis=0)
     baseline = np.full(counts.shape[1], np.nan)
-    baseline[positive] = np.exp(np.log(counts[:, positive]).mean(axis=0))
+    baseline[positive] = np.exp(np.nanmean(np.log(counts[:, positive]), axis=0))
     return baseline
 
 
 def ratio_size_factors(counts: Floats, baseline: Floats) -> Floats:
     """Take each sample's median ratio to the baseline, as DESeq does."""
     used = ~np.isnan(baseline)
-    return np.asarray(np.median(counts[:, used] / baseline[used], axis=1))
+    return np.asarray(np.nanmedian(counts[:, used] / baseline[used], axis=1))
 
 
 def total_size_factors(counts: Floats, baseline: Floats) -> Floats:
-    """Divide each sample's total count by the baseline's."""
-    return np.asarray(counts.sum(axis=1) / baseline.sum())
+    """Divide each sample's total count by the baseline's over the same genes."""
+    expected = np.where(np.isnan(counts), 0, baseline).sum(axis=1)
+    return np.asarray(np.nansum(counts, axis=1) / np.where(expected > 0, expected, np.nan))
 
 
 def fit_prior(counts: Floats, size_factors: Floats) -> GammaPrior:
     """Maximise each gene's marginal likelihood, which is negative binomial."""
     shape, mean = np.full(counts.shape[1], np.nan), np.full(counts.shape[1], np.nan)
-    seen = np.flatnonzero(counts.any(axis=0))
+    seen = np.flatnonzero((counts > 0).any(axis=0))
     for first in range(0, seen.size, _BLOCK_GENES):
         block = seen[first : first + _BLOCK_GENES]
-        shape[block], mean[block] = _fit_block(counts[:, block], size_factors[:, None])
+        # A count of zero at a depth of zero adds nothing to the likelihood.
+        sizes = np.where(np.isnan(counts[:, block]), 0, size_factors[:, None])
+        shape[block], mean[block] = _fit_block(np.nan_to_num(counts[:, block]), sizes)
     return GammaPrior(shape, shape / mean)
 
 
 def _fit_block(counts: Floats, sizes: Floats) -> tuple[Floats, Floats]:
     """Bisect on the slope of the profile likelihood in log α: slower than Newton, but sure."""
-    mean = counts.sum(axis=0) / sizes.sum()
+    mean = counts.sum(axis=0) / sizes.sum(axis=0)
     low, high = (np.full(mean.size, np.log(bound)) for bound in _SHAPE_RANGE)
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
@@ -124,32 +127,40 @@ def _match_block(counts: Floats, shapes: Floats, odds: Floats, jitter: Floats) -
     return np.where(np.isfinite(standard), standard, counts / odds)
 
 
-def normal_scores(values: Floats, *, truncate: bool) -> Floats:
+def normal_scores(values: Floats, *, truncate: bool, gaps_are_low: bool = False) -> Floats:
     """Apply the nonparanormal transform (Liu, Lafferty and Wasserman 2009) to each column.
 
     As in `huge.npn`, one number scales all columns: the standard deviation of the first. Here
-    constant columns are passed over for that, and become zero.
+    constant columns are passed over for that, and become zero. Gaps take no rank, or the lowest.
     """
     from scipy.stats import rankdata
 
-    n_samples = len(values)
-    ranks = rankdata(values, axis=0)
-    if truncate:
+    def scored(ranks: Floats, n_ranked: Ints | int) -> Floats:
+        if not truncate:
+            return np.asarray(special.ndtri(ranks / (n_ranked + 1)))
         edge = 1 / (4 * n_samples**0.25 * np.sqrt(np.pi * np.log(n_samples)))
-        scores = special.ndtri(np.clip(ranks / n_samples, edge, 1 - edge))
-    else:
-        scores = special.ndtri(ranks / (n_samples + 1))
-    varies = np.ptp(values, axis=0) > 0
-    scores[:, ~varies] = 0
-    if varies.any():
-        scores /= scores[:, varies.argmax()].std(ddof=1)
-    return np.asarray(scores)
+        return np.asarray(special.ndtri(np.clip(ranks / n_ranked, edge, 1 - edge)))
+
+    n_samples, gaps = len(values), np.isnan(values)
+    n_gaps = gaps.sum(axis=0)
+    ranks = np.where(gaps, np.nan, rankdata(np.where(gaps, np.inf, values), axis=0))
+    scores = (
+        scored(ranks + n_gaps, n_samples) if gaps_are_low else scored(ranks, n_samples - n_gaps)
+    )
+    varies = np.fmax.reduce(values) > np.fmin.reduce(values)
+    scores[~varies & ~gaps] = 0
+    whole = varies & (n_gaps == 0)
+    untied = scored(np.arange(1.0, n_samples + 1), n_samples)
+    return np.asarray(scores / (scores[:, whole.argmax()] if whole.any() else untied).std(ddof=1))
 
 
 def carry_scores(values: Floats, known_values: Floats, known_scores: Floats) -> Floats:
     """Interpolate each column between known scores. Values beyond them get the outermost."""
-    scores = np.empty_like(values)
+    scores = np.full_like(values, np.nan)
     for gene in range(values.shape[1]):
         knots, rows = np.unique(known_values[:, gene], return_index=True)
-        scores[:, gene] = np.interp(values[:, gene], knots, known_scores[rows, gene])
-    return scores
+        if (seen := ~np.isnan(knots)).any():
+            scores[:, gene] = np.interp(
+                values[:, gene], knots[seen], known_scores[rows[seen], gene]
+            )
+    return np.where(np.isnan(values), np.nan, scores)

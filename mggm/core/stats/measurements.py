@@ -1,0 +1,81 @@
+"""What values as measured reveal of how they were measured: their kind, gaps and overall levels."""
+
+import numpy as np
+
+from mggm.core.stats.counts import normal_scores
+from mggm.core.types import Floats
+
+LARGEST_LOG = 50
+"""No log of expression reaches this, nor does a qPCR cycle number."""
+_LARGEST_TYPICAL_COUNT = 1e5
+"""The median gene of no library has this many reads. Whole numbers above it are intensities."""
+_COUNT_FLOOR = 1000
+"""Counts that reach zero also take the values between zero and this."""
+_MOST_ZEROS = 0.75
+"""With more zeros than this the values are single cells', whose zeros are measurements."""
+_LOW_SHIFT = -0.5
+"""In standard deviations. Gaps at random lie at 0, and a gene's lowest fifth at about −2."""
+_STANDARD_ERRORS = 3
+
+
+def kind_of_values(values: Floats) -> str:
+    """Tell `"counts"`, `"unlogged"` and `"logged"` values apart."""
+    values = values[np.isfinite(values) & (values != 0)]
+    if not values.size:
+        return "logged"
+    low, middle, high, top = np.quantile(values, [0.01, 0.5, 0.99, 0.999], method="lower")
+    if values.min() < 0:  # as old microarrays have, after subtracting the background
+        return "unlogged" if top > LARGEST_LOG and high - middle > 2 * (middle - low) else "logged"
+    # RSEM shares out ambiguous reads, which leaves most of its counts whole.
+    if (values % 1 == 0).mean() > 0.5 and middle < _LARGEST_TYPICAL_COUNT:
+        return "counts"
+    return "unlogged" if top > LARGEST_LOG else "logged"
+
+
+def zeros_are_gaps(values: Floats) -> bool:
+    """Tell whether a gulf parts the zeros from all other values, as in mass spectrometry."""
+    values = values[np.isfinite(values)]
+    others = values[values != 0]
+    if not others.size or others.size < (1 - _MOST_ZEROS) * values.size:
+        return False
+    floors = {"counts": _COUNT_FLOOR, "unlogged": LARGEST_LOG, "logged": np.log2(LARGEST_LOG)}
+    return bool(np.quantile(others, 0.001, method="lower") > floors[kind_of_values(others)])
+
+
+def kind_of_gaps(values: Floats) -> str:
+    """Tell whether the NaN hide `"low"` values or `"random"` ones, or that it is `"unclear"`.
+
+    Each gene with gaps is paired with the gene that it follows best. If the gaps hide values that
+    lie δ from the gene's mean, the partner lies r δ from its own in the same samples. δ is fitted
+    to all pairs by weighted least squares.
+    """
+    seen = ~np.isnan(values)
+    usable = 2 * seen.sum(axis=0) >= max(len(values), 6)
+    scores = np.nan_to_num(normal_scores(values[:, usable], truncate=False))
+    present = seen[:, usable].astype(np.float64)
+    gapped = np.flatnonzero(present.min(axis=0, initial=1) == 0)
+    if not gapped.size:
+        return "unclear"
+    shared = np.maximum(present[:, gapped].T @ present, 1)
+    correlations = scores[:, gapped].T @ scores / shared
+    correlations[np.arange(gapped.size), gapped] = 0
+    partners = (correlations**2 * shared).argmax(axis=1)
+    slopes, n_shared = (table[np.arange(gapped.size), partners] for table in (correlations, shared))
+
+    hidden = (1 - present[:, gapped]) * present[:, partners]
+    usual = (present[:, gapped] * scores[:, partners]).sum(axis=0) / n_shared
+    information = (hidden * slopes**2).sum()
+    if not information:
+        return "unclear"
+    shift = (hidden * slopes * (scores[:, partners] - usual)).sum() / information
+    margin = _STANDARD_ERRORS / np.sqrt(information)
+    if shift < _LOW_SHIFT:
+        return "low" if shift + margin < 0 else "unclear"
+    return "random" if shift - margin > 2 * _LOW_SHIFT else "unclear"
+
+
+def sample_levels(values: Floats, baseline: Floats) -> Floats:
+    """Return each sample's median difference from a typical sample, passing over gaps."""
+    differences = values - baseline
+    differences[np.isnan(differences).all(axis=1)] = 0
+    return np.asarray(np.nanmedian(differences, axis=1))

@@ -1,0 +1,111 @@
+"""Find what was not measured, however it is written, and say what it looks like."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from anndata import AnnData
+from scipy import sparse
+
+from mggm._adata.input import dense_columns, spread_columns, stored_matrix
+from mggm._adata.steps import GAP_KINDS
+from mggm._user.messages import count, some, warn
+from mggm.core.stats.measurements import kind_of_gaps, zeros_are_gaps
+from mggm.core.types import Floats
+from mggm.pp._filter_genes import FILLS
+
+MASKED = "masked"
+_ENOUGH_GENES = 1000
+_LOOKS = {
+    "low": "They look low, as if below detection",
+    "random": "They look random: related genes are at their usual level in those samples",
+    "unclear": "The data don't show whether they are random or low",
+}
+
+
+@dataclass(frozen=True)
+class Gaps:
+    layer: str | None
+    """Where the values are, with NaN for every gap."""
+    zeros: bool = False
+    """Whether zeros are gaps."""
+    look: str = "none"
+    note: str = ""
+
+
+def look_of_gaps(values: Floats) -> str:
+    """Judge by some of the genes with gaps, and some of the others as their partners."""
+    gapped = np.isnan(values).any(axis=0)
+    groups = np.flatnonzero(gapped), np.flatnonzero(~gapped)
+    chosen = [genes[:: 1 + genes.size // _ENOUGH_GENES] for genes in groups]
+    return kind_of_gaps(values[:, np.concatenate(chosen)])
+
+
+def masked(values: Floats, *, zeros: bool) -> Floats:
+    return np.where(np.isinf(values) | (zeros & (values == 0)), np.nan, values)
+
+
+def drop_failed_samples(adata: AnnData, layer: str | None) -> None:
+    """Leave out the samples for whose sake genes would be dropped or values made up."""
+    matrix = stored_matrix(adata, layer)
+    if sparse.issparse(matrix):
+        failed = np.ravel((matrix != 0).sum(axis=1)) == 0
+    else:
+        gaps = np.isnan(matrix)
+        usual = gaps.mean(axis=0) <= 1 / 2
+        failed = (2 * gaps[:, usual].sum(axis=1) > usual.sum()) | (gaps | (matrix == 0)).all(axis=1)
+    if failed.any() and not failed.all():
+        warn(
+            f"left out {failed.sum():,} of {count(adata.n_obs, 'sample')} whose values are all "
+            f"zero or mostly missing ({some(adata.obs_names[failed])})"
+        )
+        adata._inplace_subset_obs(~failed)  # AnnData has no public way to subset in place
+
+
+def find_gaps(adata: AnnData, layer: str | None, zeros: str, missing: str) -> Gaps:
+    """Write the layer `MASKED` if some gaps are not NaN, and warn if `missing` is unwise."""
+    matrix = stored_matrix(adata, layer)
+    are_gaps = zeros == "missing" or (zeros == "auto" and zeros_are_gaps(spread_columns(matrix)))
+    n_zeros = int(np.prod(matrix.shape) - (matrix != 0).sum()) if are_gaps else 0
+    if not n_zeros and np.isfinite(_entries(matrix)).all():
+        return Gaps(layer, zeros == "missing")
+    n_infinite, n_low = (int(test(_entries(matrix)).sum()) for test in (np.isinf, np.isneginf))
+    values = masked(dense_columns(matrix, np.arange(adata.n_vars)), zeros=n_zeros > 0)
+    gaps, look = np.isnan(values), look_of_gaps(values)
+    if look == "unclear" and 2 * (n_zeros + n_low) > gaps.sum():
+        look = "low"
+
+    said = [
+        f"{count(int(gaps.sum()), 'value is', 'values are')} missing ({gaps.mean():.1%}), in "
+        f"{count(int(gaps.any(axis=0).sum()), 'gene')}"
+    ]
+    if n_zeros:
+        said.append(
+            f"Of those, {n_zeros:,} are zeros far below all other values, which usually stand for "
+            '"too low to measure" (zeros="measured" keeps them)'
+        )
+    if n_infinite:
+        said.append(f"Of those, {n_infinite:,} are infinite, as the log of a zero is")
+    advice = _advice(look, missing)
+    note = ". ".join([*said, _LOOKS[look]]) + advice
+    disguised = bool(n_zeros or n_infinite)
+    if disguised:
+        adata.layers[layer := MASKED] = values
+    if advice and (disguised or missing in GAP_KINDS or (look == "low" and missing in FILLS)):
+        warn(note)
+        return Gaps(layer, n_zeros > 0, look)
+    return Gaps(layer, n_zeros > 0, look, f"{note}.")
+
+
+def _entries(matrix: Any) -> Any:
+    return matrix.tocoo().data if sparse.issparse(matrix) else matrix
+
+
+def _advice(look: str, missing: str) -> str:
+    cure = f'missing="{look}"' if look in GAP_KINDS else 'missing="random" or missing="low"'
+    if missing == "drop":
+        return f"; their genes are dropped, unless you set {cure}"
+    if missing in FILLS:
+        harm = "makes false edges" if look == "low" else "weakens edges"
+        return f"; filling them with the {missing} {harm}, so better set {cure}"
+    return f"; {cure} would suit them better" if look in GAP_KINDS and look != missing else ""

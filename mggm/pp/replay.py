@@ -1,0 +1,104 @@
+"""Repeat on new samples the steps that led to a fit. `mggm.tl` calls this; it is not in the API."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from mggm._adata.input import dense_columns, spread_columns, stored_matrix
+from mggm._adata.steps import preparation, transforms
+from mggm._user.messages import MggmWarning, warn
+from mggm.core.stats.measurements import kind_of_values, zeros_are_gaps
+from mggm.core.types import Floats, Ints
+from mggm.pp._continuize import continuize
+from mggm.pp._gaps import masked
+from mggm.pp._gaussianize import gaussianize
+from mggm.pp._transform import BASELINE, log2, normalize, transform
+
+
+class KindWarning(MggmWarning):
+    """New values are counts, unlogged or logged, and those given to the fit were not."""
+
+
+def repeat_steps(
+    new: AnnData,
+    reference: AnnData,
+    columns: Ints,
+    *,
+    fitted_layer: str | None,
+    layer: str | None = None,
+    other_platform: bool = False,
+) -> Floats:
+    """Return new samples × the reference's genes, on the scale of its `fitted_layer`.
+
+    `columns` has, for each gene of the reference, its column in `new` or −1. `layer` is where `new`
+    has its values as measured. Absent genes and gaps come back as NaN. Values from an
+    `other_platform` are transformed by their own kind, and still need shifting and scaling.
+    """
+    shared = np.flatnonzero(columns >= 0)
+    shared = shared[np.argsort(columns[shared], kind="stable")]
+    matrix = stored_matrix(new, layer)
+    if other_platform:
+        zeros = zeros_are_gaps(spread_columns(matrix))
+    else:
+        zeros = bool(preparation(reference).get("zeros_missing"))
+    values = masked(dense_columns(matrix, columns[shared]), zeros=zeros)
+    measured = ~np.isnan(values).all(axis=0)
+    values, shared = values[:, measured], shared[measured]
+
+    result = np.full((new.n_obs, reference.n_vars), np.nan)
+    if values.size:
+        work = AnnData(values)
+        # Set afterwards, or repeated names would be warned of again.
+        work.obs, work.var.index = new.obs.copy(), pd.Index(reference.var_names[shared])
+        step = _by_own_kind if other_platform else _like_reference
+        result[:, shared] = stored_matrix(work, step(work, reference, shared, fitted_layer))
+    return result
+
+
+def _kind(adata: AnnData, layer: str | None, genes: Ints) -> str | None:
+    if adata.X is None if layer is None else layer not in adata.layers:
+        return None
+    values = dense_columns(stored_matrix(adata, layer), genes)
+    return kind_of_values(spread_columns(values))
+
+
+def _by_own_kind(
+    work: AnnData, reference: AnnData, shared: Ints, fitted_layer: str | None
+) -> str | None:
+    if _kind(reference, fitted_layer, shared) in {"counts", "unlogged"}:
+        return None
+    steps = {record["step"] for record in transforms(reference, fitted_layer)[1].values()}
+    kind = kind_of_values(spread_columns(work.X))
+    has_no_log = kind == "unlogged" and np.nanmin(work.X) < 0
+    by_rank = bool("gaussianize" in steps or has_no_log)
+    return transform(work, None, kind, by_rank=by_rank, level="normalize" in steps).layer
+
+
+def _like_reference(
+    work: AnnData, reference: AnnData, shared: Ints, fitted_layer: str | None
+) -> str | None:
+    first, records = transforms(reference, fitted_layer)
+    found, expected = kind_of_values(spread_columns(work.X)), _kind(reference, first, shared)
+    if expected not in {found, None}:
+        warn(
+            f"the new values look {found}, and those given to the fit {expected}; bring them to "
+            'the same scale, or set align="cohort"',
+            KindWarning,
+        )
+    layer = None
+    for name, record in records.items():
+        like: dict[str, Any] = {"reference": reference, "layer": layer, "key_added": name}
+        if record["step"] == "log2":
+            layer = log2(work, layer)
+        elif record["step"] == "normalize":
+            layer = normalize(work, layer, reference.var[BASELINE].to_numpy(float)[shared])
+        elif record["step"] == "gaussianize":
+            gaussianize(work, **like)
+            layer = name
+        else:
+            own = {key: record["params"][key] for key in ("method", "size_factors", "rng")}
+            continuize(work, **like, **own)
+            layer = name
+    return layer

@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from scipy import sparse
 
 from mggm._adata.slots import NOT_FITTED, Slots, stored_fit
 from mggm._user.arguments import probability
 from mggm._user.messages import UnknownKeyError
+from mggm.core.network.graph import symmetric
 from mggm.core.types import Ints
 
 EDGE_VALUES = ["partial_corr", "score", "qvalue", "confidence"]
@@ -37,6 +39,13 @@ def edge_table(adata: AnnData, key: str, fdr: float | None) -> pd.DataFrame:
             "column": columns[keep],
             "edge": np.flatnonzero(keep),
         }
+    )
+
+
+def adjacency_matrix(adata: AnnData, key: str, fdr: float | None) -> sparse.csr_matrix:
+    table = edge_table(adata, key, fdr)
+    return symmetric(
+        adata.n_vars, *(table[c].to_numpy() for c in ("row", "column", "partial_corr"))
     )
 
 

@@ -14,6 +14,7 @@ from mggm._adata.gene_tests import current_markers
 from mggm._adata.labels import cluster_names, cluster_positions
 from mggm._adata.modules import Modules
 from mggm._adata.slots import stored_fit
+from mggm._adata.symbols import texts
 from mggm.core.stats.enrichment import representatives, upper_tail
 from mggm.core.stats.fdr import step_up
 from mggm.core.types import Floats, Ints
@@ -43,21 +44,31 @@ def gene_lists(adata: AnnData, key: str) -> list[GeneList]:
     if (factors := Factors.read(adata, key)).names:
         genes, loadings = factors.standardised(adata, key)
         for name, column in zip(factors.names, loadings.T, strict=True):
-            lists += _both_ends("factor", name, genes, column)
+            lists += both_ends("factor", name, genes, column, _n_top(genes.size))
     if "markers" in stored and np.unique(cluster_positions(adata, key)).size > 1:
         names = cluster_names(adata, key)
         for k, rows in current_markers(adata, key).groupby("cluster"):
             effects = rows["effect"].where(rows["significant"], 0).to_numpy()
-            lists += _both_ends("cluster", names[k], rows["gene"].to_numpy(), effects)
+            genes = rows["gene"].to_numpy()
+            lists += both_ends("cluster", names[k], genes, effects, _n_top(genes.size))
     return lists
 
 
-def _both_ends(kind: str, name: str, genes: Ints, effects: Floats) -> list[GeneList]:
-    n_top, lists = int(np.clip(_TOP_SHARE * genes.size, *_TOP_RANGE)), []
+def _n_top(n_genes: int) -> int:
+    return int(np.clip(_TOP_SHARE * n_genes, *_TOP_RANGE))
+
+
+def both_ends(kind: str, name: str, genes: Ints, effects: Floats, n_top: int) -> list[GeneList]:
+    lists = []
     for direction, sign in _SIGNS.items():
         top = np.argsort(-sign * effects, kind="stable")[:n_top]
         lists.append(GeneList(kind, name, direction, genes[top[sign * effects[top] > 0]], genes))
     return lists
+
+
+def distinct_hits(table: pd.DataFrame) -> pd.DataFrame:
+    """The significant rows that repeat no stronger one."""
+    return table[table["significant"] & (table["same_as"] < 0)].reset_index(drop=True)
 
 
 @dataclass(frozen=True)
@@ -87,6 +98,24 @@ class Enrichment:
         table["significant"] = table["qvalue"] <= fdr
         table["same_as"] = self._collapse(table)
         return table.reset_index(drop=True)
+
+    def described(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Rows of `test`, with names in place of positions."""
+        which, sets, same_as = table[["list", "set", "same_as"]].to_numpy(np.int64).T
+        counts = table[["overlap", "list_size", "set_size", "background"]].astype(np.int64)
+        expected = counts["list_size"] * counts["set_size"] / counts["background"]
+        about = ("kind", "id", "direction")
+        return pd.DataFrame(
+            {
+                **{name: texts(getattr(one, name) for one in self.lists)[which] for name in about},
+                "set": self.sets.names[sets],
+                "source": self.sets.sources[sets],
+                **counts,
+                "fold": counts["overlap"] / expected,
+                **table[["pvalue", "qvalue", "significant"]],
+                "same_as": np.append(self.sets.names, "")[same_as],
+            }
+        )
 
     def _test_family(self, which: list[int], min_size: int, max_size: int) -> pd.DataFrame:
         members = self.sets.members.astype(np.int32)

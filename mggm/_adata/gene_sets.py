@@ -46,6 +46,10 @@ class MatchedSets:
         return cls(texts(names), texts(sources), matrix, distinct.astype(np.int64))
 
 
+def is_shipped(given: GeneSets) -> bool:
+    return given is None or (isinstance(given, str) and given in SHIPPED)
+
+
 def match_sets(
     adata: AnnData, genes: Ints, given: GeneSets, min_size: int
 ) -> tuple[MatchedSets, int, str]:
@@ -54,7 +58,7 @@ def match_sets(
     identity = texts(adata.var_names)
     identity = (identity if symbols is None else np.where(symbols == "", identity, symbols))[genes]
     distinct = pd.factorize(np.where(human == UNKNOWN, identity, human))[0]
-    if given is None or (isinstance(given, str) and given in SHIPPED):
+    if is_shipped(given):
         if (human == UNKNOWN).all():
             raise UnmatchedGenesError(
                 f"the gene sets that ship with mggm are human, and most of these genes "
@@ -62,7 +66,9 @@ def match_sets(
                 "id. For another species, pass its sets as gene_sets= (a GMT file, a dict or a "
                 "table); for probes or proteins, put their genes in var['symbol']"
             )
-        names, sources, members, origin = _shipped(human, SHIPPED if given is None else (given,))
+        names, sources, members, origin = _shipped(
+            human, (given,) if isinstance(given, str) else SHIPPED
+        )
     else:
         sets = read_gene_sets(given)
         names, sources = texts(sets), np.full(len(sets), "custom", dtype=object)

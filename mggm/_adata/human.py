@@ -60,6 +60,7 @@ def human_genes() -> HumanGenes:
         )
 
 
+@cache
 def processes() -> tuple[Texts, sparse.csr_array, str]:
     """GO's biological processes: names, processes × human genes, and the release."""
     with np.load(FILES / "human.npz") as file:

@@ -7,12 +7,11 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from mggm._adata.edges import EDGE_VALUES, edge_table
+from mggm._adata.edges import EDGE_VALUES, adjacency_matrix, edge_table
 from mggm._adata.modules import NO_MODULE, Modules
 from mggm._adata.slots import NOT_FITTED, Slots
 from mggm._adata.symbols import gene_symbols, pair_symbols
 from mggm._user.messages import some
-from mggm.core.network.graph import symmetric
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -47,10 +46,7 @@ def adjacency(adata: AnnData, *, key: str = "mggm", fdr: float | None = None) ->
 
     The arguments are those of `edges`.
     """
-    table = edge_table(adata, key, fdr)
-    return symmetric(
-        adata.n_vars, *(table[c].to_numpy() for c in ("row", "column", EDGE_VALUES[0]))
-    )
+    return adjacency_matrix(adata, key, fdr)
 
 
 def graph(adata: AnnData, *, key: str = "mggm", fdr: float | None = None) -> "nx.Graph":

@@ -4,11 +4,15 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.enrichment import Enrichment, gene_lists
+from mggm._adata.enrichment import Enrichment, distinct_hits, gene_lists
+from mggm._adata.factors import Factors
 from mggm._adata.gene_sets import MatchedSets
+from mggm._adata.modules import Modules
 from mggm._adata.stamp import StaleError, follow_genes, stored_result
 from mggm._adata.symbols import Texts, gene_labels, texts
+from mggm._adata.wider import modules_digest
 from mggm._user.arguments import flag
+from mggm._user.messages import UnknownKeyError
 from mggm.core.types import Ints
 from mggm.get._registry import register
 
@@ -31,24 +35,28 @@ def enrichment(adata: AnnData, key: str, *, all: bool = False) -> pd.DataFrame:
     if flag("all", all) or found.digest() != str(result["lists"]):
         params = result["params"]
         table = found.test(float(params["fdr"]), int(params["min_size"]), int(params["max_size"]))
-        table = table if all else table[table["significant"] & (table["same_as"] < 0)]
+        table = table if all else distinct_hits(table)
+    which, sets = table[["list", "set"]].to_numpy(np.int64).T
+    return found.described(table).assign(genes=_overlapping(adata, found, which, sets))
 
-    which, sets, same_as = (table[name].to_numpy(np.int64) for name in ("list", "set", "same_as"))
-    counts = table[["overlap", "list_size", "set_size", "background"]].astype(np.int64)
-    expected = counts["list_size"] * counts["set_size"] / counts["background"]
-    about = ("kind", "id", "direction")
-    return pd.DataFrame(
-        {
-            **{name: texts(getattr(one, name) for one in lists)[which] for name in about},
-            "set": found.sets.names[sets],
-            "source": found.sets.sources[sets],
-            **counts,
-            "fold": counts["overlap"] / expected,
-            **table[["pvalue", "qvalue", "significant"]],
-            "same_as": np.append(found.sets.names, "")[same_as],
-            "genes": _overlapping(adata, found, which, sets),
-        }
-    )
+
+@register("wider_enrichment")
+def wider_enrichment(adata: AnnData, key: str) -> pd.DataFrame:
+    """Like the modules and factors themselves, this describes the object before any subsetting."""
+    result = stored_result(adata, key, "enrichment", "enrich")
+    if "wider" not in result:
+        raise UnknownKeyError(
+            "there is no wider enrichment, since few usable genes were left out of the fit; use "
+            "the table 'enrichment', or keep all genes and choose some with mask_var"
+        )
+    if str(result["modules"]) != modules_digest(adata, key):
+        raise StaleError("the modules have changed since mggm.tl.enrich ran; run it again")
+    table, names = result["wider"], {"factor": Factors.read(adata, key).names}
+    if "modules" in adata.uns[key]:
+        names["module"] = Modules.read(adata, key).names
+    owners = zip(table["kind"], table["id"], strict=True)
+    words = dict.fromkeys(["kind", "direction", "set", "source"], object)
+    return table.astype(words).assign(id=texts(names[kind][int(k)] for kind, k in owners))
 
 
 def _overlapping(adata: AnnData, found: Enrichment, which: Ints, sets: Ints) -> Texts:

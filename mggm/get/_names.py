@@ -13,12 +13,12 @@ from mggm._adata.gene_tests import current_markers
 from mggm._adata.human import UNKNOWN, human_genes
 from mggm._adata.labels import cluster_names, cluster_positions
 from mggm._adata.modules import NO_MODULE, Modules
-from mggm._adata.slots import stored_fit
 from mggm._adata.stamp import StaleError
 from mggm._adata.symbols import Texts, gene_labels, texts
+from mggm._user.messages import UnknownKeyError
 from mggm.core.types import Floats
 from mggm.get._associations import cluster_traits
-from mggm.get._enrichment import enrichment
+from mggm.get._enrichment import enrichment, wider_enrichment
 from mggm.get._neighbours import NEAR, human_ends
 from mggm.get._programmes import N_HUBS, module_genes
 from mggm.get._registry import register
@@ -30,6 +30,11 @@ _TRAIT_CORRELATION = 0.3
 _GO_ID = re.compile(r" \(GO:\d+\)$")
 _UNNAMED = re.compile(r"[MF]?\d+")
 """The ids that mggm gives. One that the user chose needs no name beside it."""
+_LISTS = {"": "its {n} genes", "up": "its {n} highest genes", "down": "its {n} lowest genes"}
+_WIDER_LISTS = {
+    "up": "the {n} genes that follow it most closely, out of {of:,} measured,",
+    "down": "the {n} genes that oppose it most, out of {of:,} measured,",
+}
 
 Genes = dict[str, list[str]]
 """The leading genes of each cluster, module or factor."""
@@ -88,19 +93,19 @@ def _by_traits(adata: AnnData, key: str) -> dict[str, Name]:
 
 def _by_sets(adata: AnnData, key: str) -> dict[tuple[str, str], Name]:
     """The most enriched set of each. A cluster is named only for what it has more of."""
-    names = {}
-    if "enrichment" in stored_fit(adata, key):
-        with suppress(StaleError):
-            table = enrichment(adata, key).sort_values("pvalue", kind="stable")
-            table = table[(table["kind"] != "cluster") | (table["direction"] == "up")]
-            for row in table.drop_duplicates(["kind", "id"]).itertuples():
-                genes = {"": "genes", "up": "highest genes", "down": "lowest genes"}[row.direction]
-                name = ("less " if row.direction == "down" else "") + _GO_ID.sub("", row.set)
-                evidence = (
-                    f"{row.overlap} of its {row.list_size} {genes} are in {row.set}, "
-                    f"{row.fold:.1f} times the number by chance (q = {row.qvalue:.1g})"
-                )
-                names[row.kind, row.id] = name, "gene set", evidence
+    rows = []
+    for source, lists in ((enrichment, _LISTS), (wider_enrichment, _WIDER_LISTS)):
+        with suppress(StaleError, UnknownKeyError):
+            rows += [(row, lists[row.direction]) for row in source(adata, key).itertuples()]
+    names: dict[tuple[str, str], Name] = {}
+    for row, genes in sorted(rows, key=lambda each: each[0].pvalue):
+        if (row.kind, row.direction) != ("cluster", "down"):
+            name = _GO_ID.sub("", row.set) + (" (inverse)" if row.direction == "down" else "")
+            evidence = (
+                f"{row.overlap} of {genes.format(n=row.list_size, of=row.background)} are in "
+                f"{row.set}, {row.fold:.1f} times the number by chance (q = {row.qvalue:.1g})"
+            )
+            names.setdefault((row.kind, row.id), (name, "gene set", evidence))
     return names
 
 

@@ -6,14 +6,15 @@ import numpy as np
 from anndata import AnnData
 
 from mggm._adata.edges import fitted_genes
-from mggm._adata.enrichment import Enrichment, gene_lists
+from mggm._adata.enrichment import Enrichment, distinct_hits, gene_lists
 from mggm._adata.fitted import store
-from mggm._adata.gene_sets import match_sets
+from mggm._adata.gene_sets import is_shipped, match_sets
 from mggm._adata.slots import stored_fit
 from mggm._adata.stamp import stamp
 from mggm._adata.symbols import texts
+from mggm._adata.wider import modules_digest, wider_table
 from mggm._user.arguments import flag, integer, probability
-from mggm._user.gene_sets import GeneSets, UnmatchedGenesError
+from mggm._user.gene_sets import GeneSets, UnmatchedGenesError, read_gene_sets
 from mggm._user.messages import count
 
 
@@ -33,6 +34,9 @@ def enrich(
     The lists are the modules, the genes at either end of each factor, and each cluster's markers,
     up and down. The test is hypergeometric, against the genes that could have been chosen: the
     fitted ones, or those that `markers` tested. Probes of one gene count once.
+
+    If most genes were left out of the fit, the 100 of all genes that follow each module or factor
+    most closely are tested too. They are in the table `"wider_enrichment"`, and give better names.
 
     Parameters
     ----------
@@ -64,6 +68,8 @@ def enrich(
     max_size = integer("max_size", max_size, min_size)
     verbose, copy = flag("verbose", verbose), flag("copy", copy)
     lists = gene_lists(adata, key)
+    if not is_shipped(gene_sets):
+        gene_sets = read_gene_sets(gene_sets)  # once: it is matched twice
     if not lists and "modules" not in stored_fit(adata, key):
         raise ValueError("there are no lists of genes yet; run mggm.tl.modules or mggm.tl.markers")
     genes = np.unique(np.concatenate([fitted_genes(adata, key), *(x.background for x in lists)]))
@@ -87,8 +93,12 @@ def enrich(
         "genes": texts(adata.var_names[genes]),
         "sets": sets.to_arrays(),
         "lists": enrichment.digest(),
-        "found": table[table["significant"] & (table["same_as"] < 0)].reset_index(drop=True),
+        "found": distinct_hits(table),
     }
+    if (wider := wider_table(adata, key, gene_sets, fdr, min_size, max_size)) is not None:
+        # Categories, unlike plain text, can be written to HDF5 even when there is no row.
+        words = dict.fromkeys(wider.select_dtypes(exclude="number"), "category")
+        result |= {"wider": wider.astype(words), "modules": modules_digest(adata, key)}
     if verbose:
         print(f"{matched}; testing {count(n_sets, 'set')}", file=sys.stderr)
     return store(adata, key, "enrichment", result, copy)

@@ -5,8 +5,9 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from scipy import sparse
 
-from mggm._adata.edges import edge_table, gene_places
+from mggm._adata.edges import adjacency_matrix, gene_places
 from mggm._adata.fitted import Fitted, store
 from mggm._adata.modules import NO_MODULE, module_column, module_scores
 from mggm._user.arguments import Seed, flag, integer, seed
@@ -70,15 +71,12 @@ def modules(
     # In the fit's order, so that sorting the genes changes nothing.
     places = gene_places(adata, key)
     genes = places[places >= 0]
-    position = np.full(adata.n_vars, -1)
-    position[genes] = np.arange(genes.size)
-    edges = edge_table(adata, key, None)
     with serial_blas():
         found = find_modules(
             fitted.data.values[:, np.searchsorted(fitted.data.columns, genes)],
             fitted.labels,
             fitted.design(),
-            position[edges.loc[edges["partial_corr"] > 0, ["row", "column"]].to_numpy(np.int64)],
+            sparse.csr_array(adjacency_matrix(adata, key, None)[genes][:, genes].sign()),
             float(resolution),
             int(params["min_size"]),
             np.random.default_rng(int(params["rng"])),
@@ -95,7 +93,8 @@ def modules(
     }
     changed = store(adata, key, "modules", result, copy)
     target = adata if changed is None else changed
-    labels = np.append(found.labels, NO_MODULE)[position]
+    labels = np.full(adata.n_vars, NO_MODULE)
+    labels[genes] = found.labels
     target.var[module_column(key)] = pd.Categorical.from_codes(
         labels, pd.Index(names, dtype=object)
     )

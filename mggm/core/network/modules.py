@@ -32,15 +32,15 @@ def find_modules(
     values: Floats,
     clusters: Ints,
     covariates: Floats,
-    edges: Ints,
+    signs: sparse.csr_array,
     resolution: float,
     min_size: int,
     rng: np.random.Generator,
 ) -> FoundModules:
-    """`edges` lists the pairs of columns of `values` that have a positive partial correlation."""
+    """`signs` is the network: genes × genes, with the sign of each edge."""
     members = clusters[:, None] == np.unique(clusters)
     within, rank = residuals(values, np.hstack([covariates, members]))
-    graph = _graph(_unit(within), edges, len(values) - rank)
+    graph = _graph(_unit(within), signs, len(values) - rank)
     found = consensus(graph, resolution, min_size, rng)
 
     unit = _unit(residuals(values, covariates)[0])
@@ -67,20 +67,19 @@ def _unit(centred: Floats) -> Floats:
     return np.asarray(centred / np.where(lengths > 0, lengths, np.inf))
 
 
-def _graph(unit: Floats, edges: Ints, df: int) -> sparse.csr_array:
+def _graph(unit: Floats, signs: sparse.csr_array, df: int) -> sparse.csr_array:
     """Weigh the edges, and each gene's closest partners, by their correlation within clusters."""
     n_genes = unit.shape[1]
     t = special.stdtrit(max(df - 1, 1), _CHANCE_LINKS / max(n_genes * (n_genes - 1) / 2, 1))
     least = abs(t) / np.sqrt(max(df - 1, 1) + t**2)
-    network = sparse.csr_array((np.ones(len(edges)), edges.T), shape=(n_genes, n_genes))
-    network = network + network.T
     parts, n_partners = [], min(_PARTNERS, n_genes)
     for rows in blocks(n_genes, _BLOCK_VALUES // n_genes):
-        correlations = np.maximum(unit[:, rows].T @ unit, 0)
+        correlations = unit[:, rows].T @ unit
         np.fill_diagonal(correlations[:, rows], 0)
         closest = np.partition(correlations, -n_partners, axis=1)[:, [-n_partners]]
         partners = correlations >= np.maximum(closest, least)
-        parts.append(sparse.csr_array(correlations * (network[rows].toarray() + partners / 2)))
+        edges = np.maximum(correlations * signs[rows].toarray(), 0)
+        parts.append(sparse.csr_array(edges + correlations * partners))
     graph = sparse.vstack(parts, format="csr")
     return sparse.csr_array((graph + graph.T) / 2)
 

@@ -1,0 +1,82 @@
+"""Modules and factors as the genes that were not fitted see them.
+
+A fit of 500 genes may hold five of the stroma, too few for any gene set to stand out. But a score
+has a correlation with every gene that was measured, and the closest of those say what it is.
+"""
+
+import hashlib
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from mggm._adata.edges import fitted_genes
+from mggm._adata.enrichment import Enrichment, GeneList, both_ends, distinct_hits
+from mggm._adata.factors import Factors
+from mggm._adata.fitted import Fitted
+from mggm._adata.gene_sets import match_sets
+from mggm._adata.input import dense_columns, stored_matrix
+from mggm._adata.modules import Modules
+from mggm._adata.slots import stored_fit
+from mggm._user.gene_sets import GeneSets, UnmatchedGenesError
+from mggm.core.runtime.parallel import blocks
+from mggm.core.stats.anova import residuals
+from mggm.core.types import Floats, Ints
+
+_MAX_SAMPLES = 2000
+"""More would hardly change which genes are closest."""
+_MIN_DETECTED = 0.1
+"""A gene that is at its floor in all but this share of the samples could hardly be chosen."""
+_LIST_SIZE = 100
+_BLOCK_VALUES = 2**20
+
+
+def modules_digest(adata: AnnData, key: str) -> str:
+    if (modules := stored_fit(adata, key).get("modules")) is None:
+        return "none"
+    return hashlib.sha256(modules["genes"]["label"].to_numpy("<i8").tobytes()).hexdigest()[:16]
+
+
+def wider_table(
+    adata: AnnData, key: str, gene_sets: GeneSets, fdr: float, min_size: int, max_size: int
+) -> pd.DataFrame | None:
+    """The enriched sets, with each `id` as a position. None if most genes were fitted."""
+    if adata.n_vars < 2 * fitted_genes(adata, key).size:
+        return None
+    scores = {"factor": Factors.read(adata, key).scores}
+    if "modules" in stored_fit(adata, key):
+        scores = {"module": Modules.read(adata, key).scores, **scores}
+    owners = [(kind, str(k)) for kind, each in scores.items() for k in range(each.shape[1])]
+    genes, correlations = _correlations(adata, key, np.hstack(list(scores.values())))
+    if not owners or genes.size < 2 * _LIST_SIZE:
+        return None
+    lists: list[GeneList] = []
+    for (kind, k), column in zip(owners, correlations.T, strict=True):
+        ends = both_ends(kind, k, genes, column, _LIST_SIZE)
+        lists += ends[:1] if kind == "module" else ends
+    try:
+        found = Enrichment(match_sets(adata, genes, gene_sets, min_size)[0], genes, lists)
+    except UnmatchedGenesError:
+        return None
+    table = found.described(distinct_hits(found.test(fdr, min_size, max_size)))
+    return table.drop(columns=["significant", "same_as"]).astype({"id": np.int64})
+
+
+def _correlations(adata: AnnData, key: str, scores: Floats) -> tuple[Ints, Floats]:
+    """The usable genes, and in proportion their correlations with each score within clusters."""
+    fitted = Fitted.read(adata, key)
+    rows = np.linspace(0, adata.n_obs - 1, min(adata.n_obs, _MAX_SAMPLES)).astype(np.int64)
+    design = np.hstack([fitted.design(), fitted.labels[:, None] == np.unique(fitted.labels)])[rows]
+    matrix = stored_matrix(adata, fitted.params.get("layer"))
+    matrix = (matrix.tocsr() if hasattr(matrix, "tocsr") else matrix)[rows]
+    scores, genes, parts = residuals(scores[rows], design)[0], [], []
+    for part in blocks(adata.n_vars, _BLOCK_VALUES // rows.size):
+        columns = np.arange(adata.n_vars)[part]
+        values = dense_columns(matrix, columns)
+        usable = (values > values.min(axis=0)).mean(axis=0) >= _MIN_DETECTED
+        usable &= np.isfinite(values).all(axis=0)
+        values = residuals(values[:, usable], design)[0]
+        lengths = np.linalg.norm(values, axis=0)[:, None]
+        genes.append(columns[usable])
+        parts.append(values.T @ scores / np.where(lengths > 0, lengths, np.inf))
+    return np.concatenate(genes), np.vstack(parts)

@@ -1,0 +1,53 @@
+import numpy as np
+import pandas as pd
+import pytest
+from fits import fitted_quietly
+from programmes import GENES, analysed, cohort
+from scipy import stats
+from sklearn.metrics import roc_auc_score
+
+import mggm
+
+
+def test_the_figures_are_those_of_scipy_and_scikit_learn():
+    adata = analysed()
+    table = mggm.get.table(adata, "markers")
+    np.testing.assert_allclose(table["qvalue"], stats.false_discovery_control(table["pvalue"]))
+    rows, inside = table.query("cluster == '1'"), (adata.obs["mggm"] == "1").to_numpy()
+    values = adata[:, rows["gene"]].X
+    a, b = values[inside], values[~inside]
+    np.testing.assert_allclose(rows["pvalue"], stats.ttest_ind(a, b, equal_var=False).pvalue)
+    np.testing.assert_allclose(rows["difference"], a.mean(axis=0) - b.mean(axis=0))
+    d = stats.ttest_ind(a, b).statistic * np.sqrt(1 / len(a) + 1 / len(b))
+    np.testing.assert_allclose(rows["effect"], d)
+    np.testing.assert_allclose(rows["auc"], [roc_auc_score(inside, x) for x in values.T])
+    assert set(rows["gene"][:10]) == set(GENES[-20:-10])
+    assert list(rows["direction"].iloc[[0, -1]]) == ["up", "down"]
+
+
+def test_a_covariate_that_leans_with_the_clusters_is_allowed_for():
+    adata = cohort()
+    basal = (adata.obs["subtype"] == "Basal").to_numpy()
+    adata.obs["purity"] = basal + np.random.default_rng(0).normal(size=adata.n_obs)
+    adata.X += 3 * adata.obs[["purity"]].to_numpy()
+    adata = fitted_quietly(adata, groups="subtype", covariates="purity")
+    table = mggm.get.table(mggm.tl.markers(adata, copy=True), "markers")
+    design = np.column_stack([basal, adata.obs["purity"], np.ones(adata.n_obs)])
+    expected = pd.Series(np.linalg.lstsq(design, adata.X)[0][0], adata.var_names)
+    rows = table.query("cluster == 'Basal'")
+    np.testing.assert_allclose(rows["difference"], expected[rows["gene"]])
+
+
+def test_a_constant_gene_is_no_test():
+    adata = analysed()
+    adata.X[:, 0] = 0.1
+    table = mggm.get.table(mggm.tl.markers(adata, copy=True), "markers")
+    row = table[table["gene"] == GENES[0]]
+    assert row[["effect", "pvalue", "qvalue"]].isna().all(axis=None)
+    assert not row["significant"].any()
+
+
+def test_one_cluster_has_no_markers():
+    adata = analysed()
+    with pytest.raises(ValueError, match="one cluster"):
+        mggm.tl.markers(adata[adata.obs["mggm"] == "0"])

@@ -1,0 +1,96 @@
+import anndata as ad
+import networkx as nx
+import numpy as np
+import pytest
+from fits import fitted_quietly, small
+from hypothesis import given
+from hypothesis import strategies as st
+from programmes import PLANTED, T_CELL, analysed, cohort, module_of
+from scipy import sparse
+
+import mggm
+from mggm.core.network.communities import louvain
+
+
+def groups(adata):
+    table = mggm.get.table(adata, "module_genes")
+    return {frozenset(genes) for _, genes in table.groupby("module")["gene"]}
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_planted_modules_are_found_with_any_seed(seed):
+    found = groups(mggm.tl.modules(analysed(), rng=seed, copy=True))
+    assert len(found) == 3
+    for genes in PLANTED:
+        assert any(set(genes) <= each and len(each) <= len(genes) + 2 for each in found)
+
+
+def test_the_order_of_the_genes_does_not_matter():
+    adata = analysed()
+    assert groups(mggm.tl.modules(adata[:, ::-1], copy=True)) == groups(adata)
+
+
+def test_a_score_is_the_first_principal_component():
+    adata = analysed()
+    name = module_of(adata, "CD2")
+    genes = adata[:, adata.var["mggm_module"] == name].to_df()
+    genes = (genes - genes.mean()) / genes.std()
+    left, singular, _ = np.linalg.svd(genes, full_matrices=False)
+    score = mggm.get.table(adata, "module_scores").set_index("sample")[name]
+    np.testing.assert_allclose(abs(score), abs(left[:, 0]) * np.sqrt(adata.n_obs - 1), atol=1e-8)
+    members = mggm.get.table(adata, "module_genes").set_index("gene").loc[genes.columns]
+    np.testing.assert_allclose(members["correlation"], genes.corrwith(score))
+    assert (members.loc[T_CELL, "correlation"] > 0.5).all()
+    row = mggm.get.table(adata, "modules").set_index("module").loc[name]
+    assert row["variance_explained"] == pytest.approx(singular[0] ** 2 / (singular**2).sum())
+    assert row["n_edges"] == mggm.get.graph(adata).subgraph(genes.columns).number_of_edges()
+
+
+def test_unrelated_genes_make_no_module_and_every_table_is_empty(tmp_path):
+    noise = cohort()
+    noise.X = np.random.default_rng(1).normal(size=noise.shape)
+    noise = fitted_quietly(noise, 1)
+    mggm.tl.modules(noise)
+    mggm.tl.enrich(noise, verbose=False)
+    noise.write_h5ad(tmp_path / "noise.h5ad")
+    noise = ad.read_h5ad(tmp_path / "noise.h5ad")
+    assert noise.var["mggm_module"].isna().all()
+    for name in ("modules", "module_genes", "enrichment", "associations"):
+        table = mggm.get.table(noise, name)
+        assert table.empty
+        assert list(table) == list(mggm.get.table(analysed(), name))
+
+
+def test_a_covariate_makes_no_module():
+    adata = cohort()
+    adata.obs["depth"] = adata[:, T_CELL].X.mean(axis=1)
+    adata = mggm.tl.modules(fitted_quietly(adata, covariates="depth"), copy=True)
+    assert adata.var.loc[T_CELL, "mggm_module"].notna().sum() <= 2
+
+
+@given(st.integers(0, 1000), st.sampled_from([0.5, 1.0, 2.0]))
+def test_louvain_reaches_the_modularity_of_networkx(seed, resolution):
+    graph = nx.planted_partition_graph(4, 12, 0.6, 0.04, seed=seed)
+    rng = np.random.default_rng(seed)
+    nx.set_edge_attributes(graph, {edge: rng.uniform(0.2, 1) for edge in graph.edges}, "weight")
+    matrix = sparse.csr_array(nx.to_scipy_sparse_array(graph))
+    runs = [louvain(matrix, resolution, rng) for _ in range(5)]
+    ours = [[np.flatnonzero(run == k) for k in np.unique(run)] for run in runs]
+    theirs = nx.community.louvain_communities(graph, resolution=resolution, seed=seed)
+    quality = [nx.community.modularity(graph, x, resolution=resolution) for x in (theirs, *ours)]
+    assert max(quality[1:]) > quality[0] - 0.02
+
+
+def test_edges_of_either_sign_hold_a_module_together():
+    adata = mggm.tl.modules(
+        fitted_quietly(small("hub", n_genes=60, cluster_sizes=(150, 150))), copy=True
+    )
+    table = mggm.get.table(adata, "module_genes")
+    assert set(table.groupby("module")["gene"].first()) == {"g0", "g20", "g40"}
+    assert (table["gene"].str[1:].astype(int) // 20).groupby(table["module"]).nunique().max() == 1
+
+
+@pytest.mark.parametrize("option", [{"resolution": 0}, {"resolution": "1"}, {"min_size": 1}])
+def test_bad_options_are_refused(option):
+    with pytest.raises(ValueError, match=next(iter(option))):
+        mggm.tl.modules(analysed(), **option)

@@ -22,6 +22,7 @@ if [[ $end == oldest ]]; then
   versions=(--constraint "$venv/floors.txt")
   # Old libraries use what their own, newer dependencies have since deprecated.
   set -- -W ignore::DeprecationWarning "$@"
+  export SCIPY_ARRAY_API=1 # or scikit-learn 1.6's estimator checks can't be imported
 else
   [[ -x $venv/bin/pip ]] || "${NEWEST_PYTHON:-$(newest_python)}" -m venv "$venv"
   versions=(--upgrade --upgrade-strategy eager)

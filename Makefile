@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-versions lint docs vignettes reproduce bench tools
+.PHONY: demo test test-versions lint docs vignettes reproduce cohorts bench tools
 
 demo: .venv/.mggm
 	$(BIN)/mggm demo -o demo --force
@@ -34,6 +34,10 @@ vignettes: tools
 # Options go in ARGS: make reproduce ARGS="--datasets 50"
 reproduce: tools
 	$(BIN)/python -m benchmarks.study $(ARGS)
+
+# FOLDER holds the cohorts, laid out as docs/study-cohorts.md says.
+cohorts: tools
+	$(BIN)/python -m benchmarks.cohorts $(FOLDER) $(ARGS)
 
 bench: tools
 	$(BIN)/python -m benchmarks.speed $(ARGS)

@@ -3,19 +3,22 @@
 import ast
 import hashlib
 import json
+import os
 import tempfile
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from anndata import AnnData
 
-from benchmarks.study.scoring import Problem, Record
-
+Record = dict[str, Any]
 ROOT = Path(__file__).resolve().parents[2]
+FOLDER = Path(os.environ.get("MGGM_BENCHMARK_CACHE", ROOT / "benchmarks" / "cache"))
 
 
-def imported_files(*modules: str, skip: Collection[str] = (), root: Path = ROOT) -> set[Path]:
+def imported_files(*modules: str, root: Path = ROOT) -> set[Path]:
     """Find these modules of mggm and all those that they import, however indirectly or late."""
     found: set[Path] = set()
     waiting = list(modules)
@@ -24,7 +27,7 @@ def imported_files(*modules: str, skip: Collection[str] = (), root: Path = ROOT)
         stem = root.joinpath(*name.split("."))
         file = stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
         # mggm/__init__.py names every subpackage, but loads none.
-        if not name.startswith("mggm.") or name in skip or not file.is_file() or file in found:
+        if not name.startswith("mggm.") or not file.is_file() or file in found:
             continue
         found.add(file)
         for node in ast.walk(ast.parse(file.read_bytes())):
@@ -53,12 +56,12 @@ def code_digest(files: Iterable[Path]) -> str:
     return digest.hexdigest()
 
 
-def problem_digest(problem: Problem) -> str:
+def data_digest(adata: AnnData, *facts: object) -> str:
     """Hash what a method is given. Single precision hides a BLAS's last digits."""
-    digest = hashlib.sha256(repr((problem.n_clusters, problem.seed)).encode())
-    digest.update(problem.values.astype(np.float32).tobytes())
-    digest.update(problem.adata.obs.filter(["true_cluster", "half"]).to_csv().encode())
-    return digest.hexdigest()
+    digest = hashlib.sha256(repr(facts).encode())
+    digest.update(adata.X.astype(np.float32).tobytes())
+    digest.update(adata.obs.to_csv().encode())
+    return digest.hexdigest()[:16]
 
 
 @dataclass(frozen=True)

@@ -2,22 +2,24 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
-
-from mggm.core.types import Floats
+from matplotlib.figure import Figure
 
 ABSENT = "–"
 
 
-def mean(values: Floats, digits: int = 3, *, sign: str = "") -> str:
-    """Write the mean, and its standard error in units of the last digit: `0.813(4)`."""
-    if not len(values):
-        return ABSENT
-    text = f"{values.mean():{sign}z.{digits}f}"
+def estimate(values: Sequence[float]) -> tuple[float, float | None]:
+    """The mean, and its standard error where there is one."""
     if len(values) == 1 or not np.isfinite(values).all():
-        return text
-    return f"{text}({values.std(ddof=1) / np.sqrt(len(values)) * 10**digits:.0f})"
+        return float(np.mean(values)), None
+    return float(np.mean(values)), float(np.std(values, ddof=1) / np.sqrt(len(values)))
+
+
+def cell(mean: float, error: float | None, digits: int = 3) -> str:
+    """Write a standard error in units of the last digit: `0.813(4)`."""
+    return f"{mean:z.{digits}f}" + ("" if error is None else f"({error * 10**digits:.0f})")
 
 
 def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
@@ -34,3 +36,17 @@ def with_tables(page: str, tables: Mapping[str, str]) -> str:
             raise ValueError(f"the page has no place for a table; add the lines {start} and {end}")
         page = f"{page[: found.start(1)]}\n\n{text}\n\n{page[found.end(1) :]}"
     return page
+
+
+def publish(folder: Path, tables: Mapping[str, str], figures: Mapping[str, Figure]) -> None:
+    """Put each table into the page of `folder` that has its marker, and the figures into img/."""
+    pages = {page: page.read_text("utf-8") for page in sorted(folder.glob("*.md"))}
+    for name, text in tables.items():
+        homes = [page for page in pages if f"<!-- table: {name} -->" in pages[page]]
+        if len(homes) != 1:
+            raise ValueError(f"one page of {folder} must have the line <!-- table: {name} -->")
+        pages[homes[0]] = with_tables(pages[homes[0]], {name: text})
+        homes[0].write_text(pages[homes[0]], "utf-8")
+    for name, figure in figures.items():
+        (folder / "img").mkdir(exist_ok=True)
+        figure.savefig(folder / "img" / f"{name}.png", dpi=110)

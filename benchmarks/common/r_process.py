@@ -14,7 +14,7 @@ import psutil
 
 from mggm.core.types import Floats
 
-_NEEDS = "the study needs R with huge, mclust and jsonlite"
+_NEEDS = "the study needs R with huge, mclust, ConsensusClusterPlus and jsonlite"
 # R grows with every call of huge, to 17 GB over the study, so it is replaced at this size.
 _MOST_BYTES = 10**9
 _local = threading.local()

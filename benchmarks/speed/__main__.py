@@ -12,9 +12,9 @@ from unittest.mock import patch
 from anndata import AnnData
 
 import mggm
+from benchmarks.common.markdown import table, with_tables
 from benchmarks.speed import data
 from benchmarks.speed.measure import Measurement, fit, floor, graphical_lasso_cv, huge, measure
-from benchmarks.study.markdown import table, with_tables
 
 DOCS = Path(__file__).parents[2] / "docs"
 GENES = (200, 632, 2000, 6325, 20_000)

@@ -1,55 +1,115 @@
-"""The figures of docs/study.md."""
+"""The figures of the study's pages."""
+
+from collections.abc import Callable
 
 from matplotlib.figure import Figure
 
+from benchmarks.common import plots
 from benchmarks.study import settings
-from benchmarks.study.runner import Results
-from benchmarks.study.scoring import RECALLS
-from benchmarks.study.tables import NAMES, RANKERS, ranking_measure
-from mggm._user.palette import palette
-from mggm.pl._axes import LABEL, SMALL, axes, note
-from mggm.pl._colors import GREY
+from benchmarks.study.plan import RANKERS
+from benchmarks.study.results import Results
+from benchmarks.study.scoring import FDR, RECALLS
+from benchmarks.study.tables import NAMES
 
-_COLORS = dict(zip(reversed(RANKERS), palette(len(RANKERS)), strict=True))
-_CURVE_GENES = 200
-
-
-def _style(method: str) -> dict[str, str]:
-    return {"color": _COLORS[method], "label": NAMES[method].replace("`", "")}
+_AXES = {"fdr": "False discovery rate", "recall": "Recall", "auc": "Average precision"}
+_AXES |= {"ari": "Clusters (ARI)"}
+_UNIT = (-0.03, 1.03)
 
 
-def _with_legend(figure: Figure) -> Figure:
-    lines, labels = figure.axes[0].get_legend_handles_labels()
-    place = {"loc": "outside lower center", "ncols": len(lines), "frameon": False}
-    figure.legend(lines, labels, fontsize=LABEL, **place)
-    return figure
+def _styles(methods: list[str]) -> dict[str, dict[str, str]]:
+    styles = plots.styles([NAMES[method] for method in methods])
+    return dict(zip(methods, styles.values(), strict=True))
+
+
+_PAPER_STYLES = _styles(RANKERS[::-1])
+
+
+def _dots(results: Results, panels: dict[str, list[str]]) -> Figure:
+    """A panel for each measure, with these methods on each setting where they ran."""
+    rows = results.settings
+    figure = Figure(figsize=(9, 1.1 + 0.24 * len(rows)), layout="constrained")
+    styles = _styles(list(dict.fromkeys(one for methods in panels.values() for one in methods)))
+    axes = figure.subplots(1, len(panels), sharey=True)
+    for ax, (measure, methods) in zip(axes, panels.items(), strict=True):
+        series = {
+            method: [
+                results.mean(row, method, measure) if (row, method) in results.rows else None
+                for row in rows
+            ]
+            for method in methods
+        }
+        plots.dots(ax, [row.label for row in rows], series, styles)
+        plots.tidy(ax, xlabel=_AXES[measure], ylim=(0.5 - len(rows), 0.5))
+        if measure == "fdr":
+            ax.axvline(FDR, color=plots.GREY, linestyle=":", zorder=0)
+    return plots.with_legend(figure)
+
+
+def hard(results: Results) -> Figure:
+    networks = ["refined", "paper", "huge-mb-given"]
+    clusters = ["refined", "paper", "kmeans", "mclust"]
+    return _dots(results, {"fdr": networks, "auc": networks, "ari": clusters})
+
+
+def gaps(results: Results) -> Figure:
+    methods = ["refined-random", "refined-low", "refined-filled"]
+    return _dots(results, {"fdr": methods, "recall": methods})
+
+
+def blocks(results: Results) -> Figure:
+    methods = ["refined-block", "refined"]
+    return _dots(results, {"fdr": methods, "recall": methods})
+
+
+def factors(results: Results) -> Figure:
+    figure = Figure(figsize=(9, 4.4), layout="constrained")
+    styles = _styles(["refined", "refined-no-factors", "huge-mb-given", "kmeans"])
+    grid = figure.subplots(2, 3, sharex=True)
+    for axes, kind in zip(grid, settings.FACTOR_KINDS, strict=True):
+        rows = [settings.FACTORS["random", kind, count] for count in settings.FACTOR_COUNTS]
+        for ax, measure in zip(axes, ("fdr", "auc", "ari"), strict=True):
+            for method, style in styles.items():
+                if measure in results.of(rows[0], method):
+                    means = [results.mean(row, method, measure) for row in rows]
+                    order = 3 if method == "refined" else 2
+                    ax.plot(settings.FACTOR_COUNTS, means, markersize=4, zorder=order, **style)
+            axis = {"xlabel": f"Hidden factors, {kind}", "xticks": settings.FACTOR_COUNTS}
+            plots.tidy(ax, ylabel=_AXES[measure], ylim=_UNIT, **axis)
+        axes[0].axhline(FDR, color=plots.GREY, linestyle=":", zorder=0)
+    return plots.with_legend(figure)
 
 
 def bic(results: Results) -> Figure:
     figure = Figure(figsize=(9, 2.8), layout="constrained")
     for ax, ((true, _), setting) in zip(figure.subplots(1, 4), settings.BIC.items(), strict=True):
-        axes(ax).axvline(true, color=GREY, linestyle=":", label="true M")
+        ax.axvline(true, color=plots.GREY, linestyle=":", label="true M")
         for method in ("penalized", "paper"):
-            scores = results.values(setting, method, "bic").mean(axis=0) / 1000
-            ax.plot(settings.BIC_CANDIDATES, scores, "o-", markersize=3, **_style(method))
-            best = settings.BIC_CANDIDATES[scores.argmin()]
-            ax.plot(best, scores.min(), "o", markersize=9, fillstyle="none", color=_COLORS[method])
-        ax.set(xlabel="Number of clusters", xticks=settings.BIC_CANDIDATES)
-        note(ax, setting.label)
+            scores = [score / 1000 for score in results.of(setting, method)["line"]]
+            style = _PAPER_STYLES[method] | {"marker": "o"}
+            ax.plot(settings.BIC_CANDIDATES, scores, markersize=3, **style)
+            best = settings.BIC_CANDIDATES[scores.index(min(scores))]
+            ax.plot(best, min(scores), "o", markersize=9, fillstyle="none", color=style["color"])
+        plots.tidy(ax, setting.label, xlabel="Number of clusters", xticks=settings.BIC_CANDIDATES)
     figure.axes[0].set_ylabel("Mean BIC (thousands)")
-    return _with_legend(figure)
+    return plots.with_legend(figure)
 
 
 def precision_recall(results: Results) -> Figure:
     figure = Figure(figsize=(9, 5.4), layout="constrained")
-    shown = [setting for (_, p, _), setting in settings.EXAMPLES.items() if p == _CURVE_GENES]
-    for ax, setting in zip(
-        figure.subplots(2, 3, sharex=True, sharey=True).flat, shown, strict=True
-    ):
+    axes = figure.subplots(2, 3, sharex=True, sharey=True).flat
+    for ax, setting in zip(axes, results.settings, strict=True):
         for method in RANKERS:
-            curves = results.values(setting, method, ranking_measure(method, "curve"))
-            ax.plot(RECALLS, curves.mean(axis=0), linewidth=1.3, **_style(method))
-        axes(ax).set(xlabel="Recall", ylabel="Mean precision")
-        ax.set_title(setting.label, loc="left", fontsize=SMALL)
-        ax.label_outer()
-    return _with_legend(figure)
+            style = _PAPER_STYLES[method] | {"marker": ""}
+            ax.plot(RECALLS, results.of(setting, method)["line"], linewidth=1.3, **style)
+        plots.tidy(ax, setting.label, xlabel="Recall", ylabel="Mean precision").label_outer()
+    return plots.with_legend(figure)
+
+
+BY_PART: dict[str, Callable[[Results], Figure]] = {
+    "factors": factors,
+    "blocks": blocks,
+    "gaps": gaps,
+    "hard": hard,
+    "curves": precision_recall,
+    "bic": bic,
+}

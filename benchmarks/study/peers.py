@@ -38,10 +38,6 @@ def kmeans(problem: Problem) -> Answer:
     return Answer(labels=model.fit_predict(scale(problem.values)))
 
 
-def correlation(problem: Problem) -> Answer:
-    return Answer(scores=np.corrcoef(problem.values.T))
-
-
 def oracle(problem: Problem) -> Answer:
     """The classifier that knows the true parameters: no clustering can beat it on average."""
     adata = problem.adata

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from benchmarks.study.r_process import ask
-from benchmarks.study.scoring import N_TOP_EDGES, Answer, Problem
+from benchmarks.common.r_process import ask
+from benchmarks.study.scoring import Answer, Problem
 from mggm.baselines._path import EntryOrder
 from mggm.core.types import Floats
 
@@ -29,13 +29,8 @@ def huge(problem: Problem, *, method: str, given: bool) -> Answer:
     sizes = np.sort(np.abs(correlation[np.triu_indices(n_genes, 1)]))
     length, share = PATHS[method]
     last = share * np.sqrt(np.log(n_genes) / n_samples)
-    top_only = "half" in problem.adata.obs
-    if top_only:  # on real data the rest of the path is slow, and is never read
-        last = sizes[-5 * N_TOP_EDGES] if method == "glasso" else last / share
     penalties = np.geomspace(sizes[-1], last, length)
-    entries = ask(
-        values, method=method, penalties=penalties.tolist(), select=not top_only, seed=problem.seed
-    )
+    entries = ask(values, method=method, penalties=penalties.tolist(), seed=problem.seed)
     steps, rows, columns, numbers = entries.reshape(-1, 4).T
 
     def matrix(step: int) -> Floats:
@@ -48,8 +43,6 @@ def huge(problem: Problem, *, method: str, given: bool) -> Answer:
         coefficients = matrix(step)
         either.add(penalty, coefficients)
         both.add(penalty, _smaller_side(coefficients))
-    if top_only and np.count_nonzero(np.triu(coefficients + coefficients.T, 1)) < N_TOP_EDGES:
-        raise RuntimeError(f"huge's path ended with fewer than {N_TOP_EDGES} edges")
     selected = (matrix(-1) + matrix(-1).T) != 0
     if method == "glasso":
         gradient = np.linalg.inv(coefficients) - correlation

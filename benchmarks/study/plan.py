@@ -3,12 +3,11 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
-from itertools import chain
 from pathlib import Path
 from typing import Literal
 
+from benchmarks.common.cache import ROOT, code_digest, imported_files
 from benchmarks.study import ours, peers, peers_r, settings
-from benchmarks.study.cache import ROOT, code_digest, imported_files
 from benchmarks.study.scoring import Answer, Problem
 from benchmarks.study.settings import Setting
 
@@ -28,22 +27,15 @@ _SOURCES: dict[Family, list[str]] = {
             for name in ["gaussian", "glasso", "nodewise", "path", "penalized_em", "solver"]
         ),
     ],
-    "r": ["benchmarks/study/peers_r.py", "benchmarks/study/peers.R", "mggm/baselines/_path.py"],
+    "r": ["benchmarks/study/peers_r.py", "benchmarks/common/peers.R", "mggm/baselines/_path.py"],
 }
-_ENGINE = ["mggm.tl._fit", "mggm._estimator", "mggm.pp._gaussianize"]
-# The engine imports both methods, but a fit runs only one.
-_OWN_MODULES = {
-    "refined": ["mggm.core.mixture.search", "mggm.core.network.edges"],
-    "paper": ["mggm.core.paper.chain", "mggm.core.paper.psi_learning"],
-}
+_ENGINE = ["mggm.tl._fit", "mggm.pp._gaussianize"]
+_OURS = ("refined", "paper")
 
 
 def source_files(family: Family) -> set[Path]:
     files = {ROOT / name for name in _SCORING + _SOURCES[family]}
-    if family in _OWN_MODULES:
-        files |= imported_files(*_ENGINE, skip=[*chain(*_OWN_MODULES.values())])
-        files |= imported_files(*_OWN_MODULES[family])
-    return files
+    return files | imported_files(*_ENGINE) if family in _OURS else files
 
 
 @cache
@@ -58,9 +50,13 @@ class Method:
 
 
 METHODS = {
-    "refined": Method("refined", partial(ours.fit, method="refined")),
-    "refined-given": Method("refined", partial(ours.fit, method="refined", given=True)),
-    "refined-chisq": Method("refined", partial(ours.fit, method="refined", combine="chisq")),
+    "refined": Method("refined", ours.fit),
+    "refined-no-factors": Method("refined", partial(ours.fit, n_factors=0)),
+    "refined-block": Method("refined", partial(ours.fit, block="block")),
+    "refined-random": Method("refined", partial(ours.fit, missing="random")),
+    "refined-low": Method("refined", partial(ours.fit, missing="low")),
+    "refined-filled": Method("refined", ours.fit_filled),
+    "refined-chisq": Method("refined", partial(ours.fit, combine="chisq")),
     "refined-gaussianized": Method("refined", ours.fit_gaussianized),
     "paper": Method("paper", partial(ours.fit, method="paper")),
     "psi": Method("paper", ours.psi),
@@ -69,21 +65,25 @@ METHODS = {
     "penalized": Method("python", peers.penalized),
     "oracle": Method("python", peers.oracle),
     "kmeans": Method("python", peers.kmeans),
-    "correlation": Method("python", peers.correlation),
     "mclust": Method("r", peers_r.mclust),
     "huge-mb": Method("r", partial(peers_r.huge, method="mb", given=False)),
     "huge-mb-given": Method("r", partial(peers_r.huge, method="mb", given=True)),
     "huge-glasso": Method("r", partial(peers_r.huge, method="glasso", given=False)),
     "huge-glasso-given": Method("r", partial(peers_r.huge, method="glasso", given=True)),
 }
+_FAMILIES = {"ours": _OURS, "refined": ["refined"], "peers": ["python", "r"]}
 GROUPS = {
-    "ours": [name for name, method in METHODS.items() if method.family in _OWN_MODULES],
-    "peers": [name for name, method in METHODS.items() if method.family not in _OWN_MODULES],
+    group: [name for name, method in METHODS.items() if method.family in families]
+    for group, families in _FAMILIES.items()
 }
 
 
-Part = Mapping[Setting, list[str]]
-"""The methods to run on each setting."""
+@dataclass(frozen=True)
+class Part:
+    methods: Mapping[Setting, list[str]]
+    """What to run on each setting."""
+    datasets: int = 10
+
 
 _BOTH = ["refined", "paper"]
 _HUGE = ["huge-mb", "huge-mb-given", "huge-glasso", "huge-glasso-given"]
@@ -92,17 +92,34 @@ _CURES = {
     settings.SKEWED: ["refined-gaussianized"],
     settings.FLIPPED: ["refined-chisq"],
 }
-PARTS: dict[str, Part] = {
-    "paper": {
-        setting: [*_BOTH, "psi", "glasso", "nodewise", "penalized", "oracle"]
-        for setting in settings.EXAMPLES.values()
-    },
-    "hard": {setting: [*_BOTH, *_HUGE, "kmeans", "mclust"] for setting in settings.HARD},
-    "bic": {
-        setting: ["paper", "penalized"] for setting in [*settings.BIC.values(), settings.BIC_CLOSE]
-    },
-    "auto": {setting: ["refined"] for setting in settings.AUTO.values()},
-    "limits": {setting: ["refined", *_CURES.get(setting, [])] for setting in settings.LIMITS},
-    "halves": {settings.HALVES: ["refined", "refined-given", *_HUGE, "correlation"]},
-    "shuffled": {settings.SHUFFLED_AUTO: ["refined"], settings.SHUFFLED: _BOTH},
+_FACTOR_PEERS = ["refined-no-factors", "huge-mb-given", "kmeans"]
+_GAP_CHOICES = ["refined-random", "refined-low", "refined-filled"]
+RANKERS = ["glasso", "nodewise", "psi", "penalized", "paper", "refined"]
+PARTS = {
+    "factors": Part(
+        {
+            setting: ["refined", *(_FACTOR_PEERS if design == "random" else [])]
+            for (design, _, _), setting in settings.FACTORS.items()
+        }
+    ),
+    "blocks": Part({setting: ["refined-block", "refined"] for setting in settings.BLOCKS}),
+    "gaps": Part(
+        {
+            setting: _GAP_CHOICES if design == "band" else [f"refined-{kind}"]
+            for (design, kind), setting in settings.GAPS.items()
+        }
+    ),
+    "hard": Part({setting: [*_BOTH, *_HUGE, "kmeans", "mclust"] for setting in settings.HARD}, 20),
+    "paper": Part({setting: [*RANKERS, "oracle"] for setting in settings.EXAMPLES.values()}),
+    "curves": Part(
+        {setting: RANKERS for (_, p, _), setting in settings.EXAMPLES.items() if p == 200}, 3
+    ),
+    "bic": Part(
+        {one: ["paper", "penalized"] for one in [*settings.BIC.values(), settings.BIC_CLOSE]}, 20
+    ),
+    "auto": Part(
+        {one: ["refined"] for one in [*settings.AUTO.values(), *settings.AUTO_WITH_FACTORS]}
+    ),
+    "limits": Part({one: ["refined", *_CURES.get(one, [])] for one in settings.LIMITS}),
+    "shuffled": Part({settings.SHUFFLED_AUTO: ["refined"], settings.SHUFFLED: _BOTH}, 3),
 }

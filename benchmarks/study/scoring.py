@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
+from benchmarks.common.cache import Record
 from mggm import metrics
 from mggm.core.types import Floats, Ints
 
-Record = dict[str, Any]
-RECALLS = np.linspace(0.01, 1, 100)
+RECALLS = np.linspace(0.02, 1, 50)
 FDR = 0.05
-N_TOP_EDGES = 1000
 
 
 @dataclass(frozen=True)
@@ -21,7 +20,6 @@ class Problem:
     adata: AnnData
     n_clusters: int | str | tuple[int, ...]
     seed: int
-    threads: int
 
     @property
     def values(self) -> Floats:
@@ -43,8 +41,6 @@ class Answer:
 
 def measure(method: Callable[[Problem], Answer], problem: Problem) -> Record:
     adata = problem.adata
-    if "half" in adata.obs:
-        return {"shared": _shared_edges(method, problem)}
     answer = method(problem)
     record = dict(answer.extras)
     truth = adata.varp.get("true_graph", np.zeros((adata.n_vars, adata.n_vars)))
@@ -76,13 +72,3 @@ def _ranking(truth: Any, scores: Floats) -> Record:
         "best_recall": float(curve.recall[curve.precision >= 1 - FDR].max(initial=0)),
         "curve": curve.precision[np.searchsorted(curve.recall, RECALLS)].round(4).tolist(),
     }
-
-
-def _shared_edges(method: Callable[[Problem], Answer], problem: Problem) -> int:
-    adata, tops = problem.adata, []
-    for half in (0, 1):
-        part = adata[adata.obs["half"] == half].copy()
-        scores = method(Problem(part, problem.n_clusters, problem.seed, problem.threads)).scores
-        strength = np.abs(scores[np.triu_indices(adata.n_vars, 1)])
-        tops.append(np.argsort(-strength)[:N_TOP_EDGES])
-    return len(np.intersect1d(*tops))

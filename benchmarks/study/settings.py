@@ -7,11 +7,15 @@ from typing import Any
 
 import numpy as np
 from anndata import AnnData
+from scipy import stats
 
 import mggm
 
 Clusters = int | str | tuple[int, ...]
 N_TUMOUR_GENES = 500
+_FACTOR_VARIANCE = 0.8
+"""As in `datasets.simulate`: what the factors add to a gene of variance 1."""
+_GAP_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -40,18 +44,14 @@ def gaussianized(adata: AnnData) -> AnnData:
     return adata
 
 
+_all_tumours = cache(mggm.datasets.tcga_brca)
+
+
 @cache
 def _tumours() -> AnnData:
-    adata = mggm.datasets.tcga_brca()
+    adata = _all_tumours()
     most_variable = np.argsort(-np.var(adata.X, axis=0, dtype=np.float64))[:N_TUMOUR_GENES]
     return gaussianized(adata[:, np.sort(most_variable)])
-
-
-def _halves(seed: int) -> AnnData:
-    adata = _tumours().copy()
-    adata.obs["half"] = np.random.default_rng(seed).permutation(adata.n_obs) % 2
-    adata.obs["true_cluster"] = adata.obs["pam50"]
-    return adata
 
 
 def _shuffled(seed: int) -> AnnData:
@@ -96,15 +96,15 @@ AUTO = {
     for true, m in [(1, 0), *((true, m) for m in (0.3, 0.5) for true in (2, 3, 4))]
 }
 
-GRAPHS = [
-    _simulated(design, design, design=design, n_genes=200)
+GRAPHS = {
+    design: _simulated(design, design, design=design, n_genes=200)
     for design in ("band", "hub", "scale-free", "random", "block")
-]
+}
 _random = partial(_simulated, design="random", n_genes=200)
 HEAVY_TAILS = _random("heavy-tails", "heavy tails (t, 5 df)", df=5)
 FLIPPED = _random("flipped", "half the signs flip", flip=0.5)
 HARD = [
-    *GRAPHS,
+    *GRAPHS.values(),
     _random("unequal", "clusters of 230, 50, 20", cluster_sizes=(230, 50, 20)),
     _random("wide", "p = 1,000, n = 150", n_genes=1000, cluster_sizes=(50, 50, 50)),
     _random("close", "close means (m = 0.2)", shift=0.2),
@@ -119,26 +119,85 @@ def _skewed(seed: int) -> AnnData:
     return adata
 
 
-def _confounded(seed: int) -> AnnData:
-    """Add one unmeasured cause, such as tumour purity, that pulls on every gene."""
-    adata = _simulate(seed, design="random", n_genes=200)
-    rng = np.random.default_rng(seed)
-    adata.X += np.outer(rng.normal(size=adata.n_obs), rng.normal(scale=0.5, size=adata.n_vars))
-    return adata
-
-
 SKEWED = Setting("skewed", "skewed (exp of each value)", _skewed)
 LIMITS = [
     HEAVY_TAILS,
     SKEWED,
     FLIPPED,
-    Setting("confounded", "a hidden continuous factor", _confounded),
     _random("too-few-clusters", "`n_clusters=2` for 3", n_clusters=2),
     _random("too-many-clusters", "`n_clusters=5` for 3", n_clusters=5),
     _random("small", "three clusters of 20", cluster_sizes=(20, 20, 20)),
     _simulated("small-block", "block graph, p = 100, n = 60", 1, design="block", cluster_sizes=60),
 ]
 
-HALVES = Setting("tumour-halves", "two halves of the tumours", _halves)
+
+def _with_real_factors(seed: int, design: str, n_factors: int) -> AnnData:
+    """Add the leading principal components of as many tumours and genes, picked at random."""
+    adata, rng, tumours = GRAPHS[design].load(seed), np.random.default_rng(seed), _all_tumours().X
+    rows, columns = map(rng.permutation, tumours.shape)
+    real = stats.zscore(tumours[np.ix_(rows[: adata.n_obs], columns[: adata.n_vars])].astype(float))
+    left, sizes, right = np.linalg.svd(real, full_matrices=False)
+    factors = (left[:, :n_factors] * sizes[:n_factors]) @ right[:n_factors]
+    variances = np.diag(np.linalg.inv(adata.varp["true_precision_0"].toarray()))
+    adata.X += factors * np.sqrt(_FACTOR_VARIANCE * variances / factors.var())
+    return adata
+
+
+def _factors(design: str, kind: str, n_factors: int) -> Setting:
+    name, label = f"{design}-{n_factors}-{kind}", f"{design}, {n_factors} {kind}"
+    if n_factors == 0:
+        return GRAPHS[design]
+    if kind == "real":
+        return Setting(name, label, partial(_with_real_factors, design=design, n_factors=n_factors))
+    return _simulated(name, label, design=design, n_genes=200, n_factors=n_factors)
+
+
+FACTOR_KINDS = ("drawn", "real")
+FACTOR_COUNTS = (0, 1, 3, 5, 15)
+FACTORS = {
+    (design, kind, n_factors): _factors(design, kind, n_factors)
+    for design in GRAPHS
+    for kind in FACTOR_KINDS
+    for n_factors in (FACTOR_COUNTS if design == "random" else (0, 5))
+}
+
+BLOCKS = [
+    _random(f"blocks-{share}", label, block_sizes=(1, 2, 3, 4, 5), block_correlation=share)
+    for share, label in [(0.5, "families that share half"), (0.95, "replicates that share 95%")]
+]
+
+
+def _with_gaps(seed: int, design: str, noise: float) -> AnnData:
+    """Hide the values that are lowest in their gene once `noise`, in its SDs, has been added."""
+    adata = GRAPHS[design].load(seed)
+    keys = stats.zscore(adata.X) + noise * np.random.default_rng(seed).normal(size=adata.shape)
+    adata.X[keys < np.quantile(keys, _GAP_SHARE, axis=0)] = np.nan
+    return adata
+
+
+_GAP_KINDS = {"random": ("at random", 1e9), "low": ("lowest", 0), "soft": ("soft limit", 0.5)}
+GAPS = {
+    (design, kind): Setting(
+        f"{design}-gaps-{kind}",
+        f"{design}, {label}",
+        partial(_with_gaps, design=design, noise=noise),
+    )
+    for design in ("band", "random")
+    for kind, (label, noise) in _GAP_KINDS.items()
+    if design == "band" or kind != "soft"
+}
+
+
+def _one_gaussian(seed: int) -> AnnData:
+    adata, rng = _tumours().copy(), np.random.default_rng(seed)
+    root = np.linalg.cholesky(np.cov(adata.X.T))
+    adata.X = rng.normal(size=adata.shape) @ root.T
+    return adata
+
+
+AUTO_WITH_FACTORS = [
+    Setting("one-gaussian", "M = 1, with the tumours' covariance", _one_gaussian, "auto"),
+    _simulated("auto-factors", "M = 3, m = 0.5, five factors", "auto", n_factors=5),
+]
 SHUFFLED_AUTO = Setting("tumours-shuffled-auto", '`"auto"`', _shuffled, "auto")
 SHUFFLED = Setting("tumours-shuffled-3", "3", _shuffled)

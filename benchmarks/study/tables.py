@@ -1,13 +1,12 @@
-"""The tables of docs/study.md. Each function takes one part's results and names its tables."""
-
-from collections import Counter
+"""The study's tables. Each function takes one part's results and names its tables."""
 
 import numpy as np
 
+from benchmarks.common.markdown import ABSENT, table
 from benchmarks.study import settings
-from benchmarks.study.markdown import ABSENT, mean, table
+from benchmarks.study.plan import RANKERS
 from benchmarks.study.published import Key, printed
-from benchmarks.study.runner import Results
+from benchmarks.study.results import Results
 from benchmarks.study.settings import Setting
 from mggm import metrics
 
@@ -15,7 +14,11 @@ Tables = dict[str, str]
 
 NAMES = {
     "refined": "`refined`",
-    "refined-given": "`refined`, given",
+    "refined-no-factors": "`refined`, `n_factors=0`",
+    "refined-block": "`refined`, `block=`",
+    "refined-random": '`missing="random"`',
+    "refined-low": '`missing="low"`',
+    "refined-filled": "filled with medians",
     "refined-chisq": '`refined`, `combine="chisq"`',
     "refined-gaussianized": "`refined` after `gaussianize`",
     "paper": "`paper`",
@@ -25,15 +28,13 @@ NAMES = {
     "penalized": "penalised EM",
     "kmeans": "k-means",
     "mclust": "mclust",
-    "correlation": "plain correlation",
     "huge-mb": "huge mb, pooled",
     "huge-mb-given": "huge mb, given",
     "huge-glasso": "huge glasso, pooled",
     "huge-glasso-given": "huge glasso, given",
 }
-RANKERS = ["glasso", "nodewise", "psi", "penalized", "paper", "refined"]
-EXACT = {"scale"}
-"""The tables that involve no sampling."""
+UNCAPTIONED = {"scale", "hard-verdict", "factors-verdict"}
+_QUALITY = {"fdr": "FDR", "recall": "Recall", "auc": "AP", "ari": "ARI"}
 _LOSS_DIGITS = {"sl": 2, "fl": 2, "kl": 1}
 
 
@@ -41,17 +42,11 @@ def _names(methods: list[str]) -> list[str]:
     return [NAMES[method] for method in methods]
 
 
-def ranking_measure(method: str, measure: str) -> str:
-    """As in the paper, the penalised EM is judged by the best of its clusters' networks."""
-    return f"cluster_{measure}" if method == "penalized" else measure
-
-
 def _beside_printed(results: Results, key: Key, method: str, measure: str) -> str:
     if measure in ("fsr", "nsr") and key[0] == 1 and key[2] == 0:
         return ABSENT  # the three clusters are one and the same
-    ours = ranking_measure(method, measure) if measure == "auc" else measure
     digits = _LOSS_DIGITS.get(measure, 3)
-    cell = mean(results.values(settings.EXAMPLES[key], method, ours), digits)
+    cell = results.cell(settings.EXAMPLES[key], method, measure, digits)
     theirs = printed(key, method, measure)
     return cell if theirs is None else f"{cell} *{theirs:.{digits}f}*"
 
@@ -103,8 +98,8 @@ def _scale() -> str:
 
 def _choices(results: Results, setting: Setting, method: str) -> str:
     """Say how often each number of clusters was chosen: `3 (19×), 2 (1×)`."""
-    chosen = Counter(results.values(setting, method, "n_clusters").astype(int).tolist())
-    return ", ".join(f"{number} ({times}×)" for number, times in chosen.most_common()) or ABSENT
+    chosen = results.of(setting, method)["chosen"]
+    return ", ".join(f"{number} ({times}×)" for number, times in chosen)
 
 
 def _choice_table(results: Results, methods: list[str]) -> str:
@@ -125,10 +120,22 @@ def auto(results: Results) -> Tables:
     return {"auto": _choice_table(results, ["refined"])}
 
 
-def _best_rule(results: Results, setting: Setting, method: str, measure: str) -> np.ndarray:
-    """huge mb joins two genes if either or if both regressions say so: take the better rule."""
-    rules = [measure, f"and_{measure}"] if method.startswith("huge-mb") else [measure]
-    return max((results.values(setting, method, rule) for rule in rules), key=np.sum)
+def _hard_verdict(results: Results) -> str:
+    def behind(measure: str, peers: list[str]) -> str:
+        losses = [
+            setting.label
+            for setting in results.settings
+            if results.mean(setting, "refined", measure) + 0.01
+            < max(results.mean(setting, peer, measure) for peer in peers)
+        ]
+        return "; ".join(losses) or "none"
+
+    rates = [results.mean(setting, "refined", "fdr") for setting in results.settings]
+    return (
+        f"The FDR of `refined` is {min(rates):.3f} to {max(rates):.3f}. Rows where `huge` ranks "
+        f"edges better by over 0.01: {behind('auc', ['huge-mb-given', 'huge-glasso-given'])}. "
+        f"Rows where a peer clusters better: {behind('ari', ['kmeans', 'mclust'])}."
+    )
 
 
 def hard(results: Results) -> Tables:
@@ -136,45 +143,93 @@ def hard(results: Results) -> Tables:
     clusterers = ["refined", "paper", "kmeans", "mclust"]
     ap, edges, ari = [], [], []
     for setting in results.settings:
-        areas = {method: _best_rule(results, setting, method, "auc") for method in rankers}
-        lead = mean(areas["refined"] - areas["huge-mb-given"], sign="+")
-        ap.append([setting.label, *map(mean, areas.values()), lead])
+        areas = [results.cell(setting, method, "auc") for method in rankers]
+        ap.append([setting.label, results.cell(setting, "refined", "confidence_auc"), *areas])
         pairs = [
-            f"{mean(results.values(setting, method, 'fdr'))} / "
-            f"{results.values(setting, method, 'recall').mean():.2f}"
-            for method in rankers
+            f"{results.cell(setting, one, 'fdr')} / {results.mean(setting, one, 'recall'):.2f}"
+            for one in rankers
         ]
-        tuned = _best_rule(results, setting, "huge-mb-given", "best_recall")
-        edges.append([setting.label, *pairs, f"{tuned.mean():.2f}"])
-        ari.append([setting.label, *(mean(results.values(setting, m, "ari")) for m in clusterers)])
+        tuned = results.mean(setting, "huge-mb-given", "best_recall")
+        edges.append([setting.label, *pairs, f"{tuned:.2f}"])
+        ari.append([setting.label, *(results.cell(setting, one, "ari") for one in clusterers)])
     return {
-        "hard-ap": table(["Setting", *_names(rankers), "`refined` − huge mb, given"], ap),
+        "hard-verdict": _hard_verdict(results),
+        "hard-ap": table(["Setting", "`refined`'s `confidence`", *_names(rankers)], ap),
         "hard-edges": table(["Setting", *_names(rankers), "huge mb, given and tuned"], edges),
         "hard-ari": table(["Setting", *_names(clusterers)], ari),
     }
 
 
-def limits(results: Results) -> Tables:
-    rows = []
-    for setting, method in results.records:
-        cells = [mean(results.values(setting, method, m)) for m in ("fdr", "recall", "auc", "ari")]
-        rows.append([setting.label, NAMES[method], *cells])
-    return {"limits": table(["Data", "Method", "FDR", "Recall", "AP", "ARI"], rows)}
-
-
-def halves(results: Results) -> Tables:
+def _quality(results: Results) -> str:
     rows = [
-        [NAMES[method], mean(results.values(setting, method, "shared"), 0)]
-        for setting, method in results.records
+        [setting.label, NAMES[method], *(results.cell(setting, method, one) for one in _QUALITY)]
+        for setting, method in results.rows
     ]
-    return {"halves": table(["Method", "Shared edges"], rows)}
+    return table(["Data", "Method", *_QUALITY.values()], rows)
+
+
+def _ap_change(results: Results, graph: str, setting: Setting) -> float:
+    before, after = (
+        results.mean(one, "refined", "auc") for one in (settings.GRAPHS[graph], setting)
+    )
+    return after - before
+
+
+def _worst(results: Results, counts: range) -> str:
+    rows = [(key[0], setting) for key, setting in settings.FACTORS.items() if key[2] in counts]
+    fdr, ari = ([results.mean(one, "refined", x) for _, one in rows] for x in ("fdr", "ari"))
+    loss = max(-_ap_change(results, *row) for row in rows)
+    return f"an FDR of {max(fdr):.3f}, an ARI of {min(ari):.2f} and {loss:z.3f} less AP"
+
+
+def factors(results: Results) -> Tables:
+    ours, others = [], []
+    for setting, graph in {one: key[0] for key, one in settings.FACTORS.items()}.items():
+        cells = [results.cell(setting, "refined", one) for one in [*_QUALITY, "confidence_auc"]]
+        found = results.cell(setting, "refined", "n_factors", 1)
+        ours.append([setting.label, found, *cells, f"{_ap_change(results, graph, setting):+z.3f}"])
+        if graph == "random":
+            cells = [
+                results.cell(setting, "refined-no-factors", one) for one in ("fdr", "auc", "ari")
+            ]
+            cells += [results.cell(setting, "huge-mb-given", one) for one in ("fdr", "auc")]
+            others.append([setting.label, *cells, results.cell(setting, "kmeans", "ari")])
+    header = ["Graph, factors", "Factors found", *_QUALITY.values(), "AP of `confidence`"]
+    peers = ["`n_factors=0`: FDR", "AP", "ARI", "huge mb, given: FDR", "AP", "k-means: ARI"]
+    return {
+        "factors-verdict": f"With 1 to 5 factors, the worst rows of five graphs have "
+        f"{_worst(results, range(1, 6))} than without factors. With 15, the random graph has "
+        f"{_worst(results, range(15, 16))}.",
+        "factors": table([*header, "AP less that without factors"], ours),
+        "factors-peers": table([header[0], *peers], others),
+    }
+
+
+def blocks(results: Results) -> Tables:
+    return {"blocks": _quality(results)}
+
+
+def gaps(results: Results) -> Tables:
+    return {"gaps": _quality(results)}
+
+
+def limits(results: Results) -> Tables:
+    return {"limits": _quality(results)}
 
 
 def shuffled(results: Results) -> Tables:
-    rows = []
-    for setting, method in results.records:
-        edges = results.values(setting, method, "n_edges")
-        chosen = _choices(results, setting, method)
-        rows.append([setting.label, NAMES[method], chosen, mean(edges, 2), f"{edges.max():.0f}"])
-    header = ["`n_clusters`", "Method", "Clusters returned", "Mean edges", "Most edges"]
-    return {"shuffled": table(header, rows)}
+    rows = [
+        [
+            setting.label,
+            NAMES[method],
+            _choices(results, setting, method),
+            results.cell(setting, method, "n_edges", 2),
+        ]
+        for setting, method in results.rows
+    ]
+    return {"shuffled": table(["`n_clusters`", "Method", "Clusters returned", "Edges"], rows)}
+
+
+def curves(results: Results) -> Tables:
+    """The part has only a figure, so this is a place for its caption."""
+    return {"curves": "![Mean precision-recall curves at p = 200](img/study-precision-recall.png)"}

@@ -1,39 +1,43 @@
 """The study's machinery: its cache, its page, and its use of R."""
 
 import re
+import shutil
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 
 import mggm
+from benchmarks.common import cache, markdown
 from benchmarks.study import __main__ as command
-from benchmarks.study import cache, markdown, peers, peers_r, plan, runner, settings
-from benchmarks.study.scoring import Problem, measure
+from benchmarks.study import peers, peers_r, plan, results, runner, settings
+from benchmarks.study.scoring import RECALLS, Problem, measure
 
 SMALL = settings._simulated("small", "small", design="random", n_genes=30, shift=1)
 
 
 def test_a_run_resumes_and_reruns_only_what_changed(tmp_path, monkeypatch):
-    calls, digests = [], {"refined": "a", "paper": "a", "python": "b", "r": "c"}
+    calls, digests = [], {"refined": "a", "python": "b"}
     monkeypatch.setattr(runner, "family_digest", digests.get)
-    monkeypatch.setattr(runner, "measure", lambda _, p: calls.append(p.seed) or {"seed": p.seed})
+    monkeypatch.setattr(runner, "measure", lambda _, p: calls.append(p.seed) or {"ari": p.seed})
 
     def run(seeds, methods=("refined", "kmeans"), setting=SMALL):
         calls.clear()
-        part = {setting: ["refined", "kmeans"]}
-        return runner.run_part(part, range(seeds), methods, cache=tmp_path, n_jobs=1)
+        part = plan.Part({setting: ["refined", "kmeans"]})
+        return runner.run_part("x", part, range(seeds), methods, tmp_path, 1)
 
-    assert (run(1, ["kmeans"]).n_missing, calls) == (1, [0])
-    assert (run(2).n_missing, calls) == (0, [0, 1, 1])
-    assert (run(2).values(SMALL, "kmeans", "seed").tolist(), calls) == ([0, 1], [])
+    assert (list(run(1, ["kmeans"])), calls) == (["x/small/kmeans"], [0])
+    assert (len(run(2)), calls) == (2, [0, 1, 1])
+    assert (run(2)["x/small/kmeans"]["ari"], calls) == ([0.5, 0.5], [])
     digests["refined"] = "changed"
-    assert (run(2, ["kmeans"]).n_missing, calls) == (2, [])
-    assert (run(2).n_missing, calls) == (0, [0, 1])
-    (tmp_path / "small" / "1-kmeans.json").write_text('{"finger')
-    assert (run(2).n_missing, calls) == (0, [1])
+    assert (len(run(2)), calls) == (2, [0, 1])
+    (tmp_path / "study" / "small" / "1-kmeans.json").write_text('{"finger')
+    assert (len(published := run(2)), calls) == (2, [1])
     other_data = settings._simulated("small", "small", n_genes=30)
-    assert (run(1, setting=other_data).n_missing, calls) == (0, [0, 0])
+    assert (len(run(1, setting=other_data)), calls) == (2, [0, 0])
+    for setting, kept in [(SMALL, ["x/small/kmeans"]), (other_data, [])]:
+        assert list(runner.still_valid("x", plan.Part({setting: ["kmeans"]}), published)) == kept
 
 
 def test_the_digest_follows_code_and_not_comments(tmp_path):
@@ -49,17 +53,20 @@ def test_the_digest_follows_code_and_not_comments(tmp_path):
     assert digest("x = 1") != digest("x = 2")
 
 
-@pytest.mark.parametrize("family", ["refined", "paper"])
-def test_a_fits_digest_covers_its_kernels_and_no_plot(family):
-    names = {f"{file.parent.name}/{file.name}" for file in plan.source_files(family)}
-    kernel = {"refined": "network/edges.py", "paper": "paper/psi_learning.py"}[family]
-    assert {"tl/_fit.py", "stats/fdr.py", kernel} <= names
+def test_a_fits_digest_covers_its_kernels_and_no_plot():
+    names = {f"{file.parent.name}/{file.name}" for file in plan.source_files("refined")}
+    assert {"tl/_fit.py", "stats/fdr.py", "network/edges.py"} <= names
     assert not any(name.startswith(("pl/", "io/", "report/")) for name in names)
 
 
 def test_a_mean_and_its_standard_error():
-    assert markdown.mean(np.array([0.80, 0.84])) == "0.820(20)"
-    assert markdown.mean(np.array([-0.0001]), sign="+") == "+0.000"
+    assert markdown.cell(*markdown.estimate([0.80, 0.84])) == "0.820(20)"
+    assert markdown.cell(*markdown.estimate([-0.0001])) == "0.000"
+
+
+def test_a_peer_gets_the_rule_that_is_better_on_average():
+    records = [{"auc": 0.9, "and_auc": 0.7}, {"auc": 0.1, "and_auc": 0.5}]
+    assert results.summarise("hard", records)["auc"] == [0.6, 0.1]
 
 
 def test_only_the_marked_table_is_replaced():
@@ -70,33 +77,46 @@ def test_only_the_marked_table_is_replaced():
         markdown.with_tables(page.replace("<!-- end -->", "", 1), {"x": ""})
 
 
-def test_the_command_fills_every_table_of_the_page(tmp_path, monkeypatch):
-    def record(method, problem):
-        names = ["auc", "best_recall", "fdr", "recall", "sl", "fl", "kl", "fsr", "nsr", "ari"]
-        figures = dict.fromkeys([*names, "n_edges", "n_clusters", "shared"], 1)
-        figures |= {"curve": [1] * 100, "bic": [3, 2, 1, 2, 3]}
-        return {side + name: x for name, x in figures.items() for side in ("", "and_", "cluster_")}
+def test_the_command_fills_every_table_and_keeps_the_peers_figures(tmp_path, monkeypatch):
+    def fake(value):
+        lines = {"curve": list(RECALLS), "bic": [3, 2, 1, 2, 3], "n_clusters": 3}
+        monkeypatch.setattr(
+            runner, "measure", lambda *_: dict.fromkeys(results._MEANS, value) | lines
+        )
 
-    monkeypatch.setattr(runner, "measure", record)
-    page, tables = tmp_path / "study.md", r"(<!-- table: \S+ -->).*?(<!-- end -->)"
-    published = (cache.ROOT / "docs" / "study.md").read_text(encoding="utf-8")
-    blank = re.sub(tables, r"\1unfilled\2", published, flags=re.DOTALL)
-    page.write_text(blank, encoding="utf-8")
-    options = ["--datasets", "1", "--cache", str(tmp_path / "cache"), "--page", str(page)]
+    def run(*options):
+        paths = {"docs": tmp_path, "cache": tmp_path / "cache", "results": tmp_path / "means.json"}
+        command.main(
+            ["--datasets=1", "--jobs=1", *(f"--{k}={v}" for k, v in paths.items()), *options]
+        )
+        shutil.rmtree(paths["cache"])
+        return "".join(page.read_text("utf-8") for page in sorted(tmp_path.glob("*.md")))
 
-    command.main([*options, "--parts", "auto", "--first-seed", "5"])
-    command.main([*options, "--parts", "auto", "--only", "paper"])
-    assert page.read_text(encoding="utf-8") == blank
-    command.main(options)
-    assert "unfilled" not in page.read_text(encoding="utf-8")
-    drawn = {f"img/{file.name}" for file in (tmp_path / "img").iterdir()}
-    assert drawn == set(re.findall(r"img/\S+\.png", published))
+    problem = Problem(SMALL.load(0), 3, 0)
+    monkeypatch.setattr(runner, "problem_of", lambda *_: problem)
+    monkeypatch.setattr(runner, "family_digest", str)
+    monkeypatch.setattr(Figure, "savefig", lambda _, file, dpi: file.touch())
+    for name in ("study.md", "study-paper.md", "study-simulations.md"):
+        text = (cache.ROOT / "docs" / name).read_text("utf-8")
+        blank = re.sub(r"(<!-- table: \S+ -->).*?(<!-- end)", r"\1unfilled\2", text, flags=re.S)
+        (tmp_path / name).write_text(blank, "utf-8")
+
+    fake(0.125)
+    assert "0.125" not in run("--parts=hard", "--first-seed=5")
+    assert "0.125" not in run("--parts=hard", "--only=refined")
+    pages = run()
+    of_cohorts = {"links", "subtypes", "signs", "steady"}
+    assert set(re.findall(r"table: (\w+)\S* -->unfilled", pages)) == of_cohorts
+    drawn = {file.stem.removeprefix("study-") for file in (tmp_path / "img").iterdir()}
+    assert drawn == set(re.findall(r"img/study-(\S+)\.png", pages)) - of_cohorts
+    fake(0.875)
+    assert "| hub | 0.875 | 0.125 | 0.125 | 0.125 |" in run("--parts=hard", "--only=refined")
 
 
 def test_the_classifier_that_knows_the_truth_errs_as_theory_says():
     adata = mggm.datasets.simulate(n_genes=10, cluster_sizes=(5000, 5000), shift=0.3)
     distance = 0.3 * np.sqrt(adata.varp["true_precision_0"].sum())
-    record = measure(peers.oracle, Problem(adata, 2, 0, 1))
+    record = measure(peers.oracle, Problem(adata, 2, 0))
     assert record["nsr"] == pytest.approx(stats.norm.cdf(-distance / 2), abs=0.015)
 
 
@@ -109,7 +129,7 @@ def test_the_tumours_reach_the_methods_as_normal_scores():
 @pytest.mark.r
 def test_huge_and_mclust_agree_with_their_twins_in_python():
     adata = SMALL.load(0)
-    problem = Problem(adata, 3, 0, 1)
+    problem = Problem(adata, 3, 0)
     table = adata.to_df()
     centred = table - table.groupby(adata.obs["true_cluster"], observed=True).transform("mean")
 

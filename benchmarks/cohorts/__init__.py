@@ -1,0 +1,1 @@
+"""The study on real cohorts."""

@@ -21,14 +21,26 @@ def from_file(path: str, samples_in: str) -> AnnData:
     return _gaussianized(mggm.read(path, samples_in=samples_in, verbose=False))
 
 
-def simulated(n_samples: int, n_genes: int) -> AnnData:
+def noise(n_samples: int, n_genes: int) -> AnnData:
+    return AnnData(np.random.default_rng(1000).normal(size=(n_samples, n_genes)))
+
+
+def simulated(n_samples: int, n_genes: int, n_factors: int = 5) -> AnnData:
     sizes = [(n_samples + k) // 3 for k in range(3)]
-    return mggm.datasets.simulate("random", n_genes=n_genes, cluster_sizes=sizes, rng=1000)
+    return mggm.datasets.simulate(
+        "random", n_genes=n_genes, cluster_sizes=sizes, n_factors=n_factors, rng=1000
+    )
+
+
+def with_gaps(n_samples: int, n_genes: int) -> AnnData:
+    adata = simulated(n_samples, n_genes)
+    adata.X[np.random.default_rng(1000).random(adata.shape, np.float32) < 0.1] = np.nan
+    return adata
 
 
 def cells(n_cells: int, n_genes: int) -> AnnData:
     """Log counts that are mostly zeros, stored sparse. Counts have no Gaussian graph to score."""
-    adata, rng = simulated(n_cells, n_genes), np.random.default_rng(1000)
+    adata, rng = simulated(n_cells, n_genes, 0), np.random.default_rng(1000)
     parts = np.array_split(adata.X, 50)
     counts = [sparse.csr_matrix(rng.poisson(np.exp(part - 2)), dtype=np.float32) for part in parts]
     return AnnData(sparse.vstack(counts).log1p(), obs=adata.obs)

@@ -1,0 +1,73 @@
+"""What is timed. A job returns some facts; one that times itself gives `wall` and `cpu` too."""
+
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import joblib
+import numpy as np
+from anndata import AnnData
+
+import mggm
+
+Facts = dict[str, Any]
+Job = Callable[[AnnData], Facts]
+
+
+def peak_gibibytes(who: int = resource.RUSAGE_SELF) -> float:
+    return resource.getrusage(who).ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
+
+
+def fit(adata: AnnData, **options: Any) -> Facts:
+    mggm.tl.fit(adata, progress=False, **options)
+    stored = adata.uns["mggm"]
+    return {
+        "edges": len(stored["edges"]),
+        "clusters": stored["n_clusters"],
+        "factors": stored.get("n_factors", 0),
+    }
+
+
+def compile_kernels(wide: AnnData) -> Facts:
+    """Take each path once, so that no timed fit compiles."""
+    small = mggm.datasets.simulate(n_factors=2)
+    for adata, options in [(wide, {}), (small, {}), (small, {"method": "paper"})]:
+        fit(adata, n_clusters=2, **options)
+    small.X[::10, 0] = np.nan
+    return fit(small, n_clusters=2, missing="random")
+
+
+def product(adata: AnnData) -> Facts:
+    """One float64 product p × n × p. The copy keeps NumPy from taking the symmetric shortcut."""
+    left, right = np.array(adata.X.T, np.float64, order="C"), np.array(adata.X, np.float64)
+    start, cpu = time.perf_counter(), time.process_time()
+    left @ right
+    return {"wall": time.perf_counter() - start, "cpu": time.process_time() - cpu}
+
+
+def in_r(adata: AnnData, peer: str) -> Facts:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "values")
+        np.ascontiguousarray(adata.X, np.float64).tofile(path)
+        command = ["Rscript", Path(__file__).with_name("peers.R"), path, str(adata.n_obs), peer]
+        wall, cpu, edges = map(float, subprocess.check_output(command, cwd=folder).split()[-3:])
+    peak = peak_gibibytes(resource.RUSAGE_CHILDREN)
+    return {"wall": wall, "cpu": cpu, "edges": edges, "peak": peak}
+
+
+def on_dask(adata: AnnData) -> Facts:
+    from distributed import Client, LocalCluster
+
+    serial = mggm.tl.fit(adata, n_jobs=1, progress=False, copy=True)
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    with LocalCluster(**options) as cluster, Client(cluster), joblib.parallel_config("dask"):
+        spread = mggm.tl.fit(adata, progress=False, copy=True)
+    return {
+        "Cluster probabilities": np.array_equal(*(x.obsm["mggm_proba"] for x in (serial, spread))),
+        "Edges, with their scores": mggm.get.edges(serial).equals(mggm.get.edges(spread)),
+    }

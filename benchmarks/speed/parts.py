@@ -1,0 +1,130 @@
+"""Each part measures some rows of one table of docs/performance.md."""
+
+import os
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+from unittest.mock import patch
+
+import mggm
+from benchmarks.speed import data, jobs
+from benchmarks.speed.measure import Load, Measurement, measure
+
+Rows = list[list[str]]
+_COST = ["Time", "CPU time", "Peak memory"]
+_FOUND = ["Clusters", "Factors", "ARI", "FDR", "Recall"]
+HEADERS = {
+    "default": ["Method", *_COST, "Time ÷ the default's"],
+    "huge": ["Method", *_COST, "Time ÷ mggm's", "Edges"],
+    "large": ["Call", *_COST, "Time ÷ product", *_FOUND],
+    "scaling": ["Samples × genes", *_COST, "Time ÷ the first's", *_FOUND],
+    "first": ["Method", "First fit ever", "First of a later process", "Difference", "Later fits"],
+    "dask": ["Two Dask workers, against one thread", "Identical"],
+}
+_LARGE = 1000, 20_000
+_THREE = partial(jobs.fit, n_clusters=3)
+
+
+def _seconds(value: float) -> str:
+    return f"{value:.{2 if value < 1 else 1 if value < 10 else 0}f} s"
+
+
+def _row(name: str, found: Measurement, unit: float) -> list[str]:
+    cost = [_seconds(found.wall), _seconds(found.cpu), f"{found.gibibytes:.1f} GiB"]
+    return [name, *cost, f"{found.wall / unit:.2f}"]
+
+
+def _found(found: Measurement) -> list[str]:
+    scores = (found.facts.get(name) for name in ("ari", "fdr", "recall"))
+    counts = [str(found.facts[name]) for name in ("clusters", "factors")]
+    return [*counts, *("" if score is None else f"{score:.3f}" for score in scores)]
+
+
+def _peer(name: str, load: Load) -> Measurement:
+    return measure(partial(jobs.in_r, peer=name), load)
+
+
+def default() -> Rows:
+    load = partial(data.tumours, 3000)
+    ours, given = (measure(job, load, warm=True) for job in (jobs.fit, _THREE))
+    peers = [_peer(name, load) for name in ("consensus", "wgcna")]
+    wall, cpu = sum(one.wall for one in peers), sum(one.cpu for one in peers)
+    found = {
+        f"`tl.fit(adata)`, which chose {ours.facts['clusters']}": ours,
+        "`tl.fit(adata, 3)`": given,
+        "ConsensusClusterPlus, `maxK=6, reps=100`": peers[0],
+        "WGCNA's `blockwiseModules`": peers[1],
+        "both peers": Measurement(wall, cpu, max(one.gibibytes for one in peers)),
+    }
+    return [_row(name, one, ours.wall) for name, one in found.items()]
+
+
+def huge(matrix: str | None = None, samples_in: str = "columns") -> Rows:
+    load = partial(data.from_file, matrix, samples_in) if matrix else partial(data.tumours, 500)
+    name = f"`{Path(matrix).name}`" if matrix else "500 genes of the shipped tumours"
+    ours = measure(_THREE, load, warm=True)
+    found = {
+        f"mggm, 3 clusters, on {name}": ours,
+        "`huge` mb with StARS": _peer("huge", load),
+        "the same, without its forced garbage collections": _peer("huge-no-gc", load),
+    }
+    return [[*_row(name, x, ours.wall), f"{x.facts['edges']:,.0f}"] for name, x in found.items()]
+
+
+@cache
+def _product(n_samples: int, n_genes: int) -> float:
+    return measure(jobs.product, partial(data.noise, n_samples, n_genes)).wall
+
+
+def _large(name: str, job: jobs.Job, load: Callable, shape: tuple[int, int] = _LARGE) -> Rows:
+    found = measure(job, partial(load, *shape), warm=True)
+    return [[*_row(name, found, _product(*shape)), *_found(found)]]
+
+
+def scaling() -> Rows:
+    shapes = [(1000, 500), (10_000, 500), (1000, 5000)]
+    fits = [measure(jobs.fit, partial(data.simulated, *shape), warm=True) for shape in shapes]
+    return [
+        [*_row(f"{n:,} × {p:,}", found, fits[0].wall), *_found(found)]
+        for (n, p), found in zip(shapes, fits, strict=True)
+    ]
+
+
+def first() -> Rows:
+    rows = []
+    for name, job in {"refined": jobs.fit, "paper": partial(_THREE, method="paper")}.items():
+        with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
+            ever, later, warm = (
+                measure(job, mggm.datasets.simulate, warm=warm).wall
+                for warm in (False, False, True)
+            )
+        rows.append([f'`"{name}"`', *map(_seconds, (ever, later, ever - later, warm))])
+    return rows
+
+
+def dask() -> Rows:
+    same = measure(jobs.on_dask, partial(data.simulated, 300, 200)).facts
+    return [[name, "yes" if is_same else "**no**"] for name, is_same in same.items()]
+
+
+@dataclass(frozen=True)
+class Part:
+    table: str
+    measure: Callable[[], Rows]
+
+
+_GAPS = partial(_THREE, missing="random")
+_CELLS = "3 clusters, on 50,000 sparse cells × 2,000 genes"
+PARTS = {
+    "default": Part("default", default),
+    "huge": Part("huge", huge),
+    "first": Part("first", first),
+    "scaling": Part("scaling", scaling),
+    "dask": Part("dask", dask),
+    "large": Part("large", partial(_large, "3 clusters", _THREE, data.simulated)),
+    "large-auto": Part("large", partial(_large, '`"auto"`', jobs.fit, data.simulated)),
+    "large-gaps": Part("large", partial(_large, "3 clusters, 10% gaps", _GAPS, data.with_gaps)),
+    "cells": Part("large", partial(_large, _CELLS, _THREE, data.cells, (50_000, 2000))),
+}

@@ -77,7 +77,8 @@ class Entry:
         return stored["record"] if stored["fingerprint"] == self.fingerprint else None
 
     def write(self, record: Record) -> None:
-        text = json.dumps({"fingerprint": self.fingerprint, "record": record})
+        stored = {"fingerprint": self.fingerprint, "record": record}
+        text = json.dumps(stored, default=np.generic.item)
         self.file.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.NamedTemporaryFile("w", dir=self.file.parent, delete=False) as draft:
             draft.write(text)

@@ -1,16 +1,32 @@
-"""Columns of `obs` as a numeric matrix, coded the same way in `fit` and in `predict`."""
+"""Columns of `obs` and matrices of `obsm` as numbers, coded alike in `fit` and in `predict`."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from scipy import sparse
 
 from mggm._adata.input import obs_column
 from mggm._user.messages import count, some
 from mggm.core.types import Floats
+
+_FEWEST_LEFT = 0.2
+"""The share of the samples' degrees of freedom that one covariate must leave."""
+_FEW_LEVELS = 12
+"""More different numbers than this are more likely ages than batches."""
+_CODES = frozenset(
+    {"batch", "plate", "lane", "run", "chip", "slide", "pool", "plex", "flowcell", "site", "lab"}
+    | {"centre", "center", "cohort", "study", "patient", "donor", "subject", "id", "code", "date"}
+)
+_QUANTITIES = frozenset(
+    {"age", "years", "months", "weeks", "days", "hours", "time", "dose", "weight", "size", "bmi"}
+    | {"rin", "percent", "pct", "score", "count", "counts", "n"}
+)
+_WHOLE = re.compile(r"^(-?\d+)\.0$")
 
 
 def complete_column(adata: AnnData, name: str, argument: str) -> pd.Series:
@@ -31,53 +47,145 @@ def _is_numeric(column: pd.Series) -> bool:
     return bool(pd.api.types.is_numeric_dtype(column.dtype))
 
 
+def _matrix(adata: AnnData, name: str) -> Floats | None:
+    """Return the numbers under a key of `obsm`, or None if `name` is to be sought in `obs`."""
+    if name in adata.obs or name not in adata.obsm:
+        return None
+    stored = adata.obsm[name]
+    try:
+        matrix = np.asarray(stored.toarray() if sparse.issparse(stored) else stored, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"covariates: obsm[{name!r}] holds more than numbers; make its columns columns of obs"
+        ) from None
+    matrix = matrix.reshape(adata.n_obs, -1)
+    if (missing := ~np.isfinite(matrix).all(axis=1)).any():
+        raise ValueError(
+            f"covariates: obsm[{name!r}] is missing or infinite for "
+            f"{count(int(missing.sum()), 'sample')} ({some(adata.obs_names[missing])}); "
+            "drop those samples or fill it in"
+        )
+    return matrix
+
+
+def covariate_table(adata: AnnData, names: Sequence[str]) -> pd.DataFrame:
+    """Gather covariates by row number, with a matrix of `obsm` spread over columns."""
+    columns: dict[str, Any] = {}
+    for name in names:
+        if (matrix := _matrix(adata, name)) is None:
+            columns[name] = obs_column(adata, name, "covariates").array
+        else:
+            columns |= {f"{name}[{j + 1}]": column for j, column in enumerate(matrix.T)}
+    return pd.DataFrame(columns, index=np.arange(adata.n_obs).astype(str))
+
+
+def _levels(adata: AnnData, name: str) -> list[str]:
+    column = complete_column(adata, name, "covariates")
+    if column.dtype.kind in "mM":
+        raise ValueError(
+            f"covariates: column {name!r} holds dates or durations; convert it to "
+            "numbers for a trend, or to categories for batches"
+        )
+    levels = [] if _is_numeric(column) else sorted(set(map(str, column)))
+    if len(levels) > max(2, adata.n_obs // 2):
+        are_measured = np.mean(pd.to_numeric(levels, errors="coerce") % 1 > 0) > 1 / 2
+        if are_measured or adata.n_obs - len(levels) < _FEWEST_LEFT * adata.n_obs:
+            raise ValueError(
+                f"covariates: column {name!r} has {len(levels)} different texts for "
+                f"{adata.n_obs} samples; if they are numbers convert the column, if they name "
+                "related samples give it as block=, and otherwise leave it out"
+            )
+    return levels
+
+
+def _looks_like_codes(name: str, column: pd.Series) -> bool:
+    """Two values are a trend and categories alike. With more, the name or the numbering tells."""
+    found = np.unique(column.to_numpy(dtype=float))
+    if not 2 < found.size < len(column) or (found % 1).any():
+        return False
+    words = set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+    if words & _QUANTITIES:
+        return False
+    is_numbering = found[0] == 1 and found[-1] == found.size
+    return bool(words & _CODES or is_numbering or found.size <= min(_FEW_LEVELS, len(column) / 3))
+
+
 @dataclass(frozen=True)
 class Covariates:
     levels: dict[str, list[str]]
-    """For each column, its levels; none for a numeric column."""
+    """For each column, its levels; none for a numeric column or a matrix."""
+    widths: dict[str, int] = field(default_factory=dict)
+    """For each matrix of `obsm`, its number of columns."""
 
     @classmethod
     def learn(cls, adata: AnnData, names: list[str]) -> Self:
-        levels = {}
-        for name in names:
-            column = complete_column(adata, name, "covariates")
-            if column.dtype.kind in "mM":
-                raise ValueError(
-                    f"covariates: column {name!r} holds dates or durations; convert it to "
-                    "numbers for a trend, or to categories for batches"
+        widths = {n: found.shape[1] for n in names if (found := _matrix(adata, n)) is not None}
+        return cls({name: [] if name in widths else _levels(adata, name) for name in names}, widths)
+
+    def describe(self) -> list[str]:
+        """Say how each covariate is coded: `batch as 4 categories`."""
+        codings = {name: f"{len(found)} categories" for name, found in self.levels.items() if found}
+        codings |= {name: count(width, "numeric column") for name, width in self.widths.items()}
+        return [f"{name} as {codings.get(name, 'a linear trend')}" for name in self.levels]
+
+    def doubts(self, adata: AnnData) -> Iterator[str]:
+        """Point out numbers that seem to be categories, and the reverse."""
+        for name, levels in self.levels.items():
+            if name in self.widths:
+                continue
+            column = adata.obs[name]
+            if not levels and _looks_like_codes(name, column):
+                found = np.unique(column.to_numpy(dtype=float)).astype(np.int64)
+                yield (
+                    f"covariate {name!r} enters as a linear trend, though its values "
+                    f"({some(found)}) look like codes; if they name batches or other categories, "
+                    "convert it with .astype('category')"
                 )
-            levels[name] = [] if _is_numeric(column) else sorted(set(map(str, column)))
-            if len(levels[name]) > max(2, adata.n_obs // 2):
-                raise ValueError(
-                    f"covariates: column {name!r} has {len(levels[name])} different texts for "
-                    f"{adata.n_obs} samples; if they are numbers convert the column, and "
-                    "otherwise leave it out"
+            elif (
+                len(levels) > _FEW_LEVELS
+                and column.dtype != "category"
+                and np.isfinite(pd.to_numeric(levels, errors="coerce")).all()
+            ):
+                yield (
+                    f"covariate {name!r} enters as {len(levels)} categories, though they look like "
+                    "numbers; if it is a measurement, convert it with pandas.to_numeric"
                 )
-        return cls(levels)
 
     def matrix(self, adata: AnnData) -> Floats:
         """Numeric columns as they are, and an indicator for each level but the first."""
-        parts = [np.empty((adata.n_obs, 0))]
-        for name, levels in self.levels.items():
-            column = complete_column(adata, name, "covariates")
-            if not levels:
-                if not _is_numeric(column):
-                    raise ValueError(f"covariate {name!r} was numeric in the fit; convert it")
-                parts.append(column.to_numpy(dtype=float)[:, None])
-                continue
-            texts = np.array([str(entry) for entry in column])
-            if unseen := sorted(set(texts.tolist()) - set(levels)):
+        parts = [self._coded(adata, name) for name in self.levels]
+        return np.hstack([np.empty((adata.n_obs, 0)), *parts], dtype=np.float64)
+
+    def _coded(self, adata: AnnData, name: str) -> Any:
+        if name in self.widths:
+            if (matrix := _matrix(adata, name)) is None or matrix.shape[1] != self.widths[name]:
                 raise ValueError(
-                    f"covariate {name!r} has levels that the fit never saw ({some(unseen)}), so "
-                    "their effect is unknown; drop those samples or fit all samples together"
+                    f"the fit was adjusted for the {count(self.widths[name], 'column')} of "
+                    f"obsm[{name!r}]; give these samples the same"
                 )
-            parts.append(texts[:, None] == np.array(levels[1:], dtype=str))
-        return np.hstack(parts, dtype=np.float64)
+            return matrix
+        column, levels = complete_column(adata, name, "covariates"), self.levels[name]
+        if not levels:
+            if not _is_numeric(column):
+                raise ValueError(f"covariate {name!r} was numeric in the fit; convert it")
+            return column.to_numpy(dtype=float)[:, None]
+        # One file's batch 1 is another's 1.0.
+        spellings = {_WHOLE.sub(r"\1", level): level for level in levels}
+        texts = [
+            t if t in levels else spellings.get(_WHOLE.sub(r"\1", t), t) for t in map(str, column)
+        ]
+        if unseen := sorted(set(texts) - set(levels)):
+            raise ValueError(
+                f"covariate {name!r} has levels that the fit never saw ({some(unseen)}), so "
+                "their effect is unknown; drop those samples or fit all samples together"
+            )
+        return np.array(texts, dtype=str)[:, None] == np.array(levels[1:], dtype=str)
 
     def to_arrays(self) -> dict[str, Any]:
         return {
             "covariate_names": np.array(list(self.levels), dtype=object),
             "covariate_sizes": np.array([len(found) for found in self.levels.values()], dtype=int),
+            "covariate_widths": np.array([self.widths.get(n, 0) for n in self.levels], dtype=int),
             "covariate_levels": np.array(
                 [level for found in self.levels.values() for level in found], dtype=object
             ),
@@ -85,8 +193,12 @@ class Covariates:
 
     @classmethod
     def from_arrays(cls, stored: Mapping[str, Any]) -> Self:
-        names, sizes, levels = (
-            np.ravel(stored.get(f"covariate_{part}", [])) for part in ("names", "sizes", "levels")
+        names, sizes, levels, widths = (
+            np.ravel(stored.get(f"covariate_{part}", []))
+            for part in ("names", "sizes", "levels", "widths")
         )
         groups = np.split(levels, np.cumsum(sizes.astype(int)))
-        return cls({str(name): list(map(str, groups[i])) for i, name in enumerate(names)})
+        return cls(
+            {str(name): list(map(str, groups[i])) for i, name in enumerate(names)},
+            {str(names[i]): int(width) for i, width in enumerate(widths) if width},
+        )

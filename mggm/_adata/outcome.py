@@ -1,5 +1,6 @@
 """Read survival times and events from `obs`, in the spellings that clinical files use."""
 
+import itertools
 import re
 from dataclasses import dataclass
 from numbers import Real
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.input import obs_column
+from mggm._adata.input import Columns, column_names, obs_column
 from mggm._user.messages import count, some, warn
 from mggm.core.stats.survival import merge_near_ties
 from mggm.core.types import Bools, Floats
@@ -23,6 +24,8 @@ _PLACEHOLDERS = frozenset(
     {"", "na", "n/a", "#n/a", "nan", "<na>", "null", "--", "'--", "unknown", "discrepancy"}
     | {"not available", "not applicable", "not reported", "not evaluated"}
 )
+_NO_CHANCE = 3
+"""Fewer lost times than this may all fall on one outcome by chance."""
 
 
 @dataclass(frozen=True)
@@ -35,15 +38,22 @@ class Outcome:
     event: Bools
 
 
-def read_outcome(adata: AnnData, time: str, event: str, others: dict[str, pd.Series]) -> Outcome:
+def read_outcome(
+    adata: AnnData, time: Columns, event: str, others: dict[str, pd.Series]
+) -> Outcome:
     """Leave out, with a warning, samples with a negative time or a gap in any of the columns.
 
     A time of zero stays: a death on the day of diagnosis is a death.
     """
-    times = _times(obs_column(adata, time, "time"), time)
+    names, time = time_columns(adata, time), time_name(time)
+    columns = [_times(adata.obs[name], name) for name in names]
     events = _events(obs_column(adata, event, "event"), event)
-    if time == event:
-        raise ValueError(f"time and event are both {time!r}; name the two columns")
+    if event in names:
+        raise ValueError(f"time and event are both {event!r}; name the two columns")
+    # Of two columns, the times of the events are in the one that fewer censored samples have.
+    columns.sort(key=lambda column: np.count_nonzero(column[events == 0] > 0))
+    times = np.where(events == 1, columns[0], columns[-1])
+    _check_both_outcomes(times, events, time)
     faults = {
         f"missing {time}": np.isnan(times),
         f"negative {time}": times < 0,
@@ -61,6 +71,42 @@ def read_outcome(adata: AnnData, time: str, event: str, others: dict[str, pd.Ser
     if reasons:
         warn(f"left out {(~used).sum():,} of {used.size:,} samples: {reasons}")
     return Outcome(used, merge_near_ties(times[used]), events[used] == 1)
+
+
+def time_columns(adata: AnnData, time: Columns) -> list[str]:
+    """Read `time`: one column of `obs`, or two as a list or with a comma between them."""
+    names = column_names(time, "time")
+    if isinstance(time, str) and time not in adata.obs:
+        names = [name.strip() for name in time.split(",")]
+    if len(names) not in (1, 2):
+        raise ValueError(
+            "time must name one column, or two: the times of death and of the last follow-up"
+        )
+    for name in names:
+        obs_column(adata, name, "time")
+    return names
+
+
+def time_name(time: Columns) -> str:
+    """Return `time` as the one text that is stored."""
+    return ",".join(column_names(time, "time"))
+
+
+def _check_both_outcomes(times: Floats, events: Floats, time: str) -> None:
+    """Refuse a time that goes with one outcome: those who have it say nothing of survival."""
+    lacking = {
+        "censored samples": ~(times[events == 0] > 0),
+        "events": np.isnan(times[events == 1]),
+    }
+    for (these, lost), (those, rest) in itertools.permutations(lacking.items()):
+        if lost.sum() >= _NO_CHANCE and rest.size and lost.mean() - rest.mean() > 1 / 2:
+            how = "missing or zero" if those == "events" else "missing"
+            raise ValueError(
+                f"time={time!r} is {how} for {lost.sum():,} of the "
+                f"{lost.size:,} {these} but only {rest.sum():,} of the {rest.size:,} {those}, and "
+                "the survival of the rest would mislead; give both the time of death and that of "
+                'the last follow-up, as in time="days_to_death,days_to_last_follow_up"'
+            )
 
 
 def without_placeholders(column: pd.Series) -> pd.Series:

@@ -14,8 +14,10 @@ from anndata import AnnData
 
 import mggm
 from mggm._adata.input import obs_column
+from mggm._adata.outcome import read_outcome
 from mggm._adata.slots import stored_fit
 from mggm._adata.steps import SELECTED, preparation
+from mggm._adata.storable import storable
 from mggm._user.atomic import check_target
 from mggm._user.messages import MggmWarning, count, some, warn
 from mggm._user.outputs import FIT, PREDICTIONS, REPORT, RESULTS
@@ -45,7 +47,12 @@ def fit(options: Namespace, console: Console) -> None:
     for name in options.compare or []:
         obs_column(adata, name, "compare")
     adata = _complete_samples(adata, groups=[options.groups], covariates=options.covariates or [])
+    for name in options.categorical or []:
+        column = obs_column(adata, name, "categorical")
+        adata.obs[name] = pd.Categorical(column.convert_dtypes().astype(object))
     _check_follow_up(adata, options)
+    for change in storable(adata)[1]:
+        warn(change)
     names = read_names(options.genes, options.encoding) if options.genes else None
     _prepare(adata, console, genes=names, rng=options.seed, **_given(options, _PREPARING))
     _fit(
@@ -190,6 +197,8 @@ def _read(options: Namespace, console: Console) -> tuple[AnnData, list[str]]:
 def _complete_samples(adata: AnnData, **columns: list[str | None]) -> AnnData:
     for argument, names in columns.items():
         for name in filter(None, names):
+            if name in adata.obsm and name not in adata.obs:
+                continue
             missing = obs_column(adata, name, argument).isna().to_numpy()
             if missing.all():
                 raise ValueError(f"--{argument}: no sample has a value in column {name!r}")
@@ -203,18 +212,14 @@ def _complete_samples(adata: AnnData, **columns: list[str | None]) -> AnnData:
 
 
 def _check_follow_up(adata: AnnData, options: Namespace) -> None:
-    """Try the survival analysis on one cluster, so that a mistyped column costs no fit."""
+    """Read the follow-up first, so that a mistyped column costs no fit."""
     if options.time is None:
         return
     if adata.obs.columns.empty:
         raise ValueError("--time and --event name clinical columns; give their file as --clinical")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MggmWarning)
-        trial = AnnData(obs=adata.obs.copy())
-        for argument in ("time", "event"):
-            obs_column(trial, vars(options)[argument], argument)
-        trial.obs[key := "all samples"] = "0"
-        mggm.tl.survival(trial, time=options.time, event=options.event, key=key)
+        read_outcome(adata, options.time, options.event, {})
 
 
 def _prepare(adata: AnnData, console: Console, **arguments: Any) -> None:
@@ -229,6 +234,8 @@ def _fit(adata: AnnData, console: Console, **arguments: Any) -> None:
     start = time.perf_counter()
     mggm.tl.fit(adata, progress=False if console.quiet else None, **arguments)
     stored = stored_fit(adata, KEY)
+    if codings := list(stored.get("covariate_coding", [])):
+        console.say(f"Adjusted for {', '.join(codings)}.")
     console.say(f"Fitted in {time.perf_counter() - start:.0f} s.")
     console.show(
         f"{count(int(stored['n_clusters']), 'cluster')}, and "

@@ -29,6 +29,10 @@ _PHRASES = {
     "mggm.pp.gaussianize": "--gaussianize",
     "keeping only the samples whose tcga_sample_type is primary": "--keep tcga_sample_type=primary",
     "raise max_missing": "raise --max-missing",
+    "convert it with .astype('category')": "name it after --categorical too",
+    "adata.raw has other values, which adata.raw.to_adata() makes the X of a new object": (
+        "The file's adata.raw has other values; save adata.raw.to_adata() to use those"
+    ),
     "mggm.tl.predict": "mggm predict",
     "keep all genes or a list of your own": "use --all-genes or --genes",
     "min_fraction or min_value": "--min-fraction",

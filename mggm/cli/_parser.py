@@ -176,6 +176,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add("--groups", metavar="COLUMN", help="known clusters: learn only the network")
     add = group.add_argument
     add("--covariates", **_COLUMNS, help="adjust expression for these, such as batch")
+    add("--categorical", **_COLUMNS, help="columns whose numbers name categories, as batch 1 to 4")
     add("--fdr", type=_rate, default=0.05, metavar="Q", help="of the edges (default: 0.05)")
     add(
         "--method",
@@ -196,7 +197,12 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
 
 def _add_survival(parser: argparse.ArgumentParser, *, report: bool) -> None:
     add = parser.add_argument_group("survival and report" if report else "survival").add_argument
-    add("--time", metavar="COLUMN", help="the time to the event or to the end of follow-up")
+    add(
+        "--time",
+        metavar="COLUMN",
+        help="the time to the event or to the end of follow-up; or a column for each, as in "
+        "days_to_death,days_to_last_follow_up",
+    )
     add("--event", metavar="COLUMN", help="1/0, True/False, Dead/Alive or 1:DECEASED/0:LIVING")
     if report:
         add("--time-unit", choices=("days", "months", "years"), help="gives an axis in years")

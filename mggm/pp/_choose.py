@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._adata.input import raw_hint
 from mggm._adata.symbols import find_genes
 from mggm._user.messages import count, some, warn
 from mggm.core.types import Bools
@@ -34,7 +35,7 @@ def by_variance(adata: AnnData, values: Any, n_top: int) -> Choice:
     if n_top >= adata.n_vars:
         return Choice(everything)
     which = f"{n_top:,} most variable of {adata.n_vars:,} genes"
-    chosen = most_variable(values, n_top, everything)
+    chosen = most_variable(values, n_top, everything, raw_hint(adata, None))
     return Choice(chosen, f"Chose the {which} (top_genes=).", f"The {which} were kept.")
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from anndata import AnnData
 
-from mggm._adata.input import check_anndata, stored_matrix, writable
+from mggm._adata.input import check_anndata, raw_hint, stored_matrix, writable
 from mggm._adata.steps import GAP_KINDS
 from mggm._user.arguments import choice, flag, integer, number, share
 from mggm._user.messages import count, warn
@@ -91,7 +91,8 @@ def filter_genes(
     parts = [_faults(block, tolerated, min_fraction, min_value) for block in gene_blocks(matrix)]
     faults = np.concatenate(parts, axis=1)
     if n_top is not None:
-        faults[-1] = ~most_variable(matrix, n_top, np.asarray(~faults.any(axis=0)))
+        eligible = np.asarray(~faults.any(axis=0))
+        faults[-1] = ~most_variable(matrix, n_top, eligible, raw_hint(adata, layer))
     kept = np.asarray(~faults.any(axis=0))
     tally = np.bincount(faults.argmax(axis=0)[~kept], minlength=len(_REASONS))
     removed = dict(zip(_REASONS, tally.tolist(), strict=True))

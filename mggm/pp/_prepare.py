@@ -9,8 +9,10 @@ from anndata import AnnData
 
 from mggm._adata.input import Columns, check_anndata, spread_columns, stored_matrix
 from mggm._adata.steps import GAP_KINDS, PREPARED, SELECTED, preparation, transforms
+from mggm._adata.strays import doubts, set_aside_strays
+from mggm._fitting.levels import level_note
 from mggm._user import arguments as check
-from mggm._user.messages import count
+from mggm._user.messages import count, warn
 from mggm.core.stats.measurements import LARGEST_LOG, kind_of_values
 from mggm.pp import _choose
 from mggm.pp._filter_genes import FILLS, MISSING, filter_genes
@@ -92,7 +94,8 @@ def prepare(
     survival_genes, survival_fdr
         Fit this many of the genes most linked to survival, or all that are linked at this FDR.
     time, event, covariates
-        For those two: the `obs` columns that `screen_survival` takes.
+        For those two: the `obs` columns that `screen_survival` takes. The values are not adjusted
+        for covariates: that is for `mggm.tl.fit(covariates=)`.
     layer
         The layer to read, instead of `X`.
     rng
@@ -112,9 +115,9 @@ def prepare(
     `var["mggm_selected"]`
         The genes to fit.
     `uns["mggm_prepare"]`
-        `params`; the `kind` of values; how the `gaps` look; `zeros_missing`; the `layer` to fit,
-        unless that is `X`; and what was done, as `notes` and a sentence on the `choice` of genes.
-        Delete this entry to fit `X` again.
+        `params`; the `kind` of values; how the `gaps` look; `zeros_missing`; `levels_differ`;
+        the `layer` to fit, unless that is `X`; and what was done, as `notes` and a sentence on the
+        `choice` of genes. Delete this entry to fit `X` again.
     """
     check_anndata(adata)
     params = _checked(dict(locals()))
@@ -127,6 +130,8 @@ def prepare(
     work = adata.to_memory(copy=True) if adata.isbacked else adata.copy()
     _forget(work, layer)
 
+    for text in (*set_aside_strays(work, layer), *doubts(work, layer)):
+        warn(text)
     drop_failed_samples(work, layer)
     gaps = find_gaps(
         work, layer, "measured" if values == "counts" and zeros == "auto" else zeros, missing
@@ -149,6 +154,9 @@ def prepare(
         rng=params["rng"],
     )
     notes.append(f"The values were {', then '.join(result.done) or 'left as they are'}.")
+    # Covariates may account for the levels, so then it is for the fit to judge.
+    if uneven := covariates is None and level_note(work, result.layer):
+        warn(uneven)
     choice = _chosen(work, result, params, time=time, event=event, covariates=covariates)
     notes = [note for note in (gaps.note, *notes, choice.note) if note]
 
@@ -158,6 +166,7 @@ def prepare(
         **record("prepare", **params),
         **{name: text for name, text in found.items() if text},
         "zeros_missing": gaps.zeros,
+        "levels_differ": bool(uneven),
         "notes": np.array(notes, dtype=object),
     }
     if verbose:

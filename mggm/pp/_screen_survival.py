@@ -5,18 +5,17 @@ import pandas as pd
 from anndata import AnnData
 from scipy import special
 
-from mggm._adata.covariates import Covariates
+from mggm._adata.covariates import Covariates, covariate_table
 from mggm._adata.input import (
     Columns,
     check_anndata,
     check_finite,
     column_names,
     dense_columns,
-    obs_column,
     stored_matrix,
     writable,
 )
-from mggm._adata.outcome import Outcome, read_outcome, without_placeholders
+from mggm._adata.outcome import Outcome, read_outcome, time_columns, time_name, without_placeholders
 from mggm._adata.steps import prepared_layer
 from mggm._user.arguments import choice, flag, integer, probability, slot_key
 from mggm._user.messages import count, some, warn
@@ -27,14 +26,12 @@ from mggm.pp._layers import check_record, record
 
 _EVENTS_PER_COEFFICIENT = 5
 """A common rule of thumb for the fewest events with which Wald tests keep their level."""
-_MANY_LEVELS = 12
-"""Numbers stored as text with more values than this are more likely ages than batches."""
 
 
 def screen_survival(
     adata: AnnData,
     *,
-    time: str,
+    time: Columns,
     event: str,
     covariates: Columns = None,
     fdr: float = 0.05,
@@ -56,11 +53,13 @@ def screen_survival(
         Samples × genes, on a log scale or gaussianized. A gene with missing values is tested in
         the samples that have it.
     time
-        The `obs` column with the time to the event or to the end of follow-up.
+        The `obs` column with the time to the event or to the end of follow-up. Or two, of
+        which one is for the dead and one for the living, as the GDC gives them.
     event
         The `obs` column that says which: 1/0, True/False, Dead/Alive or `1:DECEASED`/`0:LIVING`.
     covariates
-        `obs` columns to adjust for. Numbers enter as they are, anything else as categories.
+        `obs` columns or `obsm` keys to adjust for. Numbers enter as they are, anything else as
+        categories.
     fdr
         The false discovery rate of the selection.
     fdr_method
@@ -92,11 +91,11 @@ def screen_survival(
     key, copy = slot_key("key_added", key_added), flag("copy", copy)
     check_record(adata, key)
     names = column_names(covariates, "covariates")
-    if own := [name for name in names if name in (time, event)]:
+    if own := [name for name in names if name in (*time_columns(adata, time), event)]:
         raise ValueError(f"covariates includes the outcome itself ({some(own)}); leave it out")
     layer = prepared_layer(adata, layer)
     matrix = stored_matrix(adata, layer)
-    columns = {name: without_placeholders(obs_column(adata, name, "covariates")) for name in names}
+    columns = {str(n): without_placeholders(c) for n, c in covariate_table(adata, names).items()}
     outcome = read_outcome(adata, time, event, columns)
     values = dense_columns(matrix, np.arange(adata.n_vars))[outcome.used]
     genes = [str(name) for name in adata.var_names]
@@ -125,7 +124,7 @@ def screen_survival(
         adata.var[f"{key}_{name}"] = column
     params = {"fdr": fdr, "fdr_method": fdr_method, "n_top": n_top, "layer": layer}
     adata.uns[key] = {
-        **record("screen_survival", time=time, event=event, **params),
+        **record("screen_survival", time=time_name(time), event=event, **params),
         "n_samples": int(outcome.used.sum()),
         "n_events": int(outcome.event.sum()),
         "covariates": np.array(adjusted, dtype=str),
@@ -160,12 +159,8 @@ def _design(
     samples = AnnData(obs=pd.DataFrame(used, index=np.arange(len(sample_names)).astype(str)))
     samples.obs.index = sample_names  # set afterwards, or repeated names would be warned of again
     coding = Covariates.learn(samples, names)
-    for name, levels in coding.levels.items():
-        if len(levels) > _MANY_LEVELS and np.isfinite(pd.to_numeric(levels, "coerce")).all():
-            warn(
-                f"covariate {name!r} enters as {len(levels)} categories, though they look like "
-                "numbers; if it is a measurement, convert it with pandas.to_numeric"
-            )
+    for doubt in coding.doubts(samples):
+        warn(doubt)
     design = coding.matrix(samples)
 
     n_events, n_coefficients = int(outcome.event.sum()), design.shape[1] + 1

@@ -15,7 +15,8 @@ _NEAR_UNIT = 0.25
 or computed in other samples."""
 
 
-def most_variable(matrix: Any, n_top: int, eligible: Bools) -> Bools:
+def most_variable(matrix: Any, n_top: int, eligible: Bools, hint: str) -> Bools:
+    """Choose among the eligible genes. `hint` ends the warning that the choice means nothing."""
     means, variances = _moments(matrix)
     chosen = np.zeros(eligible.size, dtype=bool)
     chosen[np.argsort(-np.where(eligible, variances, -np.inf), kind="stable")[:n_top]] = True
@@ -26,7 +27,7 @@ def most_variable(matrix: Any, n_top: int, eligible: Bools) -> Bools:
         warn(
             "the genes all have about the same variance, as z-scores and normal scores do, so the "
             f"{n_top:,} most variable are an arbitrary choice; rank the values as they were before "
-            "scaling, or keep all genes or a list of your own"
+            f"scaling, or keep all genes or a list of your own{hint}"
         )
     return chosen
 

@@ -18,11 +18,13 @@ from mggm._adata.input import (
     writable,
 )
 from mggm._adata.slots import Slots
-from mggm._adata.steps import prepared_input
+from mggm._adata.steps import preparation, prepared_input
+from mggm._adata.strays import doubts
+from mggm._fitting.levels import level_note
 from mggm._fitting.options import Clusters, candidate_numbers, is_auto, read_settings
 from mggm._fitting.run import Groups, Request, run
 from mggm._user import arguments as check
-from mggm._user.messages import count
+from mggm._user.messages import count, warn
 from mggm.core.settings import MIN_CLUSTER_SIZE
 from mggm.tl._store import Record, check_key_is_free
 
@@ -69,7 +71,7 @@ def fit(
         An obs column of known clusters: learn the network only.
     covariates
         Obs columns to adjust for, such as batch or age. Numbers enter as a trend, so give batches
-        as categories or text.
+        as categories or text. A key of obsm gives a matrix, such as surrogate variables.
     layer
         The layer to read. By default X, or the one that `pp.prepare` made.
     mask_var
@@ -120,7 +122,8 @@ def fit(
         The edges' absolute partial correlations, their signed z-scores, and each cluster's
         precision matrix.
     `uns["mggm"]`
-        The parameters, the edge table, the table of candidates, the trace and the warnings.
+        The parameters, the edge table, the table of candidates, the trace, the warnings, and with
+        covariates their `covariate_coding`.
     """
     given = dict(locals())
     check_anndata(adata)
@@ -142,8 +145,17 @@ def fit(
     request.check_memory(adata.n_obs, selected_genes(adata, mask_var).size)
     data = expression(adata, layer=layer, mask_var=mask_var)
 
-    outcome = run(request, data.values, data.genes, coding.matrix(adata))
+    design = coding.matrix(adata)
+    notes = [*coding.doubts(adata), *([] if preparation(adata) else doubts(adata, layer))]
+    for note in notes:
+        warn(note)
 
+    outcome = run(request, data.values, data.genes, design)
+
+    if uneven := level_note(adata, layer, design, outcome.result.labels):
+        warn(uneven)
+        notes.append(uneven)
+    outcome.notes.extend(notes)
     numbers = request.numbers
     params: dict[str, Any] = asdict(settings) | {
         "n_clusters": "auto" if is_auto(n_clusters) and not known else _one_or_all(numbers),
@@ -158,6 +170,8 @@ def fit(
     record = Record.of(adata, slots, outcome, data, coding, params)
     adata = writable(adata, copy=copy)
     record.write(adata)
+    if names:
+        adata.uns[slots.key]["covariate_coding"] = np.array(coding.describe(), dtype=object)
     return adata if copy else None
 
 

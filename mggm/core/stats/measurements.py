@@ -16,6 +16,7 @@ _MOST_ZEROS = 0.75
 _LOW_SHIFT = -0.5
 """In standard deviations. Gaps at random lie at 0, and a gene's lowest fifth at about −2."""
 _STANDARD_ERRORS = 3
+_ROUNDING = 1e-6
 
 
 def kind_of_values(values: Floats) -> str:
@@ -79,3 +80,18 @@ def sample_levels(values: Floats, baseline: Floats) -> Floats:
     differences = values - baseline
     differences[np.isnan(differences).all(axis=1)] = 0
     return np.asarray(np.nanmedian(differences, axis=1))
+
+
+def level_correlations(values: Floats, design: Floats) -> tuple[Floats, Floats]:
+    """Return the samples' overall levels, and each gene's correlation with them, given `design`.
+
+    The level is the mean of the standardised genes. Biology moves some genes up and others down,
+    whereas depth and loading move them all one way.
+    """
+    centred = np.nan_to_num(values - np.nanmean(values, axis=0))
+    design = design - design.mean(axis=0)
+    residuals = centred - design @ np.linalg.lstsq(design, centred, rcond=None)[0]
+    norms = np.linalg.norm(residuals, axis=0)
+    residuals /= np.where(norms > _ROUNDING * np.linalg.norm(centred, axis=0), norms, np.inf)
+    levels = residuals.mean(axis=1)
+    return levels, levels @ residuals / (np.linalg.norm(levels) or 1)

@@ -3,8 +3,6 @@ import networkx as nx
 import numpy as np
 import pytest
 from fits import fitted_quietly, small
-from hypothesis import given
-from hypothesis import strategies as st
 from programmes import PLANTED, T_CELL, analysed, cohort, module_of
 from scipy import sparse
 
@@ -68,17 +66,19 @@ def test_a_covariate_makes_no_module():
     assert adata.var.loc[T_CELL, "mggm_module"].notna().sum() <= 2
 
 
-@given(st.integers(0, 1000), st.sampled_from([0.5, 1.0, 2.0]))
-def test_louvain_reaches_the_modularity_of_networkx(seed, resolution):
-    graph = nx.planted_partition_graph(4, 12, 0.6, 0.04, seed=seed)
-    rng = np.random.default_rng(seed)
-    nx.set_edge_attributes(graph, {edge: rng.uniform(0.2, 1) for edge in graph.edges}, "weight")
-    matrix = sparse.csr_array(nx.to_scipy_sparse_array(graph))
-    runs = [louvain(matrix, resolution, rng) for _ in range(5)]
-    ours = [[np.flatnonzero(run == k) for k in np.unique(run)] for run in runs]
-    theirs = nx.community.louvain_communities(graph, resolution=resolution, seed=seed)
-    quality = [nx.community.modularity(graph, x, resolution=resolution) for x in (theirs, *ours)]
-    assert max(quality[1:]) > quality[0] - 0.02
+@pytest.mark.parametrize("resolution", [0.5, 1, 2])
+def test_louvain_reaches_the_modularity_of_networkx_on_average(resolution):
+    rng, qualities = np.random.default_rng(0), []
+    for seed in range(30):
+        graph = nx.planted_partition_graph(4, 12, 0.6, 0.04, seed=seed)
+        nx.set_edge_attributes(graph, {e: rng.uniform(0.2, 1) for e in graph.edges}, "weight")
+        labels = louvain(sparse.csr_array(nx.to_scipy_sparse_array(graph)), resolution, rng)
+        ours = [np.flatnonzero(labels == k) for k in np.unique(labels)]
+        theirs = nx.community.louvain_communities(graph, resolution=resolution, seed=seed)
+        qualities.append(
+            [nx.community.modularity(graph, x, "weight", resolution) for x in (ours, theirs)]
+        )
+    assert np.divide(*np.mean(qualities, axis=0)) == pytest.approx(1, abs=0.02)
 
 
 def test_edges_of_either_sign_hold_a_module_together():

@@ -97,7 +97,7 @@ def _move_nodes(graph: sparse.csr_array, resolution: float, rng: np.random.Gener
         if best != own:
             labels[node] = best
             for other in neighbours:
-                if not waiting[other] and labels[other] != best:
+                if not waiting[other]:
                     waiting[other] = True
                     queue.append(other)
     return labels

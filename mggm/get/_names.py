@@ -1,6 +1,7 @@
 """Names that come from the data, and the tables that sum up clusters, modules and factors."""
 
 import re
+from collections import Counter
 from contextlib import suppress
 
 import numpy as np
@@ -77,9 +78,8 @@ def _by_traits(adata: AnnData, key: str) -> dict[str, Name]:
     table = cluster_traits(adata, key)
     table = table[(table["share"] > 0.5) & (table["qvalue"] <= _TRAIT_FDR)]
     table = table[table["correlation"] >= _TRAIT_CORRELATION]
-    best = table.sort_values("correlation", ascending=False, kind="stable").drop_duplicates(
-        "cluster"
-    )
+    in_words = [not level.isdigit() for level in table["level"]]  # "louvain 0" explains nothing
+    best = table.iloc[np.lexsort((table["correlation"], in_words))[::-1]].drop_duplicates("cluster")
     return {
         row.cluster: (
             f"{row.trait} {row.level}",
@@ -117,9 +117,11 @@ def _names(adata: AnnData, key: str, genes: dict[str, Genes]) -> pd.DataFrame:
     leading = {"cluster": "markers", "module": "hubs", "factor": "genes"}
     rows = []
     for kind, members in genes.items():
+        uses = Counter(found[kind, id_][0] for id_ in members if (kind, id_) in found)
         for id_, top in members.items():
             own = ", ".join(top[:_GENES_IN_A_NAME]), "genes", f"these are its top {leading[kind]}"
             name, basis, evidence = found.get((kind, id_), own if top else ("", "", ""))
+            name += f" ({top[0]})" if uses[name] > 1 and top else ""
             label = f"{id_}: {name}" if name and _UNNAMED.fullmatch(id_) else id_
             rows.append((kind, id_, name, label, basis, evidence))
     return pd.DataFrame(rows, columns=["kind", "id", "name", "label", "basis", "evidence"])

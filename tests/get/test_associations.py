@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from programmes import HOX, analysed, module_of
+from programmes import HOX, T_CELL, analysed, module_of
 from rscript import ask_r
 from scipy import stats
 
@@ -91,14 +91,23 @@ def test_clusters_are_counted_against_categories():
 
 def test_names_come_from_traits_then_sets_then_genes():
     adata = analysed()
+    adata.obs["leiden"] = adata.obs["mggm"]
     names = mggm.get.table(adata, "names").set_index("id")
     assert names.loc["1", "label"] == "1: subtype Basal"
     assert names.loc[module_of(adata, "CD2"), "basis"] == "gene set"
+    del adata.obs["leiden"]
     adata.obs["subtype"] = np.random.default_rng(0).permutation(adata.obs["subtype"])
     del adata.uns["mggm"]["enrichment"]
     names = mggm.get.table(adata, "names").set_index("id")
     assert set(names["basis"]) == {"genes"}
     assert set(names.loc[module_of(adata, "HOXA1"), "name"].split(", ")) < set(HOX)
+
+
+def test_modules_that_share_a_set_are_told_apart_by_a_hub():
+    adata = mggm.tl.enrich(analysed(), {"both": T_CELL + HOX}, verbose=False, copy=True)
+    modules = mggm.get.table(adata, "modules").set_index("module")
+    for _, row in modules.loc[[module_of(adata, "CD2"), module_of(adata, "HOXA1")]].iterrows():
+        assert row["name"] == f"both ({row['hubs'].split(',')[0]})"
 
 
 def test_neighbours_on_a_chromosome_are_pointed_out():

@@ -1,5 +1,6 @@
 """Survival by cluster, from the columns of `obs`."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -8,7 +9,8 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm._adata.input import check_anndata, obs_column
-from mggm._adata.outcome import read_outcome, without_placeholders
+from mggm._adata.outcome import read_outcome, time_name, without_placeholders
+from mggm._adata.slots import is_fit
 from mggm._user.messages import UnknownKeyError
 from mggm.core.stats.survival import kaplan_meier, log_rank
 
@@ -32,21 +34,47 @@ def _categories(adata: AnnData, name: str, argument: str) -> pd.Series:
     return column.astype("category")
 
 
+def follow_up(adata: AnnData, columns: dict[str, Any]) -> AnnData:
+    """Copy `obs` with some more columns, to test labels that are not stored yet."""
+    return AnnData(obs=adata.obs.reset_index(drop=True).rename(str).assign(**columns))
+
+
+def related_by(adata: AnnData, key: str) -> str | None:
+    """The `block` of the fit under `key`, if there is one."""
+    entry = adata.uns.get(key)
+    block = entry["params"].get("block") if is_fit(entry) else None
+    if block is not None and block not in adata.obs:
+        raise UnknownKeyError(
+            f"obs[{block!r}], which says which of the fit's samples are related, is gone; "
+            "restore it"
+        )
+    return None if block is None else str(block)
+
+
 def compare_survival(
-    adata: AnnData, time: str, event: str, strata: str | None, key: str
+    adata: AnnData,
+    time: str | Sequence[str],
+    event: str,
+    strata: str | None,
+    key: str,
+    block: str | None = None,
 ) -> dict[str, Any]:
     """Compute what `mggm.tl.survival` stores."""
     columns = {key: cluster_labels(adata, key)}
-    params = {"time": time, "event": event}
+    params = {"time": time_name(time), "event": event}
     if strata is not None:
         columns[strata] = without_placeholders(_categories(adata, strata, "strata"))
         params["strata"] = strata
+    if (block := related_by(adata, key) if block is None else block) is not None:
+        related = columns.setdefault(block, obs_column(adata, block, "block"))
+        params["block"] = block
     outcome = read_outcome(adata, time, event, columns)
     labels = columns[key].array[outcome.used].remove_unused_categories()
     groups, names = labels.codes.astype(np.int64), [str(name) for name in labels.categories]
-    blocks = np.zeros_like(groups) if strata is None else columns[strata].array[outcome.used].codes
+    layers = np.zeros_like(groups) if strata is None else columns[strata].array[outcome.used].codes
+    blocks = None if block is None else pd.factorize(related[outcome.used])[0]
 
-    test = log_rank(outcome.time, outcome.event, groups, blocks)
+    test = log_rank(outcome.time, outcome.event, groups, layers, blocks)
     members = [groups == k for k in range(len(names))]
     curves = [kaplan_meier(outcome.time[rows], outcome.event[rows]) for rows in members]
     table = {

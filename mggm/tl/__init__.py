@@ -3,21 +3,25 @@
 from mggm.tl._differential_edges import differential_edges
 from mggm.tl._enrich import enrich
 from mggm.tl._fit import fit
+from mggm.tl._held_out_survival import held_out_survival
 from mggm.tl._heterogeneity import heterogeneity
 from mggm.tl._hubs import hubs
 from mggm.tl._markers import markers
 from mggm.tl._modules import modules
 from mggm.tl._predict import predict
+from mggm.tl._replicate import replicate
 from mggm.tl._survival import survival
 
 __all__ = [
     "differential_edges",
     "enrich",
     "fit",
+    "held_out_survival",
     "heterogeneity",
     "hubs",
     "markers",
     "modules",
     "predict",
+    "replicate",
     "survival",
 ]

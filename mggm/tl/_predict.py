@@ -1,32 +1,46 @@
 """Assign new samples to the clusters of a fit."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
 from mggm._adata.covariates import Covariates
-from mggm._adata.input import check_anndata, check_finite, dense_columns, stored_matrix, writable
+from mggm._adata.fitted import Fitted
+from mggm._adata.input import check_anndata, writable
 from mggm._adata.labels import cluster_names
 from mggm._adata.model import model_from_arrays
-from mggm._adata.slots import NOT_FITTED, Slots, is_fit, stored_fit
+from mggm._adata.slots import Slots, is_fit, stored_fit
+from mggm._adata.symbols import Texts
 from mggm._user import arguments as check
-from mggm._user.messages import UnknownKeyError, count, some, warn
+from mggm._user.messages import count, some, warn
 from mggm._user.palette import palette
-from mggm.core.types import Floats, Ints
+from mggm.core.cohort import alignment
+from mggm.core.cohort.assignment import Assignment, absent_genes, assign, outliers
+from mggm.core.model import Model
+from mggm.core.runtime.parallel import serial_blas
+from mggm.core.types import Bools, Floats
+from mggm.tl._new_samples import (
+    check_coverage,
+    fitted_names,
+    fitted_places,
+    holds_fit,
+    read_values,
+)
+from mggm.tl._scale_checks import check_alignment, check_scale
 from mggm.tl._store import check_key_is_free
 
-_FAR = 3.0
-"""In standard deviations of the reference: a typical gene this far off is on another scale."""
-_NARROW = 0.2
-_ENOUGH_FOR_SPREAD = 20
+MIN_COHORT = 10
+_MANY_OUTLIERS = 0.25
 
 
 def predict(
     new: AnnData,
     reference: AnnData,
     *,
+    align: str | None = None,
     layer: str | None = None,
     key: str = "mggm",
     key_added: str | None = None,
@@ -34,16 +48,24 @@ def predict(
 ) -> AnnData | None:
     """Assign samples to the clusters of an earlier fit.
 
+    Absent genes and missing values are integrated out, with a warning that counts them.
+
     Parameters
     ----------
     new
-        Samples × genes, on the same scale as the reference, with every gene and covariate of the
-        fit. Genes are matched by name, and others are ignored.
+        Samples × genes, with the fit's covariates. Genes are matched by name, then apart from
+        Ensembl versions, then by a column of symbols in either `var`; others are ignored.
     reference
-        An object fitted by `fit`. Only `uns[key]` is needed, so it may have been subset. If you
-        have renamed its clusters, the new samples get those names.
+        An object fitted by `fit`. If you have renamed its clusters, the new samples get those
+        names. It may have been subset, unless its transforms are to be repeated.
+    align
+        None for samples on the reference's scale; each is then judged on its own. `"cohort"` for
+        another platform or scale: each gene is shifted and scaled to match the reference, and the
+        platform's noise is estimated. That assumes a similar mix of clusters, so it is wrong for a
+        cohort of one subtype.
     layer
-        The layer of `new` to read. By default it is the one that the fit read.
+        A layer of `new` that is ready to use. By default it is the one that the fit read; if
+        `mggm.pp` made that, its steps are repeated on the values as measured.
     key
         Which fit.
     key_added
@@ -53,39 +75,142 @@ def predict(
 
     Returns
     -------
-    None, or the copy, with the clusters in `obs[key_added]` and their probabilities in
-    `obsm[f"{key_added}_proba"]`.
-    """
-    check_anndata(new, "new")
-    stored, copy = stored_fit(reference, key), check.flag("copy", copy)
-    slots = Slots(key if key_added is None else check.slot_key("key_added", key_added))
-    model, coding = model_from_arrays(stored["model"]), Covariates.from_arrays(stored["model"])
-    check_key_is_free(new, slots.key, "key_added", reads=list(coding.levels))
-    if is_fit(own := new.uns.get(slots.key)) and not _same_model(own, stored):
-        raise ValueError(
-            f"new holds a fit of its own under {slots.key!r}, whose clusters this would "
-            "overwrite; choose another key_added"
-        )
-    if layer is None and (layer := stored["params"].get("layer")) and layer not in new.layers:
-        raise UnknownKeyError(
-            f"the fit read layers[{layer!r}], which new doesn't have; transform new in the same "
-            "way, or set layer to the one that holds such values"
-        )
-    genes = _fitted_names(reference, stored, key)
-    values = dense_columns(stored_matrix(new, layer), _positions(new, genes))
-    if not len(values):
-        raise ValueError("new has no samples; loosen the filter that chose them")
-    check_finite(values, genes)
-    covariates = coding.matrix(new)
-    _check_scale(model.scaling.apply(values[:1000], covariates[:1000]))
-    memberships, _ = model.assign(values, covariates)
+    None, or the copy. With the default key it has:
 
-    clusters = cluster_names(reference, key)
+    `obs["mggm"]`, `obsm["mggm_proba"]`
+        The clusters and their probabilities, which compare the clusters only with each other.
+    `obs["mggm_misfit"]`, `obs["mggm_outlier"]`
+        The distance from the cluster, about 1 for a typical member, and whether it is so large
+        that the sample belongs to no cluster.
+    `obsm["mggm_factors"]`
+        The scores of the hidden factors, if the fit has any.
+    """
+    copy = check.flag("copy", copy)
+    prediction = Prediction.of(new, reference, align, layer, key, key_added)
     new = writable(new, copy=copy)
-    new.obs[slots.key] = pd.Categorical.from_codes(memberships.argmax(axis=1), clusters)
-    new.obsm[slots.proba] = np.ascontiguousarray(memberships)
-    new.uns[slots.colors] = _colors(reference, key, clusters)
+    prediction.write(new, reference)
     return new if copy else None
+
+
+@dataclass(frozen=True)
+class Prediction:
+    key: str
+    slots: Slots
+    model: Model
+    genes: Texts
+    values: Floats
+    """Samples × fitted genes, in the model's units, with NaN where there is none."""
+    found: Assignment
+    outliers: Bools
+
+    @classmethod
+    def of(
+        cls,
+        new: AnnData,
+        reference: AnnData,
+        align: str | None,
+        layer: str | None,
+        key: str,
+        key_added: str | None,
+        covariates: list[str] | None = None,
+    ) -> Self:
+        """`covariates` are those that alignment removes; by default the fit's."""
+        check_anndata(new, "new")
+        stored = stored_fit(reference, key)
+        aligned = align is not None and bool(check.choice("align", align, ["cohort"]))
+        slots = Slots(key if key_added is None else check.slot_key("key_added", key_added))
+        model, coding = model_from_arrays(stored["model"]), Covariates.from_arrays(stored["model"])
+        check_key_is_free(new, slots.key, "key_added", reads=[*coding.levels, *(covariates or [])])
+        if is_fit(new.uns.get(slots.key)) and not holds_fit(new, slots.key, stored):
+            raise ValueError(
+                f"new holds a fit of its own under {slots.key!r}, whose clusters this would "
+                "overwrite; choose another key_added"
+            )
+        genes = fitted_names(reference, key)
+        measured = read_values(new, reference, key, layer, other_platform=aligned)
+
+        with serial_blas():
+            if aligned:
+                design = own_design(new, _shared(new, coding) if covariates is None else covariates)
+                values, found = _aligned(model, measured, design, genes, new.obs_names)
+                usual, on_scale = found.misfit, True
+            else:
+                check_coverage(measured, genes, new.obs_names)
+                values = model.scaling.apply(measured, coding.matrix(new))
+                found = assign(model.mixture, values)
+                on_scale = check_scale(model, measured, values, found.memberships)
+                usual = _usual_misfits(reference, key, model, absent_genes(values))
+        flagged = outliers(found, model.mixture.df, usual)
+        if on_scale and flagged.mean() > _MANY_OUTLIERS:
+            warn(
+                f"{flagged.sum():,} of {count(flagged.size, 'sample')} "
+                f"({some(new.obs_names[flagged])}) fit no cluster; check that they are of the "
+                'same tissue, and if they are from another platform set align="cohort"'
+            )
+        return cls(key, slots, model, genes, values, found, flagged)
+
+    def write(self, new: AnnData, reference: AnnData) -> None:
+        name, clusters = self.slots.key, cluster_names(reference, self.key)
+        colors = _colors(reference, self.key, clusters)
+        new.obs[name] = pd.Categorical.from_codes(self.found.labels, clusters)
+        new.obs[f"{name}_misfit"], new.obs[f"{name}_outlier"] = self.found.misfit, self.outliers
+        new.obsm[self.slots.proba] = np.ascontiguousarray(self.found.memberships)
+        new.uns[self.slots.colors] = colors
+        if is_fit(new.uns.get(name)):
+            return
+        new.obsm.pop(f"{name}_factors", None)
+        if self.found.factors.size:
+            new.obsm[f"{name}_factors"] = np.ascontiguousarray(self.found.factors)
+        for stale in (name, f"{name}_replication"):  # results for the clusters just replaced
+            new.uns.pop(stale, None)
+
+
+def own_design(new: AnnData, names: list[str]) -> Floats:
+    """Code covariates by the new cohort's own levels."""
+    return Covariates.learn(new, names).matrix(new)
+
+
+def _shared(new: AnnData, coding: Covariates) -> list[str]:
+    if lacking := [name for name in coding.levels if name not in {*new.obs, *new.obsm}]:
+        warn(
+            f"the fit was adjusted for {some(lacking)}, which new doesn't have; add that to obs if "
+            "it varies in this cohort"
+        )
+    return [name for name in coding.levels if name not in lacking]
+
+
+def _aligned(
+    model: Model, measured: Floats, design: Floats, genes: Texts, samples: pd.Index
+) -> tuple[Floats, Assignment]:
+    if len(measured) < MIN_COHORT:
+        raise ValueError(
+            f'align="cohort" learns the scale from the new samples, and needs {MIN_COHORT}, not '
+            f"{len(measured)}; give the whole cohort"
+        )
+    values = alignment.own_scale(measured, design)
+    check_coverage(values, genes, samples)
+    aligned = alignment.align(model.mixture, values)
+    if design.size:  # again within clusters, as in the fit
+        labels = np.unique(aligned.assignment.labels, return_inverse=True)[1]
+        values = alignment.own_scale(measured, design, labels)
+        aligned = alignment.align(model.mixture, values)
+    check_alignment(aligned, model.mixture.weights)
+    return values, aligned.assignment
+
+
+def _usual_misfits(reference: AnnData, key: str, model: Model, absent: Bools) -> Floats:
+    """Those of the reference's own samples on the same genes, while it has its data."""
+    stored, places = stored_fit(reference, key), fitted_places(reference, key)
+    if (places < 0).any() or reference.n_obs < MIN_COHORT:
+        return np.empty(0)
+    try:
+        data = Fitted.read(reference, key).data
+        design = Covariates.from_arrays(stored["model"]).matrix(reference)
+    except ValueError:
+        return np.empty(0)
+    values = model.scaling.apply(data.values[:, np.searchsorted(data.columns, places)], design)
+    values[:, absent] = np.nan
+    return assign(model.mixture, values).misfit
 
 
 def _colors(reference: AnnData, key: str, clusters: list[str]) -> Any:
@@ -96,51 +221,3 @@ def _colors(reference: AnnData, key: str, clusters: list[str]) -> Any:
     if chosen.shape == categories.shape and all(isinstance(color, str) for color in chosen):
         colors |= zip(map(str, categories), chosen, strict=True)
     return np.array([colors[name] for name in clusters], dtype=object)
-
-
-def _same_model(first: dict[str, Any], second: dict[str, Any]) -> bool:
-    return np.array_equal(first["model"]["means"], second["model"]["means"])
-
-
-def _fitted_names(reference: AnnData, stored: dict[str, Any], key: str) -> list[str]:
-    """The names at the time of the fit or, while it has all its genes, the reference's now."""
-    names = [str(name) for name in np.ravel(stored["model"]["genes"])]
-    index = reference.var.get(Slots(key).index)
-    if index is not None:
-        fitted = index[index != NOT_FITTED].sort_values()
-        if fitted.tolist() == list(range(len(names))):
-            names = [str(name) for name in fitted.index]
-    if (repeated := pd.Index(names).duplicated()).any():
-        raise ValueError(
-            f"the reference repeats gene names ({some(np.array(names)[repeated])}), so genes can't "
-            "be matched; call var_names_make_unique() on both objects"
-        )
-    return names
-
-
-def _positions(new: AnnData, genes: list[str]) -> Ints:
-    names = pd.Index([str(name) for name in new.var_names])
-    wanted = np.flatnonzero(names.isin(genes))
-    if (repeated := names[wanted][names[wanted].duplicated()].unique()).size:
-        raise ValueError(
-            f"new repeats {count(repeated.size, 'gene name')} of the fit ({some(repeated)}); keep "
-            "one gene of each name"
-        )
-    found = names[wanted].get_indexer(genes)
-    if (missing := np.flatnonzero(found < 0)).size:
-        raise ValueError(
-            f"new lacks {missing.size:,} of the fit's {len(genes):,} genes "
-            f"({some(genes[j] for j in missing)}); use the same kind of gene names, or fit the "
-            "reference again on the genes that both have"
-        )
-    return np.asarray(wanted[found], dtype=np.int64)
-
-
-def _check_scale(standardised: Floats) -> None:
-    distance = float(np.median(np.sqrt((standardised**2).mean(axis=0))))
-    enough = len(standardised) >= _ENOUGH_FOR_SPREAD
-    if distance > _FAR or (enough and np.median(standardised.std(axis=0)) < _NARROW):
-        warn(
-            "the new samples are not on the scale of the reference, so their clusters mean little; "
-            "normalise and transform both in the same way"
-        )

@@ -88,3 +88,25 @@ def test_errors_name_the_cure():
         result(adata, time="os_times")
     with pytest.raises(ValueError, match="group them first"):
         result(adata, strata="age")
+
+
+@pytest.mark.r
+@pytest.mark.parametrize("strata", [None, "site"])
+def test_related_samples_get_the_robust_score_test_of_coxph(strata):
+    adata = patients()
+    adata.obs["family"] = np.random.default_rng(1).integers(50, size=120)
+    code = f"""
+    library(survival)
+    model <- Surv(os_time, os_event) ~ factor(group) {"+ strata(site)" if strata else ""}
+    list(statistic = c(coxph(model, obs, cluster = family, ties = "breslow")$rscore))
+    """
+    found = result(adata, strata=strata, block="family")
+    assert found["statistic"] == pytest.approx(ask_r(code, obs=adata.obs)["statistic"][0])
+
+
+def test_a_patient_s_repeated_samples_add_no_evidence():
+    once = patients()
+    once.obs["patient"] = once.obs_names
+    thrice = ad.concat([once] * 3, index_unique="-")
+    first, second = (result(adata, block="patient")["statistic"] for adata in (once, thrice))
+    assert second == pytest.approx(first)

@@ -47,19 +47,25 @@ class Mixture:
 
     def log_joint(self, data: Singles | Floats) -> Floats:
         """log π_k + log density, as clusters × samples, for genes × samples."""
+        distances, log_determinants = self.distances(data)
+        constants = np.log(self.weights) + log_determinants / 2
+        return np.asarray(constants[:, None] + log_kernel(distances, len(data), self.df))
+
+    def distances(self, data: Singles | Floats) -> tuple[Floats, Floats]:
+        """Squared Mahalanobis distances, clusters × samples, and −log det of each scatter."""
         n_genes, n_samples = data.shape
         distances = np.empty((self.weights.size, n_samples))
-        constants = np.log(self.weights) + self.log_determinants / 2
+        log_determinants = self.log_determinants.copy()
         for k, matrix in enumerate(self.matrices):
             root, reading = self._factor_posterior(k)
-            constants[k] -= np.log(root.diagonal()).sum()
+            log_determinants[k] -= 2 * np.log(root.diagonal()).sum()
             for part in blocks(n_samples, _BLOCK_VALUES // n_genes):
                 centred = data[:, part] - self.means[k][:, None]
                 product = matrix @ centred
                 other = product if self.factored else centred
                 explained = ((reading @ centred) ** 2).sum(axis=0)
                 distances[k, part] = np.einsum("ij,ij->j", product, other) - explained
-        return np.asarray(constants[:, None] + log_kernel(distances, n_genes, self.df))
+        return distances, log_determinants
 
     def factor_scores(self, data: Singles | Floats, memberships: Floats) -> Floats:
         """The factors' posterior means, factors × samples; `memberships` is clusters × samples."""
@@ -71,6 +77,11 @@ class Mixture:
             for part in blocks(n_samples, _BLOCK_VALUES // n_genes):
                 scores[:, part] += memberships[k, part] * (slopes @ (data[:, part] - mean[:, None]))
         return scores
+
+    def precision(self, k: int) -> sparse.csr_matrix:
+        """K_k."""
+        matrix = self.matrices[k]
+        return sparse.csr_matrix(matrix.T @ matrix) if self.factored else matrix
 
     @property
     def all_loadings(self) -> Floats:

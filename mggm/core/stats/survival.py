@@ -65,20 +65,34 @@ def kaplan_meier(time: Floats, event: Bools) -> Curve:
     return Curve(times, at_risk, events, leaving - events, survival, lower, upper)
 
 
-def log_rank(time: Floats, event: Bools, groups: Ints, strata: Ints) -> LogRank:
-    """Test whether groups 0, 1, … share one hazard, comparing samples within their stratum."""
+def log_rank(
+    time: Floats, event: Bools, groups: Ints, strata: Ints, blocks: Ints | None = None
+) -> LogRank:
+    """Test whether groups 0, 1, … share one hazard, comparing samples within their stratum.
+
+    With `blocks` 0, 1, … of related samples, the variance is that of the blocks' summed residuals:
+    the robust score test of Lin and Wei (1989).
+    """
     n_groups = int(groups.max()) + 1
     observed, expected = np.zeros(n_groups), np.zeros(n_groups)
     variance = np.zeros((n_groups, n_groups))
+    residuals = np.zeros((time.size, n_groups))
     for stratum in np.unique(strata):
         rows = strata == stratum
-        _, at_risk, events, _ = _life_table(time[rows], event[rows], groups[rows], n_groups)
+        times, at_risk, events, _ = _life_table(time[rows], event[rows], groups[rows], n_groups)
         total, failed = at_risk.sum(axis=1), events.sum(axis=1)
         shares = at_risk / total[:, None]
         spread = failed * (total - failed) / np.maximum(total - 1, 1)
         observed += events.sum(axis=0)
         expected += failed @ shares
         variance += np.diag(spread @ shares) - shares.T @ (shares * spread[:, None])
+        last, own = np.searchsorted(times, time[rows]), np.eye(n_groups)[groups[rows]]
+        hazard = (failed / total)[:, None]
+        exposure = own * np.cumsum(hazard, axis=0)[last] - np.cumsum(hazard * shares, axis=0)[last]
+        residuals[rows] = event[rows, None] * (own - shares[last]) - exposure
+    if blocks is not None:
+        sums = np.array([np.bincount(blocks, column) for column in residuals.T])
+        variance = sums @ sums.T
 
     # A group that is never at risk beside another adds no degree of freedom.
     eigenvalues, directions = np.linalg.eigh(variance)

@@ -1,0 +1,1 @@
+"""A second cohort: assigning its samples, and testing a network in it."""

@@ -1,0 +1,115 @@
+"""Carry a mixture to another platform.
+
+There, a standardised gene is taken to be √a times what the reference's platform would show, plus
+independent noise of variance 1 − a. The cohort gives a, its fidelity, by maximum likelihood.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+
+from mggm.core.cohort.assignment import Assignment, absent_genes, assign
+from mggm.core.cohort.marginal import factorise
+from mggm.core.stats.gaussians import Mixture, log_kernel, normalise
+from mggm.core.stats.scaling import standardise
+from mggm.core.types import Floats, Ints
+
+_MAX_GENES = 2000
+"""Noise makes the precision matrices dense. Further genes are integrated out."""
+_FIDELITIES = np.linspace(1, 0.02, 50)
+
+
+@dataclass(frozen=True)
+class Alignment:
+    assignment: Assignment
+    fidelity: float
+    separation: float
+    """The cohort's variance between clusters over the reference's, on the axis where it is least.
+
+    NaN if the clusters overlap on every axis, so that their absence would not show.
+    """
+
+
+def own_scale(values: Floats, covariates: Floats, labels: Ints | None = None) -> Floats:
+    """Remove the covariates' effects, within `labels`, and give each gene mean 0 and variance 1.
+
+    Gaps stay, and a gene that does not vary becomes one.
+    """
+    highest, lowest = np.fmax.reduce(values, axis=0), np.fmin.reduce(values, axis=0)
+    genes = np.flatnonzero(highest > lowest)
+    kept = values[:, genes]
+    kept -= np.nanmean(kept, axis=0)
+    if covariates.size:
+        gaps, centred = np.isnan(kept), covariates - covariates.mean(axis=0)
+        trend = np.zeros_like(kept)
+        for _ in range(10 if gaps.any() else 1):  # each round cuts the error by the share of gaps
+            filled = np.where(gaps, trend, kept)
+            scaling = standardise(filled, np.arange(genes.size), centred, labels).scaling
+            trend = scaling.centre + centred @ scaling.effects
+        kept, genes = (kept - trend)[:, scaling.scale > 0], genes[scaling.scale > 0]
+    scaled = np.full(values.shape, np.nan)
+    scaled[:, genes] = kept / np.nanstd(kept, axis=0)
+    return scaled
+
+
+def align(mixture: Mixture, values: Floats) -> Alignment:
+    """Assign samples × genes from `own_scale`."""
+    genes = _most_telling(mixture, np.flatnonzero(~absent_genes(values)))
+    values, means = values[:, genes], mixture.means[:, genes]
+    loadings = mixture.all_loadings[genes]
+    covariances = [_covariance(mixture.precision(k), genes) for k in range(len(means))]
+    filled = np.nan_to_num(values)
+    filled /= filled.std(axis=0)
+    fidelity = _fidelity(mixture, means, covariances, loadings, filled)
+    noisy = [fidelity * matrix + (1 - fidelity) * np.eye(genes.size) for matrix in covariances]
+    carried = Mixture(
+        mixture.weights,
+        means * np.sqrt(fidelity),
+        [sparse.csr_matrix(np.linalg.inv(matrix)) for matrix in noisy],
+        np.array([-np.linalg.slogdet(matrix)[1] for matrix in noisy]),
+        factored=False,
+        df=mixture.df,
+        loadings=loadings * np.sqrt(fidelity),
+    )
+    return Alignment(assign(carried, values), fidelity, _separation(carried, noisy, filled))
+
+
+def _most_telling(mixture: Mixture, present: Ints) -> Ints:
+    between = mixture.weights @ (mixture.means - mixture.weights @ mixture.means) ** 2
+    return np.sort(present[np.argsort(-between[present], kind="stable")[:_MAX_GENES]])
+
+
+def _covariance(precision: sparse.csr_matrix, genes: Ints) -> Floats:
+    chosen = sparse.identity(precision.shape[0], format="csc")[:, genes]
+    return np.asarray(factorise(precision).solve(chosen.toarray())[genes])
+
+
+def _fidelity(
+    mixture: Mixture, means: Floats, covariances: list[Floats], loadings: Floats, values: Floats
+) -> float:
+    log_joint = np.empty((len(means), _FIDELITIES.size, len(values)))
+    for k, covariance in enumerate(covariances):
+        variances, axes = np.linalg.eigh(covariance + loadings @ loadings.T)
+        rotated, centre = values @ axes, means[k] @ axes
+        for step, fidelity in enumerate(_FIDELITIES):
+            noisy = fidelity * variances + 1 - fidelity
+            distances = (rotated - np.sqrt(fidelity) * centre) ** 2 @ (1 / noisy)
+            constant = np.log(mixture.weights[k]) - np.log(noisy).sum() / 2
+            log_joint[k, step] = constant + log_kernel(distances, centre.size, mixture.df)
+    return float(_FIDELITIES[normalise(log_joint)[1].sum(axis=1).argmax()])
+
+
+def _separation(mixture: Mixture, covariances: list[Floats], values: Floats) -> float:
+    """Compare variances along Fisher's axes, which have variance 1 within clusters."""
+    weights, loadings = mixture.weights, mixture.all_loadings
+    within = sum(weight * matrix for weight, matrix in zip(weights, covariances, strict=True))
+    offsets = (mixture.means - weights @ mixture.means).T * np.sqrt(weights)
+    pulled = linalg.solve(within + loadings @ loadings.T, offsets, assume_a="pos")
+    between, rotation = np.linalg.eigh(offsets.T @ pulled)
+    distinct = between > 1
+    if not distinct.any():
+        return np.nan
+    axes = pulled @ rotation[:, distinct] / between[distinct]
+    excess = np.atleast_2d(np.cov(values @ axes, rowvar=False)) - np.diag(1 / between[distinct])
+    return float(np.linalg.eigvalsh(excess)[0])

@@ -1,0 +1,204 @@
+"""Survival by cluster, in patients whose outcomes had no part in making the clusters."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from mggm._adata.covariates import Covariates, complete_column
+from mggm._adata.edges import gene_places
+from mggm._adata.fitted import store
+from mggm._adata.input import dense_columns, stored_matrix, writable
+from mggm._adata.outcome import Outcome, read_outcome
+from mggm._adata.slots import stored_fit
+from mggm._adata.stamp import stamp
+from mggm._adata.survival import compare_survival, follow_up, related_by
+from mggm._user.arguments import Seed, flag, integer, job_count, seed
+from mggm._user.messages import count
+from mggm.core.runtime.parallel import run_tasks
+from mggm.core.stats.survival import log_rank
+from mggm.core.types import Bools, Ints
+from mggm.pp import screen_survival
+from mggm.tl._fit import fit
+from mggm.tl._predict import predict
+from mggm.tl._refit import quiet_fits
+
+_NOT_REPEATED = frozenset({"layer", "mask_var", "all_scores", "rng"})
+
+
+def held_out_survival(
+    adata: AnnData,
+    *,
+    time: str | Sequence[str] = "os_time",
+    event: str = "os_event",
+    n_folds: int = 5,
+    key: str = "mggm",
+    rng: Seed = 0,
+    n_jobs: int | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Test the clusters' link to survival in held-out patients.
+
+    Where genes were screened for survival, `survival` gives a p-value that is far too small. Here,
+    for each fold, the screen and the fit are repeated on the other patients, the clusters are
+    ranked by those patients' death rates, and the fold's patients are assigned to them. The
+    log-rank test then compares the ranks within folds.
+
+    Parameters
+    ----------
+    adata
+        Fitted by `fit`. If its genes came from `mggm.pp.screen_survival`, it must still hold all
+        that were screened: choose with `mask_var="survival_selected"`, not by subsetting.
+    time, event
+        The `obs` columns of follow-up, read as by `mggm.pp.screen_survival`.
+    n_folds
+        The number of folds, and so of fits. Samples of one `block` of the fit stay together.
+    key
+        The fit.
+    rng
+        The seed of the folds and their fits.
+    n_jobs
+        How many cores to use; by default all. The result does not depend on it.
+    copy
+        Return a changed copy and leave `adata` alone.
+
+    Returns
+    -------
+    None, or the copy. With the default key it has:
+
+    `uns["mggm"]["held_out_survival"]`
+        The test, the table and the curves, as from `survival`.
+    `obs["mggm_risk"]`, `obs["mggm_fold"]`
+        Each patient's held-out cluster, from `"Risk 1"` (the lowest) up, and fold. Draw the curves
+        with `mggm.pl.survival(adata, key="mggm_risk")`.
+    """
+    n_folds, rng = integer("n_folds", n_folds, 2), seed(rng)
+    n_jobs, copy = job_count(n_jobs), flag("copy", copy)
+    stored = stored_fit(adata, key)
+    if (n_clusters := int(stored["n_clusters"])) == 1 or "groups" in stored["params"]:
+        raise ValueError(
+            "held-out survival needs clusters that the fit found itself, two or more; for known "
+            "groups, mggm.tl.survival is already fair"
+        )
+    outcome, block = read_outcome(adata, time, event, {}), related_by(adata, key)
+    recipe, generator = _recipe(adata, key), np.random.default_rng(rng)
+    blocks = np.arange(adata.n_obs)
+    if block is not None:
+        blocks = pd.factorize(complete_column(adata, block, "block"))[0]
+    folds = _deal(blocks, outcome, n_folds, generator)
+
+    tasks = [(folds == k, seed(generator)) for k in range(n_folds)]
+    with quiet_fits():
+        ranks = run_tasks(partial(_run_fold, recipe, outcome), tasks, n_jobs)
+        risk = np.concatenate(ranks)[np.argsort(np.argsort(folds, kind="stable"))]
+        name, strata = f"{key}_risk", f"{key}_fold"
+        names = [f"Risk {rank + 1}" for rank in range(n_clusters)]
+        columns = {name: pd.Categorical.from_codes(risk, names), strata: folds + 1}
+        result = compare_survival(follow_up(adata, columns), time, event, strata, name, block)
+
+    adata = writable(adata, copy=copy)
+    for column, values in columns.items():
+        adata.obs[column] = values
+    adata.uns[name] = {"survival": result}
+    params = {"n_folds": n_folds, "rng": rng, "screened": recipe.screen is not None}
+    whole = {**result, "params": result["params"] | params, "made_from": stamp(adata, key)}
+    store(adata, key, "held_out_survival", whole, copy=False)
+    return adata if copy else None
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    """What a fold repeats. The transforms saw no outcome, so they are left as they are."""
+
+    data: AnnData
+    """The values that were fitted, for all genes that could have been chosen."""
+    screen: dict[str, Any] | None
+    options: dict[str, Any]
+
+
+def _recipe(adata: AnnData, key: str) -> _Recipe:
+    stored, genes = stored_fit(adata, key), gene_places(adata, key)
+    params, genes, screen = stored["params"], genes[genes >= 0], None
+    layers = {}
+    if (name := _screen_key(adata, genes)) is not None:
+        record = adata.uns[name]
+        screen = {part: record["params"][part] for part in ("time", "event")}
+        screen |= {"covariates": _texts(record["covariates"]), "n_top": genes.size}
+        genes = np.flatnonzero(adata.var[f"{name}_pvalue"].notna())
+        if (layer := record["params"].get("layer")) != params.get("layer"):
+            layers[screen.setdefault("layer", "screened")] = stored_matrix(adata, layer)
+
+    covariates = _texts(params.get("covariates", []))
+    data = AnnData(
+        dense_columns(stored_matrix(adata, params.get("layer")), genes),
+        obs=follow_up(adata, {}).obs.drop(columns=key, errors="ignore"),
+        obsm={name: np.asarray(adata.obsm[name]) for name in covariates if name in adata.obsm},
+        layers={name: dense_columns(matrix, genes) for name, matrix in layers.items()},
+    )
+    options = {name: value for name, value in params.items() if name not in _NOT_REPEATED}
+    options |= {"n_clusters": int(stored["n_clusters"]), "covariates": covariates}
+    return _Recipe(data, screen, options | {"key_added": key})
+
+
+def _texts(names: Any) -> list[str]:
+    return [str(name) for name in np.ravel(names)]
+
+
+def _screen_key(adata: AnnData, fitted: Ints) -> str | None:
+    """The key of the screen for survival that chose the fit's genes, if one did."""
+    for name, record in adata.uns.items():
+        if not isinstance(record, Mapping) or str(record.get("step")) != "screen_survival":
+            continue
+        if f"{name}_selected" not in adata.var:
+            raise ValueError(f"var['{name}_selected'] is gone; run mggm.pp.screen_survival again")
+        if (selected := adata.var[f"{name}_selected"].to_numpy(bool)).all():
+            raise ValueError(
+                "adata has only the genes that mggm.pp.screen_survival selected, so the screen "
+                "cannot be repeated without the held-out patients; keep all genes, and fit with "
+                f"mask_var='{name}_selected'"
+            )
+        if selected[fitted].all():
+            return str(name)
+    return None
+
+
+def _deal(blocks: Ints, outcome: Outcome, n_folds: int, rng: np.random.Generator) -> Ints:
+    """Each sample's fold. Blocks stay whole, and the events are spread evenly."""
+    events = np.bincount(blocks[outcome.used], outcome.event, minlength=blocks.max() + 1)
+    if (with_events := int(np.count_nonzero(events))) < n_folds:
+        raise ValueError(
+            f"{count(with_events, 'patient has', 'patients have')} an event, which is too few for "
+            f"n_folds={n_folds}; use fewer folds"
+        )
+    order = np.lexsort((rng.random(events.size), events))
+    return np.asarray(np.argsort(order)[blocks] % n_folds)
+
+
+def _run_fold(recipe: _Recipe, outcome: Outcome, task: tuple[Bools, int], threads: int) -> Ints:
+    """The held-out samples' clusters, ranked by their death rates in the other samples."""
+    (held_out, rng), key = task, recipe.options["key_added"]
+    train, test, genes = recipe.data[~held_out].copy(), recipe.data[held_out].copy(), None
+    try:
+        if recipe.screen is not None:
+            screen_survival(train, **recipe.screen)
+            genes = "survival_selected"
+        fit(train, mask_var=genes, rng=rng, n_jobs=threads, progress=False, **recipe.options)
+        for name, levels in Covariates.from_arrays(train.uns[key]["model"]).levels.items():
+            if levels:  # a rare level that only this fold has takes the commonest one's effect
+                own = test.obs[name].astype(str)
+                test.obs[name] = own.where(own.isin(levels), str(train.obs[name].mode()[0]))
+        predict(test, train, key=key)
+    except ValueError as error:
+        raise ValueError(
+            f"a run on {train.n_obs:,} of the samples failed; a larger n_folds may cure it: {error}"
+        ) from error
+    labels = train.obs[key].cat.codes.to_numpy(np.int64)[outcome.used[~held_out]]
+    known = ~held_out[outcome.used]
+    deaths = log_rank(outcome.time[known], outcome.event[known], labels, np.zeros_like(labels))
+    rates, at_risk = np.ones(int(train.uns[key]["n_clusters"])), np.flatnonzero(deaths.expected)
+    rates[at_risk] = deaths.observed[at_risk] / deaths.expected[at_risk]
+    return np.asarray(np.argsort(np.argsort(rates, kind="stable"))[test.obs[key].cat.codes])

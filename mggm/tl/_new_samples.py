@@ -1,0 +1,131 @@
+"""Find a fit's genes in new samples, and read their values as the fit read its own."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from mggm._adata.edges import gene_places
+from mggm._adata.input import check_finite, dense_columns, stored_matrix
+from mggm._adata.slots import is_fit, stored_fit
+from mggm._adata.steps import preparation, transforms
+from mggm._adata.symbols import Texts, find_genes, gene_symbols, texts
+from mggm._user.messages import UnknownKeyError, count, some, warn
+from mggm.core.types import Floats, Ints
+from mggm.pp.replay import repeat_steps
+
+_ENOUGH_GENES = 30
+_ENOUGH_SHARE = 0.2
+"""Either suffices. The probabilities stay true with fewer, but the cause is then more likely to
+be a mistake, such as two kinds of gene names."""
+
+
+def holds_fit(new: AnnData, name: str, stored: dict[str, Any]) -> bool:
+    """Tell whether `new.uns[name]` is this very fit."""
+    own = new.uns.get(name)
+    return is_fit(own) and np.array_equal(own["model"]["means"], stored["model"]["means"])
+
+
+def fitted_places(reference: AnnData, key: str) -> Ints:
+    """Where the reference has each fitted gene now; −1 if that is not known."""
+    try:
+        return gene_places(reference, key)
+    except ValueError:
+        return np.full(np.size(stored_fit(reference, key)["model"]["genes"]), -1)
+
+
+def fitted_names(reference: AnnData, key: str) -> Texts:
+    """The reference's present names, and those at the time of the fit for genes that it lost."""
+    names = texts(np.ravel(stored_fit(reference, key)["model"]["genes"]))
+    places = fitted_places(reference, key)
+    names[places >= 0] = texts(reference.var_names[places[places >= 0]])
+    if (repeated := pd.Index(names).duplicated()).any():
+        raise ValueError(
+            f"the reference repeats gene names ({some(names[repeated])}), so genes can't be "
+            "matched; call var_names_make_unique() on both objects"
+        )
+    return names
+
+
+def read_values(
+    new: AnnData, reference: AnnData, key: str, layer: str | None, *, other_platform: bool
+) -> Floats:
+    """Return samples × fitted genes, with NaN for absent genes and gaps."""
+    if not new.n_obs:
+        raise ValueError("new has no samples; loosen the filter that chose them")
+    stored, places = stored_fit(reference, key), fitted_places(reference, key)
+    genes, lost = fitted_names(reference, key), places < 0
+    # Size factors need all the reference's genes; fitted ones that it has lost come after them.
+    places[lost] = reference.n_vars + np.arange(lost.sum())
+    columns = _match(new, reference, genes[lost], places)
+    if not (found := columns[places] >= 0).any():
+        raise ValueError(
+            f"new ({some(new.var_names, 3)}) has none of the fit's genes ({some(genes, 3)}); use "
+            "the same kind of gene names, or put the other kind in var['symbol']"
+        )
+
+    fitted_layer = stored["params"].get("layer")
+    start, steps = transforms(reference, fitted_layer)
+    own_layer = preparation(new) and not any(holds_fit(new, name, stored) for name in new.uns)
+    ready = fitted_layer is None or (fitted_layer in new.layers and not (steps and own_layer))
+    if layer is not None or ready:
+        matrix = stored_matrix(new, fitted_layer if layer is None else layer)
+        values = np.full((new.n_obs, genes.size), np.nan)
+        values[:, found] = dense_columns(matrix, columns[places[found]])
+    elif steps and not lost.any():
+        measured = start if start is not None and start in new.layers else None
+        how: dict[str, Any] = {"layer": measured, "other_platform": other_platform}
+        values = repeat_steps(new, reference, columns, fitted_layer=fitted_layer, **how)[:, places]
+    else:
+        raise UnknownKeyError(
+            f"the fit read layers[{fitted_layer!r}], which new doesn't have; transform new in the "
+            "same way, or set layer to the one that holds such values"
+        )
+    check_finite(values, genes.tolist(), allow_missing=True)
+    return values
+
+
+def _match(new: AnnData, reference: AnnData, lost: Texts, fitted: Ints) -> Ints:
+    """For the reference's genes and then the `lost` ones, their one column in `new`, or −1."""
+    names, symbols = np.r_[texts(reference.var_names), lost], gene_symbols(reference)
+    own = texts(new.var_names)
+    if repeated := sorted(set(own[pd.Index(own).duplicated()]) & set(names[fitted])):
+        raise ValueError(
+            f"new repeats {count(len(repeated), 'gene name')} of the fit ({some(repeated)}); keep "
+            "one gene of each name"
+        )
+    matches = find_genes(new, names)
+    for gene, by_symbol in enumerate([] if symbols is None else find_genes(new, symbols)):
+        matches[gene] = matches[gene] or by_symbol
+    columns = np.array([match[0] if len(match) == 1 else -1 for match in matches])
+    claimed = pd.Index(columns).duplicated(keep=False) & (np.append(own, "")[columns] != names)
+    columns[claimed] = -1
+    if unclear := [names[gene] for gene in fitted if matches[gene] and columns[gene] < 0]:
+        warn(
+            f"{count(len(unclear), 'gene')} of the fit ({some(unclear)}) cannot be matched one to "
+            "one, and count as absent; keep one gene of each symbol and id"
+        )
+    return columns
+
+
+def check_coverage(values: Floats, genes: Texts, samples: pd.Index) -> None:
+    """Count what is absent or missing: with a warning, or an error if too little is left."""
+    gaps = np.isnan(values)
+    absent, least = gaps.all(axis=0), int(np.ceil(min(_ENOUGH_GENES, _ENOUGH_SHARE * genes.size)))
+    lacks = f"new lacks {absent.sum():,} of the fit's {genes.size:,} genes ({some(genes[absent])})"
+    if (~absent).sum() < least:
+        raise ValueError(
+            f"{lacks}, which leaves too few: {least} are needed; use the same kind of gene names, "
+            "or fit the reference again on the genes that both have"
+        )
+    if (empty := (~gaps).sum(axis=1) < least).any():
+        raise ValueError(
+            f"{count(int(empty.sum()), 'sample has', 'samples have')} values for too few of the "
+            f"fit's genes, under {least} ({some(samples[empty])}); drop those samples"
+        )
+    faults = [lacks] if absent.any() else []
+    if n_gaps := int(gaps[:, ~absent].sum()):
+        faults.append(f"{'' if faults else 'new '}has {count(n_gaps, 'missing value')}")
+    if faults:
+        warn(f"{' and '.join(faults)}; the clusters rest on the values that are there")

@@ -1,6 +1,7 @@
-"""Time `mggm.read` against `pandas.read_csv`, and the refusal of a file past the size limit."""
+"""Time `mggm.read` against pandas: `python benchmarks/read.py [tables|folders]`."""
 
 import gzip
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -15,6 +16,18 @@ import mggm
 
 N_GENES, N_SAMPLES, REPEATS = 20_000, 1_000, 3
 FORMATS = {"counts": "%d", "4 decimals": "%.4f", "15 digits": "%.15g"}
+FOLDER_GENES = 60_000
+PROGRAMS = {
+    "HTSeq": ("", "{id}\t{n}\n", 1),
+    "STAR": ("N_unmapped\t9\t9\t9\n", "{id}\t{n}\t{half}\t{half}\n", 1),
+    "GDC": (
+        "# gene-model: GENCODE v36\ngene_id\tgene_name\tgene_type\tunstranded\tstranded_first\t"
+        "stranded_second\ttpm_unstranded\tfpkm_unstranded\tfpkm_uq_unstranded\n",
+        "{id}\tG{j}\tprotein_coding\t{n}\t{half}\t{half}\t{half}.1234\t1.2345\t1.2345\n",
+        3,
+    ),
+}
+"""What stands above the genes, a gene's row, and the column of the counts."""
 
 
 def seconds(function: Callable[[], object]) -> np.ndarray:
@@ -37,7 +50,43 @@ def refuse(path: Path) -> None:
         raise AssertionError(f"{path} was not refused")
 
 
-def main() -> None:
+def write_folder(folder: Path, program: str) -> None:
+    """Write ten different files, and link the other names to them."""
+    header, row, _ = PROGRAMS[program]
+    rng = np.random.default_rng(0)
+    for i in range(N_SAMPLES):
+        path = folder / f"sample{i}.tsv"
+        if i >= 10:
+            path.hardlink_to(folder / f"sample{i % 10}.tsv")
+            continue
+        counts = rng.poisson(2 ** rng.normal(5, 3, FOLDER_GENES)).tolist()
+        rows = (
+            row.format(id=f"ENSG{j:011}.1", j=j, n=n, half=n // 2) for j, n in enumerate(counts)
+        )
+        path.write_text(header + "".join(rows))
+
+
+def pandas_loop(folder: Path, program: str) -> pd.DataFrame:
+    """Read only the ids and the counts, which is the quickest way."""
+    header, _, column = PROGRAMS[program]
+    read = partial(pd.read_csv, sep="\t", header=None, skiprows=header.count("\n"), index_col=0)
+    columns = {path.stem: read(path, usecols=[0, column])[column] for path in folder.iterdir()}
+    return pd.DataFrame(columns)
+
+
+def time_folders() -> None:
+    print("| Files | `mggm.read` | pandas loop | Ratio | Ratio of CPU times |")
+    print("|" + " --- |" * 5)
+    for program in PROGRAMS:
+        with tempfile.TemporaryDirectory() as name:
+            write_folder(Path(name), program)
+            ours = seconds(partial(mggm.read, name))
+            theirs = seconds(partial(pandas_loop, Path(name), program))
+        wall, cpu = ours / theirs
+        print(f"| {program} | {ours[0]:.0f} s | {theirs[0]:.0f} s | {wall:.1f} | {cpu:.1f} |")
+
+
+def time_tables() -> None:
     logs = np.random.default_rng(0).normal(7, 2, (N_GENES, N_SAMPLES))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "table.tsv")
@@ -62,4 +111,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    {"tables": time_tables, "folders": time_folders}[sys.argv[1] if sys.argv[1:] else "tables"]()

@@ -34,7 +34,7 @@ _OF_GENES = _words(
 
 _OF_SAMPLES = _words(
     r"(?:sample|patient|case|subject|donor|participant|cell|animal|mouse)(?:~(?:id|no|nr|number))?"
-    r"|age(?:[\W_]+(?:at|in|years|days).*)?|sex|gender|bmi|weight|batch|plate|lane|run|replicate"
+    r"|age(?:[\W_]+(?:at|in|years|days).*)?|sex|gender|bmi|weight|batch|plate|lane|replicate"
     r"|(?:tumou?r~)?(?:stage|grade|size|purity)|class|label|target|group|cluster|subtype|condition"
     r"|treatment|dose|response|outcome|diagnosis|cohort|time(?:~point)?|event|(?:vital~)?status"
     r"|(?:os|pfs|pfi|dfs|dfi|dss|rfs|efs|(?:overall~)?survival)~(?:time|event|status|months|days)"

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,15 @@ import pandas as pd
 from mggm._adata.headings import names_ids
 from mggm._adata.storable import storable_name, unique_names
 from mggm._user.messages import some
-from mggm.io._numbers import MISSING, Notation, detect_notation, looks_numeric, warn_of_thousands
+from mggm.io._numbers import (
+    MISSING,
+    NULL,
+    Notation,
+    detect_notation,
+    looks_numeric,
+    warn_of_code,
+    warn_of_thousands,
+)
 from mggm.io._source import Source
 
 _NOT_RECORDED = re.compile(
@@ -20,6 +29,9 @@ _NOT_RECORDED = re.compile(
 
 _NO_NUMBER = re.compile(r"unknown|not (?:reported|available)|missing|none|n\.?[ad]\.?|[-–.?]", re.I)
 """Missing among numbers, but a category among text."""
+
+_GENOTYPE = re.compile(r"geno|allele|variation|mutation|knock|gst[mt]1", re.IGNORECASE)
+"""Where `null` is a finding."""
 
 _LIST = re.compile(r"\d+(?:[;|]\d+)+")
 """Several numbers in a cell, such as the exon starts of featureCounts."""
@@ -40,6 +52,18 @@ class Column:
     rows: list[int]
     """The row of the file that each cell came from."""
 
+    def take(self, positions: Sequence[int | None]) -> "Column":
+        """Return these cells, and an empty one for each None."""
+        return Column(
+            self.name,
+            ["" if i is None else self.cells[i] for i in positions],
+            [0 if i is None else self.rows[i] for i in positions],
+        )
+
+
+def is_recorded(cell: str) -> bool:
+    return cell not in MISSING and not _NOT_RECORDED.fullmatch(cell)
+
 
 def _check_spellings(source: Source, column: Column, present: set[str]) -> None:
     first: dict[str, str] = {}
@@ -55,8 +79,18 @@ def _check_spellings(source: Source, column: Column, present: set[str]) -> None:
             return
 
 
+def _is_coded(column: Column, present: set[str]) -> bool:
+    """Whether these are a few numbered classes, of which some have a letter: 1, 2, 3a, 3b."""
+    return len(present) <= _FEW_CATEGORIES and all(
+        cell.isdigit() or (re.match(r"\d+[A-Za-z]", cell) and column.cells.count(cell) > 2)
+        for cell in present
+    )
+
+
 def _typed(source: Source, column: Column, notation: Notation) -> object:
-    present = {c for c in set(column.cells) if c not in MISSING and not _NOT_RECORDED.fullmatch(c)}
+    present = set(filter(is_recorded, set(column.cells)))
+    if _GENOTYPE.search(column.name) and not all(map(looks_numeric, present)):
+        present |= NULL.intersection(column.cells)
     text = pd.Categorical([cell if cell in present else None for cell in column.cells])
     if present and {cell.lower() for cell in present} <= {"true", "false"}:
         truth = [cell.capitalize() if cell in present else None for cell in column.cells]
@@ -67,7 +101,7 @@ def _typed(source: Source, column: Column, notation: Notation) -> object:
     odd = {cell for cell, value in numbers.items() if value is None}
     if odd:
         mostly = sum(map(looks_numeric, column.cells)) > _MOSTLY * len(column.cells)
-        if mostly and not all(map(_LIST.fullmatch, odd)):
+        if mostly and not all(map(_LIST.fullmatch, odd)) and not _is_coded(column, present):
             at = next(i for i, cell in enumerate(column.cells) if cell in odd)
             source.warn(
                 f"the column was kept as text: {notation.objection(column.cells[at])}",
@@ -84,6 +118,7 @@ def _typed(source: Source, column: Column, notation: Notation) -> object:
             warn_of_thousands(source, cell, row, repr(column.name))
             break
     values = np.array([numbers.get(cell, np.nan) for cell in column.cells], dtype=np.float64)
+    warn_of_code(source, values, repr(column.name))
     whole = np.all(np.abs(values) < _EXACT_INTEGERS) and np.all(values == np.round(values))
     return values.astype(np.int64) if whole else values
 

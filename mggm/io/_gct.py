@@ -2,11 +2,22 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from mggm.io._columns import Column
-from mggm.io._matrix import Matrix, split_matrix
+from mggm.io._matrix import Matrix, declared_roles, split_matrix
+from mggm.io._numbers import missing_code
 from mggm.io._rows import Sheet
 from mggm.io._source import Source
 from mggm.io._table import Table, check_ending, fit_width
+
+_NO_VALUE = -666
+"""How the Connectivity Map's tools write a missing value."""
+
+
+def _without_marks(columns: list[Column]) -> list[Column]:
+    marks = {f"{_NO_VALUE}", f"{_NO_VALUE:.1f}"}
+    return [replace(c, cells=["" if cell in marks else cell for cell in c.cells]) for c in columns]
 
 
 def is_gct(sheet: Sheet) -> bool:
@@ -43,6 +54,14 @@ def gct_matrix(source: Source, sheet: Sheet) -> Matrix:
     ]
     table = Table(["id", *names[1:]], header.number, rows[n_sample_labels:], sheet.separator)
     check_ending(source, sheet, table, numbers=True)
-    matrix = split_matrix(source, table, list(range(start)), 0)
-    columns = replace(matrix.columns, annotations=annotations)
-    return replace(matrix, columns=columns, format=f"GCT {version}")
+    matrix = split_matrix(source, table, declared_roles(table.names, start))
+    # Old arrays have true values around -666.
+    if missing_code(matrix.values) == _NO_VALUE:
+        source.note(f"read {_NO_VALUE} as missing")
+        matrix.values[matrix.values == _NO_VALUE] = np.nan
+    return replace(
+        matrix,
+        rows=replace(matrix.rows, annotations=_without_marks(matrix.rows.annotations)),
+        columns=replace(matrix.columns, annotations=_without_marks(annotations)),
+        format=f"GCT {version}",
+    )

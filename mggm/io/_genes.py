@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._adata.headings import names_ids
 from mggm._adata.input import dense_columns, stored_matrix
 from mggm._adata.storable import unique_names
 from mggm._user.messages import count, some
+from mggm.io._columns import Column
 from mggm.io._ids import check_unique
 from mggm.io._matrix import Axis
+from mggm.io._numbers import MISSING
 from mggm.io._source import Source
 
 REPEAT_RULES = ("error", "rename", "sum", "mean", "highest")
@@ -26,6 +29,9 @@ _DATE = re.compile(
 )
 _SERIAL = re.compile(r"3[6-9]\d{3}|4\d{4}")
 """Excel's day numbers for the years 1998 to 2036."""
+
+_NO_NAME = MISSING | {"-", "--", "---", ".", "?", "0", "None", "none", "unknown", "Unknown", "-666"}
+"""What annotation tools write for a gene that has no symbol."""
 
 _FEW = 0.05
 """Where under this share of names are numbers, they are not Entrez ids."""
@@ -46,17 +52,37 @@ def warn_of_dates(source: Source, names: list[str], places: list[str]) -> None:
         )
 
 
+def _stand_ins(names: list[str]) -> set[str]:
+    """Return the repeated names that say nothing of which gene a row is: `NA`, or `1-Mar`."""
+    repeated = (name for name, number in Counter(names).items() if number > 1)
+    return {name for name in repeated if name in _NO_NAME or _DATE.fullmatch(name)}
+
+
+def _spare_ids(axis: Axis) -> Column | None:
+    """Choose the annotation that best tells the rows apart, if any does."""
+    ids = [c for c in axis.annotations if names_ids(c.name)] or [
+        c for c in axis.annotations[:1] if 2 * len(set(c.cells)) > len(c.cells)
+    ]
+    return max(ids, key=lambda column: len(set(column.cells) - _NO_NAME), default=None)
+
+
 def complete_names(source: Source, axis: Axis, what: str) -> list[str]:
-    """Fill empty names from the first annotation, as cBioPortal's Entrez ids allow."""
+    """Name the genes that have no name of their own after an id, as cBioPortal's tables allow."""
     names = list(axis.names)
-    spare = axis.annotations[0] if axis.annotations and what == "gene" else None
-    empty = [i for i, name in enumerate(names) if not name]
-    for i in empty:
-        if spare is None or not spare.cells[i]:
-            raise source.error(f"the {what} in {axis.places[i]} has no name; name or remove it")
-        names[i] = spare.cells[i]
-    if empty and spare:
-        source.note(f"named {count(len(empty), 'gene')} with no name after column {spare.name!r}")
+    if what == "gene" and (spare := _spare_ids(axis)):
+        nameless = {""} | (_stand_ins(names) & _NO_NAME)
+        filled = [
+            i for i, n in enumerate(names) if n in nameless and spare.cells[i] not in _NO_NAME
+        ]
+        for i in filled:
+            names[i] = spare.cells[i]
+        if filled:
+            source.note(
+                f"named {count(len(filled), 'gene')} with no name after column {spare.name!r}"
+            )
+    if "" in names:
+        place = axis.places[names.index("")]
+        raise source.error(f"the {what} in {place} has no name; name or remove it")
     return names
 
 
@@ -67,8 +93,15 @@ def resolve_repeats(
     if rule == "error":
         cure = 'say what to do with repeated_genes="rename" (or "sum", "mean", "highest")'
         check_unique(source, names, places, "gene", cure)
+    unique = unique_names(names)
+    if rule != "rename" and (apart := _stand_ins(names)):
+        source.warn(
+            f"the rows called {some(map(repr, sorted(apart)))} may be different genes, so they "
+            "were numbered and not merged; name or remove them"
+        )
+        names = [new if old in apart else old for old, new in zip(names, unique, strict=True)]
     repeated = [name for name, number in Counter(names).items() if number > 1]
-    if list(adata.var_names) != (unique := unique_names(names)):
+    if list(adata.var_names) != unique:
         adata.var_names = pd.Index(unique, dtype=object)
     if not repeated:
         return adata

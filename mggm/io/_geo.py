@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
+from mggm._user.messages import some
 from mggm.io._columns import Column
-from mggm.io._matrix import Matrix, split_matrix
-from mggm.io._rows import SAMPLE_ROWS, Sheet
+from mggm.io._matrix import Matrix, declared_roles, split_matrix
+from mggm.io._rows import GEO_MARKS, SAMPLE_ROWS, Sheet
 from mggm.io._source import Source
 from mggm.io._table import Table, fit_width
 
@@ -13,8 +14,16 @@ _PREFIX = "!Sample_"
 
 
 def is_geo(sheet: Sheet) -> bool:
-    marks = ("!Series_", _PREFIX, "!series_matrix")
-    return any(row.text.startswith(marks) for row in sheet.rows[:SAMPLE_ROWS])
+    return any(row.text.startswith(GEO_MARKS) for row in sheet.rows[:SAMPLE_ROWS])
+
+
+def _characteristics(label: str, cell: str) -> list[tuple[str, str]]:
+    """Return the tags of a cell, each with its value. Older series put several in one cell."""
+    channel = label.removeprefix("characteristics").removesuffix("_ch1")
+    parts = cell.split(";")
+    parts = parts if all(": " in part for part in parts) else [cell]
+    pairs = (part.partition(":") for part in parts)
+    return [(tag.strip() + channel, value.strip()) for tag, _, value in pairs]
 
 
 def sample_annotations(source: Source, sheet: Sheet) -> list[Column]:
@@ -24,24 +33,32 @@ def sample_annotations(source: Source, sheet: Sheet) -> list[Column]:
     if accessions is None:
         raise source.error(f"there is no {_PREFIX}{ACCESSION} line, so the file looks truncated")
     samples = accessions.filled()[1:]
-    columns: dict[str, Column] = {ACCESSION: Column(ACCESSION, [""] * len(samples), [])}
+    # Keyed by name, and by whether the submitter chose it.
+    columns = {(ACCESSION, False): Column(ACCESSION, [""] * len(samples), [])}
     for row in fit_width(source, lines, ["", *samples]):
         label, *cells = row.cells()
         label = label.removeprefix(_PREFIX)
         for i, cell in enumerate(cells):
             # A sample that lacks a characteristic has its later ones on earlier lines, so each
             # cell goes by its own tag.
-            name, value = label, cell
-            if label.startswith("characteristics") and ":" in cell:
-                tag, _, value = cell.partition(":")
-                name = tag.strip() + label.removeprefix("characteristics").removesuffix("_ch1")
-            if value := value.strip():
-                if name not in columns:
-                    columns[name] = Column(name, [""] * len(samples), [])
-                known = columns[name].cells
-                known[i] = f"{known[i]}; {value}" if known[i] else value
-                if not columns[name].rows:
-                    columns[name].rows.extend([row.number] * len(samples))
+            tagged = label.startswith("characteristics") and ":" in cell
+            for name, value in _characteristics(label, cell) if tagged else [(label, cell)]:
+                if not value:
+                    continue
+                if (name, tagged) not in columns:
+                    columns[name, tagged] = Column(name, [""] * len(samples), [])
+                column = columns[name, tagged]
+                known = column.cells[i]
+                column.cells[i] = f"{known}; {value}" if known and known != value else value
+                if not column.rows:
+                    column.rows.extend([row.number] * len(samples))
+    taken = [name for name, tagged in columns if not tagged and (name, True) in columns]
+    for name in taken:
+        columns[name, False] = replace(columns[name, False], name=f"geo_{name}")
+    if taken:
+        source.note(
+            f"GEO's own {some(taken)} got 'geo_' in front, as a characteristic has the name"
+        )
     return list(columns.values())
 
 
@@ -61,7 +78,7 @@ def geo_matrix(source: Source, sheet: Sheet) -> Matrix:
         )
     names = rows[0].filled()
     table = Table(names, rows[0].number, fit_width(source, rows[1:], names), sheet.separator)
-    matrix = split_matrix(source, table, [0], 0)
+    matrix = split_matrix(source, table, declared_roles(names, 1))
     accessions, *annotations = sample_annotations(source, sheet)
     if accessions.cells != matrix.columns.names:
         raise source.error(

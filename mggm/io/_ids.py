@@ -9,7 +9,11 @@ from mggm.io._source import Source
 
 _BARCODE = re.compile(r"(TCGA-\w\w-\w{4})(?:-(\d\d)[A-Z]?(?:-[\w-]*)?)?", re.ASCII)
 _FILE_ENDING = re.compile(
-    r"(?:[._-]?(?:sorted|dedup|aligned|sortedByCoord|out))*\.(?:bam|sam|cram|cel)(?:\.gz)?$", re.I
+    r"(?:(?:[._-]?(?:sorted|dedup|aligned|sortedByCoord|out))*\.(?:bam|sam|cram|cel|raw|mzml)"
+    r"|[._-]?(?:ReadsPerGene\.out\.tab|quant(?:\.genes)?\.sf|abundance\.tsv)"
+    r"|(?:[._-](?:rna_seq|augmented|star|htseq|rsem|genes?|isoforms|(?:feature|raw|read)?counts?"
+    r"|fpkm|uq|abund))*\.(?:txt|tsv|csv|tab|counts?|htseq|results|sf))(?:\.(?:gz|bz2|xz))?$",
+    re.IGNORECASE,
 )
 SAMPLE_TYPE = "tcga_sample_type"
 _KINDS = {
@@ -44,10 +48,16 @@ def barcode(name: str) -> Barcode | None:
     return parts and Barcode(text, parts[1], parts[2] or "")
 
 
+def file_stem(name: str) -> str | None:
+    """Return the sample's part of the name of a pipeline's file, or None for any other name."""
+    ending = _FILE_ENDING.search(name)
+    return ending and re.split(r"[/\\]", name[: ending.start()])[-1]
+
+
 def _as_r_would(name: str) -> str:
     """Reduce a name to what survives R's `make.names`, without a file's folder and ending."""
-    if _FILE_ENDING.search(name):
-        name = _FILE_ENDING.sub("", re.split(r"[/\\]", name)[-1])
+    name = file_stem(name) or name
+    name = re.sub(r"^(GSM\d+)[\W_].*", r"\1", name)  # as GEO names supplementary files
     return re.sub(r"\W", ".", re.sub(r"^X(?=[\d\W_])", "", name)).casefold()
 
 
@@ -111,9 +121,10 @@ def sample_types(source: Source, samples: list[str]) -> list[str | None] | None:
             "own and to count a patient's survival twice, so consider keeping only the samples "
             f"whose {SAMPLE_TYPE} is primary"
         )
-    elif repeats := [p for p, n in Counter(c.patient for c in codes.values()).items() if n > 1]:
+    alike = Counter((codes[name].patient, kind) for name, kind in kinds.items())
+    if repeats := list(dict.fromkeys(patient for (patient, _), n in alike.items() if n > 1)):
         source.warn(
-            f"{count(len(repeats), 'patient has', 'patients have')} several samples "
+            f"{count(len(repeats), 'patient has', 'patients have')} several samples of a kind "
             f"({some(repeats, 3)}), which are not independent; consider keeping one each"
         )
     return [kinds.get(name) for name in samples] if kinds else None

@@ -1,42 +1,18 @@
 """Read a table of numbers with names along both sides, and any annotation columns beside it."""
 
-import re
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 
-from mggm._adata.headings import names_ids
+from mggm._adata.headings import is_unassigned, names_ids, summaries
+from mggm._adata.measures import is_measure
 from mggm._user.messages import count, some
 from mggm.core.types import Floats
 from mggm.io._columns import Column
 from mggm.io._numbers import MISSING, looks_numeric, parse_numbers
+from mggm.io._roles import Roles, assign_roles, is_text, report_annotations
 from mggm.io._rows import SAMPLE_ROWS, Row, Sheet, tidy
 from mggm.io._source import Source
 from mggm.io._table import Table, check_ending, find_table
-
-_ANNOTATION = re.compile(
-    r"chr|chrom|chromosome(?:.name)?|seqnames|strand|(?:start|end|stop)(?:.position)?|width"
-    r"|(?:gene.?|effective.|transcript.)?length|description|(?:gene.)?(?:bio)?type|cytoband",
-    re.IGNORECASE,
-)
-"""Columns of featureCounts, RSEM and BioMart that describe genes, though some hold numbers."""
-
-_SUMMARY = re.compile(
-    r"(?:(?:grand )?totals?|sum|summe|gesamt|(?:base|row.?)?means?|average|median"
-    r"|log2?.?(?:fc|fold.?change)|lfcse|(?:adj.)?p.?val(?:ue)?|p.?adj|q.?value|fdr):?",
-    re.IGNORECASE,
-)
-"""What people and programs add beside or below the values."""
-
-_UNASSIGNED = re.compile(
-    r"__(?:no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"
-    r"|N_(?:unmapped|multimapping|noFeature|ambiguous)"
-)
-"""The rows in which HTSeq and STAR count reads that belong to no gene."""
-
-_COUNTERS = frozenset(["", "x", "unnamed: 0", "index"])
-"""What R and pandas call the row numbers that they write."""
-
-_TEXT_SHARE = 0.9
-"""A column of symbols may hold a few that look like numbers, such as Excel's date serials."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +35,8 @@ class Matrix:
     separator: str = "\t"
     format: str | None = None
     """The format's name, if it is one that always has genes in rows."""
-    named_rows: bool = True
+    heading: str | None = ""
+    """What stands above the rows' names. None if the rows have no names."""
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -69,57 +46,12 @@ def _is_data(cells: list[str]) -> bool:
     )
 
 
-def _is_text(cells: list[str]) -> bool:
-    # Spreadsheet errors such as #DIV/0! stand where numbers should.
-    present = [cell for cell in cells if cell not in MISSING]
-    words = sum(not looks_numeric(cell) and not cell.startswith("#") for cell in present)
-    return words > _TEXT_SHARE * len(present)
-
-
-def _label_columns(table: Table, sample: list[list[str]]) -> list[int]:
-    """Find the columns that aren't values: by name anywhere, by content only at the sides."""
-
-    def cells(j: int) -> list[str]:
-        return [tidy(row[j]) for row in sample]
-
-    def by_name(j: int) -> bool:
-        name = table.names[j]
-        if not name:
-            return not any(cells(j))
-        # A sample may be called `ref` or `sample`; a numeric gene id says which kind it is.
-        gene_id = names_ids(name) and re.search("gene|entrez|probe|^id$", name, re.I) is not None
-        return gene_id or bool(_ANNOTATION.fullmatch(name) or _SUMMARY.fullmatch(name))
-
-    labels = {j for j in range(len(table.names)) if by_name(j)}
-    for side in (range(1, len(table.names)), range(len(table.names) - 1, 0, -1)):
-        for j in side:
-            if j not in labels and not _is_text(cells(j)):
-                break
-            labels.add(j)
-    return sorted(labels - {0})
-
-
-def _id_column(source: Source, table: Table, first: list[str], labels: list[int]) -> int | None:
-    """Choose the column that names the rows, or None if the table is all values."""
-    name = table.names[0]
-    named = [j for j in labels if names_ids(table.names[j])]
-    if not all(looks_numeric(cell) or cell in MISSING for cell in first):
-        return 0
-    if name.lower() in _COUNTERS:
-        counts_rows = first in ([str(i + k) for i in range(len(first))] for k in (0, 1))
-        return next(iter(named or labels), 0) if counts_rows or named else 0
-    if names_ids(name):
-        return 0
-    if named:
-        return named[0]
-    if not all(map(str.isdigit, first)) or len(set(first)) < len(first):
-        return None
-    source.warn(
-        "the first column holds whole numbers, which were taken as the rows' names; "
-        "if they are values, add a column of names",
-        column=repr(name),
-    )
-    return 0
+def check_values(source: Source, names: list[str], roles: Roles) -> None:
+    if not roles.values:
+        raise source.error(
+            f"no column holds numbers (the columns are {some(map(repr, names))}); check "
+            "that this is the expression table, with tabs, commas or semicolons between cells"
+        )
 
 
 def _check_header(source: Source, table: Table, positions: list[int]) -> None:
@@ -143,19 +75,21 @@ def _check_header(source: Source, table: Table, positions: list[int]) -> None:
     )
 
 
-def split_matrix(source: Source, table: Table, labels: list[int], key: int | None) -> Matrix:
-    """Parse all columns but `labels`, of which `key` names the rows and the others annotate."""
-    positions = sorted(set(range(len(table.names))) - set(labels))
-    if not positions:
-        raise source.error(
-            f"no column holds numbers (the columns are {some(map(repr, table.names))}); check "
-            "that this is the expression table, with tabs, commas or semicolons between cells"
-        )
+def declared_roles(names: list[str], start: int) -> Roles:
+    """The roles in a format that has the ids first and the values from column `start` on."""
+    return Roles(0, list(range(1, start)), dict(list(enumerate(names))[start:]))
+
+
+def split_matrix(source: Source, table: Table, roles: Roles) -> Matrix:
+    """Parse the values, and keep the names and annotations as text."""
+    check_values(source, table.names, roles)
+    positions = list(roles.values)
     _check_header(source, table, positions)
-    # Splitting no further than the last label leaves the numbers in one piece.
-    reach = max(labels, default=-1) + 1
+    # Splitting no further than the last other column leaves the numbers in one piece.
+    reach = max(set(range(len(table.names))) - set(positions), default=-1) + 1
     kept = [j for j in positions if j < reach] + [reach] * (reach < len(table.names))
     numbers = [row.number for row in table.rows]
+    labels = [j for j in (roles.key, *roles.annotations) if j is not None]
     columns = {j: Column(table.names[j], [], numbers) for j in labels}
     rows = []
     for row in table.rows:
@@ -163,26 +97,46 @@ def split_matrix(source: Source, table: Table, labels: list[int], key: int | Non
         for j, column in columns.items():
             column.cells.append(tidy(parts[j]))
         rows.append(Row(row.number, "\t".join([parts[j] for j in kept])))
-    names = [table.names[j] for j in positions]
-    row_names = [str(i + 1) for i in range(len(rows))] if key is None else columns.pop(key).cells
+    key = None if roles.key is None else columns.pop(roles.key)
+    row_names = [str(i + 1) for i in range(len(rows))] if key is None else key.cells
     annotations = [column for column in columns.values() if column.name]
+    places = [f"row {table.header_row}, column {j + 1}" for j in positions]
     return Matrix(
-        parse_numbers(source, rows, names, table.separator),
+        parse_numbers(source, rows, [table.names[j] for j in positions], table.separator),
         Axis(row_names, [f"row {number}" for number in numbers], annotations),
-        Axis(names, [f"row {table.header_row}, column {j + 1}" for j in positions]),
+        Axis(list(roles.values.values()), places),
         table.separator,
-        named_rows=key is not None,
+        heading=None if key is None else key.name,
     )
+
+
+def _with_second_header(source: Source, table: Table) -> Table:
+    """Firehose and MAGE-TAB name the samples in one row, and what was measured in the next."""
+    label, *cells = table.rows[0].cells()
+    measures = set(cells) - {""}
+    if not measures or measures & MISSING or any(map(looks_numeric, measures)):
+        return table
+    if len(measures) == 1 and (is_measure(*measures) or label.endswith("REF") or names_ids(label)):
+        source.note(f"skipped row {table.rows[0].number}, which calls the values {cells[-1]!r}")
+        return replace(
+            table, names=[label or table.names[0], *table.names[1:]], rows=table.rows[1:]
+        )
+    if 2 * sum(map(is_measure, cells)) <= len(cells):
+        return table
+    # A spreadsheet has the sample's name once, in a cell that spans its columns.
+    samples = list(accumulate(table.names[1:], lambda a, b: b or a, initial=""))[1:]
+    names = [f"{s} {c}" if is_measure(c) else c or s for s, c in zip(samples, cells, strict=True)]
+    return replace(table, names=[label or table.names[0], *names], rows=table.rows[1:])
 
 
 def _without_summaries(source: Source, table: Table) -> Table:
     names = [row.first() for row in table.rows]
-    dropped = {i for i, name in enumerate(names) if _UNASSIGNED.fullmatch(name)}
+    dropped = {i for i, name in enumerate(names) if is_unassigned(name)}
     if dropped:
         source.note(f"left out {count(len(dropped), 'row')} of reads that belong to no gene")
-    if _SUMMARY.fullmatch(names[-1]):
-        source.warn(f"left out the row {names[-1]!r} as a summary", table.rows[-1].number)
-        dropped.add(len(names) - 1)
+    for i in summaries(names):
+        source.warn(f"left out the row {names[i]!r} as a summary", table.rows[i].number)
+        dropped.add(i)
     rows = [row for i, row in enumerate(table.rows) if i not in dropped]
     if not rows:
         raise source.error("there is a header but no data below it", table.header_row)
@@ -190,36 +144,27 @@ def _without_summaries(source: Source, table: Table) -> Table:
 
 
 def _check_short_header(
-    source: Source, table: Table, sample: list[list[str]], labels: list[int]
+    source: Source, table: Table, sample: list[list[str]], roles: Roles
 ) -> None:
     """A header that starts with `gene` is not R's, unless a column of ids stands below that."""
     if table.short_header and names_ids(table.names[1]):
         cells = [tidy(row[1]) for row in sample]
         entrez = "entrez" in table.names[1].lower() or all(r[0].strip().isdigit() for r in sample)
-        if 1 not in labels or not (entrez or _is_text(cells)):
+        if 1 in roles.values or not (entrez or is_text(cells)):
             raise source.error(
                 "the rows have one cell more than the header; name every column", table.header_row
             )
 
 
-def plain_matrix(source: Source, sheet: Sheet) -> Matrix:
+def plain_matrix(source: Source, sheet: Sheet, assay: str | None) -> Matrix:
     """Read CSV, TSV and worksheets, which covers R, featureCounts, cBioPortal and Xena."""
     table = find_table(source, sheet, _is_data)
     check_ending(source, sheet, table, numbers=True)
-    table = _without_summaries(source, table)
+    table = _without_summaries(source, _with_second_header(source, table))
     stride = max(1, len(table.rows) // SAMPLE_ROWS)
     sample = [row.text.split("\t") for row in table.rows[::stride]]
-    labels = _label_columns(table, sample)
-    first = [row.first() for row in table.rows]
-    key = _id_column(source, table, first, labels)
-    first_is_values = key is None or (key != 0 and table.names[0].lower() not in _COUNTERS)
-    _check_short_header(source, table, sample, labels)
-    matrix = split_matrix(source, table, labels if first_is_values else [0, *labels], key)
-    if names := [column.name for column in matrix.rows.annotations]:
-        source.note(f"kept as annotations, not as values: {some(names, 8)}")
-    # A failed sample is a column of one word, such as "failed".
-    for column in matrix.rows.annotations:
-        expected = names_ids(column.name) or _ANNOTATION.fullmatch(column.name)
-        if _SUMMARY.fullmatch(column.name) or not (expected or len(set(column.cells)) > 1):
-            source.warn("this column was not read as expression values", column=repr(column.name))
+    roles = assign_roles(source, table.names, sample, [row.first() for row in table.rows], assay)
+    _check_short_header(source, table, sample, roles)
+    matrix = split_matrix(source, table, roles)
+    report_annotations(source, matrix.rows.annotations)
     return matrix

@@ -5,7 +5,7 @@ import io
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,9 +18,8 @@ from mggm.core.types import Floats
 from mggm.io._rows import SAMPLE_ROWS, Row, tidy
 from mggm.io._source import Source
 
-MISSING = frozenset(
-    ["", "NA", "na", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "null", "NULL"]
-)
+NULL = frozenset(["null", "Null", "NULL"])
+MISSING = NULL | {"", "NA", "na", "N/A", "n/a", "#N/A", "#NA", "<NA>", "NaN", "nan", "NAN", "-nan"}
 _NUMBER_LIKE = re.compile(
     r"[-+−]?(?:\d+(?:[.,'’\s]\d{3})*(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?|[-+]?inf(?:inity)?", re.I
 )
@@ -29,6 +28,9 @@ _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 _CHANCE = 20
 """So many fractions, all of three digits, are no accident in a file that writes 2 for 2.000."""
+
+_CODES = (-99, -666, -999, -9999, -99999)
+"""What programs that have no NA write for a missing number."""
 
 _THREADS = 2
 _SAMPLE_CELLS = 10_000
@@ -48,6 +50,8 @@ class Notation:
     decimal: str
     certain: bool = True
     """False if nothing in the file tells what 1,234 means."""
+    stored: Container[str] = frozenset()
+    """See `Source.stored`."""
 
     @cached_property
     def _patterns(self) -> tuple[re.Pattern[str], re.Pattern[str]]:
@@ -58,6 +62,8 @@ class Notation:
 
     def number(self, cell: str) -> float | None:
         """Return the value of a cell, or None if it is no number or an ambiguous one."""
+        if cell in self.stored:
+            return float(cell)
         if not cell.isascii():
             # Only full-width characters are folded: NFKC would also turn 10² into 102.
             cell = re.sub("[！-～\\s]", lambda wide: unicodedata.normalize("NFKC", wide[0]), cell)
@@ -74,7 +80,9 @@ class Notation:
 
     def reads_thousands(self, cell: str) -> bool:
         """Whether the cell's only mark is taken to group thousands, though it could be decimal."""
-        return self.decimal not in cell and _EITHER.fullmatch(cell) is not None
+        return (
+            self.decimal not in cell and cell not in self.stored and bool(_EITHER.fullmatch(cell))
+        )
 
     def objection(self, cell: str) -> str:
         if self.is_ambiguous(cell):
@@ -87,12 +95,12 @@ class Notation:
         return f"{cell[:50]!r} is text among the numbers; correct it, or leave it empty if missing"
 
 
-def _sample(texts: list[str], mark: str) -> list[list[str]]:
+def _sample(texts: list[str], mark: str, stored: Container[str]) -> list[list[str]]:
     """Return the numbers of the first texts that hold `mark`."""
     groups, room = [], _SAMPLE_CELLS
     for text in islice((text for text in texts if mark in text), SAMPLE_ROWS):
         cells = (cell.strip() for cell in text.split("\t"))
-        groups.append(list(filter(looks_numeric, cells)))
+        groups.append([cell for cell in cells if cell not in stored and looks_numeric(cell)])
         if (room := room - len(groups[-1])) <= 0:
             break
     return groups
@@ -100,23 +108,48 @@ def _sample(texts: list[str], mark: str) -> list[list[str]]:
 
 def detect_notation(source: Source, texts: list[str], separator: str) -> Notation:
     """Find the decimal mark from the cells that can be read in only one way."""
+    stored = source.stored
     if source.decimal is not None:
-        return Notation(source.decimal)
-    groups = _sample(texts, ".") + _sample(texts, ",")
+        return Notation(source.decimal, stored=stored)
+    groups = _sample(texts, ".", stored) + _sample(texts, ",", stored)
     cells = [cell for group in groups for cell in group]
-    point, comma = Notation("."), Notation(",")
+    point, comma = Notation(".", stored=stored), Notation(",", stored=stored)
     votes = sum((comma.number(cell) is None) - (point.number(cell) is None) for cell in cells)
     commas = any("," in cell for cell in cells)
     # Semicolons are the separator of countries that write decimal commas.
     if votes < 0 or (votes == 0 and commas and separator == ";"):
-        source.note("numbers have decimal commas")
+        if stored:
+            example = max(cells, key=lambda cell: "," in cell)
+            source.warn(
+                f"the text {example!r} was read as a number with a decimal comma, though other "
+                'cells are stored as numbers; if it is no number, set decimal="."'
+            )
+        else:
+            source.note("numbers have decimal commas")
         return comma
     if votes > 0:
         return point
     # Points that always have three digits after them, beside 987, may group thousands.
     mixed = [group for group in groups if any(c.isdigit() and c != "0" for c in group)]
     suspects = sum(bool(_EITHER.fullmatch(cell)) for group in mixed for cell in group)
-    return Notation(".", certain=not commas and suspects < (1 if separator == ";" else _CHANCE))
+    return Notation(".", not commas and suspects < (1 if separator == ";" else _CHANCE), stored)
+
+
+def missing_code(values: Floats) -> float | None:
+    """Return the lowest value if it is a code such as -999, far below all others."""
+    lowest = float(np.fmin.reduce(values, axis=None, initial=0))
+    if lowest not in _CODES or np.any((values > lowest) & (values < lowest / 5)):
+        return None
+    return lowest
+
+
+def warn_of_code(source: Source, values: Floats, column: str | None = None) -> None:
+    if (code := missing_code(values)) is not None:
+        source.warn(
+            f"{code:g} was read as a number, though far below all others; if it stands for a "
+            "missing value, replace it with NA",
+            column=column,
+        )
 
 
 def warn_of_thousands(source: Source, cell: str, row: int, column: str) -> None:

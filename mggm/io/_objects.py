@@ -1,17 +1,37 @@
-"""Load the formats that hold a whole object: .h5ad and .rds."""
+"""Load the formats that hold a whole object: .h5ad, .zarr, Cell Ranger's .h5 and .rds."""
 
 import warnings
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
 
 import anndata
 import h5py
 from anndata import AnnData
 
 from mggm.io._source import Source, blocks, first_bytes
+from mggm.io._tenx import from_h5
 
 HDF5 = b"\x89HDF"
 
 
-def read_h5ad(source: Source) -> AnnData:
+def _read(source: Source, reader: Callable[[Path], AnnData]) -> AnnData:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* names are not unique")  # checked by the callers
+        try:
+            return reader(source.path)
+        except (OSError, KeyError, RuntimeError, ValueError) as cause:
+            raise source.damaged(cause) from None
+        except Exception as cause:
+            if "No read method registered" not in str(cause):  # anndata keeps the class private
+                raise
+            raise source.error(
+                "a newer anndata wrote this, in a form that the installed one can't read; "
+                "update it with pip install --upgrade anndata"
+            ) from None
+
+
+def read_hdf5(source: Source) -> AnnData:
     if not first_bytes(source).startswith(HDF5):
         raise source.error("this is not an .h5ad file")
     sizes = []
@@ -19,25 +39,47 @@ def read_h5ad(source: Source) -> AnnData:
         with h5py.File(source.path, "r") as file:
             # HDF5 compresses inside, so the size of the file says little.
             file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
+            source.check_size(sum(sizes))
             complete = "obs" in file and "var" in file
-    except (OSError, RuntimeError) as cause:
+            if not complete and (counts := from_h5(source, file)) is not None:
+                return counts
+    except (OSError, RuntimeError, KeyError) as cause:
         raise source.damaged(cause) from None
     if not complete:
         raise source.error("this HDF5 file is not an .h5ad; convert it with scanpy")
-    source.check_size(sum(sizes))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* names are not unique")  # checked by the callers
-        try:
-            return anndata.read_h5ad(source.path)
-        except (OSError, KeyError) as cause:
-            raise source.damaged(cause) from None
+    return _read(source, anndata.read_h5ad)
+
+
+def is_zarr(source: Source) -> bool:
+    return any((source.path / name).is_file() for name in ("zarr.json", ".zgroup"))
+
+
+def read_zarr(source: Source) -> AnnData:
+    import zarr
+
+    def size(node: object) -> int:
+        if not isinstance(node, zarr.Group):
+            return int(getattr(node, "nbytes", 0))
+        return sum(size(node[name]) for name in node)
+
+    if not all((source.path / name).is_dir() for name in ("obs", "var")):
+        raise source.error("this Zarr store holds no AnnData; name the folder that has obs and var")
+    try:
+        total = size(zarr.open_group(str(source.path), mode="r"))
+    except (OSError, KeyError, ValueError) as cause:
+        raise source.damaged(cause) from None
+    source.check_size(total)
+    return _read(source, anndata.read_zarr)
+
+
+def is_rds(source: Source) -> bool:
+    return source.path.name.lower().endswith((".rds", ".rds.gz"))
 
 
 def read_rds(source: Source, assay: str | None) -> AnnData:
     for _ in blocks(source):  # holds the unpacked size to the limit before R allocates it
         pass
-    from mggm import r
-
+    bridge = import_module("mggm.r")  # it builds on this package, and only R reads R's objects
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* names are not unique")
-        return r.read_rds(source.path, assay=assay)
+        return bridge.read_rds(source.path, assay=assay)

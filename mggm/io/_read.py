@@ -2,7 +2,6 @@
 
 import codecs
 import os
-import re
 import sys
 from dataclasses import replace
 from numbers import Real
@@ -13,20 +12,20 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm._adata.slots import stored_fit
+from mggm._adata.strays import odd_samples, set_aside_strays
 from mggm._user.arguments import choice, flag
 from mggm._user.atomic import FilePath
 from mggm._user.messages import count, some
 from mggm.io import _objects
-from mggm.io._clinical import Clinical, Link, candidate_links, join, parse_clinical, whole_table
+from mggm.io._clinical import candidate_links, join, parse_clinical, whole_table
 from mggm.io._columns import typed_frame
-from mggm.io._gct import gct_matrix, is_gct
 from mggm.io._genes import REPEAT_RULES, complete_names, resolve_repeats, warn_of_dates
-from mggm.io._geo import geo_matrix, is_geo
-from mggm.io._ids import SAMPLE_TYPE, barcode, check_unique, sample_types
-from mggm.io._matrix import Axis, Matrix, plain_matrix
-from mggm.io._rows import Sheet, split_text
-from mggm.io._source import ZIP, Source, blocks, decode, first_bytes
-from mggm.io._workbook import read_zip
+from mggm.io._ids import SAMPLE_TYPE, check_unique, sample_types
+from mggm.io._load import load, load_sheet
+from mggm.io._matrix import Axis, Matrix
+from mggm.io._numbers import warn_of_code
+from mggm.io._orientation import by_ids, by_names, other
+from mggm.io._source import Source
 
 MAX_GIGABYTES = 2.0
 """Holds 60,000 genes × 1,500 samples at full precision, and reads in about 10 GB of memory."""
@@ -53,39 +52,11 @@ def file_source(
     return Source(Path(path).expanduser(), float(max_gigabytes), sheet, encoding, decimal)
 
 
-def _sheet(source: Source) -> Sheet:
-    content: Sheet | bytes = b"".join(blocks(source))
-    for _ in range(2):  # a workbook may itself be inside an archive
-        if isinstance(content, bytes) and content.startswith(ZIP):
-            content = read_zip(source, content)
-    if isinstance(content, Sheet):
-        return content
-    if source.sheet is not None:
-        raise source.error(f"this is not a workbook; leave out {source.sheet_argument}=")
-    text = decode(source, content)
-    del content
-    return split_text(source, text)
-
-
-def _load(source: Source, assay: str | None) -> Matrix | AnnData:
-    start = first_bytes(source)
-    if source.path.name.lower().endswith((".rds", ".rds.gz")):
-        return _objects.read_rds(source, assay)
-    if assay is not None:
-        raise source.error("only an .rds file has assays; leave out assay=")
-    if start.startswith(_objects.HDF5):
-        return _objects.read_h5ad(source)
-    sheet = _sheet(source)
-    if is_gct(sheet):
-        return gct_matrix(source, sheet)
-    return geo_matrix(source, sheet) if is_geo(sheet) else plain_matrix(source, sheet)
-
-
 def _sides(source: Source, loaded: Matrix | AnnData) -> tuple[dict[str, Axis], str]:
     """Return the names in the file's rows and columns, and where samples usually are."""
     if isinstance(loaded, Matrix):
         return {"rows": loaded.rows, "columns": loaded.columns}, "columns"
-    usual = "rows" if first_bytes(source).startswith(_objects.HDF5) else "columns"
+    usual = "columns" if _objects.is_rds(source) else "rows"
     sides = {}
     for side in ("rows", "columns"):
         names = [str(name) for name in (loaded.obs_names if side == usual else loaded.var_names)]
@@ -93,60 +64,33 @@ def _sides(source: Source, loaded: Matrix | AnnData) -> tuple[dict[str, Axis], s
     return sides, usual
 
 
-def _other(side: str) -> str:
-    return "rows" if side == "columns" else "columns"
-
-
-def _side_by_ids(
-    clinical: Clinical, sides: dict[str, Axis], options: list[str], id_column: str | None
-) -> tuple[str, list[Link]]:
-    """Choose the side of which the clinical ids name the largest share; the first on a tie."""
-    best: tuple[float, str, list[Link]] = (0.0, options[0], [])
-    for side in options:
-        links = candidate_links(clinical, sides[side].names, id_column)
-        if not links:
-            continue
-        names, matched = sides[side].names, links[0].matches.pairs
-        share = len(matched) / len(names)
-        # Patients numbered from 1 equal some Entrez ids, which is no reason to turn the table.
-        by_chance = (
-            side != options[0] and share <= 1 / 2 and all(names[i].isdigit() for i in matched)
-        )
-        if share > best[0] and not by_chance:
-            best = (share, side, links)
-        if best[0] > 1 / 2:
-            break
-    return best[1:]
-
-
-def _doubt_orientation(source: Source, genes: Axis, samples: Axis, side: str) -> None:
-    as_samples = sum(bool(barcode(n) or re.fullmatch(r"(GSM|[SE]RR)\d+", n)) for n in genes.names)
-    as_genes = sum(bool(re.match(r"ENS[A-Z]*G\d{11}", name)) for name in samples.names)
-    if 2 * as_samples > len(genes.names) or 2 * as_genes > len(samples.names):
-        source.warn(
-            f"the genes are called {some(genes.names, 2)} and the samples "
-            f"{some(samples.names, 2)}, which looks the wrong way round; "
-            f'if so, set samples_in="{_other(side)}"'
-        )
-
-
 def _from_matrix(source: Source, matrix: Matrix, side: str, genes: Axis, samples: Axis) -> AnnData:
-    if not matrix.named_rows and side != "rows":
+    if matrix.heading is None and side != "rows":
         raise source.error(
             "the first column holds values, so the rows have no names; add a column of gene "
             'names or, if the rows are samples, set samples_in="rows"'
         )
-    if not matrix.named_rows:
+    if matrix.heading is None:
         source.note("the samples have no names, so they were numbered from 1")
     values = matrix.values if side == "rows" else matrix.values.T
     if missing := int(np.count_nonzero(np.isnan(values))):
         source.note(f"{count(missing, 'value is', 'values are')} missing")
+    warn_of_code(source, values)
     positions = [str(j) for j in range(len(genes.names))]
     return AnnData(
         values,
         obs=typed_frame(source, samples.annotations, samples.names, matrix.separator),
         var=typed_frame(source, genes.annotations, positions, matrix.separator),
     )
+
+
+def _check_strays(source: Source, adata: AnnData) -> None:
+    try:
+        found = set_aside_strays(adata)
+    except ValueError as cause:
+        raise source.blame(cause) from None
+    for text in [*found, *odd_samples(adata)]:
+        source.warn(text)
 
 
 def _add_clinical(source: Source, adata: AnnData, frame: pd.DataFrame) -> None:
@@ -182,18 +126,23 @@ def read(
     ----------
     path
         CSV, TSV, .xlsx, GCT, a GEO series matrix, featureCounts output, a table from R,
-        cBioPortal or Xena, .h5ad or .rds. Text may be packed with gzip, bzip2, xz or zip.
+        cBioPortal or Xena, Parquet, .h5ad, .zarr or .rds; 10x's folder or .h5; or a folder with a
+        file for each sample, from STAR, the GDC, HTSeq, featureCounts, Salmon, kallisto or RSEM.
+        A pattern such as `"counts/*.txt"` chooses among such files. Text may be packed with gzip,
+        bzip2, xz or zip.
     clinical
-        A table with a row per sample or patient, or a GEO series matrix.
+        A table with a row per sample or patient, or a GEO series matrix. Several rows of one id
+        are merged, without the columns in which they differ.
     samples_in
-        `"columns"` or `"rows"`. `"auto"` takes the side that the clinical ids name, and
-        otherwise the columns (the rows of an .h5ad).
+        `"columns"` or `"rows"`. `"auto"` takes the side that the clinical ids name, else the
+        rows under a heading such as `sample_id`, else the columns (the rows of an .h5ad).
     id_column
         The clinical column that holds the ids. By default, the one that matches the samples.
     sheet, clinical_sheet
         The worksheets to read. By default, the first of each workbook.
     assay
-        The assay of a SummarizedExperiment in an .rds file.
+        The assay of a SummarizedExperiment in an .rds file or, where each sample has several
+        columns, the measure to read, such as `"tpm"`. By default, the counts.
     repeated_genes
         What to do if a gene name is repeated: `"error"`, `"rename"` (`A`, `A.1`), `"sum"`,
         `"mean"`, or keep the copy with the `"highest"` mean.
@@ -204,7 +153,7 @@ def read(
     max_gigabytes
         Refuse a file that is larger than this when unpacked, or at 8 bytes a cell.
     verbose
-        Print what was assumed, on standard error.
+        Print what was assumed, and the progress through a folder, on standard error.
 
     Returns
     -------
@@ -224,30 +173,31 @@ def read(
     source = file_source(path, max_gigabytes, sheet, encoding, decimal)
     table = None
     if clinical is not None:
-        other = file_source(clinical, max_gigabytes, clinical_sheet, encoding, decimal)
-        other = replace(other, sheet_argument="clinical_sheet")
-        table = parse_clinical(other, _sheet(other))
+        beside = file_source(clinical, max_gigabytes, clinical_sheet, encoding, decimal)
+        beside = replace(beside, sheet_argument="clinical_sheet")
+        table = parse_clinical(beside, load_sheet(beside))
     elif id_column is not None or clinical_sheet is not None:
         raise ValueError("id_column= and clinical_sheet= need a file given as clinical=")
-    loaded = _load(source, assay)
+    loaded = load(source, assay, None if table is None else table.source.path, verbose)
     sides, usual = _sides(source, loaded)
 
-    options = [usual, _other(usual)] if samples_in == "auto" else [samples_in]
-    if isinstance(loaded, Matrix) and (loaded.format or not loaded.named_rows):
+    options = [usual, other(usual)] if samples_in == "auto" else [samples_in]
+    if isinstance(loaded, Matrix) and (loaded.format or loaded.heading is None):
         options = options[:1]
-        if table is not None and options == ["rows"] and not loaded.named_rows:
+        if table is not None and options == ["rows"] and loaded.heading is None:
             raise source.error("the samples have no names to find clinical rows by; add a column")
-    side, links = (
-        (options[0], []) if table is None else _side_by_ids(table, sides, options, id_column)
-    )
-    samples, genes = sides[side], sides[_other(side)]
-    named_by = isinstance(loaded, Matrix) and side == usual and loaded.format
-    if samples_in != "auto" or links or named_by or not isinstance(loaded, Matrix):
-        reason = "as the clinical ids show" if links else named_by or "as stored"
-        reason = reason if samples_in == "auto" else "as asked"
+    side, links = (options[0], []) if table is None else by_ids(table, sides, options, id_column)
+    if samples_in != "auto":
+        reason = "as asked"
+    elif links:
+        reason = "as the clinical ids show"
+    elif not isinstance(loaded, Matrix):
+        reason = "as stored"
+    elif loaded.format:
+        reason = loaded.format
     else:
-        reason = 'assumed; if not, set samples_in="rows"'
-        _doubt_orientation(source, genes, samples, side)
+        side, reason = by_names(source, loaded.rows, loaded.columns, loaded.heading or "")
+    samples, genes = sides[side], sides[other(side)]
 
     complete_names(source, samples, "sample")
     check_unique(source, samples.names, samples.places, "sample", "rename or remove one")
@@ -258,15 +208,20 @@ def read(
     else:
         adata = loaded if side == usual else loaded.T.copy()
     adata = resolve_repeats(source, adata, names, genes.places, repeated_genes)
+    if isinstance(loaded, Matrix) or _objects.is_rds(source):
+        _check_strays(source, adata)
+    kept = list(map(str, adata.obs_names))
+    if table is not None and kept != samples.names:
+        links = candidate_links(table, kept, id_column)
     source.note(
         f"{count(adata.n_obs, 'sample')} and {count(adata.n_vars, 'gene')}, "
         f"with samples in {side} ({reason})"
     )
-    if (kinds := sample_types(source, samples.names)) is not None:
+    if (kinds := sample_types(source, kept)) is not None:
         adata.obs[SAMPLE_TYPE] = pd.Categorical(kinds)
     notes, warnings = source.notes, source.warnings
     if table is not None:
-        _add_clinical(table.source, adata, join(table, samples.names, links, id_column))
+        _add_clinical(table.source, adata, join(table, kept, links, id_column))
         notes, warnings = notes + table.source.notes, warnings + table.source.warnings
     adata.uns["mggm_read"] = {
         "path": source.path.name,
@@ -297,7 +252,7 @@ def read_clinical(
     A row per id, with numeric, boolean and categorical columns.
     """
     source = file_source(path, max_gigabytes, sheet, encoding, decimal)
-    frame = whole_table(parse_clinical(source, _sheet(source)), id_column)
+    frame = whole_table(parse_clinical(source, load_sheet(source)), id_column)
     _tell(source.notes, flag("verbose", verbose))
     return frame
 
@@ -305,11 +260,12 @@ def read_clinical(
 def read_names(path: FilePath, encoding: str | None) -> list[str]:
     """Read a list of names: the first cell of each row."""
     source = file_source(path, encoding=encoding)
-    return list(dict.fromkeys(row.cells()[0] for row in _sheet(source).rows))
+    return list(dict.fromkeys(row.cells()[0] for row in load_sheet(source).rows))
 
 
 def read_fit(path: FilePath, key: str) -> AnnData:
     """Read a saved fit as it is. Its layers may make it larger than any file that `read` takes."""
-    adata = _objects.read_h5ad(file_source(path, max_gigabytes=np.inf))
+    source = file_source(path, max_gigabytes=np.inf)
+    adata = _objects.read_zarr(source) if _objects.is_zarr(source) else _objects.read_hdf5(source)
     stored_fit(adata, key)
     return adata

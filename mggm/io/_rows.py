@@ -14,6 +14,8 @@ from mggm.io._source import GIGABYTE, Source
 SAMPLE_ROWS = 200
 """How many rows show a table's layout. Every row is still checked against it."""
 
+GEO_MARKS = ("!Series_", "!Sample_", "!series_matrix")
+
 # What a number and a line take in memory, where the file may spend only two bytes on them.
 _CELL_BYTES, _LINE_BYTES = 8, 100
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\u2060\ufeff]")
@@ -112,6 +114,8 @@ def _quoted(source: Source, row: Row, rest: Iterator[tuple[int, str]], separator
             yield " " + following
         raise unclosed
 
+    if len(head) > csv.field_size_limit():  # a guard against open quotes; we have our own
+        csv.field_size_limit(len(head))
     reader = csv.reader(chain([head], continuation()), delimiter=separator, skipinitialspace=True)
     try:
         cells = next(reader)
@@ -138,7 +142,10 @@ def split_text(source: Source, text: str) -> Sheet:
     for number, line in numbered:
         if separator == " ":
             line = line.strip()
-        if '"' in line and not (line.startswith("#") and line.count('"') % 2):
+        if separator == "\t" and line.startswith(GEO_MARKS):
+            # GEO puts quotes around its cells without escaping those inside.
+            line = "\t".join(cell.removeprefix('"').removesuffix('"') for cell in line.split("\t"))
+        elif '"' in line and not (line.startswith("#") and line.count('"') % 2):
             line = _quoted(source, Row(number, line), numbered, separator)
         else:
             line = _unquoted(line, separator)

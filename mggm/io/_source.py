@@ -39,8 +39,11 @@ _NOT_TABLES = {
     b"%PDF": "a PDF; export the table as CSV or TSV",
     b"<!doctype html": "a web page; download the table itself",
     b"<html": "a web page; download the table itself",
-    b"%%MatrixMarket": "in Matrix Market format; convert it to .h5ad with scanpy.read_mtx",
+    b"<?xml": "an XML file; export the table as CSV or TSV or, from GEO, take the series matrix",
+    b"%%MatrixMarket": "in Matrix Market format; name it matrix.mtx, with features.tsv and "
+    "barcodes.tsv beside it",
 }
+_SOFT = re.compile(r'\s*"?\^(?:DATABASE|SERIES|PLATFORM|SAMPLE|DATASET|ANNOTATION)\b', re.I)
 
 
 @dataclass(frozen=True)
@@ -53,15 +56,23 @@ class Source:
     encoding: str | None = None
     decimal: str | None = None
     sheet_argument: str = "sheet"
+    label: str | None = None
+    """What messages call the file, where its name alone would not tell it from others."""
+    stored: set[str] = field(default_factory=set)
+    """The cells that the file holds as fractions, not as text: they need no decimal mark."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     def _at(self, text: str, row: int | None, column: str | None) -> str:
-        parts = [self.path.name, row and f"row {row}", column and f"column {column}"]
+        parts = [self.label or self.path.name, row and f"row {row}", column and f"column {column}"]
         return f"{', '.join(part for part in parts if part)}: {text}"
 
     def error(self, text: str, row: int | None = None, column: str | None = None) -> ValueError:
         return ValueError(self._at(text, row, column))
+
+    def blame(self, cause: ValueError) -> ValueError:
+        """Put the file's name before an error from code that knows of no files."""
+        return type(cause)(self._at(str(cause), None, None))
 
     def note(self, text: str) -> None:
         self.notes.append(self._at(text, None, None))
@@ -201,4 +212,10 @@ def decode(source: Source, data: bytes) -> str:
             "there is a NUL byte, so the file is binary, truncated or damaged; export it again",
             _row_at(text, nul),
         )
-    return text.lstrip("\ufeff")
+    text = text.lstrip("\ufeff")
+    if _SOFT.match(text):
+        raise source.error(
+            "this is in GEO's SOFT format, which mggm doesn't read; download the same study's "
+            "series matrix file (GSE…_series_matrix.txt.gz)"
+        )
+    return text

@@ -2,8 +2,10 @@
 
 import datetime
 import io
+import re
 import warnings
 import zipfile
+from collections import defaultdict
 from contextlib import closing
 from itertools import islice
 from typing import Any
@@ -14,9 +16,15 @@ from mggm.io._source import DAMAGE, Source, only_member
 
 # openpyxl passes on whatever the XML parser or its own checks raise.
 _UNREADABLE = (*DAMAGE, SyntaxError, KeyError, TypeError, IndexError)
+_ESCAPED = re.compile(r"_x00([01][0-9A-F]|20)_", re.IGNORECASE)
+"""How a workbook spells a line end or another character that XML would lose."""
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
+_MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+)(\d+):\1(\d+)"')
+_UNCALCULATED = re.compile(rb'fullCalcOnLoad="(?:1|true)"|calcOnSave="(?:0|false)"')
+"""How a program that can't calculate asks the next one to."""
 
 
-def _text(cell: Any, decimal: str) -> str:
+def _text(cell: Any) -> str:
     value = cell.value
     if value is None:
         return ""
@@ -27,10 +35,10 @@ def _text(cell: Any, decimal: str) -> str:
         padded = cell.has_style and set(cell.number_format) == {"0"}
         return str(value).zfill(len(cell.number_format) if padded else 0)
     if isinstance(value, float):
-        return repr(value).removesuffix(".0").replace(".", decimal)
+        return repr(value).removesuffix(".0")
     if isinstance(value, datetime.datetime):
         return str(value).removesuffix(" 00:00:00")
-    return str(value)
+    return _ESCAPED.sub(lambda found: chr(int(found[1], 16)), str(value))
 
 
 def _open(data: bytes, *, formulas: bool) -> closing[Any]:
@@ -65,39 +73,73 @@ def _choose(source: Source, book: Any) -> Any:
     return used[0]
 
 
-def _check_formulas(source: Source, data: bytes, title: str, blank: set[tuple[int, int]]) -> None:
-    """Refuse formulas that no program has calculated, which would pass for empty cells."""
+def _formulas(data: bytes, title: str) -> set[tuple[int, int]]:
     with _open(data, formulas=True) as book:
         book[title].reset_dimensions()
-        for cells in book[title].iter_rows():
-            for cell in cells:
-                if cell.data_type == "f" and (cell.row, cell.column) in blank:
-                    raise source.error(
-                        f"the formula {cell.value} has no stored result; open the workbook in a "
-                        "spreadsheet program and save it",
-                        cell.row,
-                        cell.column_letter,
-                    )
+        cells = (cell for row in book[title].iter_rows() for cell in row)
+        return {(cell.row, cell.column) for cell in cells if cell.data_type == "f"}
+
+
+def _check_results(source: Source, results: list[Any], uncalculated: bool) -> None:
+    """Refuse formulas that no program has calculated, which would pass for gaps or zeros."""
+    cure = "open the workbook in a spreadsheet program, recalculate it and save it"
+    columns = defaultdict(list)
+    for cell in results:
+        columns[cell.column_letter].append(cell)
+    for letter, cells in columns.items():
+        # A formula that gave an empty text has the type "str".
+        blank = [cell for cell in cells if cell.value is None and cell.data_type == "n"]
+        empty = [cell for cell in cells if not cell.value]
+        if blank or (uncalculated and len(empty) == len(cells)):
+            row = (blank or empty)[0].row
+            raise source.error(f"the formula here has no stored result; {cure}", row, letter)
+        zeros = [cell for cell in empty if cell.value is not None and cell.data_type == "n"]
+        # LibreOffice saves such zeros again without calculating, and drops the request.
+        if zeros and (uncalculated or len(zeros) == len(cells) > 1):
+            source.warn(
+                f"the formula gives 0, as do those never calculated; if that is wrong, {cure}",
+                zeros[0].row,
+                letter,
+            )
+
+
+def _merged_down(xml: bytes) -> dict[int, list[int]]:
+    """For each row, the columns whose cell is merged with the one above."""
+    from openpyxl.utils import column_index_from_string
+
+    merged = defaultdict(list)
+    for letter, top, bottom in _MERGED.findall(xml):
+        for row in range(int(top) + 1, int(bottom) + 1):
+            merged[row].append(column_index_from_string(letter.decode()) - 1)
+    return merged
 
 
 def _rows(source: Source, data: bytes) -> list[Row]:
-    rows, blank, width = [], set(), 0
-    with _open(data, formulas=False) as book:
+    rows, results, width, above = [], [], 0, list[str]()
+    with _open(data, formulas=False) as book, zipfile.ZipFile(io.BytesIO(data)) as archive:
         sheet = _choose(source, book)
+        # In read-only mode openpyxl tells neither of these, nor has it a public name for the path.
+        xml = archive.read(sheet._worksheet_path)
+        formulas = _formulas(data, sheet.title) if _FORMULA.search(xml) else set()
+        merged = _merged_down(xml)
         for number, cells in enumerate(sheet.iter_rows(), start=1):
-            text = join_cells([_text(cell, source.decimal or ".") for cell in cells]).rstrip()
-            # A formula that gave an empty text has the type "str".
-            blank |= {
-                (number, cell.column)
-                for cell in cells
-                if cell.value is None and cell.data_type == "n" and hasattr(cell, "column")
-            }
-            if text:
+            texts = list(map(_text, cells))
+            source.stored.update(
+                text for text, c in zip(texts, cells, strict=True) if isinstance(c.value, float)
+            )
+            results += [cell for j, cell in enumerate(cells, start=1) if (number, j) in formulas]
+            for j in (j for j in merged.get(number, []) if j < len(above) and any(texts)):
+                texts += [""] * (j + 1 - len(texts))
+                texts[j] = above[j]
+            above = texts
+            if text := join_cells(texts).rstrip():
                 rows.append(Row(number, text))
                 width = max(width, rows[-1].width)
                 source.check_size(len(rows) * width)
-    if blank:
-        _check_formulas(source, data, sheet.title, blank)
+        settings = [name for name in archive.namelist() if name.endswith("workbook.xml")]
+        _check_results(
+            source, results, any(_UNCALCULATED.search(archive.read(n)) for n in settings)
+        )
     return [Row(row.number, row.text + "\t" * (width - row.width)) for row in rows]
 
 

@@ -114,3 +114,31 @@ def test_slips_in_a_column_are_warned_of(join, cells, message):
     with pytest.warns(MggmWarning, match=message):
         obs = join(["a", "b", "c"], "id|x\na|{}\nb|{}\nc|{}\n".format(*cells)).obs
     assert obs["x"].tolist() == cells
+
+
+def test_numbered_classes_with_letters_are_no_slip(save):
+    rows = "".join(f"p{i}|{kind}\n" for i, kind in enumerate(["1", "2", "3", "4a"] * 3))
+    assert mggm.io.read_clinical(save("id|class\n" + rows))["class"].nunique() == 4
+
+
+GDC = (
+    "case_id|case_submitter_id|age|days_to_death|treatment_type\n"
+    "u1|a|61|'--|Radiation\nu1|a|61.0|300|Drug\nu2|b|52|'--|Radiation\nu2|b|52|'--|Drug\n"
+)
+
+
+def test_the_rows_of_a_patient_are_merged_where_they_agree(join, tmp_path, capsys):
+    obs = join(["b", "a"], GDC).obs
+    np.testing.assert_array_equal(obs[["age", "days_to_death"]], [[52, np.nan], [61, 300]])
+    assert "treatment_type" not in obs
+    assert "differ between the rows of one id: 'treatment_type'" in capsys.readouterr().err
+    assert mggm.io.read_clinical(tmp_path / "clinical.txt")["age"].to_dict() == {"a": 61, "b": 52}
+
+
+def test_an_outcome_that_differs_is_left_out_with_a_warning(join):
+    with pytest.warns(MggmWarning, match=r"'days_to_death'.*'a' is repeated \(row 2 and row 3"):
+        assert "days_to_death" not in join(["a", "b"], GDC.replace("61|'--", "61|20")).obs
+
+
+def test_repeats_among_other_patients_cost_no_column(join):
+    assert join(["a", "b"], "id|x\na|1\nb|2\nc|3\nc|4\n").obs["x"].tolist() == [1, 2]

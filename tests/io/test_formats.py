@@ -164,7 +164,7 @@ def test_workbook(tmp_path):
         mggm.read(path, sheet="value")
     sheet["C3"] = "=C2*2"
     book.save(path)
-    with pytest.raises(ValueError, match=r"row 3, column C: the formula .* no stored result"):
+    with pytest.raises(ValueError, match=r"row 3, column C: the formula here has no stored result"):
         mggm.read(path)
 
 

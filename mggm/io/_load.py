@@ -1,0 +1,89 @@
+"""Find a file's or a folder's format from its content, and hand it to that format's reader."""
+
+from pathlib import Path
+
+from anndata import AnnData
+
+from mggm.io import _objects
+from mggm.io._folder import is_pattern, list_files, sample_files
+from mggm.io._gct import gct_matrix, is_gct
+from mggm.io._geo import geo_matrix, is_geo
+from mggm.io._matrix import Matrix, plain_matrix
+from mggm.io._parquet import columnar_matrix, columnar_sheet, is_columnar
+from mggm.io._rows import Sheet, split_text
+from mggm.io._sample_file import is_sample_file
+from mggm.io._samples import read_samples
+from mggm.io._source import ZIP, Source, blocks, decode, first_bytes
+from mggm.io._tenx import MATRIX, read_matrices
+from mggm.io._workbook import read_zip
+
+
+def _no_sheet(source: Source) -> None:
+    if source.sheet is not None:
+        raise source.error(f"this is not a workbook; leave out {source.sheet_argument}=")
+
+
+def _no_assay(source: Source, assay: str | None) -> None:
+    if assay is not None:
+        raise source.error("there are no assays to choose from here; leave out assay=")
+
+
+def load_sheet(source: Source) -> Sheet:
+    """Return the rows of any table."""
+    if is_columnar(source):
+        _no_sheet(source)
+        return columnar_sheet(source)
+    content: Sheet | bytes = b"".join(blocks(source))
+    for _ in range(2):  # a workbook may itself be inside an archive
+        if isinstance(content, bytes) and content.startswith(ZIP):
+            content = read_zip(source, content)
+    if isinstance(content, Sheet):
+        return content
+    _no_sheet(source)
+    text = decode(source, content)
+    del content
+    return split_text(source, text)
+
+
+def _load_folder(
+    source: Source, assay: str | None, clinical: Path | None, verbose: bool
+) -> Matrix | AnnData:
+    _no_sheet(source)
+    if _objects.is_zarr(source):
+        _no_assay(source, assay)
+        return _objects.read_zarr(source)
+    paths = list_files(source)
+    if matrices := [path for path in paths if MATRIX.fullmatch(path.name)]:
+        _no_assay(source, assay)
+        return read_matrices(source, matrices)
+    chosen = sample_files(source, paths, clinical)
+    if len(chosen) == 1 and not is_pattern(source.path):
+        source.warn(f"only one file, {chosen[0].name}, was found; if it holds all samples, name it")
+    return read_samples(source, chosen, assay, verbose)
+
+
+def load(
+    source: Source, assay: str | None, clinical: Path | None, verbose: bool
+) -> Matrix | AnnData:
+    """Read the values. `clinical` is a file that may lie among the samples' without being one."""
+    if source.path.is_dir() or is_pattern(source.path):
+        return _load_folder(source, assay, clinical, verbose)
+    start = first_bytes(source)
+    if _objects.is_rds(source):
+        return _objects.read_rds(source, assay)
+    if start.startswith(_objects.HDF5):
+        _no_assay(source, assay)
+        return _objects.read_hdf5(source)
+    if MATRIX.fullmatch(source.path.name):
+        _no_assay(source, assay)
+        return read_matrices(source, [source.path])
+    if is_columnar(source):
+        _no_sheet(source)
+        return columnar_matrix(source, assay)
+    sheet = load_sheet(source)
+    if is_gct(sheet) or is_geo(sheet):
+        _no_assay(source, assay)
+        return gct_matrix(source, sheet) if is_gct(sheet) else geo_matrix(source, sheet)
+    if not start.startswith(ZIP) and is_sample_file(sheet):
+        return read_samples(source, [source.path], assay, verbose=False)
+    return plain_matrix(source, sheet, assay)

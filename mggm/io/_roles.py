@@ -1,0 +1,162 @@
+"""Decide which columns of a table name its rows, which describe them, and which hold values."""
+
+import re
+from dataclasses import dataclass
+
+from mggm._adata import headings
+from mggm._adata.headings import names_ids
+from mggm._adata.measures import Choice, has_measure, one_measure
+from mggm._user.messages import some
+from mggm.io._columns import Column
+from mggm.io._ids import file_stem
+from mggm.io._numbers import MISSING, looks_numeric
+from mggm.io._rows import tidy
+from mggm.io._source import Source
+
+_COUNTERS = frozenset(["", "x", "unnamed: 0", "index", "no", "no.", "nr", "#", "row"])
+"""What R, pandas and people call the row numbers that they write."""
+
+_TEXT_SHARE = 0.9
+"""A column of symbols may hold a few that look like numbers, such as Excel's date serials."""
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Positions of columns."""
+
+    key: int | None
+    """Names the rows. None if they have no names."""
+    annotations: list[int]
+    values: dict[int, str]
+    """With the name that each goes by."""
+
+
+def is_text(cells: list[str]) -> bool:
+    # Spreadsheet errors such as #DIV/0! stand where numbers should.
+    present = [cell for cell in cells if cell not in MISSING]
+    words = sum(not looks_numeric(cell) and not cell.startswith("#") for cell in present)
+    return words > _TEXT_SHARE * len(present)
+
+
+def _is_known(name: str) -> bool:
+    return names_ids(name) or headings.describes_genes(name) or headings.describes_samples(name)
+
+
+class _Finder:
+    """Collects the columns after the first that hold no values."""
+
+    def __init__(self, names: list[str], sample: list[list[str]]) -> None:
+        self.names, self.sample = names, sample
+        self.labels = {
+            j
+            for j, name in enumerate(names[1:], start=1)
+            if (headings.is_annotation(name) if name else not any(self.cells(j)))
+        }
+
+    def cells(self, j: int) -> list[str]:
+        return [tidy(row[j]) for row in self.sample]
+
+    def rest(self) -> list[int]:
+        return [j for j in range(1, len(self.names)) if j not in self.labels]
+
+    def add_text(self) -> None:
+        """Text is an annotation at either side, or under a name such as `sex`; else a fault."""
+        for side in (self.rest(), self.rest()[::-1]):
+            for j in side:
+                if not is_text(self.cells(j)):
+                    break
+                self.labels.add(j)
+        self.labels |= {
+            j for j in self.rest() if _is_known(self.names[j]) and is_text(self.cells(j))
+        }
+
+    def unlike_samples(self, last_annotation: int) -> list[int]:
+        """Find columns before the values whose names follow another pattern than all of theirs."""
+        rest = self.rest()
+        marked = [j for j in rest if file_stem(self.names[j]) or has_measure(self.names[j])]
+        start = last_annotation
+        if len(marked) > 1 and marked == rest[-len(marked) :]:
+            start = max(start, marked[0])
+        before, after = [j for j in rest if j < start], [j for j in rest if j >= start]
+        if len(before) >= len(after):
+            return []
+        shapes = {re.sub(r"\d+", "", self.names[j]) for j in after}
+        return [j for j in before if re.sub(r"\d+", "", self.names[j]) not in shapes]
+
+
+def _id_column(source: Source, names: list[str], first: list[str], labels: list[int]) -> int | None:
+    """Choose the column that names the rows, or None if the table is all values."""
+    name = names[0]
+    named = [j for j in labels if names_ids(names[j])]
+    if not all(looks_numeric(cell) or cell in MISSING for cell in first):
+        return 0
+    if name.lower() in _COUNTERS:
+        counts_rows = first in ([str(i + k) for i in range(len(first))] for k in (0, 1))
+        return next(iter(named or labels), 0) if counts_rows or named else 0
+    if names_ids(name) or (headings.is_annotation(name) and not named):
+        return 0
+    if named:
+        return named[0]
+    if not all(map(str.isdigit, first)) or len(set(first)) < len(first):
+        return None
+    source.warn(
+        "the first column holds whole numbers, which were taken as the rows' names; "
+        "if they are values, add a column of names",
+        column=repr(name),
+    )
+    return 0
+
+
+def _measure(source: Source, names: list[str], assay: str | None) -> Choice | None:
+    try:
+        choice = one_measure(names, assay)
+    except ValueError as cause:
+        raise source.blame(cause) from None
+    if choice is not None:
+        source.note(f"{choice}; choose with assay=")
+    elif assay is not None:
+        raise source.error("this table has one column for each sample; leave out assay=")
+    return choice
+
+
+def assign_roles(
+    source: Source, names: list[str], sample: list[list[str]], first: list[str], assay: str | None
+) -> Roles:
+    """Judge by the `names`, a `sample` of the rows, and all cells of the `first` column."""
+    found = _Finder(names, sample)
+    rest = found.rest()
+    choice = _measure(source, [names[j] for j in rest], assay)
+    renamed, repeats = {}, set()
+    if choice is not None:
+        renamed = {rest[i]: name for i, name in choice.samples.items()}
+        repeats = {rest[i] for i in choice.repeats}
+        found.labels |= set(rest) - set(renamed)
+    found.add_text()
+    described = [j for j in found.labels - repeats if _is_known(names[j])]
+    if choice is None:
+        leading = max((j for j in described if 2 * j < len(names)), default=0)
+        unlike = found.unlike_samples(leading)
+        summaries = [1 + j for j in headings.summaries(names[1:])]
+        found.labels |= {*unlike, *summaries}
+        for j in sorted({*summaries, *(j for j in unlike if not _is_known(names[j]))}):
+            source.warn("this column was not read as expression values", column=repr(names[j]))
+    labels = sorted(found.labels - repeats)
+    key = _id_column(source, names, first, labels)
+    values = {j: renamed.get(j, names[j]) for j in found.rest()}
+    if key != 0 and headings.is_annotation(names[0]):
+        labels.insert(0, 0)
+    elif key is None or (key != 0 and names[0].lower() not in _COUNTERS):
+        values = {0: names[0], **values}
+    elif key != 0:
+        labels.insert(0, 0)
+    return Roles(key, [j for j in labels if j != key], values)
+
+
+def report_annotations(source: Source, annotations: list[Column]) -> None:
+    if annotations:
+        source.note(f"kept as annotations, not as values: {some((c.name for c in annotations), 8)}")
+    # A failed sample is a column of one word, such as "failed".
+    for column in annotations:
+        one_word = len(set(column.cells)) == 1 and is_text(column.cells)
+        if (one_word or set(column.cells) <= MISSING) and not _is_known(column.name):
+            source.warn("this column was not read as expression values", column=repr(column.name))

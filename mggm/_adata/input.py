@@ -95,6 +95,10 @@ def selected_genes(adata: AnnData, mask_var: GeneMask) -> Ints:
     return np.flatnonzero(mask)
 
 
+def has_matrix(adata: AnnData, layer: str | None) -> bool:
+    return adata.X is not None if layer is None else layer in adata.layers
+
+
 def stored_matrix(adata: AnnData, layer: str | None) -> Any:
     """Return X or a layer, in memory, as an array or a SciPy sparse matrix. Don't write to it."""
     check_anndata(adata)
@@ -133,10 +137,10 @@ def dense_columns(matrix: Any, columns: Ints) -> Floats:
     return np.ascontiguousarray(matrix[:, columns], dtype=np.float64)
 
 
-def spread_columns(matrix: Any) -> Floats:
+def spread_columns(matrix: Any, among: Ints | None = None) -> Floats:
     """Copy enough genes, from all over a `stored_matrix`, to judge its values by."""
-    stride = max(1, matrix.shape[0] * matrix.shape[1] // _ENOUGH_VALUES)
-    return dense_columns(matrix, np.arange(0, matrix.shape[1], stride))
+    among = np.arange(matrix.shape[1]) if among is None else among
+    return dense_columns(matrix, among[:: max(1, matrix.shape[0] * among.size // _ENOUGH_VALUES)])
 
 
 def raw_hint(adata: AnnData, layer: str | None) -> str:

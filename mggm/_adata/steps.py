@@ -11,6 +11,8 @@ PREPARED = "mggm_prepare"
 """The entry of `uns` that `pp.prepare` writes."""
 SELECTED = "mggm_selected"
 """The column of `var` with the genes that it chose."""
+MASKED = "masked"
+"""The layer in which it marks every gap as NaN."""
 GAP_KINDS = ("random", "low")
 _TRANSFORMS = ("continuize", "log2", "normalize", "gaussianize")
 
@@ -25,6 +27,11 @@ def transforms(adata: AnnData, layer: str | None) -> tuple[str | None, dict[str,
         records[layer] = entry
         layer = entry["params"].get("layer")
     return layer, dict(reversed(records.items()))
+
+
+def is_derived(adata: AnnData, layer: str) -> bool:
+    """Tell whether `mggm.pp` made this layer, so that new samples need not bring their own."""
+    return layer in {MASKED, "filled"} or bool(transforms(adata, layer)[1])
 
 
 def preparation(adata: AnnData) -> dict[str, Any]:

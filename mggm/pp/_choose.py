@@ -62,6 +62,6 @@ def by_survival(adata: AnnData, **screen: Any) -> Choice:
     chosen = np.asarray(adata.var["survival_selected"])
     warn(
         "the genes were chosen by survival, so the log-rank p-value of these same patients is too "
-        "small; test other patients with mggm.tl.predict"
+        "small; test held-out patients with mggm.tl.held_out_survival"
     )
     return Choice(chosen, f"Chose {count(int(chosen.sum()), 'gene')} by their link to survival.")

@@ -8,13 +8,12 @@ from anndata import AnnData
 from scipy import sparse
 
 from mggm._adata.input import dense_columns, spread_columns, stored_matrix
-from mggm._adata.steps import GAP_KINDS
+from mggm._adata.steps import GAP_KINDS, MASKED
 from mggm._user.messages import count, some, warn
 from mggm.core.stats.measurements import kind_of_gaps, zeros_are_gaps
 from mggm.core.types import Floats
 from mggm.pp._filter_genes import FILLS
 
-MASKED = "masked"
 _ENOUGH_GENES = 1000
 _LOOKS = {
     "low": "They look low, as if below detection",

@@ -3,7 +3,14 @@
 import numpy as np
 from anndata import AnnData
 
-from mggm._adata.input import check_anndata, dense_columns, expression, stored_matrix, writable
+from mggm._adata.input import (
+    check_anndata,
+    dense_columns,
+    expression,
+    has_matrix,
+    stored_matrix,
+    writable,
+)
 from mggm._adata.steps import GAP_KINDS
 from mggm._user.arguments import choice, flag
 from mggm.core.stats.counts import carry_scores, normal_scores
@@ -95,7 +102,7 @@ def _like_reference(
 ) -> Floats:
     shared = SharedGenes.match(adata, reference)
     values = expression(adata, layer=layer, mask_var=shared.in_new, allow_missing=True).values
-    lost = reference.X is None if source is None else source not in reference.layers
+    lost = not has_matrix(reference, source)
     if not lost:
         known, scores = (
             dense_columns(stored_matrix(reference, name), shared.in_reference)

@@ -8,7 +8,7 @@ import numpy as np
 from anndata import AnnData
 
 from mggm._adata.input import Columns, check_anndata, spread_columns, stored_matrix
-from mggm._adata.steps import GAP_KINDS, PREPARED, SELECTED, preparation, transforms
+from mggm._adata.steps import GAP_KINDS, MASKED, PREPARED, SELECTED, preparation, transforms
 from mggm._adata.strays import doubts, set_aside_strays
 from mggm._fitting.levels import level_note
 from mggm._user import arguments as check
@@ -16,7 +16,7 @@ from mggm._user.messages import count, warn
 from mggm.core.stats.measurements import LARGEST_LOG, kind_of_values
 from mggm.pp import _choose
 from mggm.pp._filter_genes import FILLS, MISSING, filter_genes
-from mggm.pp._gaps import MASKED, Gaps, drop_failed_samples, find_gaps
+from mggm.pp._gaps import Gaps, drop_failed_samples, find_gaps
 from mggm.pp._layers import record
 from mggm.pp._transform import Transformed, transform
 
@@ -223,11 +223,15 @@ def _checked(given: dict[str, Any]) -> dict[str, Any]:
 
 def _forget(adata: AnnData, layer: str | None) -> None:
     """Remove what an earlier call made, except for a layer that this one starts from."""
+
+    def lineage(last: str | None) -> set[str | None]:
+        first, later = transforms(adata, last)
+        return {None, first, *later}
+
     if earlier := preparation(adata):
         del adata.uns[PREPARED]
-        first, made = transforms(adata, earlier.get("layer"))
-        inputs = {layer, earlier["params"].get("layer"), *transforms(adata, layer)[1]}
-        for name in {first, *made} - inputs - {None}:
+        inputs = lineage(layer) | lineage(earlier["params"].get("layer"))
+        for name in lineage(earlier.get("layer")) - inputs:
             adata.layers.pop(name, None)
             adata.uns.pop(name, None)
 

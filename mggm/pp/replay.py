@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.input import dense_columns, spread_columns, stored_matrix
+from mggm._adata.input import dense_columns, has_matrix, spread_columns, stored_matrix
 from mggm._adata.steps import preparation, transforms
 from mggm._user.messages import MggmWarning, warn
 from mggm.core.stats.measurements import kind_of_values, zeros_are_gaps
@@ -39,10 +39,7 @@ def repeat_steps(
     shared = np.flatnonzero(columns >= 0)
     shared = shared[np.argsort(columns[shared], kind="stable")]
     matrix = stored_matrix(new, layer)
-    if other_platform:
-        zeros = zeros_are_gaps(spread_columns(matrix))
-    else:
-        zeros = bool(preparation(reference).get("zeros_missing"))
+    zeros = zeros_are_gaps(spread_columns(matrix)) if other_platform else _zeros_are_gaps(reference)
     values = masked(dense_columns(matrix, columns[shared]), zeros=zeros)
     measured = ~np.isnan(values).all(axis=0)
     values, shared = values[:, measured], shared[measured]
@@ -57,11 +54,25 @@ def repeat_steps(
     return result
 
 
+def _zeros_are_gaps(reference: AnnData) -> bool:
+    """They are also if the reference had none, but would have had them taken as gaps."""
+    record = preparation(reference)
+    if not record or record["zeros_missing"]:
+        return bool(record)
+    layer = record["params"].get("layer")
+    if (
+        record["params"]["zeros"] != "auto"
+        or record["kind"] == "counts"
+        or not has_matrix(reference, layer)
+    ):
+        return False
+    return zeros_are_gaps(spread_columns(stored_matrix(reference, layer)))
+
+
 def _kind(adata: AnnData, layer: str | None, genes: Ints) -> str | None:
-    if adata.X is None if layer is None else layer not in adata.layers:
+    if not has_matrix(adata, layer):
         return None
-    values = dense_columns(stored_matrix(adata, layer), genes)
-    return kind_of_values(spread_columns(values))
+    return kind_of_values(spread_columns(stored_matrix(adata, layer), genes))
 
 
 def _by_own_kind(

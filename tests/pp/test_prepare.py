@@ -73,6 +73,23 @@ def test_preparing_again_starts_from_the_measured_values(logged):
     np.testing.assert_allclose(ready(adata), logged)
 
 
+def test_the_user_s_own_layers_outlive_a_second_preparation(logged):
+    adata = table(logged)
+    adata.layers["mine"] = adata.X.copy()
+    mggm.pp.gaussianize(adata, layer="mine")
+    view = adata[:100]
+    for layer in ("gaussianized", None):
+        mggm.pp.prepare(view, layer=layer, verbose=False)
+    assert {name for name in view.layers if name} == {"mine", "gaussianized"}
+    assert "mggm_prepare" not in adata.uns
+
+
+def test_a_new_sample_s_zero_is_a_gap_among_intensities_that_had_none(logged):
+    new = table(2 ** (logged[:1] + 18))
+    new.X[0, 4] = 0
+    assert np.flatnonzero(np.isnan(repeated(new, prepared(2 ** (logged + 18))))).tolist() == [4]
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -123,10 +123,15 @@ def test_a_plain_fit_names_depth_unless_it_is_a_covariate():
     depth = np.random.default_rng(0).normal(0, 0.6, 120)
     adata = deep(depth)
     adata.obs["depth"], adata.obs["deep"] = depth, depth > 0
-    with pytest.warns(MggmWarning, match="and so do the clusters"):
+    with pytest.warns(MggmWarning, match="the clusters follow"):
         fitted(adata, groups="deep")
     fitted(adata, covariates="depth")
     adata.X -= adata.X.mean(axis=0)
     with pytest.warns(MggmWarning, match="overall levels differ"):
         fitted(adata)
-    assert not len(fitted(cohort(n_genes=80)).uns["mggm"]["warnings"])
+
+
+@pytest.mark.parametrize(("design", "sizes"), [("band", (60, 60, 60)), ("hub", 500)])
+def test_clusters_and_modules_are_not_taken_for_depth(design, sizes):
+    adata = mggm.datasets.simulate(design, n_genes=60, cluster_sizes=sizes)
+    assert not len(fitted(adata).uns["mggm"]["warnings"])

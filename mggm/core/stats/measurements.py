@@ -17,6 +17,7 @@ _LOW_SHIFT = -0.5
 """In standard deviations. Gaps at random lie at 0, and a gene's lowest fifth at about −2."""
 _STANDARD_ERRORS = 3
 _ROUNDING = 1e-6
+_GENES_PAIRED = 200
 
 
 def kind_of_values(values: Floats) -> str:
@@ -82,11 +83,13 @@ def sample_levels(values: Floats, baseline: Floats) -> Floats:
     return np.asarray(np.nanmedian(differences, axis=1))
 
 
-def level_correlations(values: Floats, design: Floats) -> tuple[Floats, Floats]:
-    """Return the samples' overall levels, and each gene's correlation with them, given `design`.
+def common_level(values: Floats, design: Floats) -> tuple[Floats, float]:
+    """Return the samples' overall levels given `design`, and a correlation that nine genes in ten
+    reach with them.
 
     The level is the mean of the standardised genes. Biology moves some genes up and others down,
-    whereas depth and loading move them all one way.
+    whereas depth and loading move them all one way. A few large modules also follow their own mean,
+    but not each other, so the correlation is capped by what the median pair of genes implies.
     """
     centred = np.nan_to_num(values - np.nanmean(values, axis=0))
     design = design - design.mean(axis=0)
@@ -94,4 +97,7 @@ def level_correlations(values: Floats, design: Floats) -> tuple[Floats, Floats]:
     norms = np.linalg.norm(residuals, axis=0)
     residuals /= np.where(norms > _ROUNDING * np.linalg.norm(centred, axis=0), norms, np.inf)
     levels = residuals.mean(axis=1)
-    return levels, levels @ residuals / (np.linalg.norm(levels) or 1)
+    correlations = levels @ residuals / (np.linalg.norm(levels) or 1)
+    some = residuals[:, :: 1 + residuals.shape[1] // _GENES_PAIRED]
+    pairs = (some.T @ some)[np.triu_indices(some.shape[1], 1)]
+    return levels, float(min(np.quantile(correlations, 0.1), np.sqrt(max(np.median(pairs), 0))))

@@ -10,6 +10,7 @@ from anndata import AnnData
 from mggm._adata.input import Columns, column_names, obs_column
 from mggm._adata.outcome import without_placeholders
 from mggm._adata.slots import is_fit, stored_fit
+from mggm._adata.survival import related_by
 from mggm.core.types import Bools, Floats, Ints
 
 _MAX_LEVELS = 50
@@ -26,7 +27,7 @@ class Trait:
     values: Floats | Ints
     """Of the samples where it is known: numbers, or positions in `levels`."""
     levels: list[str]
-    """None for a measurement."""
+    """Empty for a measurement."""
 
     def categories(self) -> Iterator[tuple[str, Bools]]:
         """Each level that can be compared with the rest, and who has it."""
@@ -38,9 +39,9 @@ class Trait:
 
 def sample_blocks(adata: AnnData, key: str) -> Ints | None:
     """Number the fit's blocks of related samples; a sample without one is its own."""
-    if (name := stored_fit(adata, key)["params"].get("block")) is None:
+    if (name := related_by(adata, key)) is None:
         return None
-    codes = pd.factorize(obs_column(adata, str(name), "the fit's block"))[0]
+    codes = pd.factorize(obs_column(adata, name, "block"))[0]
     return np.where(codes < 0, -1 - np.arange(codes.size), codes)
 
 

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,11 @@ from mggm.get._neighbours import NEAR, human_ends
 from mggm.get._programmes import N_HUBS, module_genes
 from mggm.get._registry import register
 
-_GENES_IN_A_NAME = 3
+_IN_A_NAME = 3
+_SET_FDR = 0.001
+"""Co-expressed genes are not independent, so a set that is barely significant often misleads."""
+_BAND_SHARE = 0.2
+"""A few neighbours make their band significant, but they don't describe a long list."""
 _TRAIT_FDR = 0.05
 _TRAIT_CORRELATION = 0.3
 """In a large cohort even a slight lean is significant, but it is no reason for a name."""
@@ -39,8 +44,13 @@ _WIDER_LISTS = {
 
 Genes = dict[str, list[str]]
 """The leading genes of each cluster, module or factor."""
-Name = tuple[str, str, str]
-"""A name, its basis and the evidence for it."""
+
+
+class Name(NamedTuple):
+    name: str
+    basis: str
+    evidence: str
+    qvalue: float = np.nan
 
 
 def _top_markers(adata: AnnData, key: str) -> Genes:
@@ -73,22 +83,26 @@ def _factor_ends(adata: AnnData, key: str) -> tuple[Genes, Genes, Floats]:
     return high, low, (loadings**2).mean(axis=0)
 
 
-def _by_traits(adata: AnnData, key: str) -> dict[str, Name]:
-    """The category of `obs` that best matches a cluster, if most of its samples have it."""
-    table = cluster_traits(adata, key)
-    table = table[(table["share"] > 0.5) & (table["qvalue"] <= _TRAIT_FDR)]
-    table = table[table["correlation"] >= _TRAIT_CORRELATION]
-    in_words = [not level.isdigit() for level in table["level"]]  # "louvain 0" explains nothing
-    best = table.iloc[np.lexsort((table["correlation"], in_words))[::-1]].drop_duplicates("cluster")
-    return {
-        row.cluster: (
-            f"{row.trait} {row.level}",
-            "trait",
-            f"{row.trait} is {row.level} in {row.share:.0%} of its samples, and it holds "
-            f"{row.coverage:.0%} of all such samples",
+def _by_traits(adata: AnnData, key: str) -> dict[tuple[str, str], Name]:
+    """The category that most of a cluster's samples have; else the few that it holds most of."""
+    table, options = cluster_traits(adata, key), []
+    table = table[(table["qvalue"] <= _TRAIT_FDR) & (table["correlation"] > 0)]
+    table = table.sort_values("share", ascending=False, kind="stable")
+    for (cluster, trait), rows in table.groupby(["cluster", "trait"], sort=False):
+        rows = (
+            rows[:1] if rows["share"].iloc[0] > 0.5 else rows[rows["coverage"] > 0.5][:_IN_A_NAME]
         )
-        for row in best.itertuples()
-    }
+        share, correlation, levels = rows["share"].sum(), rows["correlation"].max(), rows["level"]
+        if share > 0.5 and correlation >= _TRAIT_CORRELATION:
+            coverage = rows["n_samples"].sum() / (rows["n_samples"] / rows["coverage"]).sum()
+            evidence = (
+                f"{trait} is {' or '.join(levels)} in {share:.0%} of its samples, and it holds "
+                f"{coverage:.0%} of all such samples"
+            )
+            name = Name(f"{trait} {', '.join(levels)}", "trait", evidence, rows["qvalue"].max())
+            in_words = not levels.str.isdigit().all()  # "louvain 0" explains nothing
+            options.append(((in_words, correlation), ("cluster", cluster), name))
+    return {owner: name for _, owner, name in sorted(options, key=lambda option: option[0])}
 
 
 def _by_sets(adata: AnnData, key: str) -> dict[tuple[str, str], Name]:
@@ -99,32 +113,35 @@ def _by_sets(adata: AnnData, key: str) -> dict[tuple[str, str], Name]:
             rows += [(row, lists[row.direction]) for row in source(adata, key).itertuples()]
     names: dict[tuple[str, str], Name] = {}
     for row, genes in sorted(rows, key=lambda each: each[0].pvalue):
-        if (row.kind, row.direction) != ("cluster", "down"):
+        minor = row.source == "band" and row.overlap < _BAND_SHARE * row.list_size
+        if (
+            row.qvalue <= _SET_FDR
+            and not minor
+            and (row.kind, row.direction) != ("cluster", "down")
+        ):
             name = _GO_ID.sub("", row.set) + (" (inverse)" if row.direction == "down" else "")
             evidence = (
                 f"{row.overlap} of {genes.format(n=row.list_size, of=row.background)} are in "
                 f"{row.set}, {row.fold:.1f} times the number by chance (q = {row.qvalue:.1g})"
             )
-            names.setdefault((row.kind, row.id), (name, "gene set", evidence))
+            names.setdefault((row.kind, row.id), Name(name, "gene set", evidence, row.qvalue))
     return names
 
 
 def _names(adata: AnnData, key: str, genes: dict[str, Genes]) -> pd.DataFrame:
     """Name each by a trait, else by a gene set, else by its leading genes."""
-    found = _by_sets(adata, key)
-    if "cluster" in genes:
-        found |= {("cluster", id_): name for id_, name in _by_traits(adata, key).items()}
+    found = _by_sets(adata, key) | (_by_traits(adata, key) if "cluster" in genes else {})
     leading = {"cluster": "markers", "module": "hubs", "factor": "genes"}
     rows = []
     for kind, members in genes.items():
-        uses = Counter(found[kind, id_][0] for id_ in members if (kind, id_) in found)
+        uses = Counter(found[kind, id_].name for id_ in members if (kind, id_) in found)
         for id_, top in members.items():
-            own = ", ".join(top[:_GENES_IN_A_NAME]), "genes", f"these are its top {leading[kind]}"
-            name, basis, evidence = found.get((kind, id_), own if top else ("", "", ""))
+            own = Name(", ".join(top[:_IN_A_NAME]), "genes", f"these are its top {leading[kind]}")
+            name, *rest = found.get((kind, id_), own if top else Name("", "", ""))
             name += f" ({top[0]})" if uses[name] > 1 and top else ""
             label = f"{id_}: {name}" if name and _UNNAMED.fullmatch(id_) else id_
-            rows.append((kind, id_, name, label, basis, evidence))
-    return pd.DataFrame(rows, columns=["kind", "id", "name", "label", "basis", "evidence"])
+            rows.append((kind, id_, name, label, *rest))
+    return pd.DataFrame(rows, columns=["kind", "id", "name", "label", *Name._fields[1:]])
 
 
 def _joined(genes: Genes) -> Texts:

@@ -103,6 +103,14 @@ def test_names_come_from_traits_then_sets_then_genes():
     assert set(names.loc[module_of(adata, "HOXA1"), "name"].split(", ")) < set(HOX)
 
 
+def test_a_cluster_that_gathers_several_categories_is_named_for_them():
+    adata = analysed()
+    finer = np.array(["LumA", "LumA", "LumB", "LumB", "Her2"])[np.arange(adata.n_obs) % 5]
+    adata.obs["subtype"] = np.where(adata.obs["subtype"] == "Basal", "Basal", finer)
+    names = mggm.get.table(adata, "clusters")["name"]
+    assert list(names) == ["subtype LumA, LumB, Her2", "subtype Basal"]
+
+
 def test_modules_that_share_a_set_are_told_apart_by_a_hub():
     adata = mggm.tl.enrich(analysed(), {"both": T_CELL + HOX}, verbose=False, copy=True)
     modules = mggm.get.table(adata, "modules").set_index("module")

@@ -1,9 +1,11 @@
 """The habits that every public function keeps, and the links between the pages."""
 
+import ast
 import inspect
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -39,6 +41,24 @@ def test_the_data_come_first_and_options_are_keywords(name):
     assert positional == exceptions.get(name, ["adata"])
     if name.startswith(("pp", "tl")):
         assert parameters["copy"].default is False
+
+
+def test_the_declared_libraries_are_those_that_the_package_imports():
+    def names(requirements):
+        return {re.match(r"[\w-]+", requirement)[0].lower() for requirement in requirements}
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    required, extras = names(project["dependencies"]), project["optional-dependencies"]
+    optional = names(one for extra in extras.keys() - {"dev", "test"} for one in extras[extra])
+    modules = set()
+    for path in (ROOT / "mggm").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                dotted = [node.module] if hasattr(node, "module") else [a.name for a in node.names]
+                modules |= {name.partition(".")[0] for name in dotted}
+    renamed = {"PIL": "pillow", "sklearn": "scikit-learn"}
+    imported = {renamed.get(name, name) for name in modules - {"mggm", *sys.stdlib_module_names}}
+    assert imported - optional == required
 
 
 def test_importing_the_package_loads_no_heavy_library():

@@ -28,7 +28,12 @@ def psi_learning(X: ArrayLike, *, fdr: float = 0.05, screen_fdr: float = 0.2) ->
 
     values = samples_by_genes(X)
     model = MixtureGGM(
-        n_clusters=1, method="paper", fdr=fdr, screen_fdr=screen_fdr, all_scores=True
+        n_clusters=1,
+        method="paper",
+        fdr=fdr,
+        screen_fdr=screen_fdr,
+        all_scores=True,
+        progress=False,
     ).fit(values)
     mean, precision = values.mean(axis=0), model.precisions_[0].toarray()
     likelihood = float(log_density(values, mean, precision).sum())

@@ -16,19 +16,20 @@ _ID_WORDS = re.compile(
     re.IGNORECASE,
 )
 _NEVER_VALUES = _words(
-    r"chr|chrom|chromosome(?:~name)?|seqnames|strand|width|description|cytoband"
+    r"chr|chrom|chromosome(?:~scaffold)?(?:~name)?|seqnames|strand|width|description|cytoband"
     r"|(?:gene~)?(?:bio)?type"
-    r"|(?:gene|tx|transcript|cds|chrom|chr)?~(?:start|end|stop)(?:~(?:position|pos|bp)~)?"
+    r"|(?:gene|tx|transcript|cds|chrom|chr|probe)?~(?:start|end|stop)(?:~(?:position|pos|bp)~)?"
     r"|(?:gene|effective|eff|transcript|exon|exonic|cds|sequence)?~len(?:gth)?(?:~(?:bp|kb)~)?"
     r"|gene~(?:version|size|strand|chr)|(?:percent(?:age)?~)?(?:gene~)?gc~(?:content|percent|pct)"
     r"|(?:entrez|ncbi|hgnc|mgi|omim|tax|taxon|probe|probeset|array~address|locus)(?:~gene)?~id"
-    r"|entrez(?:~gene)?|id|unnamed~0(?:~\d)?"
+    r"|entrez(?:~gene)?|(?:probe|gene)~(?:num|no|nr)|u?id|unnamed~0(?:~\d)?"
 )
 """Columns of featureCounts, RSEM, BioMart and array software that describe genes."""
 
 _OF_GENES = _words(
     r"~gc~|(?:n|num|number~of)~(?:exons|cells|samples|transcripts|peptides|proteins)|exons|tss"
     r"|position|pos|version|level|score|rank|mol~weight.*|mw|(?:unique~)?peptides|n~cells~by~counts"
+    r"|base~pairs|(?:transcript|exon|probe)~count"
 )
 """As a sample's name only: GC is also a gene."""
 
@@ -40,6 +41,7 @@ _OF_SAMPLES = _words(
     r"|(?:os|pfs|pfi|dfs|dfi|dss|rfs|efs|(?:overall~)?survival)~(?:time|event|status|months|days)"
     r"|(?-i:OS|PFI|DFI|RIN)|(?:overall~)?survival|days~to.+|(?:lib|library)~size|size~factors?"
     r"|n~(?:counts?|genes|features?|umis?)(?:~(?:rna|by~counts))?|total~(?:counts|reads)"
+    r"|(?:total~)?(?:assigned|mapped|unmapped|unassigned)(?:~reads)?"
     r"|(?:percent|pct)~(?:counts~)?(?:mt|mito|ribo)"
 )
 """What a table with samples in rows holds beside its genes."""

@@ -18,7 +18,8 @@ _LEVELS = (
     r"|(?:avg~)?signal|(?:(?:max)?lfq~)?intensity|ibaq|abundances?|value|expr(?:ession)?"
 )
 _QUALITY = (
-    r"detection(?:~p(?:~val(?:ue)?)?)?|[pq]~val(?:ue)?s?|padj|fdr|(?:abs~)?calls?|flags?|status"
+    r"detection(?:~p(?:~val(?:ue)?)?)?|det~p|[pq]~val(?:ue)?s?|padj|fdr"
+    r"|(?:abs~)?calls?|flags?|status"
     r"|(?:bead~|array~)?(?:std?~err|std?~dev)|s[de]|(?:avg~)?nbeads|narrays|(?:min|max)~signal"
     r"|(?:razor~)?(?:unique~)?peptides|(?:ms~ms|(?:unique~|total~)?spectral)~count|conf~(?:lo|hi)"
     r"|(?:sequence~)?coverage|cov|identification~type|transcript~id|median~length~normalized"
@@ -58,10 +59,6 @@ def is_measure(name: str) -> bool:
 
 def is_quality(measure: str) -> bool:
     return re.fullmatch(_QUALITY, measure, re.I) is not None
-
-
-def has_measure(name: str) -> bool:
-    return bool(_SUFFIX.fullmatch(name) or _PREFIX.fullmatch(name))
 
 
 def _key(measure: str) -> str:
@@ -113,12 +110,12 @@ def _parallel(groups: dict[str, dict[int, str]]) -> dict[str, dict[int, str]]:
     if not named:
         return {}
     samples = set(max((groups[measure] for measure in named), key=len).values())
-    conditions = all(measure.lower() in _ALSO_CONDITIONS for measure in named)
+    if (kinds := {m.lower() for m in named}) <= _ALSO_CONDITIONS and not kinds >= {"raw", "norm"}:
+        return {}
     return {
         measure: columns
         for measure, columns in groups.items()
         if 2 * len(samples & set(columns.values())) > max(len(samples), 2)
-        and not (measure == PLAIN and conditions)
     }
 
 

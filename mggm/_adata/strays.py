@@ -18,6 +18,9 @@ from mggm.core.types import Bools, Floats
 _SAMPLE_GENES = 1000
 _ENOUGH_VALUES = 20
 """So many values of one kind, in a row, are no chance."""
+_GULF = 20
+_NEARLY_ALL = 0.8
+"""The share of fractions among numbers of one decimal, with room for chance."""
 _SIDE = 10
 """Annotations stand among the first or the last few columns."""
 
@@ -129,10 +132,22 @@ def _off_profile(names: pd.Index, values: Floats) -> list[str]:
     ]
 
 
-def odd_samples(adata: AnnData, layer: str | None = None) -> list[str]:
-    """Point out samples whose numbers are of another kind than the rest, whatever their names."""
-    matrix = _matrix(adata, layer)
-    values = _dense(matrix[:, :: max(1, adata.n_vars // _SAMPLE_GENES)])
+def _off_scale(names: pd.Index, values: Floats, judged: Bools) -> list[str]:
+    """Depth spreads samples evenly; a second measure leaves a gulf between them."""
+    sizes = np.full(len(names), np.nan)
+    if judged.any():
+        sizes[judged] = np.nanquantile(
+            np.where(values == 0, np.nan, abs(values))[judged], 0.9, axis=1
+        )
+    ordered = np.sort(sizes[judged])
+    if not (gulfs := np.flatnonzero(ordered[1:] > _GULF * ordered[:-1])).size:
+        return []
+    low, high = ordered[gulfs[0]], ordered[gulfs[0] + 1]
+    small, large = f"numbers mostly below {low:.3g}", f"numbers that reach {high:.3g} or more"
+    return _unlike(names, sizes <= low, sizes >= high, small, large)
+
+
+def _odd_samples(names: pd.Index, values: Floats) -> list[str]:
     values = np.where(np.isfinite(values), values, np.nan)
     present = np.isfinite(values) & (values != 0)
     size = present.sum(axis=1)
@@ -141,7 +156,6 @@ def odd_samples(adata: AnnData, layer: str | None = None) -> list[str]:
     beyond_one = (present & ((values < 0) | (values > 1))).sum(axis=1)
     # Centred values are left alone: one sample of them may well lie between 0 and 1.
     unsigned = judged & ~(values < 0).any(axis=1)
-    names = adata.obs_names
     return (
         _unlike(
             names,
@@ -157,8 +171,36 @@ def odd_samples(adata: AnnData, layer: str | None = None) -> list[str]:
             "only whole numbers",
             "fractions",
         )
+        or _off_scale(names, values, judged & (fractions > 0))
         or _off_profile(names, values)
     )
+
+
+def _odd_genes(matrix: Any, names: pd.Index, values: Floats) -> list[str]:
+    """Find whole numbers at either end of genes that otherwise hold fractions."""
+    present = np.isfinite(values) & (values != 0)
+    if (values != np.round(values))[present].sum() <= _NEARLY_ALL * present.sum():
+        return []
+    odd = []
+    for side in (range(len(names)), range(len(names) - 1, -1, -1)):
+        for j in side:
+            cells = _dense(matrix[:, [j]]).ravel()
+            cells = cells[np.isfinite(cells) & (cells != 0)]
+            if len(cells) < _ENOUGH_VALUES / 2 or np.any(cells != np.round(cells)):
+                break
+            odd.append(repr(names[j]))
+    text = (
+        f"only whole numbers stand under {some(odd)}, where the other genes hold fractions; "
+        "remove what is an id or a clinical variable"
+    )
+    return [text] if odd else []
+
+
+def odd_numbers(adata: AnnData, layer: str | None = None) -> list[str]:
+    """Point out numbers of another kind than the rest, whatever their names."""
+    matrix = _matrix(adata, layer)
+    values = _dense(matrix[:, :: max(1, adata.n_vars // _SAMPLE_GENES)])
+    return _odd_samples(adata.obs_names, values) + _odd_genes(matrix, adata.var_names, values)
 
 
 def doubts(adata: AnnData, layer: str | None = None) -> list[str]:
@@ -173,4 +215,4 @@ def doubts(adata: AnnData, layer: str | None = None) -> list[str]:
             "mggm.pp.prepare does"
         ]
     said = " ".join(map(str, adata.uns.get("mggm_read", {}).get("warnings", [])))
-    return [text for text in odd_samples(adata, layer) if text not in said]
+    return [text for text in odd_numbers(adata, layer) if text not in said]

@@ -1,25 +1,19 @@
 """Read a table with a row per sample or patient, and join it to the samples by id."""
 
-import re
-from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from mggm._adata.headings import names_ids
+from mggm._adata.headings import names_ids, summaries
 from mggm._user.messages import count, some, unknown_key
-from mggm.io._columns import Column, is_recorded, typed_frame
+from mggm.io._columns import Column, typed_frame
 from mggm.io._geo import is_geo, sample_annotations
 from mggm.io._ids import Matches, match_ids
+from mggm.io._merge import merge_rows
 from mggm.io._numbers import looks_numeric
 from mggm.io._rows import Sheet
 from mggm.io._source import Source
 from mggm.io._table import check_ending, find_table
-
-_OUTCOME = re.compile(
-    r"vital|death|follow.?up|surviv|event|(?<![a-z])(?:os|pf[si]|df[si])(?![a-z])", re.I
-)
-"""Columns whose loss should not pass with a note."""
 
 
 @dataclass(frozen=True)
@@ -92,52 +86,12 @@ def candidate_links(clinical: Clinical, samples: list[str], id_column: str | Non
     return sorted(links, key=lambda link: (not _is_unique(link.column), -link.size))
 
 
-def _agree(cells: list[str]) -> bool:
-    recorded = set(filter(is_recorded, cells))
-    return len({re.sub(r"(?<=\d)\.0+$", "", cell) for cell in recorded}) < 2
-
-
-def _merge_rows(clinical: Clinical, key: Column, wanted: set[str]) -> tuple[Clinical, Column]:
-    """Leave one row for each wanted id, and only the columns in which an id's rows agree."""
-    rows: dict[str, list[int]] = defaultdict(list)
-    for i, cell in enumerate(key.cells):
-        if cell in wanted:
-            rows[cell].append(i)
-    repeated = [group for group in rows.values() if len(group) > 1]
-    if not repeated:
-        return clinical, key
-    merged, conflicts = [], {}
-    for column in clinical.columns:
-        cells = column.cells
-        if conflict := next((g for g in repeated if not _agree([cells[i] for i in g])), None):
-            conflicts[_label(clinical, column)] = conflict
-            continue
-        best = [next((i for i in g if is_recorded(cells[i])), g[0]) for g in rows.values()]
-        merged.append(column.take(best))
-        if column is key:
-            new_key = merged[-1]
-    source, by_design = clinical.source, 2 * len(repeated) > len(rows)
-    source.note(f"merged the rows of {count(len(repeated), 'repeated id')}")
-    if conflicts:
-        vital = [label for label in conflicts if _OUTCOME.search(label)]
-        first, *_, last = conflicts[next(iter(vital or conflicts))]
-        example = (
-            f"the id {key.cells[first]!r} is repeated (row {key.rows[first]} and row "
-            f"{key.rows[last]})"
-        )
-        differing = some(dict.fromkeys([*vital, *conflicts]))
-        # A stray repeat that differs in most things is a slip of the id, not one patient.
-        if len(merged) == 1 or (not by_design and len(conflicts) >= len(merged)):
-            raise source.error(
-                f"column {_label(clinical, key)} holds the ids, and {example} with different "
-                f"{differing}; keep one row for each, or choose another column with id_column="
-            )
-        text = f"left out the columns that differ between the rows of one id: {differing}"
-        if by_design and not vital:
-            source.note(text)
-        else:
-            source.warn(f"{text}; {example}, so keep one row for each if you need them")
-    return replace(clinical, columns=merged), new_key
+def _merged(clinical: Clinical, key: Column, wanted: set[str]) -> tuple[Clinical, Column]:
+    """Return the table with one row for each wanted id, and its column of ids."""
+    labels = [_label(clinical, column) for column in clinical.columns]
+    at = clinical.columns.index(key)
+    columns = merge_rows(clinical.source, clinical.columns, labels, at, wanted)
+    return replace(clinical, columns=list(columns.values())), columns[at]
 
 
 def _check_agreement(clinical: Clinical, best: Link, other: Link, samples: list[str]) -> None:
@@ -180,7 +134,10 @@ def whole_table(clinical: Clinical, id_column: str | None) -> pd.DataFrame:
     if "" in key.cells:
         row = key.rows[key.cells.index("")]
         raise clinical.source.error("the id is missing; fill it in", row, _label(clinical, key))
-    clinical, key = _merge_rows(clinical, key, set(key.cells))
+    *ids, last = key.cells
+    if totals := summaries([last]):
+        clinical.source.warn(f"left out the row {last!r} as a summary", key.rows[-1])
+    clinical, key = _merged(clinical, key, set(ids if totals else key.cells))
     return _frame(clinical, key, list(range(len(key.cells))), key.cells)
 
 
@@ -203,16 +160,16 @@ def join(
         _check_agreement(clinical, best, other, samples)
     used = {best.column.cells[j] for j in best.matches.pairs.values()}
     label = _label(clinical, best.column)
-    clinical, key = _merge_rows(clinical, best.column, used)
-    if key is not best.column:
-        best = Link(key, match_ids(samples, key.cells))
+    chosen = match_ids(samples, list(dict.fromkeys(best.column.cells))).chosen
+    clinical, key = _merged(clinical, best.column, used)
+    best = Link(key, match_ids(samples, key.cells))
     pairs = best.matches.pairs
     renamed = [(samples[i], key.cells[j]) for i, j in pairs.items() if samples[i] != key.cells[j]]
     source.note(
         f"matched {best.size:,} of {count(len(samples), 'sample')} by the ids in column {label}"
         + (", such as {!r} with {!r}".format(*renamed[0]) if renamed else "")
     )
-    if chosen := best.matches.chosen:
+    if chosen:
         source.note(
             f"several rows fit {count(len(chosen), 'sample')}, and the first tumour row was "
             f"taken, such as {key.cells[pairs[chosen[0]]]!r} for {samples[chosen[0]]!r}"

@@ -8,7 +8,7 @@ from mggm._adata.measures import is_measure
 from mggm._user.messages import count, some
 from mggm.core.types import Floats
 from mggm.io._columns import Column
-from mggm.io._numbers import MISSING, looks_numeric, parse_numbers
+from mggm.io._numbers import MISSING, detect_notation, looks_numeric, parse_numbers
 from mggm.io._roles import Roles, assign_roles, is_text, report_annotations
 from mggm.io._rows import SAMPLE_ROWS, Row, Sheet, tidy
 from mggm.io._source import Source
@@ -97,12 +97,13 @@ def split_matrix(source: Source, table: Table, roles: Roles) -> Matrix:
         for j, column in columns.items():
             column.cells.append(tidy(parts[j]))
         rows.append(Row(row.number, "\t".join([parts[j] for j in kept])))
+    notation = detect_notation(source, [row.text for row in rows], table.separator)
     key = None if roles.key is None else columns.pop(roles.key)
     row_names = [str(i + 1) for i in range(len(rows))] if key is None else key.cells
     annotations = [column for column in columns.values() if column.name]
     places = [f"row {table.header_row}, column {j + 1}" for j in positions]
     return Matrix(
-        parse_numbers(source, rows, [table.names[j] for j in positions], table.separator),
+        parse_numbers(source, rows, [table.names[j] for j in positions], notation),
         Axis(row_names, [f"row {number}" for number in numbers], annotations),
         Axis(list(roles.values.values()), places),
         table.separator,
@@ -134,6 +135,8 @@ def _without_summaries(source: Source, table: Table) -> Table:
     dropped = {i for i, name in enumerate(names) if is_unassigned(name)}
     if dropped:
         source.note(f"left out {count(len(dropped), 'row')} of reads that belong to no gene")
+    if names_ids(names[0]) and len(table.rows[0].filled()) == 1:
+        dropped.add(0)  # under two rows of headings, pandas gives the index's name a row
     for i in summaries(names):
         source.warn(f"left out the row {names[i]!r} as a summary", table.rows[i].number)
         dropped.add(i)
@@ -156,6 +159,18 @@ def _check_short_header(
             )
 
 
+def _refuse_long(source: Source, matrix: Matrix) -> None:
+    """A tidy table has each gene once for each sample, with the sample's name beside it."""
+    names = matrix.rows.names
+    for column in matrix.rows.annotations if 2 * len(set(names)) <= len(names) else []:
+        crossed = len(set(zip(names, column.cells, strict=True))) == len(names)
+        if crossed and 2 * len(set(column.cells)) <= len(names):
+            raise source.error(
+                f"there is a row for each pair of {matrix.heading!r} and {column.name!r}; spread "
+                "the table to a column for each sample, with pandas' pivot or R's pivot_wider"
+            )
+
+
 def plain_matrix(source: Source, sheet: Sheet, assay: str | None) -> Matrix:
     """Read CSV, TSV and worksheets, which covers R, featureCounts, cBioPortal and Xena."""
     table = find_table(source, sheet, _is_data)
@@ -166,5 +181,6 @@ def plain_matrix(source: Source, sheet: Sheet, assay: str | None) -> Matrix:
     roles = assign_roles(source, table.names, sample, [row.first() for row in table.rows], assay)
     _check_short_header(source, table, sample, roles)
     matrix = split_matrix(source, table, roles)
+    _refuse_long(source, matrix)
     report_annotations(source, matrix.rows.annotations)
     return matrix

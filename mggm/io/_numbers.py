@@ -208,9 +208,10 @@ def _parse_carefully(source: Source, row: Row, columns: list[str], notation: Not
     return values
 
 
-def parse_numbers(source: Source, rows: list[Row], columns: list[str], separator: str) -> Floats:
+def parse_numbers(
+    source: Source, rows: list[Row], columns: list[str], notation: Notation
+) -> Floats:
     """Parse rows that hold one number or missing value per column, or say which cell doesn't."""
-    notation = detect_notation(source, [row.text for row in rows], separator)
     values = np.empty((len(rows), len(columns)))
     step = max(1, _BATCH_CELLS // len(columns))
 

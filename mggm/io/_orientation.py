@@ -11,7 +11,7 @@ from mggm.io._source import Source
 _SAMPLE_HEADING = re.compile(
     r"(?:(?:bcr|tumou?r|geo|depmap|model|unique)[\W_]*)?"
     r"(?:(?:sample|patient|case|subject|donor|participant|individual|specimen|cell|line|barcode"
-    r"|submitter)s?[\W_]*)+(?:id|identifier|name|no|nr|number|accession)?s?\.?"
+    r"|submitter|mouse|animal|library)s?[\W_]*)+(?:id|identifier|name|no|nr|number|accession)?s?\.?"
     r"|(?:depmap|model|obs)[\W_]*(?:id|names)|geo_accession|run",
     re.IGNORECASE,
 )
@@ -59,12 +59,12 @@ def _variety(names: list[str]) -> float:
 def by_names(source: Source, rows: Axis, columns: Axis, heading: str) -> tuple[str, str]:
     """Return the side that the `heading` of the rows' names suggests, and the reason."""
     in_rows, in_columns = _reads_as_samples(rows.names), _reads_as_samples(columns.names)
+    tall = len(rows.names) / len(columns.names)
     if not _SAMPLE_HEADING.fullmatch(heading):
         # Samples may be named after the genes that were knocked out in them.
+        hinted = in_columns < 0 <= in_rows and tall <= _LOPSIDED
         suspicious = in_rows == 2 or in_columns == -2
-        if suspicious or (
-            in_columns < 0 <= in_rows and not re.search("gene|symbol", heading, re.I)
-        ):
+        if suspicious or (hinted and not re.search("gene|symbol", heading, re.I)):
             source.warn(
                 f"the genes are called {some(rows.names, 2)} and the samples "
                 f"{some(columns.names, 2)}, which looks the wrong way round; "
@@ -74,7 +74,6 @@ def by_names(source: Source, rows: Axis, columns: Axis, heading: str) -> tuple[s
     # Xena writes "sample" above its genes, as the heading of the row of samples.
     if in_rows < in_columns:
         return "columns", "as their names show"
-    tall = len(rows.names) / len(columns.names)
     bare = heading.lower() in {"sample", "samples"}
     # Samples tend to be numbered after one pattern, where each gene has a name of its own.
     plausible = tall <= (1 if bare else _LOPSIDED) and not (

@@ -12,7 +12,7 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm._adata.slots import stored_fit
-from mggm._adata.strays import odd_samples, set_aside_strays
+from mggm._adata.strays import odd_numbers, set_aside_strays
 from mggm._user.arguments import choice, flag
 from mggm._user.atomic import FilePath
 from mggm._user.messages import count, some
@@ -49,7 +49,9 @@ def file_source(
             codecs.lookup(encoding), "".encode(encoding)
         except LookupError:
             raise ValueError(f"encoding={encoding!r} is unknown; use one such as cp1252") from None
-    return Source(Path(path).expanduser(), float(max_gigabytes), sheet, encoding, decimal)
+    file = Path(path).expanduser()
+    file = file.resolve() if file.name in {"", ".."} else file  # messages go by the name
+    return Source(file, float(max_gigabytes), sheet, encoding, decimal)
 
 
 def _sides(source: Source, loaded: Matrix | AnnData) -> tuple[dict[str, Axis], str]:
@@ -89,7 +91,7 @@ def _check_strays(source: Source, adata: AnnData) -> None:
         found = set_aside_strays(adata)
     except ValueError as cause:
         raise source.blame(cause) from None
-    for text in [*found, *odd_samples(adata)]:
+    for text in [*found, *odd_numbers(adata)]:
         source.warn(text)
 
 

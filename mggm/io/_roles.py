@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from mggm._adata import headings
 from mggm._adata.headings import names_ids
-from mggm._adata.measures import Choice, has_measure, one_measure
+from mggm._adata.measures import Choice, one_measure
 from mggm._user.messages import some
 from mggm.io._columns import Column
 from mggm.io._ids import file_stem
@@ -15,6 +15,8 @@ from mggm.io._source import Source
 
 _COUNTERS = frozenset(["", "x", "unnamed: 0", "index", "no", "no.", "nr", "#", "row"])
 """What R, pandas and people call the row numbers that they write."""
+
+_NOT_READ = "not read as expression values; if that is wrong, rename or correct it"
 
 _TEXT_SHARE = 0.9
 """A column of symbols may hold a few that look like numbers, such as Excel's date serials."""
@@ -73,7 +75,7 @@ class _Finder:
     def unlike_samples(self, last_annotation: int) -> list[int]:
         """Find columns before the values whose names follow another pattern than all of theirs."""
         rest = self.rest()
-        marked = [j for j in rest if file_stem(self.names[j]) or has_measure(self.names[j])]
+        marked = [j for j in rest if file_stem(self.names[j])]
         start = last_annotation
         if len(marked) > 1 and marked == rest[-len(marked) :]:
             start = max(start, marked[0])
@@ -138,8 +140,8 @@ def assign_roles(
         unlike = found.unlike_samples(leading)
         summaries = [1 + j for j in headings.summaries(names[1:])]
         found.labels |= {*unlike, *summaries}
-        for j in sorted({*summaries, *(j for j in unlike if not _is_known(names[j]))}):
-            source.warn("this column was not read as expression values", column=repr(names[j]))
+        if doubtful := sorted({*summaries, *(j for j in unlike if not _is_known(names[j]))}):
+            source.warn(_NOT_READ, column=some((repr(names[j]) for j in doubtful), 8))
     labels = sorted(found.labels - repeats)
     key = _id_column(source, names, first, labels)
     values = {j: renamed.get(j, names[j]) for j in found.rest()}
@@ -159,4 +161,4 @@ def report_annotations(source: Source, annotations: list[Column]) -> None:
     for column in annotations:
         one_word = len(set(column.cells)) == 1 and is_text(column.cells)
         if (one_word or set(column.cells) <= MISSING) and not _is_known(column.name):
-            source.warn("this column was not read as expression values", column=repr(column.name))
+            source.warn(_NOT_READ, column=repr(column.name))

@@ -52,7 +52,10 @@ def find_layout(rows: list[Row]) -> Layout | None:
     rows = [row for row in rows if not row.text.startswith("#")]
     if not rows or len(first := rows[0].filled()) < 2:
         return None
-    has_header = names_ids(first[0]) or not first[0] or not looks_numeric(first[-1])
+    if is_measure(first[0]) or (is_annotation(first[0]) and not names_ids(first[0])):
+        return None  # the genes' ids don't come first
+    is_value = looks_numeric(first[-1]) or first[-1] in MISSING or first[-1].startswith("#")
+    has_header = names_ids(first[0]) or not first[0] or not is_value
     body = [row for row in rows[has_header:] if not is_unassigned(row.first())]
     sample = [cells for row in body if len(cells := row.cells()) >= len(first)]
     if not sample:
@@ -94,8 +97,8 @@ def _parse_quickly(
 ) -> tuple[list[str], Floats] | None:
     """Let pandas read a file that is as its program wrote it; return None for any other."""
     rows = [row.text.split("\t") for row in head.rows if row.number >= layout.first_row]
-    numbers = ["\t".join(row[j] for j in columns if j < len(row)) for row in rows]
-    notation = detect_notation(replace(source, notes=[]), numbers, head.separator)
+    numbers = "\t".join(row[j] for row in rows for j in columns if j < len(row))
+    notation = detect_notation(replace(source, notes=[]), [numbers], head.separator)
     if notation.decimal != "." or not notation.certain or not text.endswith("\n"):
         return None
     body = text.split("\n", layout.first_row - 1)[-1].encode()
@@ -113,7 +116,11 @@ def _parse_quickly(
         return None
     # With usecols, pandas doesn't see a row that is too long or too short.
     regular = body.count(head.separator.encode()) == len(table) * (len(layout.names) - 1)
-    if not regular or any(table[j].dtype.kind not in "if" for j in columns):
+    if (
+        not regular
+        or body.count(b"\n") != len(table)
+        or any(table[j].dtype.kind not in "if" for j in columns)
+    ):
         return None
     return table[0].tolist(), table[columns].to_numpy(dtype=np.float64)
 
@@ -132,7 +139,9 @@ def _parse_carefully(
     table = _table(source, text, layout)
     cells = ((row.number, row.text.split("\t")) for row in table.rows)
     rows = [Row(number, "\t".join(row[j] for j in columns)) for number, row in cells]
-    values = parse_numbers(source, rows, [layout.names[j] for j in columns], table.separator)
+    # A row of one number can't show that 1.234 stands beside 987.
+    notation = detect_notation(source, ["\t".join(row.text for row in rows)], table.separator)
+    values = parse_numbers(source, rows, [layout.names[j] for j in columns], notation)
     return [row.first() for row in table.rows], values
 
 

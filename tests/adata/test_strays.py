@@ -56,3 +56,12 @@ def test_numbers_of_another_kind_show_whatever_their_name(kind, seed):
     adata.X[0] = odd[kind]
     (text,) = doubts(adata)
     assert "(x)" in text or "'x'" in text
+
+
+def test_another_scale_and_a_numeric_trait_show_among_fractions():
+    adata = counts([f"P{i}" for i in range(12)])
+    adata.X = np.log2(adata.X + 1.5)
+    adata.X[:, -1] = np.arange(40, 52)
+    assert "under 'g199'" in doubts(adata)[0]
+    adata.X[0] = 2 ** adata.X[0]
+    assert "or more (P0)" in doubts(adata)[0]

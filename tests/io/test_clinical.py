@@ -142,3 +142,14 @@ def test_an_outcome_that_differs_is_left_out_with_a_warning(join):
 
 def test_repeats_among_other_patients_cost_no_column(join):
     assert join(["a", "b"], "id|x\na|1\nb|2\nc|3\nc|4\n").obs["x"].tolist() == [1, 2]
+
+
+def test_a_slip_in_one_of_many_merged_rows_is_pointed_out(save):
+    rows = "".join(f"p{i}|F|5{i}|a\np{i}|F|5{i or 9}|b\n" for i in range(6))
+    with pytest.warns(MggmWarning, match="'age', 'drug'; the id 'p0'"):
+        assert list(mggm.io.read_clinical(save("id|sex|age|drug\n" + rows))) == ["sex"]
+
+
+def test_a_total_is_no_patient(save):
+    with pytest.warns(MggmWarning, match="'Total' as a summary"):
+        assert len(mggm.io.read_clinical(save("id|age\na|1\nb|2\nTotal|3\n"))) == 2

@@ -128,6 +128,13 @@ def test_a_damaged_file_is_named(tmp_path, damage, message):
         mggm.read(tmp_path)
 
 
+def test_points_that_may_group_thousands_are_refused(tmp_path):
+    for name in "ab":
+        put(tmp_path / f"{name}.txt", "".join(f"g{j}|1.{j}5\nh{j}|987\n" for j in range(10, 60)))
+    with pytest.raises(ValueError, match="fraction or over a thousand"):
+        mggm.read(tmp_path)
+
+
 def test_a_failed_run_and_mixed_strands_are_pointed_out(tmp_path):
     write(tmp_path / "a", "Salmon")
     put(tmp_path / "a" / "s4_quant" / "logs" / "salmon_quant.log", "killed")

@@ -17,6 +17,7 @@ MEASURES = {
     "measure first": "gene|count.s1|FPKM.s1|count.s2|FPKM.s2",
     "brackets": "gene|s1 (signal)|s1 (p-value)|s2 (signal)|s2 (p-value)",
     "MaxQuant": "id|LFQ intensity s1|Peptides s1|LFQ intensity s2|Peptides s2",
+    "pandas": "|s1|s1|s2|s2\n|count|tpm|count|tpm\ngene||||",
     "Firehose": "Hybridization REF|s1|s1|s2|s2\ngene|raw_count|RPKM|raw_count|RPKM",
 }
 
@@ -77,6 +78,16 @@ def test_featurecounts_attributes_of_any_name_are_no_samples(save):
     with pytest.warns(MggmWarning, match="'tsl'"):
         adata = mggm.read(save("Geneid|Length|tsl|a.bam|b.bam\nA|90|1|1|2\nB|80|5|3|4\n"))
     assert (list(adata.obs_names), adata.var["tsl"].tolist()) == (["a.bam", "b.bam"], [1, 5])
+
+
+@pytest.mark.parametrize("names", ["tumor_1|norm_1|norm_2|norm_3", "a_SD|b_SD|a_norm|b_norm"])
+def test_conditions_are_not_taken_for_measures(save, names):
+    assert list(mggm.read(save(f"gene|{names}\nA|1|2|3|4\n")).obs_names) == names.split("|")
+
+
+def test_a_long_table_is_refused(save):
+    with pytest.raises(ValueError, match="pivot"):
+        mggm.read(save("gene|sample|n\nA|a|1\nA|b|2\nB|a|3\nB|b|4\n"), repeated_genes="sum")
 
 
 def test_the_heading_sample_may_stand_above_genes(save):

@@ -53,3 +53,8 @@ def analysed():
 
 def module_of(adata, gene):
     return adata.var.loc[gene, "mggm_module"]
+
+
+def name_of(adata, gene):
+    """What the gene's module is called."""
+    return mggm.get.table(adata, "modules").set_index("module").loc[module_of(adata, gene), "name"]

@@ -13,9 +13,13 @@ def palette(n_colors: int) -> list[str]:
     return [PALETTE[k % len(PALETTE)] for k in range(n_colors)]
 
 
-MODULE_PALETTE = (
+_MODULE_PALETTE = (
     *("#4e79a7", "#e15759", "#59a14f", "#b07aa1", "#f28e2b", "#499894", "#9d7660", "#d37295"),
     *("#b6992d", "#5b5fc7", "#2f9bd0", "#a23b3b", "#7f9c2a", "#8148a8", "#c9662a", "#2a6f62"),
 )
 """Modules are named where they are drawn, so their colours need not all be told apart."""
 NO_MODULE_COLOR = "#b4b9bf"
+
+
+def module_palette(n_modules: int) -> list[str]:
+    return [_MODULE_PALETTE[k % len(_MODULE_PALETTE)] for k in range(n_modules)]

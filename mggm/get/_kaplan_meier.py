@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._adata.outcome import time_name
 from mggm._adata.survival import compare_survival
 from mggm._user.arguments import choice
 from mggm._user.messages import MggmWarning
@@ -89,10 +90,11 @@ def _scale(time_unit: str | None) -> float:
 def _result(adata: AnnData, key: str, time: str | None, event: str | None) -> dict[str, Any]:
     entry = adata.uns.get(key)
     before = entry.get("survival", {}).get("params", {}) if hasattr(entry, "keys") else {}
-    time = before.get("time", "os_time") if time is None else time
+    time = before.get("time", "os_time") if time is None else time_name(time)
     event = before.get("event", "os_event") if event is None else event
     repeated = (time, event) == (before.get("time"), before.get("event"))
     with warnings.catch_warnings():
         if repeated:  # tl.survival has already said which samples it left out
             warnings.simplefilter("ignore", MggmWarning)
-        return compare_survival(adata, time, event, before.get("strata") if repeated else None, key)
+        strata = before.get("strata") if repeated else None
+        return compare_survival(adata, time, event, strata, key, before.get("block"))

@@ -13,16 +13,21 @@ from mggm._adata.slots import NOT_FITTED, Slots, stored_fit
 from mggm._adata.symbols import gene_labels, texts
 from mggm._user.arguments import Seed, flag, integer, seed
 from mggm._user.messages import count
-from mggm._user.palette import MODULE_PALETTE, NO_MODULE_COLOR
-from mggm.core.network.layout import positions, positions_in_discs
+from mggm._user.palette import NO_MODULE_COLOR, module_palette
+from mggm._user.wrap import wrap
+from mggm.core.network.layout import N_NAMED, positions, positions_in_discs
 from mggm.core.types import Ints
 from mggm.get._asked import Genes, gene_positions
 from mggm.get._registry import register
 from mggm.get._table import table
 
 _N_HUBS = 10
-_CLEAR_EDGES = 100
-"""And one for each gene. The weaker rest fade, so that a dense network shows its shape."""
+_NONE = "No module"
+_NAME_ROOM = (19, 3)
+"""The letters and lines that fit above a disc."""
+_CLEAR_EDGES, _MOST_CLEAR, _CLEAR_ACROSS = 100, 1500, 60
+"""This many edges are clear, and one for each gene up to the most, and a few between modules. The
+weaker rest fade, so that a dense network shows its shape."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,7 @@ def layout(
     """A row per drawn gene."""
     rng, drawn = seed(rng), _choose(adata, key, genes, depth, fdr, max_genes, by_module)
     points, discs = np.empty((0, 2)), np.full((drawn.genes.size, 3), np.nan)
+    groups = np.zeros_like(drawn.genes)
     if drawn.in_discs:
         # Modules are numbered by size, and genes in none come last.
         last = np.where(drawn.modules == NO_MODULE, adata.n_vars, drawn.modules)
@@ -64,6 +70,12 @@ def layout(
         points, discs = placed.points, np.column_stack([placed.centres, placed.radii])[groups]
     elif drawn.genes.size:
         points = positions(abs(drawn.correlations), rng)
+    modules = _module_columns(adata, key, drawn.modules)
+    ids, names = (
+        pd.Series(modules[c], dtype=object).fillna(_NONE) for c in ("module", "module_name")
+    )
+    titles = names.map({name: wrap(name, *_NAME_ROOM) for name in names.unique()})
+    titles = titles.where(groups < N_NAMED, ids)
     return pd.DataFrame(
         {
             "gene": texts(adata.var_names)[drawn.genes],
@@ -73,8 +85,10 @@ def layout(
             "y": points[:, 1],
             "links": drawn.links,
             "highlighted": np.isin(drawn.genes, drawn.centres),
-            **_module_columns(adata, key, drawn.modules),
+            **modules,
             **dict(zip(("module_x", "module_y", "module_radius"), discs.T, strict=True)),
+            "module_title": titles.where(np.isfinite(discs[:, 2]), ""),
+            "title_above": groups < N_NAMED,
             "caption": drawn.caption,
         }
     )
@@ -98,7 +112,8 @@ def layout_edges(
     first, second = edges.row[order].astype(np.int64), edges.col[order].astype(np.int64)
     across = drawn.in_discs & (drawn.modules[first] != drawn.modules[second])
     opacity = np.empty(order.size)
-    for kind, clear, full in ((~across, _CLEAR_EDGES + drawn.genes.size, 0.85), (across, 60, 0.3)):
+    inside = min(_CLEAR_EDGES + drawn.genes.size, _MOST_CLEAR)
+    for kind, clear, full in ((~across, inside, 0.85), (across, _CLEAR_ACROSS, 0.3)):
         opacity[kind] = full * np.minimum(clear / np.arange(1, kind.sum() + 1), 1) ** 1.5
     names = texts(adata.var_names)[drawn.genes]
     return pd.DataFrame(
@@ -168,12 +183,11 @@ def _choose(
 
 def _module_columns(adata: AnnData, key: str, modules: Ints) -> dict[str, object]:
     ids: list[str] = []
-    names: dict[str, str] = {}
+    labels: list[str] = []
     if (modules != NO_MODULE).any():
-        ids, known = Modules.read(adata, key).names, table(adata, "modules", key=key)
-        names = dict(zip(known["module"], known["name"], strict=True))
-    labels = [f"{id_}: {names[id_]}" if names.get(id_) else id_ for id_ in ids]
-    colors = [MODULE_PALETTE[k % len(MODULE_PALETTE)] for k in range(len(ids))]
+        names = table(adata, "names", key=key).query("kind == 'module'")
+        ids, labels = names["id"].tolist(), names["label"].tolist()
+    colors = module_palette(len(ids))
     return {
         "module": pd.Categorical.from_codes(modules, ids),
         "module_name": pd.Categorical.from_codes(modules, labels),

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._adata.factors import Factors
 from mggm._adata.fitted import Fitted
 from mggm._adata.input import dense_columns, stored_matrix
 from mggm._adata.labels import cluster_names, cluster_positions
@@ -17,6 +18,7 @@ from mggm.core.stats.components import leading_components
 from mggm.core.types import Floats, Ints
 from mggm.get._asked import Genes, gene_positions
 from mggm.get._registry import register
+from mggm.get._table import table
 
 _SURE = 0.9
 """A sample is doubtful below this probability of being in its cluster."""
@@ -98,6 +100,7 @@ def sample_map(adata: AnnData, key: str, *, basis: str | None = None) -> pd.Data
             "x": points[:, 0],
             "y": points[:, 1],
             "cluster": texts(cluster_names(adata, key))[labels],
+            "cluster_name": table(adata, "clusters", key=key)["name"].to_numpy()[labels],
             "probability": probability,
             "doubtful": probability < _SURE,
             "x_label": titles[0],
@@ -110,7 +113,7 @@ def _components(adata: AnnData, key: str) -> tuple[Floats, list[str]]:
     """The leading components of what the clusters were found in: no covariates, no factors."""
     fitted = Fitted.read(adata, key)
     scores = _standardised(fitted.data.values)
-    factors = np.asarray(adata.obsm.get(f"{key}_factors", np.empty((adata.n_obs, 0))))
+    factors = Factors.read(adata, key).scores
     nuisance = _standardised(np.column_stack([fitted.design(), factors]))
     if nuisance.size:  # estimated within the clusters, lest it take their differences along
         design = np.column_stack([nuisance, fitted.labels[:, None] == np.unique(fitted.labels)])

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import textwrap
 from typing import TYPE_CHECKING, Any
+
+from mggm._user.wrap import wrap
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,6 +36,13 @@ def axes(ax: Axes | None, size: tuple[float, float] = COLUMN) -> Axes:
     return ax
 
 
+def nothing(ax: Axes | None, why: str) -> Axes:
+    ax = axes(ax)
+    ax.set_axis_off()
+    note(ax, why)
+    return ax
+
+
 def whole_numbers() -> Locator:
     from matplotlib.ticker import MaxNLocator
 
@@ -47,11 +55,7 @@ def literal(text: object) -> str:
 
 
 def wrapped(text: object, width: int, lines: int = 2) -> str:
-    """Break a long name into lines, and cut off what still does not fit."""
-    parts = textwrap.wrap(str(text), width)
-    if len(parts) > lines:
-        parts[lines - 1 :] = [" ".join(parts[lines - 1 :])[: width - 1].rstrip() + "…"]
-    return literal("\n".join(parts))
+    return literal(wrap(text, width, lines))
 
 
 def dot(label: str, color: Any, **style: Any) -> Line2D:

@@ -16,7 +16,7 @@ from mggm._user.messages import unknown_key
 from mggm._user.palette import palette
 from mggm.core.network.layout import N_NAMED, NAME_SIZE
 from mggm.core.types import Floats, Ints
-from mggm.pl._axes import SMALL, axes, dot, literal, note, wrapped
+from mggm.pl._axes import SMALL, axes, dot, literal, note, nothing, wrapped
 from mggm.pl._colors import ACCENT, GREY, INK, PALE, is_measurement, shade_by_value
 from mggm.pl._labels import label_offsets
 
@@ -27,7 +27,8 @@ _LABEL_ALL = 60
 """Up to this many genes, all their names fit."""
 _N_HUBS = 10
 _MAX_CATEGORIES = 12
-_NAME_LETTERS = 19
+_LETTER = 0.68
+"""The width of a letter over its size."""
 _ROOMY = 16
 """The radius, in points, of a disc that a gene's name does not hide."""
 _BACKING = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.85}
@@ -97,15 +98,15 @@ def network(
     nodes = get.table(adata, "layout", key=key, by_module=by_module, rng=rng, **shown)
     edges = get.table(adata, "layout_edges", key=key, by_module=by_module, **shown)
 
+    if nodes.empty:
+        return nothing(ax, "The network has no edges")
     ax = axes(ax, (7.2, 7.2) if len(nodes) > _LABEL_ALL else (5.4, 5.0))
     ax.set_axis_off()
-    note(ax, "The network has no edges" if nodes.empty else nodes["caption"][0])
-    if nodes.empty:
-        return ax
+    note(ax, nodes["caption"][0])
     points = nodes[["x", "y"]].to_numpy()
     discs = nodes.dropna(subset="module_radius").drop_duplicates("module").sort_values("module")
     per_unit = _frame(ax, np.vstack([points, _corners(discs)]))
-    _draw_discs(ax, discs, per_unit, tinted=color is None)
+    titles = _draw_discs(ax, discs, per_unit, tinted=color is None)
     handles = _draw_edges(ax, points, edges, per_unit)
 
     largest = np.clip(0.5 * per_unit if len(discs) else 0.42 * per_unit, 2, 7)
@@ -121,7 +122,7 @@ def network(
         handles += [] if len(discs) else _module_legend(nodes)
     else:
         dots.set(facecolor=np.where(marked, ACCENT, _NODE).tolist(), edgecolor="white")
-    _draw_labels(ax, points, radii, labelled, nodes["label"][labelled].tolist(), per_unit)
+    _draw_labels(ax, points, radii, nodes["label"][labelled], per_unit, titles)
     texts = [str(handle.get_label()) for handle in handles]
     columns = min(len(handles), 5 if max(map(len, texts)) < 20 else 2)
     place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": columns}
@@ -153,24 +154,29 @@ def _corners(discs: pd.DataFrame) -> Floats:
     return np.vstack([corners, tops - [0.4 * width, 0], tops + np.array([0.4 * width, 0])])
 
 
-def _draw_discs(ax: Axes, discs: pd.DataFrame, per_unit: float, *, tinted: bool) -> None:
+def _draw_discs(ax: Axes, discs: pd.DataFrame, per_unit: float, *, tinted: bool) -> Floats:
+    """Return the centre, width and height of each title, in points."""
     from matplotlib.colors import to_rgb
     from matplotlib.patches import Circle
 
     side = per_unit * max(np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim()))
-    size = float(np.clip(0.42 * NAME_SIZE[1] * side, 4.5, 10))
-    for number, disc in enumerate(discs.itertuples()):
-        shade, unnamed = to_rgb(disc.module_color if tinted else GREY), pd.isna(disc.module)
+    size = float(np.clip(NAME_SIZE[1] * side / 3.1, 4.5, 10))
+    boxes = []
+    for disc in discs.itertuples():
+        shade = to_rgb(disc.module_color if tinted else GREY)
         x, y, radius = disc.module_x, disc.module_y, disc.module_radius
         ax.add_patch(Circle((x, y), radius, facecolor=(*shade, 0.13), linewidth=0, zorder=0))
-        style: dict[str, Any] = {"fontsize": size, "ha": "center", "linespacing": 1, "zorder": 4}
+        style: dict[str, Any] = {"fontsize": size, "ha": "center", "linespacing": 1.1, "zorder": 4}
         style |= {"color": tuple(0.65 * part for part in shade), "fontweight": "bold"}
-        if number < N_NAMED:
-            name = "No module" if unnamed else wrapped(disc.module_name, _NAME_LETTERS)
-            ax.text(x, y + radius, name, va="bottom", **style)
+        if disc.title_above:
+            ax.text(x, y + radius, literal(disc.module_title), va="bottom", **style)
         else:
-            name = "No module" if unnamed else literal(disc.module)
-            ax.text(x, y, name, va="center", bbox=_BACKING, **style)
+            ax.text(x, y, literal(disc.module_title), va="center", bbox=_BACKING, **style)
+        lines = disc.module_title.split("\n")
+        width, height = _LETTER * size * max(map(len, lines)), 1.2 * size * len(lines)
+        rise = (radius * per_unit + height / 2) * disc.title_above
+        boxes.append((x * per_unit, y * per_unit + rise, width, height))
+    return np.reshape(boxes, (-1, 4))
 
 
 def _module_legend(nodes: pd.DataFrame) -> list[Any]:
@@ -227,11 +233,14 @@ def _color_by(ax: Axes, dots: Any, column: pd.Series) -> list[Any]:
 
 
 def _draw_labels(
-    ax: Axes, points: Floats, radii: Floats, labelled: Ints, names: list[str], per_unit: float
+    ax: Axes, points: Floats, radii: Floats, names: pd.Series, per_unit: float, titles: Floats
 ) -> None:
-    size = SMALL if len(names) <= 30 else SMALL - 1.5
-    boxes = np.array([(0.68 * size * len(name) + 2, 1.25 * size) for name in names]).reshape(-1, 2)
-    offsets = label_offsets(points * per_unit, radii, labelled, boxes)
+    labelled = names.index.to_numpy()
+    size = SMALL if len(names) <= 30 and not len(titles) else SMALL - 1.5
+    boxes = np.array([(_LETTER * size * len(name) + 2, 1.25 * size) for name in names]).reshape(
+        -1, 2
+    )
+    offsets = label_offsets(points * per_unit, radii, labelled, boxes, titles)
     for gene, name, offset in zip(labelled, names, offsets, strict=True):
         ax.annotate(
             literal(name),

@@ -64,7 +64,7 @@ def samples(
             "merge the rare ones"
         )
 
-    ax = axes(ax, (5.4, 3.8))
+    ax = axes(ax, (5.8, 3.8))
     area, doubtful = float(np.clip(9000 / len(table), 1.5, 28)), table[table["doubtful"]]
     style: dict[str, Any] = {"rasterized": len(table) > _VECTOR_DOTS}
     dots = ax.scatter(table["x"], table["y"], area, linewidths=0, **style)
@@ -73,12 +73,15 @@ def samples(
         labels = column.astype("category").array
         dots.set_facecolor(np.array([*colors.values(), PALE])[labels.codes].tolist())
         sizes = np.bincount(labels.codes + 1, minlength=len(colors) + 1)
+        about = (
+            dict(zip(table["cluster"], table["cluster_name"], strict=True)) if name == key else {}
+        )
         entries = zip(["Not known", *colors], [PALE, *colors.values()], sizes, strict=True)
-        handles = [dot(f"{wrapped(text, 24)} ({n:,})", shade) for text, shade, n in entries if n]
+        handles = [dot(_entry(text, n, about.get(text)), shade) for text, shade, n in entries if n]
     else:
         shade_by_value(ax, dots, column)
     rings: dict[str, Any] = {"facecolors": "none", "edgecolors": INK, "linewidths": 0.6}
-    ax.scatter(doubtful["x"], doubtful["y"], 1.5 * area, **rings, **style)
+    ax.scatter(doubtful["x"], doubtful["y"], 2.2 * area + 4, **rings, **style)
     if handles:
         legend_beside(ax, handles, "Cluster" if name == key else literal(name))
     if len(doubtful):
@@ -86,6 +89,12 @@ def samples(
     ax.set(xlabel=literal(table["x_label"][0]), ylabel=literal(table["y_label"][0]))
     ax.set(xticks=[], yticks=[])
     return ax
+
+
+def _entry(label: str, size: int, name: str | None) -> str:
+    """A label that the user chose needs no name under it."""
+    named = f"\n{wrapped(name, 20)}" if name and label.isdigit() else ""
+    return f"{wrapped(label, 24)} ({size:,}){named}"
 
 
 def splits(adata: AnnData, *, key: str = "mggm", ax: Axes | None = None) -> Axes:

@@ -1,23 +1,24 @@
 """Compare the clusters on each clinical column."""
 
-from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from numpy.typing import NDArray
 from scipy import stats
 
 from mggm._adata.input import obs_column
-from mggm._adata.outcome import without_placeholders
+from mggm._adata.slots import stored_fit
+from mggm._adata.traits import Trait, read_traits, sample_blocks
+from mggm.core.stats.association import correlate
 from mggm.core.stats.fdr import qvalues
-from mggm.core.types import Ints
+from mggm.core.types import Bools, Ints
 
 SHUFFLES = 19_999
 _MAX_LEVELS = 20
-_MAX_CODES = 6
-"""Whole numbers with no more values than this are codes, such as stage or batch."""
 _MIN_EXPECTED = 5
 """Below this count in any cell, the χ² distribution is not to be trusted."""
 _N_SHOWN = 6
@@ -42,61 +43,74 @@ class Comparisons:
     shown: list[Comparison]
     others: list[Comparison]
     skipped: list[str]
+    traits: list[str]
+    """The columns that vary, also where there is one cluster."""
 
 
 def compare(
-    adata: AnnData,
-    labels: pd.Series,
-    chosen: list[str] | None,
-    own: list[str],
-    params: Mapping[str, Any],
+    adata: AnnData, key: str, labels: pd.Series, chosen: list[str] | None, own: list[str]
 ) -> Comparisons:
     """Test the `chosen` columns, or else all but `own`, which the report shows elsewhere."""
     if chosen is None:
-        left_out = {*own, params.get("groups")}
-        columns = [(str(n), c) for n, c in adata.obs.items() if n not in left_out]
+        traits, params = read_traits(adata, key, None, own), stored_fit(adata, key)["params"]
+        elsewhere = {key, *own, params.get("groups"), params.get("block")}
+        names = [str(name) for name in adata.obs if name not in elsewhere]
+        names = [name for name in names if not name.startswith(f"{key}_")]
     else:
-        columns = [(name, obs_column(adata, name, "clinical")) for name in chosen]
-    results = [(name, _compare(name, column, labels)) for name, column in columns]
-    tested = [result for _, result in results if result is not None]
+        traits, names = [], chosen
+        for name in chosen:
+            obs_column(adata, name, "clinical")
+            with suppress(ValueError):  # it is listed as skipped
+                traits += read_traits(adata, key, name, own)
+    blocks = sample_blocks(adata, key)
+    tested = [result for trait in traits if (result := _compare(trait, labels, blocks))]
     if tested:
         adjusted = qvalues(np.array([result.pvalue for result in tested]), method="bh", level=0.05)
         tested = [replace(r, qvalue=float(q)) for r, q in zip(tested, adjusted, strict=True)]
     n_shown = len(tested)
     if chosen is None:
         tested, n_shown = sorted(tested, key=lambda r: (r.qvalue > 0.05, r.rank)), _N_SHOWN
-    skipped = [name for name, result in results if result is None]
-    return Comparisons(tested[:n_shown], tested[n_shown:], skipped)
+    skipped = [name for name in names if name not in {result.name for result in tested}]
+    return Comparisons(tested[:n_shown], tested[n_shown:], skipped, [t.name for t in traits])
 
 
-def _compare(name: str, column: pd.Series, labels: pd.Series) -> Comparison | None:
-    if column.dtype.kind in "mMc":
+def _compare(trait: Trait, labels: pd.Series, blocks: Ints | None) -> Comparison | None:
+    labelled = labels.notna().to_numpy()
+    values, known = trait.values[labelled[trait.known]], trait.known & labelled
+    labels = labels[known].cat.remove_unused_categories()
+    codes, clusters = labels.cat.codes.to_numpy(), [str(name) for name in labels.cat.categories]
+    present = np.unique(values)
+    if min(present.size, len(clusters)) < 2 or len(trait.levels) > _MAX_LEVELS:
         return None
-    column = without_placeholders(column)
-    numeric = pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
-    known = np.isfinite(column.to_numpy(float, na_value=np.nan)) if numeric else column.notna()
-    known = np.asarray(known) & labels.notna().to_numpy()
-    column, labels = column[known], labels[known].cat.remove_unused_categories()
-    if column.dtype == object:
-        column = column.map(str)
-    n_values, clusters = column.nunique(), [str(cluster) for cluster in labels.cat.categories]
-    if n_values < 2 or len(clusters) < 2:
-        return None
-    codes = labels.cat.codes.to_numpy()
-    if numeric and (n_values > _MAX_CODES or (column % 1 != 0).any()):
-        groups = [column.to_numpy(float)[codes == k] for k in range(len(clusters))]
+    members = codes[:, None] == np.arange(len(clusters))
+    columns: NDArray[Any]
+    if trait.levels:
+        columns = values[:, None] == present
+        counts = columns.T.astype(np.int64) @ members
+        table = pd.DataFrame(counts, [trait.levels[int(k)] for k in present], clusters)
+        test = _independence(counts)
+    else:
+        columns, groups = stats.rankdata(values)[:, None], [values[rows] for rows in members.T]
         quartiles = np.transpose([np.percentile(group, [50, 25, 75]) for group in groups])
         table = pd.DataFrame(quartiles, ["Median", "Lower quartile", "Upper quartile"], clusters)
         p = float(stats.kruskal(*groups).pvalue)
-        return Comparison(name, table, False, len(column), "Kruskal-Wallis", p, p)
-    if n_values > min(_MAX_LEVELS, len(column) / 2):
-        return None
-    levels = pd.Categorical(column.astype(np.int64) if numeric else column)
-    levels = levels.remove_unused_categories()
-    counts = np.zeros((n_values, len(clusters)), dtype=np.int64)
-    np.add.at(counts, (levels.codes, codes), 1)
-    table = pd.DataFrame(counts, [str(level) for level in levels.categories], clusters)
-    return Comparison(name, table, True, len(column), *_independence(counts))
+        test = "Kruskal-Wallis", p, p
+    if blocks is not None:
+        test = _by_blocks(columns, members, blocks[known], test[1])
+    return Comparison(trait.name, table, bool(trait.levels), len(values), *test)
+
+
+def _by_blocks(
+    columns: NDArray[Any], members: Bools, blocks: Ints, independent: float
+) -> tuple[str, float, float]:
+    """Test each cluster against each column, by Bonferroni's rule; of two, one says it all.
+
+    The t distribution is too bold for rare categories, so the ordinary p-value is a floor.
+    """
+    columns, members = (part[:, :1] if part.shape[1] == 2 else part for part in (columns, members))
+    pvalues = np.concatenate([correlate(columns, inside, blocks).pvalue for inside in members.T])
+    p = float(np.clip(pvalues.size * np.nan_to_num(pvalues, nan=1).min(), independent, 1))
+    return "blocks as units", p, p
 
 
 def _independence(counts: Ints) -> tuple[str, float, float]:

@@ -33,10 +33,18 @@ def pvalue(value: float, name: str = "") -> str:
     return f"{name} = {text}" if name else text
 
 
+def shade(correlation: float) -> str:
+    """Red above zero and blue below, and pale enough to write on."""
+    if math.isnan(correlation):
+        return "#eee"
+    return f"rgb({'214 64 54' if correlation > 0 else '40 120 200'} / {0.8 * abs(correlation):.2f})"
+
+
 def picture(draw: Callable[..., object], size: tuple[float, float]) -> str:
     """Call `draw(ax=...)`, and return the figure as the address of an image, which runs no code."""
     import matplotlib as mpl
     from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
 
     settings: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "mggm"}
     text = io.StringIO()
@@ -46,7 +54,10 @@ def picture(draw: Callable[..., object], size: tuple[float, float]) -> str:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser sets the text
         figure = Figure(figsize=size, layout="constrained")
         draw(ax=figure.subplots())
-        figure.savefig(text, format="svg", metadata={"Date": None})
+        # Left to savefig, the layout would cost a second drawing.
+        ConstrainedLayoutEngine().execute(figure)
+        figure.set_layout_engine(None)
+        figure.savefig(text, format="svg", dpi=150, metadata={"Date": None})
     data = base64.b64encode(xml_text(text.getvalue()).encode())
     return f"data:image/svg+xml;base64,{data.decode()}"
 
@@ -55,5 +66,6 @@ FILTERS: dict[str, Callable[..., str]] = {
     "number": number,
     "measure": measure,
     "pvalue": pvalue,
+    "shade": shade,
     "counted": count,
 }

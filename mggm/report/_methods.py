@@ -8,20 +8,16 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
-import mggm
-from mggm._adata.slots import NOT_FITTED, Slots, stored_fit
-from mggm._adata.steps import transforms
+from mggm._adata.slots import stored_fit
+from mggm._adata.steps import SELECTED, preparation, transforms
 from mggm._user.messages import count, some
+from mggm._version import __version__
+from mggm.report._analyses import Analysed
 from mggm.report._clinical import SHUFFLES, Comparisons
-from mggm.report._sections import Survival, screen_of
+from mggm.report._model import model_sentences
+from mggm.report._survival import Curves, Survival, screen_of
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "anndata", "numba", "scikit-learn")
-_PROCEDURES = {
-    "bh": "Benjamini-Hochberg",
-    "storey": "Storey",
-    "bky": "two-stage Benjamini-Krieger-Yekutieli",
-    "liang-zhang": "Liang-Zhang empirical Bayes",
-}
 _SIZE_FACTORS = {"ratio": "median-of-ratios", "total": "total-count", "none": "equal"}
 _CONTINUOUS = {
     "quantile": "randomised quantiles (Dunn and Smyth 1996)",
@@ -36,20 +32,29 @@ _REMOVED = {
 }
 
 
-def describe(
-    adata: AnnData, key: str, steps: list[str], clinical: Comparisons, survival: Survival | None
-) -> dict[str, Any]:
-    stored = stored_fit(adata, key)
+def of_fit(fit: Analysed, steps: list[str], sections: Mapping[str, Any]) -> dict[str, Any]:
     sentences = [
         *steps,
-        *map(str, np.ravel(stored.get("command", {}).get("samples", []))),
-        *_preparation(adata, key),
-        *_fit(adata, key),
-        *_analyses(stored, clinical, survival),
+        *map(str, np.ravel(fit.stored.get("command", {}).get("samples", []))),
+        *_preparation(fit.adata, fit.key),
+        *model_sentences(fit.adata, fit.key),
+        *_meaning(fit.stored, sections["programmes"]),
+        *_clinical(sections["clinical"], fit.stored["params"].get("block")),
+        *_survival(sections["survival"], sections["held_out"]),
+        *(sentence for one in sections["replications"] for sentence in _replication(one)),
     ]
-    versions = {"mggm": mggm.__version__, "Python": platform.python_version()}
+    return _section(sentences, _in_use(fit.stored["params"]))
+
+
+def of_replication(found: Mapping[str, Any], steps: list[str]) -> dict[str, Any]:
+    sentences = [*steps, *_replication(found), *_survival(found["survival"], None)]
+    return _section(sentences, dict(sorted(found["params"].items())))
+
+
+def _section(sentences: list[str], params: Mapping[str, Any]) -> dict[str, Any]:
+    versions = {"mggm": __version__, "Python": platform.python_version()}
     versions |= {name: metadata.version(name) for name in _LIBRARIES}
-    return {"text": " ".join(sentences), "params": _in_use(stored["params"]), "versions": versions}
+    return {"text": " ".join(sentences), "params": params, "versions": versions}
 
 
 def _in_use(params: Mapping[str, Any]) -> dict[str, str]:
@@ -68,15 +73,19 @@ def _in_use(params: Mapping[str, Any]) -> dict[str, str]:
 
 def _preparation(adata: AnnData, key: str) -> Iterator[str]:
     stored = stored_fit(adata, key)
+    prepared = preparation(adata)
+    if prepared.get("zeros_missing"):
+        yield "Zeros were taken as not measured."
     if hasattr(entry := adata.uns.get("filter_genes"), "keys") and "removed" in entry:
         removed = entry["removed"]
         if parts := [f"{removed[why]:,} {text}" for why, text in _REMOVED.items() if removed[why]]:
             yield f"Genes were filtered out: {', '.join(parts)}."
-        if (fill := entry["params"]["missing"]) != "drop":
+        if (fill := entry["params"]["missing"]) in ("median", "mean"):
             yield f"Missing values were filled with the gene's {fill}."
     for record in transforms(adata, stored["params"].get("layer"))[1].values():
         yield _transform(record)
-    yield from map(str, np.ravel(stored.get("command", {}).get("genes", [])))
+    choice = prepared.get("choice", []) if stored["params"].get("mask_var") == SELECTED else []
+    yield from map(str, np.ravel(stored.get("command", {}).get("genes", choice)))
     if (screen := screen_of(adata, key)) is not None:
         params, covariates = screen["params"], list(np.ravel(screen["covariates"]))
         rule = f"those at a false discovery rate of {params['fdr']:g}"
@@ -91,6 +100,8 @@ def _preparation(adata: AnnData, key: str) -> Iterator[str]:
 def _transform(record: Mapping[str, Any]) -> str:
     if record["step"] == "log2":
         return "Values were transformed to log2(x + 1)."
+    if record["step"] == "normalize":
+        return "Each sample's median difference from the genes' medians was subtracted."
     method = record["params"]["method"]
     if record["step"] == "gaussianize":
         return f"Each gene was replaced by its normal scores (nonparanormal transform, {method})."
@@ -101,46 +112,47 @@ def _transform(record: Mapping[str, Any]) -> str:
     )
 
 
-def _fit(adata: AnnData, key: str) -> Iterator[str]:
-    stored = stored_fit(adata, key)
-    params, tried = stored["params"], sorted(stored["selection"]["n_clusters"])
-    n_genes = int((adata.var[Slots(key).index] != NOT_FITTED).sum())
-    yield (
-        "A mixture Gaussian graphical model (Jia and Liang 2018, arXiv:1805.02547) was fitted to "
-        f"{count(int(stored['n_samples']), 'sample')} and {count(n_genes, 'gene')} with mggm "
-        f"{stored['version']} (method “{params['method']}”, seed {params['rng']})."
-    )
-    if covariates := list(np.ravel(params.get("covariates", []))):
-        yield f"Expression was adjusted for {some(covariates, 20)}."
-    found = int(stored["n_clusters"])
-    if "groups" in params:
-        yield f"The {count(found, 'cluster was', 'clusters were')} given by {params['groups']}."
-    elif len(tried) > 1:
-        rule = "BIC" if params["method"] == "paper" else "predictive score and stability"
-        yield f"The number of clusters, {found}, was chosen among {some(tried, 20)} by {rule}."
-    else:
-        asked = some(np.ravel(params["n_clusters"]))
-        kept = "" if asked == str(found) else f", and the fit kept {found}"
-        yield f"The number of clusters was set to {asked}{kept}."
-    combined = "a χ² sum" if params.get("combine") == "chisq" else "Stouffer's method"
-    procedure = _PROCEDURES.get(name := str(params.get("fdr_method")), name)
-    yield (
-        "Each pair of genes was tested for partial correlation"
-        + (f" within each cluster, and the tests were combined by {combined}" if found > 1 else "")
-        + f". The {procedure} procedure at a false discovery rate of {params['fdr']:g} gave "
-        f"{count(len(stored['edges']), 'edge')}."
-    )
-
-
-def _analyses(
-    stored: Mapping[str, Any], clinical: Comparisons, survival: Survival | None
-) -> Iterator[str]:
+def _meaning(stored: Mapping[str, Any], programmes: Mapping[str, Any]) -> Iterator[str]:
     if "hubs" in stored:
-        params = stored["hubs"]["params"]
+        n_folds = stored["hubs"]["params"]["n_folds"]
         yield (
-            f"To test the hubs, the fit was repeated {params['n_folds']} times, each time without "
-            f"one of {params['n_folds']} parts of the samples."
+            f"To test the hubs, the fit was repeated {n_folds} times, each time without one of "
+            f"{n_folds} parts of the samples."
         )
+    if programmes["modules"]:
+        params = stored["modules"]["params"]
+        yield (
+            f"Modules of {params['min_size']} or more genes were the consensus of repeated runs of "
+            f"Louvain's method (resolution {params['resolution']:g}) on the positive edges and "
+            "each gene's most correlated partners; a module's score is its first principal "
+            "component."
+        )
+    related = "block" in stored["params"]
+    if "markers" in stored:
+        test = "a t-test with blocks as its units" if related else "Welch's test"
+        yield f"Each cluster's markers were ranked by Cohen's d against all others, with {test}."
+    if sets := programmes["sets"]:
+        params = sets["params"]
+        yield (
+            f"Enrichment in {sets['source']} (sets of {params['min_size']} to {params['max_size']} "
+            "genes) was tested by the hypergeometric test against the genes that could have been "
+            f"chosen, at a false discovery rate of {params['fdr']:g}."
+        )
+        if "wider" in sets:
+            yield (
+                "To name modules and factors, the genes that follow each most closely, fitted or "
+                "not, were tested too."
+            )
+    if programmes["grid"]:
+        timed = any(cell["trait"] == "survival" for cell in programmes["grid"][0])
+        yield (
+            "Scores were related to traits by Spearman's correlation"
+            + (" and to survival by Cox regression" if timed else "")
+            + (", with blocks as the units of the tests." if related else ".")
+        )
+
+
+def _clinical(clinical: Comparisons, block: str | None) -> Iterator[str]:
     if clinical.shown:
         yield (
             "Clusters were compared on categories by Pearson's χ² test (with "
@@ -148,10 +160,42 @@ def _analyses(
             "the Kruskal-Wallis test, with Benjamini-Hochberg q-values over "
             f"{count(len(clinical.shown) + len(clinical.others), 'column')}."
         )
-    if survival is not None and survival.result:
-        strata = survival.result["params"].get("strata")
-        test = " and compared by the log-rank test" + (f", within {strata}" if strata else "")
+        if block is not None:
+            yield (
+                f"Where it was larger, the p-value of a test with each {block} as one unit was "
+                "taken instead (each cluster against each category, by Bonferroni's rule)."
+            )
+
+
+def _survival(survival: Survival | None, held_out: Curves | None) -> Iterator[str]:
+    if survival is not None and (curves := survival.curves) is not None:
+        test = " and compared by the log-rank test"
+        test += f", within {curves.params['strata']}" if "strata" in curves.params else ""
+        if "block" in curves.params:
+            test += f", with a variance that is robust to a shared {curves.params['block']}"
         yield (
             f"Survival ({survival.time}, {survival.event}) was estimated by the Kaplan-Meier "
-            f"method{test if survival.result['df'] else ''}."
+            f"method{test if curves.rows[0]['df'] else ''}."
         )
+    if held_out is not None:
+        repeated = "the screen and the fit were" if held_out.params["screened"] else "the fit was"
+        yield (
+            f"For held-out survival, {repeated} repeated without each of "
+            f"{held_out.params['n_folds']} parts of the patients, who were then assigned to its "
+            "clusters, ranked by risk in the other patients."
+        )
+
+
+def _replication(found: Mapping[str, Any]) -> Iterator[str]:
+    params = found["params"]
+    aligned = ", once each gene was put on the reference's scale" if "align" in params else ""
+    yield (
+        f"With mggm, {count(found['n_samples'], 'sample was', 'samples were')} assigned to the "
+        f"clusters of a reference fit by {found['n_shared_genes']:,} of its "
+        f"{count(found['n_genes'], 'gene')}{aligned}."
+    )
+    yield (
+        f"Of the reference's {count(found['n_edges'], 'edge')}, {found['n_tested']:,} could be "
+        "tested for a partial correlation of the same sign, at a false discovery rate of "
+        f"{params['fdr']:g}."
+    )

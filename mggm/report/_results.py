@@ -6,15 +6,26 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-import mggm
+from mggm import get
 from mggm._adata.labels import cluster_names
-from mggm._adata.slots import NOT_FITTED, Slots, stored_fit
+from mggm._adata.slots import Slots, stored_fit
 from mggm._adata.storable import write_h5ad
 from mggm._user.arguments import flag
 from mggm._user.atomic import FilePath, staged
 from mggm._user.messages import warn
-from mggm._user.outputs import FIT, PREDICTIONS, REPORT, RESULTS
+from mggm._user.outputs import (
+    FIT,
+    PREDICTIONS,
+    REPLICATION,
+    REPLICATION_REPORT,
+    REPLICATION_TABLES,
+    REPORT,
+    RESULTS,
+)
 from mggm._user.text import write_tsv, xml_text
+from mggm.report import _replication
+from mggm.report._analyses import Analysed
+from mggm.report._write import write
 
 
 def write_results(
@@ -27,10 +38,12 @@ def write_results(
     Parameters
     ----------
     adata
-        Fitted by `mggm.tl.fit`. It is not changed.
+        Fitted by `mggm.tl.fit`. It is not changed. Modules, markers and gene sets that it lacks
+        are found with their defaults, and saved with the fit.
     folder
-        Gets `fit.h5ad`, `clusters.tsv`, `edges.tsv`, `genes.tsv`, `network.graphml` and
-        `report.html`. It is made if need be.
+        Gets `fit.h5ad`, `network.graphml`, `report.html`, and as `.tsv` the tables `clusters`,
+        `edges`, `genes`, `markers`, `modules`, `factors`, `loadings`, `scores`, `enrichment` and
+        `associations`. One with nothing to tell has no rows. The folder is made if need be.
     key
         The fit.
     overwrite
@@ -43,14 +56,15 @@ def write_results(
     stored_fit(adata, key)
     folder = Path(folder).expanduser()
     with staged(folder, RESULTS, flag("overwrite", overwrite)) as stage:
+        fit = Analysed.of(adata, key)
+        tables = _tables(fit).items()
         changes = [
-            *write_tsv(_clusters(adata, key, adata), stage / "clusters.tsv"),
-            *write_tsv(mggm.get.edges(adata, key=key), stage / "edges.tsv"),
-            *write_tsv(_genes(adata, key), stage / "genes.tsv"),
-            *write_h5ad(adata, stage / FIT),
+            text for name, table in tables for text in write_tsv(table, stage / f"{name}.tsv")
         ]
-        _write_graphml(adata, key, stage / "network.graphml")
-        mggm.report.write(adata, stage / REPORT, key=key, warnings=changes)
+        changes += write_h5ad(fit.adata, stage / FIT)
+        _write_graphml(fit, stage / "network.graphml")
+        changes += fit.warnings
+        write(fit.adata, stage / REPORT, key=key, warnings=changes)
     for text in changes:
         warn(text)
     return folder
@@ -73,7 +87,9 @@ def write_predictions(
     reference
         The fitted cohort.
     folder
-        Gets `predictions.h5ad` and `predictions.tsv`. It is made if need be.
+        Gets `predictions.h5ad` and `predictions.tsv`; after `mggm.tl.replicate`, also
+        `replication.html` and the tables `replication`, `replication_hubs` and
+        `replication_clusters`. It is made if need be.
     key
         The fit.
     overwrite
@@ -84,9 +100,16 @@ def write_predictions(
     The folder.
     """
     folder = Path(folder).expanduser()
-    with staged(folder, PREDICTIONS, flag("overwrite", overwrite)) as stage:
+    replicated = key in _replication.keys(new)
+    with staged(
+        folder, REPLICATION if replicated else PREDICTIONS, flag("overwrite", overwrite)
+    ) as stage:
         changes = write_tsv(_clusters(new, key, reference), stage / "predictions.tsv")
         changes += write_h5ad(new, stage / "predictions.h5ad")
+        if replicated:
+            for name in REPLICATION_TABLES:
+                changes += write_tsv(get.table(new, name, key=key), stage / f"{name}.tsv")
+            write(new, stage / REPLICATION_REPORT, key=key, warnings=changes)
     for text in changes:
         warn(text)
     return folder
@@ -100,21 +123,38 @@ def _clusters(adata: AnnData, key: str, fitted: AnnData) -> pd.DataFrame:
     return table
 
 
-def _genes(adata: AnnData, key: str) -> pd.DataFrame:
-    slots = Slots(key)
-    names = [f"mean_{name}" for name in cluster_names(adata, key)]
-    table = pd.DataFrame(np.asarray(adata.varm[slots.means]), columns=names)
-    table.insert(0, "links", np.diff(mggm.get.adjacency(adata, key=key).indptr))
-    table.insert(0, "gene", adata.var_names.to_numpy(dtype=object))
-    return table[adata.var[slots.index].to_numpy() != NOT_FITTED]
+def _tables(fit: Analysed) -> dict[str, pd.DataFrame]:
+    """Every file is always written, so that none of an earlier run stays behind."""
+
+    def table(name: str, needs: str | None, *columns: str) -> pd.DataFrame:
+        found = fit.table(name, needs)
+        return pd.DataFrame(columns=list(columns)) if found is None else found
+
+    scores = [table("module_scores", "modules", "sample"), table("factor_scores", None, "sample")]
+    loadings = table("loadings", None, "gene")
+    return {
+        "clusters": _clusters(fit.adata, fit.key, fit.adata),
+        "edges": get.edges(fit.adata, key=fit.key),
+        "genes": table("genes", None, "gene"),
+        "markers": table("markers", "markers", "cluster", "gene"),
+        "modules": table("modules", "modules", "module"),
+        "factors": table("factors", None, "factor"),
+        "loadings": loadings if fit.rows("factors") else loadings.head(0),
+        "scores": scores[1].iloc[:, :1].join([part.iloc[:, 1:] for part in scores]),
+        "enrichment": table("enrichment", "enrichment", "kind", "id", "set"),
+        "associations": table("associations", "modules", "kind", "id", "trait"),
+    }
 
 
-def _write_graphml(adata: AnnData, key: str, path: Path) -> None:
+def _write_graphml(fit: Analysed, path: Path) -> None:
     import networkx as nx
 
-    found = mggm.get.graph(adata, key=key)
-    graph = nx.Graph()
-    names = {gene: xml_text(str(gene)) for gene in found}
-    graph.add_nodes_from((names[g], {"name": names[g], "links": n}) for g, n in found.degree)
+    found = get.graph(fit.adata, key=fit.key)
+    meanings = {row["module"]: row["name"] for row in fit.rows("modules", "modules")}
+    graph, names = nx.Graph(), {gene: xml_text(str(gene)) for gene in found}
+    for gene, about in found.nodes(data=True):
+        texts = {"name": gene, **about, "module_name": meanings.get(about.get("module"))}
+        attributes = {name: xml_text(str(text)) for name, text in texts.items() if text}
+        graph.add_node(names[gene], **attributes, links=found.degree[gene])
     graph.add_edges_from((names[a], names[b], data) for a, b, data in found.edges(data=True))
     nx.write_graphml(graph, path, named_key_ids=True)

@@ -2,7 +2,7 @@
 
 import base64
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -11,14 +11,28 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm import get
 from mggm._adata.input import Columns, column_names, obs_column
-from mggm._adata.slots import stored_fit
+from mggm._adata.slots import is_fit, stored_fit
 from mggm._user.arguments import choice, flag
 from mggm._user.atomic import FilePath, staged
-from mggm.report import _clinical, _methods, _network, _sections
+from mggm._user.messages import count
+from mggm.report import (
+    _clinical,
+    _methods,
+    _network,
+    _programmes,
+    _replication,
+    _subtypes,
+    _survival,
+)
+from mggm.report._analyses import Analysed
 from mggm.report._format import FILTERS
 
 TIME_UNITS = ("days", "months", "years")
+_TITLES = {"report": "Clusters and gene network", "replication": "A fit in another cohort"}
+_FollowUp = tuple[str | None, str | None, str | None]
+"""The columns of time and event, and the unit of time."""
 
 
 def write(
@@ -37,13 +51,15 @@ def write(
 ) -> Path:
     """Write a fit as one HTML file that works offline.
 
-    It holds the network to explore, the hubs, the choice of the number of clusters, the clusters
-    against clinical data and survival, the warnings, and a methods paragraph.
+    It holds a summary, the warnings, the subtypes, the modules and factors, the network to explore,
+    clinical data, survival and a methods paragraph. Of a cohort that has been through
+    `mggm.tl.replicate` and has no fit of its own, it tells the replication.
 
     Parameters
     ----------
     adata
-        Fitted by `mggm.tl.fit`. It is not changed. If `mggm.tl.hubs` has run, its result is shown.
+        Fitted by `mggm.tl.fit`. It is not changed. Modules, markers and gene sets that it lacks
+        are found with their defaults. Hubs' steadiness and held-out survival are shown if present.
     path
         The file to write.
     key
@@ -51,7 +67,7 @@ def write(
     title
         The heading.
     clinical
-        The `obs` columns to compare between the clusters. By default, all that can be compared.
+        The `obs` columns to compare with clusters and modules. By default, all that can be.
     time, event
         The `obs` columns of follow-up. By default those that `mggm.tl.survival` or
         `mggm.pp.screen_survival` used, or else `"os_time"` and `"os_event"` if they exist.
@@ -68,9 +84,9 @@ def write(
     -------
     The path.
     """
-    stored = stored_fit(adata, key)
-    labels = obs_column(adata, key, "key").astype("category").cat.remove_unused_categories()
-    command = stored.get("command", {})
+    if not (isinstance(adata, AnnData) and key in _replication.keys(adata)):
+        stored_fit(adata, key)
+    command = adata.uns.get(key, {}).get("command", {})
     if not isinstance(title := command.get("title") if title is None else title, str | None):
         raise ValueError(f"title must be a text, not {title!r}")
     if (time_unit := command.get("time_unit") if time_unit is None else time_unit) is not None:
@@ -81,38 +97,85 @@ def write(
     path = Path(path).expanduser()
 
     with staged(path.parent, [path.name], flag("overwrite", overwrite)) as stage:
-        network = _network.describe(adata, key)
-        survival = _sections.survival(adata, key, time, event, time_unit)
-        outcome = [] if survival is None else [survival.time, survival.event]
-        comparisons = _clinical.compare(adata, labels, chosen, [key, *outcome], stored["params"])
+        fit = Analysed.of(adata, key)
+        follow_up = time, event, time_unit
+        if is_fit(fit.stored):
+            template, sections = "report", _of_fit(fit, chosen, steps, follow_up)
+        else:
+            template, sections = "replication", _of_replication(fit, steps, follow_up)
         reading = adata.uns.get("mggm_read", {})
-        kept = [
-            str(text) for part in (reading, command, stored) for text in _list(part, "warnings")
-        ]
-        of_survival = [] if survival is None else survival.warnings
+        kept = [text for part in (reading, command, fit.stored) for text in _list(part, "warnings")]
+        of_survival = sections["survival"].warnings if sections["survival"] else []
         raised = [
-            *(text for text in kept if text not in of_survival),
-            *_sections.changes_since_fit(adata, key, network),
+            *(str(text) for text in kept if text not in of_survival),
+            *sections.pop("changes"),
+            *fit.warnings,
             *(f"survival: {text}" for text in of_survival),
             *warnings,
         ]
         page = _render(
-            title=title or "Clusters and gene network",
+            template,
+            title=title or _TITLES[template],
             file=reading.get("path"),
             notes=_list(reading, "notes"),
-            n_samples=adata.n_obs,
-            params=stored["params"],
             warnings=list(dict.fromkeys(raised)),
-            network=network,
-            hubs=_sections.hubs(adata, key, network),
-            clusters=_sections.clusters(adata, key, labels),
-            selection=_sections.selection(adata, key),
-            clinical=comparisons,
-            survival=survival,
-            methods=_methods.describe(adata, key, steps, comparisons, survival),
+            **sections,
         )
         (stage / path.name).write_bytes(page.encode("utf-8", "backslashreplace"))
     return path
+
+
+def _of_fit(
+    fit: Analysed, chosen: list[str] | None, steps: list[str], follow_up: _FollowUp
+) -> dict[str, Any]:
+    adata, key = fit.adata, fit.key
+    labels = obs_column(adata, key, "key").astype("category").cat.remove_unused_categories()
+    survival = _survival.by_cluster(fit, *follow_up)
+    outcome = [] if survival is None else [survival.time, *survival.time.split(","), survival.event]
+    clinical = _clinical.compare(adata, key, labels, chosen, outcome)
+    network = _network.describe(fit)
+    others = [_replication.describe(fit.under(k), *follow_up) for k in _replication.keys(adata)]
+    sections = {
+        "n_samples": adata.n_obs,
+        "params": fit.stored["params"],
+        "changes": list(_changes_since_fit(fit, network)),
+        "clusters": _subtypes.clusters(fit, labels),
+        "pictures": _subtypes.pictures(fit, clinical),
+        "selection": _subtypes.selection(fit),
+        "programmes": _programmes.describe(fit, network, clinical.traits),
+        "network": network,
+        "hubs": _network.hubs(fit, network),
+        "neighbours": _network.neighbours(fit, network),
+        "clinical": clinical,
+        "survival": survival,
+        "held_out": _survival.held_out(fit, follow_up[2]),
+        "replications": list(filter(None, others)),
+    }
+    return sections | {"methods": _methods.of_fit(fit, steps, sections)}
+
+
+def _of_replication(cohort: Analysed, steps: list[str], follow_up: _FollowUp) -> dict[str, Any]:
+    get.table(cohort.adata, "replication", key=cohort.key)  # without it there is nothing to tell
+    found = _replication.describe(cohort, *follow_up) or {}
+    return {
+        "changes": [],
+        "survival": found["survival"],
+        "replications": [found],
+        "methods": _methods.of_replication(found, steps),
+    }
+
+
+def _changes_since_fit(fit: Analysed, network: _network.Network) -> Iterator[str]:
+    if fit.adata.n_obs != (n_samples := int(fit.stored["n_samples"])):
+        yield (
+            f"the fit used {count(n_samples, 'sample')}; the tables of clusters, clinical data and "
+            f"survival show the {fit.adata.n_obs:,} that the object now holds"
+        )
+    if lost := len(fit.stored["edges"]) - network.n_edges:
+        yield (
+            f"genes were removed after the fit, and with them {count(lost, 'edge')}; the false "
+            "discovery rate holds for the whole network, and not for each part of it"
+        )
 
 
 def _list(entry: Any, name: str) -> list[Any]:
@@ -126,19 +189,23 @@ def _sentences(argument: str, value: Any) -> list[str]:
     return texts
 
 
-def _render(**sections: Any) -> str:
+def _render(template: str, **sections: Any) -> str:
     import jinja2
 
     def asset(name: str) -> str:
         return (resources.files("mggm.report") / "assets" / name).read_text(encoding="utf-8")
 
-    scripts = [asset("cytoscape.min.js"), asset("network.js")]
+    scripts = [asset("cytoscape.min.js"), asset("network.js")] if "network" in sections else []
     # The page's security policy lets these two scripts run, and nothing else.
     digests = [base64.b64encode(hashlib.sha256(s.encode()).digest()).decode() for s in scripts]
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.FunctionLoader(asset),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters.update(FILTERS)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    template = environment.from_string(asset("report.html.jinja"))
-    return template.render(style=asset("report.css"), scripts=scripts, digests=digests, **sections)
+    page = environment.get_template(f"{template}.html.jinja")
+    return page.render(style=asset("report.css"), scripts=scripts, digests=digests, **sections)

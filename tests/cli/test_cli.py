@@ -17,6 +17,8 @@ from mggm.cli._console import _PHRASES
 
 FIT = "fit logged.tsv --clusters 2 --jobs 1 -o out"
 FILES = {"fit.h5ad", "clusters.tsv", "edges.tsv", "genes.tsv", "network.graphml", "report.html"}
+FILES |= {f"{name}.tsv" for name in ("markers", "modules", "factors", "loadings", "scores")}
+FILES |= {"enrichment.tsv", "associations.tsv"}
 
 
 @pytest.fixture(scope="module")

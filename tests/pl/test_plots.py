@@ -2,6 +2,7 @@ import io
 
 import matplotlib.pyplot as plt
 import numpy as np
+import programmes
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -14,7 +15,16 @@ import mggm
 from mggm import pl
 from mggm.core.network.layout import positions
 
-PLOTS = [pl.network, pl.selection, pl.survival, pl.heterogeneity, pl.heatmap, pl.hubs, pl.trace]
+PLOTS = [
+    pl.network,
+    pl.selection,
+    pl.survival,
+    pl.heterogeneity,
+    pl.heatmap,
+    pl.hubs,
+    pl.trace,
+    pl.samples,
+]
 
 
 @pytest.fixture(scope="module")
@@ -117,6 +127,48 @@ def test_fits_without_a_search_can_be_plotted(adata, options, method):
         plot(adata).figure.savefig(io.BytesIO(), dpi=40)
     with pytest.raises(KeyError, match=r"run mggm\.tl\.hubs"):
         pl.hubs(adata)
+
+
+def words(ax):
+    ax.figure.savefig(io.BytesIO(), dpi=30)
+    return " ".join(text.get_text() for text in [*ax.texts, *ax.get_yticklabels()]).split()
+
+
+def test_plots_of_modules_name_them():
+    adata = programmes.analysed()
+    adata.var["mggm_module"] = adata.var["mggm_module"].cat.rename_categories({"M1": "$x^$"})
+    for plot in (pl.network, pl.associations):
+        assert r"\$x^\$" in words(plot(adata))
+    assert "chromosome" in words(pl.enrichment(adata))
+    ax = pl.network(adata)
+    assert len(ax.patches) == mggm.get.table(adata, "layout")["module"].nunique(dropna=False)
+
+
+def test_samples_rings_the_doubtful_and_counts_each_category(adata):
+    adata = adata.copy()
+    adata.obsm["mggm_proba"][:2] = 0.6 * adata.obsm["mggm_proba"][:2] + 0.4 / 3
+    ax = pl.samples(adata, color="$x^$")
+    dots, rings = (collection.get_offsets() for collection in ax.collections)
+    np.testing.assert_array_equal(rings, dots[adata.obsm["mggm_proba"].max(axis=1) < 0.9])
+    legend = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert f"Not known ({adata.obs['$x^$'].isna().sum()})" in legend
+    assert f"_a ({(adata.obs['$x^$'] == '_a').sum()})" in legend
+
+
+def test_splits_has_a_bar_for_each_cluster(adata):
+    adata, own = adata.copy(), adata.obs["mggm"].cat.codes
+    adata.obsm["mggm_splits"] = own.clip(upper=1).to_frame("2").assign(**{"3": own})
+    heights = sorted(bar.get_height() for bar in pl.splits(adata).patches)
+    assert heights == sorted([*own.value_counts(), *own.clip(upper=1).value_counts()])
+    del adata.obsm["mggm_splits"]
+    with pytest.raises(KeyError, match="fit again"):
+        pl.splits(adata)
+
+
+def test_the_first_colours_of_a_longer_palette_are_used(adata):
+    adata = adata.copy()
+    adata.uns["mggm_colors"] = ["red", "lime", "blue", "black"]
+    assert list(pl.cluster_colors(adata).values()) == ["#ff0000", "#00ff00", "#0000ff"]
 
 
 @given(st.integers(0, 10**6), st.integers(2, 60), st.floats(0.01, 1))

@@ -7,6 +7,7 @@ import anndata
 import numpy as np
 import odd_names
 import pandas as pd
+import programmes
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
@@ -53,7 +54,9 @@ def listed(page):
 
 
 def drawn(page):
-    return page.evaluate(f"[{GRAPH}.nodes().map(n => n.data('label')), {GRAPH}.edges().length]")
+    return page.evaluate(
+        f"[{GRAPH}.nodes('.gene').map(n => n.data('label')), {GRAPH}.edges().length]"
+    )
 
 
 def neighbours(adata, gene, fdr=None):
@@ -92,20 +95,42 @@ def test_search_filter_and_click(open_report, adata):
     assert download.value.path().read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_network_opens_on_modules_and_zooms_to_their_genes(open_report):
+    adata = programmes.analysed()
+    page, module = open_report(adata), programmes.module_of(adata, "CD2")
+    titles = page.evaluate(f"{GRAPH}.nodes('.module').map(n => n.data('label'))")
+    number = [title.partition(":")[0] for title in titles].index(module)
+    disc = f"{GRAPH}.$id('m{number}')"
+    point = page.evaluate(f"{disc}.renderedPosition()")
+    point["y"] += 0.97 * page.evaluate(f"{disc}.renderedHeight()") / 2  # its rim holds no gene
+    page.click("#graph", position=point)
+    expect(page.locator("#list-title")).to_contain_text(programmes.name_of(adata, "CD2"))
+    members = set(adata.var_names[adata.var["mggm_module"] == module])
+    assert set(listed(page)) == set(drawn(page)[0]) == members
+    page.locator(f"#modules .module:not([data-module='{number}'])").first.click()
+    assert set(listed(page)).isdisjoint(members)
+
+
 def test_names_stay_text(open_report, adata):
     adata = adata.copy()
     adata.obs["mggm"] = adata.obs["mggm"].cat.rename_categories(odd_names.NAMES[:2])
+    mggm.tl.modules(adata, min_size=3)
+    members = adata.var_names[adata.var["mggm_module"] == "M1"]
+    mggm.tl.enrich(adata, {odd_names.NAMES[1]: members}, min_size=2, verbose=False)
     page = open_report(
         adata, title=odd_names.NAMES[1], warnings=odd_names.NAMES, steps=odd_names.NAMES
     )
     assert page.title() == page.inner_text("h1") == odd_names.NAMES[1]
     assert page.locator("#warnings li").all_text_contents() == odd_names.NAMES
+    assert page.locator("#list .module").first.text_content() == f"M1: {odd_names.NAMES[1]}"
     for name in odd_names.NAMES:
         page.fill("#search", name)
         assert page.text_content("#list-title") == f"Neighbours of {name}"
         assert listed(page) == neighbours(adata, name)
     assert page.locator("script").count() == 3
-    assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True, True]
+    loaded = page.evaluate("[...document.images].map(i => i.naturalWidth > 0)")
+    assert len(loaded) >= 4
+    assert all(loaded)
 
 
 def test_5000_genes_draw_a_bounded_overview_and_are_all_searchable(open_report, adata):

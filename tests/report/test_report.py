@@ -5,11 +5,13 @@ import anndata
 import numpy as np
 import odd_names
 import pandas as pd
+import programmes
 import pytest
 from rscript import ask_r
 from scipy import stats
 
 import mggm
+from mggm._adata.traits import _trait
 from mggm.report._clinical import _compare
 
 
@@ -27,7 +29,7 @@ def test_sections_state_the_fit_and_leave_it_alone(adata, tmp_path):
     before = set(adata.uns["mggm"]), list(adata.obs)
     path = mggm.report.write(adata, tmp_path / "r.html", steps="We did this.", warnings=["Mind"])
     assert (set(adata.uns["mggm"]), list(adata.obs)) == before
-    assert "0 90 60% " in section(path, "clusters")
+    assert re.search("0: .* 90 60% ", section(path, "clusters"))
     assert "2 (chosen)" in section(path, "clusters")
     assert "=1+1 0 60" in section(path, "clinical")
     assert "Mind" in section(path, "warnings")
@@ -45,17 +47,72 @@ def test_sections_state_the_fit_and_leave_it_alone(adata, tmp_path):
 
 def test_preprocessing_screen_hubs_and_the_fits_warnings_are_told(adata, tmp_path):
     adata = adata.copy()
-    adata.X[:, 1] = adata.X[:, 0]
+    adata.X[:, 0] = adata.X[:, 1] = adata.X[:, 0] + np.log(adata.obs["os_time"])
     mggm.pp.gaussianize(adata)
-    mggm.pp.screen_survival(adata, time="os_time", event="os_event", n_top=24)
+    mggm.pp.screen_survival(adata, time="os_time", event="os_event", n_top=23)
     with pytest.warns(mggm.MggmWarning, match="copy"):
         mggm.tl.fit(adata, 2, layer="gaussianized", mask_var="survival_selected", progress=False)
-    mggm.tl.hubs(adata, n_folds=2, n_jobs=1)
     path = mggm.report.write(adata[5:], tmp_path / "r.html")
     assert re.search("copy.*the fit used 150 samples", section(path, "warnings"))
-    assert re.search("normal scores.*Cox.*24 strongest.*set to 2", section(path, "methods"))
+    assert re.search("normal scores.*Cox.*23 strongest.*set to 2", section(path, "methods"))
     assert "too small" in section(path, "survival")
+
+    mggm.tl.hubs(adata, n_folds=2, n_jobs=1)
+    mggm.tl.held_out_survival(adata, n_folds=2, n_jobs=1)
+    mggm.report.write(adata, path, overwrite=True)
     assert "2 of 2" in section(path, "hubs")
+    held_out = adata.uns["mggm"]["held_out_survival"]
+    assert re.search(f"held-out.*χ² = {held_out['statistic']:.2f}", section(path, "survival"))
+    assert "In held-out patients" in section(path, "story")
+
+
+def test_the_story_names_subtypes_and_programmes_from_the_data(tmp_path):
+    adata = programmes.analysed()
+    for name in ("modules", "markers", "enrichment"):
+        del adata.uns["mggm"][name]
+    path = mggm.report.write(adata, tmp_path / "r.html")
+    assert "modules" not in adata.uns["mggm"]
+    story = section(path, "story")
+    assert "Cluster 1: subtype Basal has 64 samples" in story
+    assert f"{programmes.name_of(programmes.analysed(), 'CD2')}” is higher with higher age" in story
+    assert "HOXA" in section(path, "neighbours")
+    order = re.findall('<section id="(.*?)">', path.read_text("utf-8"))
+    assert order[:5] == ["story", "warnings", "clusters", "programmes", "network"]
+
+
+def test_what_an_edited_object_no_longer_allows_is_left_out_and_said(tmp_path):
+    adata = programmes.analysed()
+    adata.obs.loc[adata.obs_names[:70], "mggm"] = np.nan
+    adata.var.loc["CD2", "mggm_module"] = np.nan
+    adata.obs["lists"] = [[1, 2]] * adata.n_obs
+    path = mggm.report.write(adata, tmp_path / "r.html")
+    assert re.search("left out.*the map.*no longer holds", section(path, "warnings"))
+    assert f"gave {len(mggm.get.edges(adata))} edges" in section(path, "methods")
+
+
+def test_a_cohort_with_a_replication_and_no_fit(tmp_path):
+    reference, new = programmes.analysed(), programmes.cohort(seed=1)
+    mggm.tl.replicate(new, reference, n_jobs=1)
+    mggm.report.write_predictions(new, reference, tmp_path)
+    result, text = (
+        new.uns["mggm_replication"],
+        section(tmp_path / "replication.html", "replication"),
+    )
+    assert f"An estimated {result['share']:.0%} of the tested edges hold" in text
+    assert f"χ² = {new.uns['mggm']['survival']['statistic']:.2f}" in text
+    written = pd.read_csv(tmp_path / "replication.tsv", sep="\t")
+    assert written["status"].tolist() == result["table"]["status"].tolist()
+
+
+def test_replicates_do_not_make_a_column_look_linked_to_the_clusters():
+    found = []
+    for rng in np.random.default_rng(0).spawn(40):
+        labels = pd.Series(rng.integers(2, size=30).repeat(6), dtype="category")
+        trait = _trait("x", pd.Series(rng.normal(size=30).repeat(6)))
+        found.append([_compare(trait, labels, b).pvalue for b in (None, np.arange(30).repeat(6))])
+    naive, by_blocks = (np.array(found) < 0.05).sum(axis=0)
+    assert naive > 10
+    assert by_blocks <= 5
 
 
 def test_one_cluster_no_edge_no_clinical_data(tmp_path):
@@ -85,7 +142,7 @@ def test_bad_arguments_leave_nothing_behind(adata, tmp_path, options, message):
 
 def test_small_counts_get_the_exact_pvalue_not_the_approximate():
     labels = pd.Series(["a"] * 6 + ["b"] * 6, dtype="category")
-    result = _compare("x", pd.Series([*"yyyyyn", *"ynnnnn"]), labels)
+    result = _compare(_trait("x", pd.Series([*"yyyyyn", *"ynnnnn"])), labels, None)
     assert result.pvalue == pytest.approx(stats.fisher_exact([[5, 1], [1, 5]]).pvalue, abs=0.006)
 
 
@@ -96,5 +153,6 @@ def test_clinical_tests_agree_with_r():
     data["x"] = (rng.normal(size=200) * 5 + data["k"]).round().mask(data.index < 9)
     code = "with(d, c(kruskal.test(x, k)$p.value, chisq.test(s, k)$p.value))"
     expected = ask_r(code, d=data).iloc[:, 0]
-    found = [_compare(name, data[name], data["k"].astype("category")).pvalue for name in "xs"]
+    labels = data["k"].astype("category")
+    found = [_compare(_trait(name, data[name]), labels, None).pvalue for name in "xs"]
     np.testing.assert_allclose(found, expected)

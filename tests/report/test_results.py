@@ -9,6 +9,7 @@ import networkx as nx
 import numpy as np
 import odd_names
 import pandas as pd
+import programmes
 import pytest
 
 import mggm
@@ -31,7 +32,7 @@ def results(adata, tmp_path_factory):
 
 def table(path):
     header = path.read_text("utf-8-sig").partition("\n")[0].split("\t")
-    exact = ("partial_corr", "score", "qvalue", "probability_")
+    exact = ("partial_corr", "score", "qvalue", "confidence", "probability_")
     converters = {name: float for name in header if name.startswith(exact)}
     options = {"keep_default_na": False, "converters": converters}
     return pd.read_csv(path, sep="\t", dtype={"cluster": str}, **options)
@@ -46,6 +47,24 @@ def test_tables_hold_the_fit_exactly(adata, results):
     assert genes["links"].tolist() == adata.var["mggm_degree"].tolist()
     np.testing.assert_allclose(genes["mean_1"], adata[adata.obs["mggm"] == "1"].X.mean(axis=0))
     assert mggm.get.edges(anndata.read_h5ad(results / "fit.h5ad")).equals(mggm.get.edges(adata))
+
+
+def test_modules_and_symbols_reach_the_tables_the_graph_and_the_saved_fit(tmp_path):
+    adata = programmes.analysed()
+    expected = adata.var["mggm_module"].to_dict()
+    del adata.uns["mggm"]["modules"], adata.uns["mggm"]["enrichment"], adata.var["mggm_module"]
+    adata.var["symbol"] = adata.var_names
+    adata.var_names = [f"id{j}" for j in range(adata.n_vars)]
+    mggm.io.write_results(adata, tmp_path)
+    assert "mggm_module" not in adata.var
+    node = nx.read_graphml(tmp_path / "network.graphml").nodes["id0"]
+    assert (node["symbol"], node["module"]) == ("CD2", expected["CD2"])
+    assert node["module_name"] == programmes.name_of(programmes.analysed(), "CD2")
+    saved = anndata.read_h5ad(tmp_path / "fit.h5ad")
+    for name in ("modules", "markers", "enrichment", "associations"):
+        assert table(tmp_path / f"{name}.tsv").shape == mggm.get.table(saved, name).shape
+    scores = table(tmp_path / "scores.tsv")
+    np.testing.assert_allclose(scores["M1"], saved.obsm["mggm_module_scores"][:, 0])
 
 
 def test_no_cell_is_a_formula(results):

@@ -17,11 +17,11 @@ _DENSITY = 2.4
 """Genes in a disc per square of its radius, which leaves them about one apart."""
 _PLACES = 5000
 """How many places are tried for each disc."""
-_FILL = 0.6
+_FILL = 0.66
 """About the share of the picture that packed discs and their names cover."""
 N_NAMED = 24
 """Discs with room for a name; more names don't fit on a page."""
-NAME_SIZE = (0.16, 0.036)
+NAME_SIZE = (0.17, 0.052)
 """The width and height of that room, as shares of the picture's side."""
 
 
@@ -104,17 +104,17 @@ def _pack(radii: Floats, ties: Floats) -> Floats:
 
     width, height = NAME_SIZE
     names = min(len(radii), N_NAMED) * width * height
-    side = np.sqrt(np.pi * np.sum((radii + 0.5) ** 2) / (_FILL - 1.5 * names))
+    side = np.sqrt(np.pi * np.sum((radii + 0.5) ** 2) / (_FILL - 1.3 * names))
     places = _sunflower(_PLACES, 0.8 * side)
     # A name is kept free as a row of small circles.
-    along = np.linspace(-1, 1, 5) * (width - height) * side / 2
+    along = np.linspace(-1, 1, 4) * (width - height) * side / 2
     centres, taken, room = np.zeros((len(radii), 2)), np.empty((0, 2)), np.empty(0)
     for number, radius in enumerate(radii):
         parts, sizes = np.zeros((1, 2)), np.array([radius + 0.008 * side])
         if number < N_NAMED:
             above = np.full(along.size, radius + height * side / 2)
             parts = np.vstack([parts, np.column_stack([along, above])])
-            sizes = np.r_[sizes, np.full(along.size, 0.6 * height * side)]
+            sizes = np.r_[sizes, np.full(along.size, 0.55 * height * side)]
         while True:
             free = places
             for part, size in zip(parts, sizes, strict=True):

@@ -3,13 +3,15 @@
 (() => {
   const MAX_NEIGHBOURS_DRAWN = 80;
   const MAX_LISTED = 100;
+  const MAX_MODULE_EDGES = 2500;
+  const MAX_MODULE_LABELS = 300;
   const N_LABELS = 20;
   const ALL_LABELS_FROM_ZOOM = 0.9;
   const UNIT = 50; // pixels per unit of the stored layout
 
   const byId = (id) => document.getElementById(id);
   const data = JSON.parse(byId("network-data").textContent);
-  const { genes, symbols, source, target, correlation, qvalue } = data;
+  const { genes, symbols, source, target, correlation, qvalue, modules, moduleOf } = data;
   const folded = genes.map((name, i) => [name.toLowerCase(), symbols[i].toLowerCase()]);
   const allEdges = [...source.keys()]; // strongest first
   const edgesOf = genes.map(() => []);
@@ -21,7 +23,8 @@
     .filter((q) => q < data.fdr).concat(data.fdr);
 
   let threshold = data.fdr;
-  let focus = null;
+  let focus = null; // the gene whose neighbours are shown
+  let opened = null; // the module whose genes are shown
   const passes = (e) => qvalue[e] <= threshold;
   const otherEnd = (e, gene) => (source[e] === gene ? target[e] : source[e]);
   const fullName = (gene) => (symbols[gene] ? `${genes[gene]} (${symbols[gene]})` : genes[gene]);
@@ -32,7 +35,7 @@
 
   const cy = cytoscape({
     container: byId("graph"),
-    minZoom: 0.05,
+    minZoom: 0.01,
     maxZoom: 1.6,
     userZoomingEnabled: false,
     boxSelectionEnabled: false,
@@ -40,16 +43,21 @@
     textureOnViewport: true,
     style: [
       { selector: "node", style: {
-        width: "data(size)", height: "data(size)", "background-color": "#5b7c99", color: "#222",
-        "font-size": 13, "text-outline-color": "#fff", "text-outline-width": 2 } },
+        width: "data(size)", height: "data(size)", "background-color": "data(color)", color: "#222",
+        "font-size": 13, "text-outline-color": "#fff", "text-outline-width": 2, "z-index": 2 } },
       { selector: "node.named, node.hover, node.labelled", style: { label: "data(label)" } },
-      { selector: "node.hub", style: { "background-color": "#aa3377", "z-index": 2 } },
-      { selector: "node.labelled", style: { "z-index": 3 } },
-      { selector: "node.hover", style: { "background-color": "#222", "z-index": 4 } },
+      { selector: "node.labelled", style: { "z-index": 4 } },
+      { selector: "node.hover", style: { "background-color": "#222", "z-index": 5 } },
+      { selector: "node.module", style: {
+        label: "data(label)", "background-opacity": 0.14, "z-index": 0, "font-weight": "bold",
+        "font-size": UNIT * data.titleSize, "text-outline-width": 0, "text-wrap": "wrap",
+        "text-valign": "data(place)", "text-events": "yes" } },
+      { selector: "node.module.pointed", style: { "background-opacity": 0.3 } },
       { selector: "edge", style: {
-        width: "data(width)", "line-color": "#a9b3bf", "curve-style": "haystack", events: "no" } },
+        width: "data(width)", "line-color": "#a9b3bf", "curve-style": "haystack", events: "no", "z-index": 1 } },
+      { selector: "*", style: { "z-index-compare": "manual" } },
       { selector: "edge.negative", style: { "line-color": "#d55e00", "line-style": "dashed" } },
-      { selector: "edge.faint", style: { opacity: 0.3 } },
+      { selector: "edge.faint", style: { opacity: 0.25 } },
     ],
   });
 
@@ -59,7 +67,7 @@
     const zoom = Math.min(cy.zoom(), 1);
     const placed = [];
     cy.batch(() => {
-      cy.nodes().toggleClass("named", focus !== null || zoom >= ALL_LABELS_FROM_ZOOM);
+      cy.nodes(".gene").not(".hub").toggleClass("named", focus !== null || zoom >= ALL_LABELS_FROM_ZOOM);
       for (const hub of cy.nodes(".hub").toArray().sort((a, b) => b.data("size") - a.data("size"))) {
         const box = { ...hub.renderedPosition(), half: 4.5 * hub.data("label").length };
         const free = placed.every((other) => Math.abs(other.x - box.x) > other.half + box.half || Math.abs(other.y - box.y) > 16);
@@ -70,36 +78,47 @@
     });
   }
 
-  function draw(nodes, edges, keepView) {
+  function draw(nodes, edges, keepView, discs = []) {
+    const isFaint = (e) => (focus === null
+      ? moduleOf[source[e]] !== moduleOf[target[e]] : source[e] !== focus && target[e] !== focus);
     cy.batch(() => {
       cy.elements().remove();
+      cy.add(discs.map((module) => {
+        const { title, color, x, y, radius, above } = modules[module];
+        return {
+          data: { id: `m${module}`, module, color, size: 2 * UNIT * radius, label: title, place: above ? "top" : "center" },
+          position: { x: UNIT * x, y: -UNIT * y },
+          classes: "module",
+          grabbable: false,
+          pannable: true,
+        };
+      }));
       cy.add(nodes.map(({ gene, links, x, y, hub }) => ({
-        data: { id: `g${gene}`, gene, label: symbols[gene] || genes[gene], size: Math.min(10 + 3 * Math.sqrt(links), 44) },
+        data: { id: `g${gene}`, gene, label: symbols[gene] || genes[gene], size: Math.min(11 + 4 * Math.sqrt(links), 40),
+          color: modules[moduleOf[gene]]?.color ?? (hub ? "#aa3377" : "#5b7c99") },
         position: { x, y },
-        classes: hub ? "hub" : "",
+        classes: hub ? "gene hub" : "gene",
       })));
       cy.add(edges.map((e) => ({
         data: { source: `g${source[e]}`, target: `g${target[e]}`, width: 1 + 7 * Math.abs(correlation[e]) },
-        classes: [
-          correlation[e] < 0 ? "negative" : "",
-          focus === null || source[e] === focus || target[e] === focus ? "" : "faint",
-        ].join(" "),
+        classes: [correlation[e] < 0 ? "negative" : "", isFaint(e) ? "faint" : ""].join(" "),
       })));
     });
-    if (!keepView) cy.fit(undefined, 40);
+    if (!keepView) cy.fit(undefined, discs.length ? 12 : 40);
     scaleLabels();
   }
 
-  function list(title, headings, rows) {
+  // Each row begins with the number of a gene, or of a module.
+  function list(title, headings, rows, kind = "gene") {
     const make = (tag, content) => {
       const element = document.createElement(tag);
       element.append(...content);
       return element;
     };
-    const row = ([gene, ...values]) => {
-      const button = make("button", [fullName(gene)]);
-      button.className = "gene";
-      button.dataset.gene = gene;
+    const row = ([index, ...values]) => {
+      const button = make("button", [kind === "gene" ? fullName(index) : modules[index].label]);
+      button.className = kind;
+      button.dataset[kind] = index;
       return make("tr", [make("th", [button]), ...values.map((value) => make("td", [value]))]);
     };
     byId("list-title").textContent = title;
@@ -108,20 +127,40 @@
     byId("list").parentElement.scrollTop = 0;
   }
 
+  const byLinks = (some, links) => some.filter((gene) => links[gene]).sort((a, b) => links[b] - links[a]);
+  const listGenes = (title, ranked, links) =>
+    list(title, ["Gene", "Links"], ranked.map((gene) => [gene, links[gene]]));
+
+  function placed(some, links, nHubs) {
+    const hubs = new Set(byLinks(some, links).slice(0, nHubs));
+    return some.map((gene) => {
+      const [x, y] = data.positions[gene];
+      return { gene, links: links[gene], x: UNIT * x, y: -UNIT * y, hub: hubs.has(gene) };
+    });
+  }
+
   function showOverview(links, keepView) {
     const kept = allEdges.filter(passes);
     const drawn = data.overview.filter(passes);
-    const shown = new Set(drawn.flatMap((e) => [source[e], target[e]]));
-    const ranked = data.ranking.filter((gene) => links[gene]).sort((a, b) => links[b] - links[a]);
-    const hubs = new Set(ranked.filter((gene) => shown.has(gene)).slice(0, Math.min(N_LABELS, Math.ceil(shown.size / 10))));
-    draw([...shown].map((gene) => {
-      const [x, y] = data.positions[gene];
-      return { gene, links: links[gene], x: UNIT * x, y: -UNIT * y, hub: hubs.has(gene) };
-    }), drawn, keepView);
-    list("Most linked genes", ["Gene", "Links"], ranked.slice(0, MAX_LISTED).map((gene) => [gene, links[gene]]));
-    const part = drawn.length < kept.length
-      ? ` Drawn: ${drawn.length.toLocaleString("en")} of the strongest around the hubs. Search for a gene to see all its own.` : "";
-    say(`${counted(kept.length, "edge")} among ${counted(ranked.length, "gene")} at q ≤ ${short(threshold)}.${part}`);
+    const ranked = byLinks(data.ranking, links);
+    const shown = data.overviewGenes.filter((gene) => modules.length || links[gene]);
+    const nHubs = modules.length ? 0 : Math.min(N_LABELS, Math.ceil(shown.length / 10));
+    draw(placed(shown, links, nHubs), drawn, keepView, [...modules.keys()]);
+    if (modules.length) list("Modules", ["Module", "Genes"], modules.map((m, i) => [i, m.size]), "module");
+    else listGenes("Most linked genes", ranked.slice(0, MAX_LISTED), links);
+    const part = drawn.length < kept.length ? ` Drawn: ${drawn.length.toLocaleString("en")} of the strongest.` : "";
+    const next = modules.length ? " Click a module to see its genes." : "";
+    say(`${counted(kept.length, "edge")} among ${counted(ranked.length, "gene")} at q ≤ ${short(threshold)}.${part}${next}`);
+  }
+
+  function showModule(links, keepView) {
+    const members = data.ranking.filter((gene) => moduleOf[gene] === opened);
+    const inside = allEdges.filter((e) => passes(e) && moduleOf[source[e]] === opened && moduleOf[target[e]] === opened);
+    const drawn = inside.filter((e) => data.positions[source[e]] && data.positions[target[e]]).slice(0, MAX_MODULE_EDGES);
+    draw(placed(members.filter((gene) => data.positions[gene]), links, MAX_MODULE_LABELS), drawn, keepView);
+    listGenes(modules[opened].label, members.sort((a, b) => links[b] - links[a]), links);
+    const part = drawn.length < inside.length ? ` The strongest ${drawn.length.toLocaleString("en")} are drawn.` : "";
+    say(`${modules[opened].label}: ${counted(members.length, "gene")}, with ${counted(inside.length, "edge")} among them at q ≤ ${short(threshold)}.${part}`);
   }
 
   function showNeighbours(links) {
@@ -140,17 +179,20 @@
     list(`Neighbours of ${fullName(focus)}`, ["Gene", "Partial corr.", "q"],
       own.map((e) => [otherEnd(e, focus), correlation[e].toFixed(3).replace("-", "−"), rounded(qvalue[e])]));
     const part = ring.length < own.length ? ` The strongest ${ring.length} are drawn, and all are listed.` : "";
-    say(`${fullName(focus)} has ${counted(own.length, "neighbour")} at q ≤ ${short(threshold)}.${part}`);
+    const home = modules[moduleOf[focus]]?.id ? ` It is in ${modules[moduleOf[focus]].label}.` : "";
+    say(`${fullName(focus)} has ${counted(own.length, "neighbour")} at q ≤ ${short(threshold)}.${part}${home}`);
   }
 
   function show(keepView = false) {
     const links = edgesOf.map((edges) => edges.filter(passes).length);
-    if (focus === null) showOverview(links, keepView);
-    else showNeighbours(links);
+    if (focus !== null) showNeighbours(links);
+    else if (opened !== null) showModule(links, keepView);
+    else showOverview(links, keepView);
   }
 
-  function select(gene) {
+  function select(gene, module = null) {
     focus = gene;
+    opened = module;
     byId("search").value = gene === null ? "" : genes[gene];
     show();
   }
@@ -211,9 +253,10 @@
     Object.assign(document.createElement("a"), { href, download: "network.png" }).click();
   });
   document.addEventListener("click", ({ target: clicked }) => {
-    if (!clicked.matches("button.gene")) return;
+    if (!clicked.matches("button.gene, button.module")) return;
     if (!byId("network").contains(clicked)) byId("network").scrollIntoView();
-    select(Number(clicked.dataset.gene));
+    if (clicked.matches(".gene")) select(Number(clicked.dataset.gene));
+    else select(null, Number(clicked.dataset.module));
   });
 
   // The picture may have moved since Cytoscape last looked, and clicks would miss their genes.
@@ -226,8 +269,10 @@
     clearTimeout(settling);
     settling = setTimeout(scaleLabels, 120);
   });
-  cy.on("tap", "node", ({ target: node }) => select(node.data("gene")));
-  cy.on("mouseover", "node", ({ target: node }) => { node.addClass("hover"); scaleLabels(); });
-  cy.on("mouseout", "node", ({ target: node }) => { node.removeClass("hover").removeStyle(); scaleLabels(); });
+  cy.on("tap", ".gene", ({ target: node }) => select(node.data("gene")));
+  cy.on("mouseover", ".gene", ({ target: node }) => { node.addClass("hover"); scaleLabels(); });
+  cy.on("mouseout", ".gene", ({ target: node }) => { node.removeClass("hover").removeStyle(); scaleLabels(); });
+  cy.on("tap", ".module", ({ target: disc }) => select(null, disc.data("module")));
+  cy.on("mouseover mouseout", ".module", ({ type, target: disc }) => disc.toggleClass("pointed", type === "mouseover"));
   show();
 })();

@@ -1,0 +1,60 @@
+"""The report on modules and factors: their names, gene sets and links to traits."""
+
+from typing import Any
+
+import pandas as pd
+
+from mggm import get
+from mggm._adata.input import Columns
+from mggm.report._analyses import Analysed
+from mggm.report._network import Network
+
+_N_SETS = 3
+_N_ROWS = 40
+_N_LINKS = 3
+
+
+def named(fit: Analysed, kind: str, id_: str) -> dict[str, Any]:
+    """The row of the table `names`."""
+    rows = (row for row in fit.rows("names") if (row["kind"], row["id"]) == (kind, id_))
+    return next(rows, {"id": id_, "label": id_, "name": "", "basis": "", "evidence": ""})
+
+
+def best_sets(fit: Analysed, kind: str, id_: str) -> list[dict[str, Any]]:
+    if (table := fit.table("enrichment", "enrichment")) is None:
+        return []
+    table = table[(table["kind"] == kind) & (table["id"] == id_)]
+    return list(table.nsmallest(_N_SETS, "pvalue").to_dict("records"))
+
+
+def describe(fit: Analysed, network: Network, traits: Columns) -> dict[str, Any]:
+    discs = {disc["id"]: (number, disc["color"]) for number, disc in enumerate(network.discs)}
+    modules, factors = fit.rows("modules", "modules"), fit.rows("factors")
+    for kind, rows in (("module", modules), ("factor", factors)):
+        for row in rows:
+            row |= named(fit, kind, row[kind])
+            sets = best_sets(fit, kind, row[kind])
+            row["sets"] = [one for one in sets if f" {one['set']}," not in row["evidence"]]
+            row["disc"], row["color"] = discs.get(row[kind], (None, None))
+    cells = None
+    if modules or factors:
+        options: dict[str, Any] = {"key": fit.key, "traits": traits, "n_rows": _N_ROWS}
+        cells = fit.attempt("traits", lambda: get.table(fit.adata, "trait_grid", **options))
+    return {
+        "modules": modules,
+        "factors": factors,
+        "sets": fit.stored.get("enrichment"),
+        "unmatched": fit.unmatched,
+        "grid": []
+        if cells is None
+        else [row.to_dict("records") for _, row in cells.groupby("row")],
+        "links": [] if cells is None else _strongest(cells, fit.key),
+    }
+
+
+def _strongest(cells: pd.DataFrame, key: str) -> list[dict[str, Any]]:
+    """For the traits with the clearest links, the programme that is most raised with each."""
+    cells = cells[cells["significant"] & (cells["trait"] != key)]
+    cells = cells[(cells["level"] == "") | (cells["effect"] > 0)]
+    cells = cells.sort_values("effect", key=abs, ascending=False).drop_duplicates("trait")
+    return list(cells.head(_N_LINKS).to_dict("records"))

@@ -1,0 +1,71 @@
+"""The report on the clusters: what they are, how they look, and how their number was chosen."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mggm import pl
+from mggm._adata.slots import Slots
+from mggm.report._analyses import Analysed
+from mggm.report._clinical import Comparisons
+from mggm.report._format import picture
+from mggm.report._programmes import best_sets, named
+
+_SURE = 0.9
+_N_MARKERS = 8
+_N_BARS = 2
+_MAX_LEVELS = 8
+_HEATMAP_GENES = 36
+
+
+def clusters(fit: Analysed, labels: pd.Series) -> list[dict[str, Any]]:
+    colors = pl.cluster_colors(fit.adata, key=fit.key)
+    certainty = np.asarray(fit.adata.obsm[Slots(fit.key).proba]).max(axis=1)
+    rows = []
+    for name in labels.cat.categories:
+        members = (labels == name).to_numpy()
+        rows.append(
+            {
+                **named(fit, "cluster", str(name)),
+                "size": int(members.sum()),
+                "unsure": int((certainty[members] < _SURE).sum()),
+                "color": colors[str(name)],
+                "high": _markers(fit, str(name), "up"),
+                "low": _markers(fit, str(name), "down"),
+                "sets": best_sets(fit, "cluster", str(name)),
+            }
+        )
+    return rows
+
+
+def _markers(fit: Analysed, cluster: str, direction: str) -> list[str]:
+    if (table := fit.table("markers", "markers")) is None:
+        return []
+    table = table[table["significant"] & (table["cluster"] == cluster)]
+    table = table[table["direction"] == direction].sort_values("effect", key=abs, ascending=False)
+    symbols = table.get("symbol", table["gene"])
+    return list(symbols.where(symbols != "", table["gene"])[:_N_MARKERS])
+
+
+def pictures(fit: Analysed, clinical: Comparisons) -> dict[str, str | None]:
+    linked = [item for item in clinical.shown if item.qvalue <= 0.05 and item.is_counts]
+    bars = [item.name for item in linked if len(item.table) <= _MAX_LEVELS][:_N_BARS]
+    heatmap = partial(pl.heatmap, fit.adata, annotations=bars, n_genes=_HEATMAP_GENES, key=fit.key)
+    samples = partial(pl.samples, fit.adata, key=fit.key)
+    return {
+        "map": fit.attempt("the map", partial(picture, samples, (5.2, 4))),
+        "heatmap": fit.attempt("the heatmap", partial(picture, heatmap, (6.3, 5.2))),
+    }
+
+
+def selection(fit: Analysed) -> dict[str, Any]:
+    rows = sorted(fit.rows("selection"), key=lambda row: row["n_clusters"])
+    figure = splits = None
+    if len(rows) > 1:
+        figure = picture(partial(pl.selection, fit.adata, key=fit.key), (4.6, 3.3))
+        if f"{fit.key}_splits" in fit.adata.obsm:
+            draw = partial(pl.splits, fit.adata, key=fit.key)
+            splits = fit.attempt("how clusters split", partial(picture, draw, (6, 3.3)))
+    return {"rows": rows, "figure": figure, "splits": splits}

@@ -1,0 +1,92 @@
+"""The report on survival: by cluster, and in held-out patients."""
+
+import warnings
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from anndata import AnnData
+
+from mggm import get, pl, tl
+from mggm._adata.outcome import time_name
+from mggm._adata.slots import Slots, is_fit
+from mggm._user.messages import MggmWarning
+from mggm.report._analyses import Analysed
+from mggm.report._format import picture
+
+
+@dataclass(frozen=True)
+class Curves:
+    rows: list[dict[str, Any]]
+    """Of the table `log_rank`: a cluster each, with the test of them all."""
+    params: dict[str, Any]
+    figure: str
+    unit: str
+
+
+@dataclass(frozen=True)
+class Survival:
+    time: str
+    event: str
+    curves: Curves | None
+    screened: bool
+    """Whether the genes were chosen for their link to survival."""
+    warnings: list[str]
+
+
+def screen_of(adata: AnnData, key: str) -> Any:
+    """Return the record of the survival screen that chose the fit's genes, if one did."""
+    if not is_fit(adata.uns.get(key)):
+        return None
+    fitted = adata.var[Slots(key).index].to_numpy() >= 0
+    for name, entry in adata.uns.items():
+        if hasattr(entry, "keys") and str(entry.get("step")) == "screen_survival":
+            selected = adata.var.get(f"{name}_selected")
+            if selected is not None and selected.to_numpy(bool)[fitted].all():
+                return entry
+    return None
+
+
+def by_cluster(
+    fit: Analysed, time: str | None, event: str | None, unit: str | None
+) -> Survival | None:
+    """Compute survival afresh, so that it is true of the samples at hand, and keep it in `fit`."""
+    if (time is None) != (event is None):
+        raise ValueError("time= and event= go together; give both or neither")
+    adata, key, asked = fit.adata, fit.key, time is not None
+    screen = screen_of(adata, key)
+    time = None if time is None else time_name(time)
+    before = fit.stored.get("survival", screen or {}).get("params", {})
+    if time is None or event is None:
+        time, event = before.get("time", "os_time"), before.get("event", "os_event")
+        if event not in adata.obs or not (before or time in adata.obs):
+            return None
+    same = (time, event) == (before.get("time"), before.get("event"))
+    options = {"strata": before.get("strata") if same else None, "block": before.get("block")}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", MggmWarning)
+        try:
+            tl.survival(adata, time=time, event=event, key=key, **options)
+        except ValueError as error:
+            if asked:
+                raise
+            return Survival(time, event, None, False, [str(error)])
+    raised = [str(warning.message) for warning in caught if warning.category is MggmWarning]
+    curves = _curves(adata, key, fit.stored["survival"]["params"], unit)
+    return Survival(time, event, curves, screen is not None, raised)
+
+
+def held_out(fit: Analysed, unit: str | None) -> Curves | None:
+    if fit.table("held_out_survival", "held_out_survival") is None:
+        return None
+    params = fit.stored["held_out_survival"]["params"]
+    curves = partial(_curves, fit.adata, f"{fit.key}_risk", params, unit)
+    return fit.attempt("held-out survival", curves)
+
+
+def _curves(adata: AnnData, key: str, params: dict[str, Any], unit: str | None) -> Curves:
+    options: dict[str, Any] = {"time": params["time"], "event": params["event"], "time_unit": unit}
+    table = get.table(adata, "log_rank", key=key, **options)
+    draw = partial(pl.survival, adata, key=key, **options)
+    figure = picture(draw, (5.6, 3.6 + 0.2 * len(table)))
+    return Curves(table.to_dict("records"), params, figure, "years" if unit else params["time"])

@@ -15,6 +15,8 @@ from mggm._user.messages import UnknownKeyError, count, some, warn
 from mggm.core.types import Floats, Ints
 from mggm.pp.replay import repeat_steps
 
+_AS_MEASURED = (None, "masked", "filled")
+"""X, and the layers in which `pp.prepare` changes only the gaps."""
 _ENOUGH_GENES = 30
 _ENOUGH_SHARE = 0.2
 """Either suffices. The probabilities stay true with fewer, but the cause is then more likely to
@@ -67,16 +69,18 @@ def read_values(
 
     fitted_layer = stored["params"].get("layer")
     start, steps = transforms(reference, fitted_layer)
-    own_layer = preparation(new) and not any(holds_fit(new, name, stored) for name in new.uns)
-    ready = fitted_layer is None or (fitted_layer in new.layers and not (steps and own_layer))
-    if layer is not None or ready:
+    repeatable = (steps or start in _AS_MEASURED) and not lost.any()
+    own_scale = preparation(new) and not any(holds_fit(new, name, stored) for name in new.uns)
+    ready = fitted_layer is not None and fitted_layer in new.layers
+    if layer is None and repeatable and (own_scale or not ready):
+        source = preparation(reference).get("params", {}).get("layer", start)
+        measured = source if source is not None and source in new.layers else None
+        how: dict[str, Any] = {"layer": measured, "other_platform": other_platform}
+        values = repeat_steps(new, reference, columns, fitted_layer=fitted_layer, **how)[:, places]
+    elif layer is not None or ready or fitted_layer is None:
         matrix = stored_matrix(new, fitted_layer if layer is None else layer)
         values = np.full((new.n_obs, genes.size), np.nan)
         values[:, found] = dense_columns(matrix, columns[places[found]])
-    elif steps and not lost.any():
-        measured = start if start is not None and start in new.layers else None
-        how: dict[str, Any] = {"layer": measured, "other_platform": other_platform}
-        values = repeat_steps(new, reference, columns, fitted_layer=fitted_layer, **how)[:, places]
     else:
         raise UnknownKeyError(
             f"the fit read layers[{fitted_layer!r}], which new doesn't have; transform new in the "

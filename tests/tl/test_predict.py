@@ -124,7 +124,7 @@ def test_another_fit_is_not_overwritten(reference):
     ("change", "name"),
     [
         (lambda x: x / 100, "spread is"),
-        (lambda x: x * 100, "spread is"),
+        (lambda x: x * 2.5, "spread is"),
         (lambda x: x - 3, "mostly downward"),
         (lambda x: (x - x.mean(axis=0)) / x.std(axis=0), "z-scores"),
     ],
@@ -135,6 +135,17 @@ def test_another_scale_gets_a_warning_that_alignment_cures(change, name):
     known = fitted(known)
     with pytest.warns(mggm.MggmWarning, match=f'not on the scale.*{name}.*align="cohort"'):
         mggm.tl.predict(new, known)
+    mggm.tl.predict(new, known, align="cohort")
+    assert new.obs["mggm"].equals(new.obs["true_cluster"])
+
+
+def test_unlogged_values_are_named_and_logged_by_alignment():
+    known, new = small(), small(rng=1)
+    known.X, new.X = known.X + 8, 2 ** (new.X + 8)
+    known = fitted(known)
+    with pytest.warns(mggm.MggmWarning) as caught:
+        mggm.tl.predict(new, known)
+    assert "look unlogged" in str(caught[0].message)
     mggm.tl.predict(new, known, align="cohort")
     assert new.obs["mggm"].equals(new.obs["true_cluster"])
 

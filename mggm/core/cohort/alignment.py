@@ -58,7 +58,7 @@ def align(mixture: Mixture, values: Floats) -> Alignment:
     genes = _most_telling(mixture, np.flatnonzero(~absent_genes(values)))
     values, means = values[:, genes], mixture.means[:, genes]
     loadings = mixture.all_loadings[genes]
-    covariances = [_covariance(mixture.precision(k), genes) for k in range(len(means))]
+    covariances = [_covariance(mixture, k, genes) for k in range(len(means))]
     filled = np.nan_to_num(values)
     filled /= filled.std(axis=0)
     fidelity = _fidelity(mixture, means, covariances, loadings, filled)
@@ -80,9 +80,12 @@ def _most_telling(mixture: Mixture, present: Ints) -> Ints:
     return np.sort(present[np.argsort(-between[present], kind="stable")[:_MAX_GENES]])
 
 
-def _covariance(precision: sparse.csr_matrix, genes: Ints) -> Floats:
-    chosen = sparse.identity(precision.shape[0], format="csc")[:, genes]
-    return np.asarray(factorise(precision).solve(chosen.toarray())[genes])
+def _covariance(mixture: Mixture, k: int, genes: Ints) -> Floats:
+    """K⁻¹ among these genes. A triangular factor is far cheaper to solve with than K."""
+    solver = factorise(mixture.matrices[k])
+    chosen = sparse.identity(mixture.means.shape[1], format="csc")[:, genes].toarray()
+    solved = np.asarray(solver.solve(chosen, trans="T"))
+    return solved.T @ solved if mixture.factored else solved[genes]
 
 
 def _fidelity(

@@ -10,10 +10,10 @@ from scipy.sparse.linalg import splu
 from mggm.core.types import Bools, Floats
 
 
-def factorise(precision: sparse.csr_matrix) -> Any:
-    """A solver for a positive definite matrix."""
+def factorise(matrix: sparse.csr_matrix) -> Any:
+    """A solver for a matrix that needs no pivoting: positive definite, or a reordered triangle."""
     symmetric = {"SymmetricMode": True}
-    return splu(precision.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=symmetric)
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=symmetric)
 
 
 @dataclass(frozen=True)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from mixtures import KINDS, N_GENES, dense_factor_scores, dense_log_joint, random_mixture
@@ -62,9 +64,13 @@ def test_the_parts_add_up_to_the_partial_correlations_of_the_genes_present():
     np.testing.assert_array_equal(direct > 0, genes[columns] - genes[rows] == 1)
 
 
+@pytest.mark.parametrize("factored", [False, True])
 @pytest.mark.parametrize("fidelity", [1, 0.5])
-def test_a_platform_s_noise_is_found(fidelity):
+def test_a_platform_s_noise_is_found(fidelity, factored):
     mixture, _, covariance = chain()
+    if factored:
+        root = sparse.csr_matrix(np.linalg.cholesky(mixture.precision(0).toarray()).T)
+        mixture = replace(mixture, matrices=[root] * 2, factored=True)
     rng = np.random.default_rng(1)
     within = covariance - np.outer(mixture.means[0], mixture.means[0])
     values = rng.multivariate_normal(np.zeros(20), within, 2000) + np.tile(mixture.means, (1000, 1))

@@ -5,10 +5,12 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from mggm._adata.blocks import read_blocks
 from mggm._adata.input import check_finite, dense_columns
 from mggm._fitting.options import Clusters, candidate_numbers, read_settings
 from mggm._fitting.run import Request, run
@@ -16,6 +18,14 @@ from mggm._user import arguments as check
 from mggm.core.network.graph import embedded, symmetric
 from mggm.core.stats.scaling import indicators
 from mggm.core.types import Floats, Ints
+
+
+def _read_blocks(block: ArrayLike, n_samples: int) -> Ints:
+    labels = np.asarray(block, dtype=object)
+    if labels.shape != (n_samples,):
+        raise ValueError(f"block must hold a label for each of the {n_samples:,} samples")
+    obs = pd.DataFrame({"block": labels}, index=np.arange(n_samples).astype(str))
+    return read_blocks(AnnData(obs=obs), "block")
 
 
 class MixtureGGM(ClusterMixin, BaseEstimator):  # type: ignore[misc]
@@ -32,8 +42,11 @@ class MixtureGGM(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         rows in the matrices.
     adjacency_, partial_correlations_, qvalues_
         The edges, as sparse symmetric matrices. The first is boolean.
-    scores_
-        Signed z-scores: sparse on the edges, or dense with `all_scores`.
+    n_factors_, factors_, loadings_
+        The number of hidden factors, their values (samples × factors) and their effects (genes ×
+        factors).
+    scores_, confidence_
+        Signed z-scores, and the best ranking of pairs: sparse on the edges, or dense with `all_scores`.
     selection_
         The table of the numbers of clusters that were tried.
     converged_, n_iter_
@@ -46,7 +59,10 @@ class MixtureGGM(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         *,
         method: str = "refined",
         fdr: float = 0.05,
+        n_factors: int | str = "auto",
+        missing: str | None = None,
         all_scores: bool = False,
+        all_networks: bool = False,
         combine: str = "stouffer",
         fdr_method: str | None = None,
         max_clusters: int = 6,
@@ -62,7 +78,10 @@ class MixtureGGM(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         self.n_clusters = n_clusters
         self.method = method
         self.fdr = fdr
+        self.n_factors = n_factors
+        self.missing = missing
         self.all_scores = all_scores
+        self.all_networks = all_networks
         self.combine = combine
         self.fdr_method = fdr_method
         self.max_clusters = max_clusters
@@ -78,11 +97,13 @@ class MixtureGGM(ClusterMixin, BaseEstimator):  # type: ignore[misc]
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = self.missing is not None
         return tags
 
-    def fit(self, X: ArrayLike, y: object = None) -> Self:
-        """Fit samples × genes. `y` is ignored."""
-        settings, state = read_settings(self.get_params()), self.random_state
+    def fit(self, X: ArrayLike, y: object = None, *, block: ArrayLike | None = None) -> Self:
+        """Fit samples × genes. `y` is ignored, and `block` has a label for each sample."""
+        given = self.get_params() | {"block": None if block is None else "block"}
+        settings, state = read_settings(given), self.random_state
         matrix = self._validated(X, ensure_min_samples=2, ensure_min_features=2)
         request = Request(
             settings,
@@ -90,10 +111,13 @@ class MixtureGGM(ClusterMixin, BaseEstimator):  # type: ignore[misc]
             check.seed(state.randint(2**31) if isinstance(state, np.random.RandomState) else state),
             check.job_count(self.n_jobs),
             None if self.progress is None else check.flag("progress", self.progress),
+            blocks=None if block is None else _read_blocks(block, matrix.shape[0]),
         )
         request.check_memory(*matrix.shape)
         values, n_genes = self._dense(matrix), matrix.shape[1]
-        result = run(request, values, self._names(), np.empty((len(values), 0))).result
+        rows = [f"row {i}" for i in range(len(values))]
+        result = run(request, values, self._names(), np.empty((len(values), 0)), rows).result
+        values[:, result.columns] = result.completed[:, result.columns]
 
         network, places, members = result.network, result.columns, indicators(result.labels)
         ends = n_genes, places[network.rows], places[network.columns]
@@ -106,6 +130,10 @@ class MixtureGGM(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         self.partial_correlations_ = symmetric(*ends, result.partial_correlations)
         self.qvalues_ = symmetric(*ends, network.qvalues)
         self.scores_ = network.score_matrix(places, n_genes)
+        self.confidence_ = network.confidence_matrix(places, n_genes)
+        self.n_factors_, self.factors_ = result.factors.shape[1], result.factors
+        self.loadings_ = np.zeros((n_genes, self.n_factors_))
+        self.loadings_[places] = result.loadings
         self.selection_ = pd.DataFrame([asdict(trial) for trial in result.trials])
         self.converged_, self.n_iter_ = result.converged, max(1, len(result.trace))
         return self
@@ -141,7 +169,7 @@ class MixtureGGM(ClusterMixin, BaseEstimator):  # type: ignore[misc]
     def _dense(self, matrix: Any) -> Floats:
         values = dense_columns(matrix, np.arange(matrix.shape[1]))
         try:
-            check_finite(values, self._names())
+            check_finite(values, self._names(), allow_missing=self.missing is not None)
         except ValueError as error:
             raise ValueError(f"X contains NaN or infinity: {error}") from None
         return values

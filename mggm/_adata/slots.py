@@ -8,7 +8,7 @@ from anndata import AnnData
 
 from mggm._user.messages import UnknownKeyError, some
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 NOT_FITTED = -1
 """The entry of `var[index]` for a gene that the fit left out."""
 
@@ -42,6 +42,26 @@ class Slots:
     @property
     def scores(self) -> str:
         return f"{self.key}_scores"
+
+    @property
+    def confidence(self) -> str:
+        return f"{self.key}_confidence"
+
+    @property
+    def factors(self) -> str:
+        return f"{self.key}_factors"
+
+    @property
+    def loadings(self) -> str:
+        return f"{self.key}_loadings"
+
+    @property
+    def splits(self) -> str:
+        return f"{self.key}_splits"
+
+    @property
+    def imputed(self) -> str:
+        return f"{self.key}_imputed"
 
     @property
     def colors(self) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mggm._user.messages import count, some
-from mggm.core.mixture.selection import MIN_STABILITY
+from mggm.core.mixture.selection import STABLE
 from mggm.core.result import Result
 from mggm.core.runtime.parallel import blocks
 from mggm.core.settings import MIN_CLUSTER_SIZE, Settings
@@ -91,11 +91,11 @@ def result_notes(result: Result, settings: Settings, clusters: Sequence[str]) ->
             f"samples ({some(clusters[k] for k in tiny)}), too few to bear on the network or to "
             "trust their own estimates; check whether those samples are outliers"
         )
-    if trial.stability < MIN_STABILITY and sizes.size > 1:
+    if trial.stability < STABLE and sizes.size > 1:
         yield (
             f"the {sizes.size} clusters change when the fit is repeated (adjusted Rand index "
-            f"{trial.stability:.2f}), so the data don't pin them down; try fewer clusters, or "
-            "n_clusters='auto'"
+            f"{trial.stability:.2f}), so the data don't pin them down; look at the samples' "
+            "probabilities, and try fewer clusters or n_clusters='auto'"
         )
     elif not result.converged:
         cure = "raise n_iter and burn_in, or try" if settings.method == "paper" else "try"

@@ -15,6 +15,7 @@ Clusters = int | str | Sequence[int]
 
 _DEFAULT_TESTS = {"refined": "bh", "paper": "liang-zhang"}
 _DEFAULT_STARTS = {"refined": 6, "paper": 3}
+_GAPS = ("random", "low")
 _SAMPLES_PER_CANDIDATE = 10
 """`"auto"` tries no more clusters than could each have this many samples."""
 
@@ -22,6 +23,11 @@ _SAMPLES_PER_CANDIDATE = 10
 def read_settings(given: Mapping[str, Any]) -> Settings:
     method = check.choice("method", given["method"], METHODS)
     test, n_init, limit = given["fdr_method"], given["n_init"], given["max_neighbors"]
+    n_factors, missing = given["n_factors"], given["missing"]
+    if is_auto(n_factors):
+        n_factors = 0 if method == "paper" else None
+    elif isinstance(n_factors, str) or n_factors is None:
+        raise ValueError(f"n_factors must be 'auto' or a whole number, not {n_factors!r}")
     settings = Settings(
         method=method,
         fdr=check.probability("fdr", given["fdr"]),
@@ -35,7 +41,20 @@ def read_settings(given: Mapping[str, Any]) -> Settings:
         burn_in=check.integer("burn_in", given["burn_in"], minimum=0),
         screen_fdr=check.probability("screen_fdr", given["screen_fdr"]),
         max_neighbors=None if limit is None else check.integer("max_neighbors", limit),
+        n_factors=None if n_factors is None else check.integer("n_factors", n_factors, minimum=0),
+        missing=None if missing is None else check.choice("missing", missing, _GAPS),
+        all_networks=check.flag("all_networks", given["all_networks"]),
     )
+    for name, value in [
+        ("n_factors", n_factors),
+        ("missing", missing),
+        ("block", given.get("block")),
+    ]:
+        if method == "paper" and value:
+            raise ValueError(
+                f"method='paper' is the algorithm as published, which has nothing like {name}="
+                f"{value!r}; leave out one or the other"
+            )
     if method == "paper" and settings.burn_in >= settings.n_iter:
         raise ValueError(
             f"burn_in={settings.burn_in} leaves none of the n_iter={settings.n_iter} iterations "

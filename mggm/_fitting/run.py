@@ -6,13 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from mggm._fitting.diagnostics import data_notes, result_notes
+from mggm._fitting.samples import copy_notes, stand_ins
 from mggm._user.messages import TooLargeError, count, some, warn
 from mggm._user.progress import progress_bar
 from mggm.core.fit import fit
+from mggm.core.mixture.factors import most_factors
 from mggm.core.problem import Problem
 from mggm.core.result import Result
 from mggm.core.runtime.memory import Footprint, available_memory
 from mggm.core.runtime.parallel import serial_blas
+from mggm.core.runtime.workers import Workers
 from mggm.core.settings import MIN_CLUSTER_SIZE, Settings
 from mggm.core.stats.scaling import usable_genes
 from mggm.core.types import Floats, Ints
@@ -36,6 +39,8 @@ class Request:
     n_jobs: int | None
     progress: bool | None
     groups: Groups | None = None
+    blocks: Ints | None = None
+    """Each sample's block, numbered from 0."""
 
     def check_memory(self, n_samples: int, n_genes: int) -> None:
         """Call it before the data are made dense."""
@@ -57,9 +62,16 @@ class Outcome:
     notes: list[str]
 
 
-def run(request: Request, values: Floats, names: Sequence[str], covariates: Floats) -> Outcome:
+def run(
+    request: Request,
+    values: Floats,
+    names: Sequence[str],
+    covariates: Floats,
+    sample_names: Sequence[str],
+) -> Outcome:
     groups, numbers = request.groups, request.numbers
     _check_covariates(covariates, numbers[-1])
+    values, missing, notes = stand_ins(values, names, sample_names)
     _check_range(values, names)
     with serial_blas():
         genes = usable_genes(values, covariates)
@@ -68,13 +80,20 @@ def run(request: Request, values: Floats, names: Sequence[str], covariates: Floa
             f"a network needs at least 2 genes that vary and differ, and there are "
             f"{genes.order.size} among the {len(names):,} given; choose others, or another layer"
         )
-    notes = list(data_notes(values, names, genes))
+    _check_factors(request.settings.n_factors, genes.order.size, len(values) - covariates.shape[1])
+    blocks = np.arange(len(values)) if request.blocks is None else request.blocks
+    problem = Problem(
+        values, genes.order, covariates, request.settings, request.seed, blocks, missing
+    )
+    with serial_blas():
+        notes += [*data_notes(values, names, genes), *copy_notes(problem, sample_names)]
     for note in notes:
         warn(note)
-    problem = Problem(values, genes.order, covariates, request.settings, request.seed)
-    with progress_bar(request.progress):
-        found = fit(problem, numbers, groups.labels if groups else None, request.n_jobs)
-    result = Result.of(problem, found, numbers)
+    footprint = Footprint.of(len(values), genes.order.size, numbers[-1], request.settings)
+    workers = Workers(request.n_jobs, footprint.tasks_at_once())
+    with progress_bar(request.progress), serial_blas():
+        found = fit(problem, numbers, groups.labels if groups else None, workers)
+        result = Result.of(problem, found, numbers)
     clusters = groups.names if groups else [str(k) for k in range(len(result.precisions))]
     for note in result_notes(result, request.settings, clusters):
         warn(note)
@@ -88,6 +107,14 @@ def _check_covariates(covariates: Floats, n_clusters: int) -> None:
         raise ValueError(
             f"too few samples: the covariates use up {n_terms} of the {n_samples}, which leaves "
             f"too few for {count(n_clusters, 'cluster')}; use fewer covariates or levels"
+        )
+
+
+def _check_factors(n_factors: int | None, n_genes: int, n_samples: int) -> None:
+    if n_factors and n_factors > (most := most_factors(n_genes, n_samples - 1)):
+        raise ValueError(
+            f"n_factors={n_factors} is too many to tell from noise in {count(n_genes, 'gene')} and "
+            f"{count(n_samples, 'sample')}; use {most} or fewer, or 'auto'"
         )
 
 

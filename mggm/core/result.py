@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from mggm.core.fit import Fit
-from mggm.core.mixture.clustering import Step
+from mggm.core.mixture.blocks import Blocks
+from mggm.core.mixture.clustering import Fit, Step
 from mggm.core.mixture.selection import score_errors
 from mggm.core.model import Model
 from mggm.core.network.graph import Network
@@ -18,9 +18,11 @@ from mggm.core.runtime.parallel import blocks
 from mggm.core.stats.scaling import Scaling
 from mggm.core.types import Floats, Ints
 
+_BLOCK_VALUES = 2**23
+
 
 @dataclass(frozen=True)
-class Trial:
+class Row:
     """A row of the table of candidates."""
 
     n_clusters: int
@@ -30,7 +32,8 @@ class Trial:
     log_likelihood: float
     bic: float
     aic: float
-    n_edges: int
+    n_edges: float
+    """Like the three before it, NaN if this network was not learnt."""
     selected: bool
 
 
@@ -47,14 +50,28 @@ class Result:
     precisions: list[sparse.csr_matrix]
     estimator: str
     model: Model
-    trials: list[Trial]
+    trials: list[Row]
     trace: list[Step]
     converged: bool
+    splits: list[Ints]
+    """The labels of each trial."""
+    factors: Floats
+    """Samples × hidden factors."""
+    blocks: Blocks | None
+    completed: Floats
+    """The input, with the posterior means in the fitted genes' gaps."""
+
+    @property
+    def loadings(self) -> Floats:
+        """Genes × hidden factors, in the input's units."""
+        return self.model.mixture.all_loadings * self.model.scaling.scale[:, None]
 
     @classmethod
     def of(cls, problem: Problem, fit: Fit, numbers: list[int]) -> Self:
-        best, scaling = fit.candidates[fit.chosen], fit.scalings[fit.chosen]
-        clustering, order = best.clustering, np.argsort(problem.columns)
+        best = fit.trials[fit.chosen].candidate
+        assert best is not None
+        clustering, scaling, order = best.clustering, best.scaling, np.argsort(problem.columns)
+        assert clustering.mixture is not None
         network = _reordered(best.network, order)
         precisions = [_permuted(matrix, order) for matrix in best.recovery.precisions]
         sizes = np.bincount(clustering.labels)
@@ -63,20 +80,31 @@ class Result:
             clustering.mixture,
             means=clustering.mixture.means[:, order],
             matrices=[_permuted(matrix, order) for matrix in clustering.mixture.matrices],
+            loadings=clustering.mixture.all_loadings[order],
         )
         scaling = Scaling(scaling.centre[order], scaling.effects[:, order], scaling.scale[order])
+        model, columns = Model(scaling, mixture), problem.columns[order]
+        values = problem.values if fit.completed is None else fit.completed
+        factors = np.empty((len(values), mixture.all_loadings.shape[1]))
+        for part in blocks(len(values) * bool(factors.size), _BLOCK_VALUES // columns.size):
+            data = scaling.apply(values[part, columns], problem.covariates[part]).T
+            factors[part] = mixture.factor_scores(data, clustering.memberships[:, part]).T
         return cls(
-            problem.columns[order],
+            columns,
             clustering.labels,
             np.ascontiguousarray(clustering.memberships.T),
             network,
             correlations,
             [rescaled(matrix, 1 / scaling.scale, 1 / scaling.scale) for matrix in precisions],
             best.recovery.estimator,
-            Model(scaling, mixture),
-            _trials(fit, numbers),
+            model,
+            _rows(fit, numbers),
             clustering.in_units(scaling.log_volume).trace,
             clustering.converged,
+            [(trial.candidate or trial).clustering.labels for trial in fit.trials],
+            factors,
+            fit.blocks,
+            values,
         )
 
 
@@ -88,14 +116,20 @@ def _reordered(network: Network, order: Ints) -> Network:
     position = np.argsort(order)
     rows, columns = np.sort([position[network.rows], position[network.columns]], axis=0)
     ranked = np.argsort(-np.abs(network.scores), kind="stable")
-    every = network.all_scores
-    if every is not None:  # in place, since it may be the largest array of all
-        for part in blocks(len(every), 256):
-            every[part] = every[part][:, order]
-        for part in blocks(len(every), 256):
-            every[:, part] = every[:, part][order]
-    scores, qvalues = network.scores[ranked], network.qvalues[ranked]
-    return Network(rows[ranked], columns[ranked], scores, qvalues, every)
+    for every in (network.all_scores, network.all_confidence):
+        if every is not None:  # in place, since it may be the largest array of all
+            for part in blocks(len(every), 256):
+                every[part] = every[part][:, order]
+            for part in blocks(len(every), 256):
+                every[:, part] = every[:, part][order]
+    return replace(
+        network,
+        rows=rows[ranked],
+        columns=columns[ranked],
+        scores=network.scores[ranked],
+        qvalues=network.qvalues[ranked],
+        confidence=network.edge_confidence[ranked],
+    )
 
 
 def _partial_correlations(
@@ -114,23 +148,28 @@ def _partial_correlations(
     return np.asarray(sizes @ np.array(values) / sizes.sum())
 
 
-def _trials(fit: Fit, numbers: list[int]) -> list[Trial]:
-    errors = score_errors([candidate.clustering for candidate in fit.candidates])
-    trials = []
-    for index, candidate in enumerate(fit.candidates):
-        held_out = candidate.clustering.in_units(fit.scalings[index].log_volume).held_out
-        change = candidate.clustering.labels.size * fit.scalings[index].log_volume
-        trials.append(
-            Trial(
+def _rows(fit: Fit, numbers: list[int]) -> list[Row]:
+    # Known clusters are scored only once they have a density.
+    compared = [
+        trial.candidate.clustering.in_units(trial.scaling.log_volume)
+        if trial.known and trial.candidate
+        else trial.in_units
+        for trial in fit.trials
+    ]
+    errors, rows = score_errors(compared), []
+    for index, (trial, clustering) in enumerate(zip(fit.trials, compared, strict=True)):
+        learnt = trial.candidate
+        rows.append(
+            Row(
                 numbers[index],
-                math.nan if held_out is None else float(held_out.sum()),
+                math.nan if clustering.held_out is None else float(clustering.held_out.sum()),
                 errors[index],
-                candidate.clustering.stability,
-                candidate.log_likelihood - change,
-                candidate.bic + 2 * change,
-                candidate.aic + 2 * change,
-                candidate.network.rows.size,
+                clustering.stability,
+                learnt.log_likelihood if learnt else math.nan,
+                learnt.bic if learnt else math.nan,
+                learnt.aic if learnt else math.nan,
+                learnt.network.rows.size if learnt else math.nan,
                 index == fit.chosen,
             )
         )
-    return trials
+    return rows

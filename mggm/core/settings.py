@@ -5,6 +5,8 @@ from dataclasses import dataclass
 METHODS = ("refined", "paper")
 MIN_CLUSTER_SIZE = 5
 """Fisher's z of a plain correlation needs four samples, and one more to mean anything."""
+SEARCH_SAMPLES = 4000
+"""Of more samples, this many are searched for clusters; the rest are then assigned."""
 EXACT_LIMIT = 2000
 """Genes up to which precisions are maximum-likelihood estimates, which need a dense covariance."""
 
@@ -23,3 +25,7 @@ class Settings:
     burn_in: int
     screen_fdr: float
     max_neighbors: int | None
+    n_factors: int | None = None
+    """None lets the data choose."""
+    missing: str | None = None
+    all_networks: bool = False

@@ -18,6 +18,10 @@ def simulate(
     shift: float = 0.5,
     flip: float = 0.0,
     df: float | None = None,
+    n_factors: int = 0,
+    factor_variance: float = 0.8,
+    block_sizes: Sequence[int] | int | None = None,
+    block_correlation: float = 0.5,
     rng: check.Seed = 0,
 ) -> AnnData:
     """Draw samples from clusters that share one gene network.
@@ -40,6 +44,15 @@ def simulate(
         the matrices would otherwise not be positive definite.
     df
         Degrees of freedom, above 2, for multivariate t noise with the same covariance.
+    n_factors
+        Hidden standard normal factors that act on every gene, with normal loadings.
+    factor_variance
+        What the factors add together, as a multiple of each gene's own variance. The k-th has a
+        share that falls as 1/k.
+    block_sizes
+        The sizes of families of related samples, taken in turn within each cluster.
+    block_correlation
+        The share of the noise's and the factors' variance that a family has in common.
     rng
         A seed or a NumPy generator.
 
@@ -47,8 +60,9 @@ def simulate(
     -------
     Shuffled samples, with `obs["true_cluster"]`, `varp["true_graph"]` (boolean),
     `varp["true_precision_<k>"]`, `varm["true_means"]` and the arguments in `uns["simulation"]`.
+    Factors add `obsm["true_factors"]` and `varm["true_loadings"]`, and families `obs["block"]`.
     """
-    from mggm.core.simulate import DESIGNS, gaussian_noise, precision_matrices
+    from mggm.core.simulate import DESIGNS, families, gaussian_noise, precision_matrices, related
 
     design = check.choice("design", design, DESIGNS)
     n_genes = check.integer("n_genes", n_genes, minimum=2)
@@ -61,13 +75,29 @@ def simulate(
         raise ValueError(f"flip must be a share from 0 to 1, not {flip!r}")
     if df is not None and not (isinstance(df, Real) and 2 < float(df) < np.inf):
         raise ValueError(f"df must be above 2, or None for Gaussian noise, not {df!r}")
+    n_factors = check.integer("n_factors", n_factors, minimum=0)
+    if not (isinstance(factor_variance, Real) and 0 <= float(factor_variance) < np.inf):
+        raise ValueError(f"factor_variance must be a number, 0 or more, not {factor_variance!r}")
+    if not (isinstance(block_correlation, Real) and 0 <= float(block_correlation) <= 1):
+        raise ValueError(f"block_correlation must be from 0 to 1, not {block_correlation!r}")
+    cycle = [] if block_sizes is None else np.ravel(block_sizes).tolist()
+    cycle = [check.integer("each of block_sizes", size) for size in cycle]
     seed = check.seed(rng)
 
-    graph_rng, noise_rng, tail_rng, order_rng = np.random.default_rng(seed).spawn(4)
+    graph_rng, noise_rng, tail_rng, order_rng, factor_rng = np.random.default_rng(seed).spawn(5)
     precisions = precision_matrices(design, n_genes, len(sizes), flip, graph_rng)
     values = np.vstack(
         [gaussian_noise(matrix, n, noise_rng) for matrix, n in zip(precisions, sizes, strict=True)]
     )
+    factors = factor_rng.standard_normal((len(values), n_factors))
+    shares = 1 / np.arange(1, n_factors + 1)
+    loadings = factor_rng.standard_normal((n_genes, n_factors)) * values.std(axis=0)[:, None]
+    loadings *= np.sqrt(factor_variance * shares / max(shares.sum(), 1))
+    if cycle:
+        blocks = families(sizes, cycle)
+        values, factors = (related(x, blocks, block_correlation) for x in (values, factors))
+    if n_factors:
+        values += factors @ loadings.T
     if df is not None:
         values *= np.sqrt((df - 2) / tail_rng.chisquare(df, size=(len(values), 1)))
     clusters = np.arange(len(sizes))
@@ -97,4 +127,11 @@ def simulate(
         "flip": float(flip),
         "rng": seed,
     } | ({} if df is None else {"df": float(df)})
+    if n_factors:
+        adata.obsm["true_factors"], adata.varm["true_loadings"] = factors[order], loadings
+        adata.uns["simulation"] |= {"n_factors": n_factors, "factor_variance": factor_variance}
+    if cycle:
+        adata.obs["block"] = pd.Categorical([f"b{block}" for block in blocks[order]])
+        adata.uns["simulation"]["block_sizes"] = np.array(cycle)
+        adata.uns["simulation"]["block_correlation"] = float(block_correlation)
     return adata

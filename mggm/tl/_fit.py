@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._adata.blocks import read_blocks
 from mggm._adata.covariates import Covariates, complete_column
 from mggm._adata.input import (
     Columns,
@@ -18,7 +19,7 @@ from mggm._adata.input import (
     writable,
 )
 from mggm._adata.slots import Slots
-from mggm._adata.steps import preparation, prepared_input
+from mggm._adata.steps import preparation, prepared_input, prepared_missing
 from mggm._adata.strays import doubts
 from mggm._fitting.levels import level_note
 from mggm._fitting.options import Clusters, candidate_numbers, is_auto, read_settings
@@ -37,9 +38,13 @@ def fit(
     fdr: float = 0.05,
     groups: str | None = None,
     covariates: Columns = None,
+    n_factors: int | str = "auto",
+    block: str | None = None,
+    missing: str | None = None,
     layer: str | None = None,
     mask_var: GeneMask = None,
     all_scores: bool = False,
+    all_networks: bool = False,
     combine: str = "stouffer",
     fdr_method: str | None = None,
     max_clusters: int = 6,
@@ -72,6 +77,16 @@ def fit(
     covariates
         Obs columns to adjust for, such as batch or age. Numbers enter as a trend, so give batches
         as categories or text. A key of obsm gives a matrix, such as surrogate variables.
+    n_factors
+        The number of hidden continuous factors, such as tumour purity or immune cells, that are
+        estimated and taken out of the clusters and edges. `"auto"` lets the data choose, and 0
+        leaves them out. `"paper"` has none.
+    block
+        An obs column that groups related samples: replicates, a patient's tumour and normal
+        tissue, or a donor's cells. A sample with no entry is a block of its own.
+    missing
+        Why values are NaN: `"random"`, or `"low"` for values below detection. They are then
+        imputed within the model. By default gaps are refused, unless `pp.prepare` was told.
     layer
         The layer to read. By default X, or the one that `pp.prepare` made.
     mask_var
@@ -79,6 +94,9 @@ def fit(
         `pp.prepare` chose.
     all_scores
         Keep every pair's score as a dense matrix, not only the edges'. The edges stay the same.
+    all_networks
+        Learn a network for every number of clusters tried, so that the table of candidates has
+        the BIC and edge count of each. By default `"refined"` learns only the winner's.
     combine
         How the clusters' tests are joined. `"stouffer"` is the more powerful for an edge with the
         same sign everywhere; `"chisq"` also finds edges whose sign flips between clusters.
@@ -121,6 +139,14 @@ def fit(
     `varp["mggm_connectivities"]`, `varp["mggm_scores"]`, `varp["mggm_precision_<k>"]`
         The edges' absolute partial correlations, their signed z-scores, and each cluster's
         precision matrix.
+    `varp["mggm_confidence"]`
+        The best ranking of pairs; higher is surer.
+    `obsm["mggm_factors"]`, `varm["mggm_loadings"]`
+        The hidden factors' values in each sample, and their effects on each gene.
+    `obsm["mggm_splits"]`
+        The clusters for each number that was tried.
+    `layers["mggm_imputed"]`
+        With `missing`: the values, with the fitted genes' gaps filled.
     `uns["mggm"]`
         The parameters, the edge table, the table of candidates, the trace, the warnings, and with
         covariates their `covariate_coding`.
@@ -128,11 +154,11 @@ def fit(
     given = dict(locals())
     check_anndata(adata)
     layer, mask_var = prepared_input(adata, layer, mask_var)
-    settings = read_settings(given)
+    settings = read_settings(given | {"missing": prepared_missing(adata, missing, layer)})
     slots, copy = Slots(check.slot_key("key_added", key_added)), check.flag("copy", copy)
     names = column_names(covariates, "covariates")
     known = None if groups is None else _read_groups(adata, groups, n_clusters)
-    check_key_is_free(adata, slots.key, "key_added", reads=[*names, groups])
+    check_key_is_free(adata, slots.key, "key_added", reads=[*names, groups, block])
     request = Request(
         settings,
         [len(known.names)] if known else candidate_numbers(n_clusters, max_clusters, adata.n_obs),
@@ -140,17 +166,20 @@ def fit(
         check.job_count(n_jobs),
         None if progress is None else check.flag("progress", progress),
         known,
+        None if block is None else read_blocks(adata, block),
     )
     coding = Covariates.learn(adata, names)
     request.check_memory(adata.n_obs, selected_genes(adata, mask_var).size)
-    data = expression(adata, layer=layer, mask_var=mask_var)
+    data = expression(
+        adata, layer=layer, mask_var=mask_var, allow_missing=settings.missing is not None
+    )
 
     design = coding.matrix(adata)
     notes = [*coding.doubts(adata), *([] if preparation(adata) else doubts(adata, layer))]
     for note in notes:
         warn(note)
 
-    outcome = run(request, data.values, data.genes, design)
+    outcome = run(request, data.values, data.genes, design, list(map(str, adata.obs_names)))
 
     if uneven := level_note(adata, layer, design, outcome.result.labels):
         warn(uneven)
@@ -160,7 +189,9 @@ def fit(
     params: dict[str, Any] = asdict(settings) | {
         "n_clusters": "auto" if is_auto(n_clusters) and not known else _one_or_all(numbers),
         "max_clusters": check.integer("max_clusters", max_clusters),
+        "n_factors": "auto" if is_auto(n_factors) else settings.n_factors,
         "groups": groups,
+        "block": block,
         "covariates": np.array(names, dtype=object) if names else None,
         "layer": layer,
         "mask_var": mask_var if isinstance(mask_var, str) else None,

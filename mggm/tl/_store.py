@@ -67,6 +67,7 @@ class Record:
         varp = {
             slots.connectivities: symmetric(n_vars, *ends, np.abs(result.partial_correlations)),
             slots.scores: network.score_matrix(places, n_vars),
+            slots.confidence: network.confidence_matrix(places, n_vars),
         }
         for k, matrix in enumerate(result.precisions):
             varp[slots.precision(k)] = embedded(matrix, places, n_vars)
@@ -75,6 +76,7 @@ class Record:
             "format_version": FORMAT_VERSION,
             "version": __version__,
             "n_clusters": len(outcome.clusters),
+            "n_factors": result.factors.shape[1],
             "n_samples": adata.n_obs,
             "clusters": np.array(outcome.clusters, dtype=object),
             "params": params,
@@ -87,13 +89,29 @@ class Record:
             "model": {"genes": names, **model_to_arrays(result.model), **coding.to_arrays()},
         }
         degree = np.bincount(np.concatenate(ends), minlength=n_vars)
-        means = _cluster_means(stored_matrix(adata, params.get("layer")), result.labels)
+        if result.blocks is not None and result.blocks.related:
+            summary["block_correlation"] = result.blocks.correlation
+            summary["blocks_merged"] = result.blocks.merged
+        matrix, layers = stored_matrix(adata, params.get("layer")), {}
+        if "missing" in params:
+            matrix = layers[slots.imputed] = dense_columns(matrix, np.arange(n_vars))
+            matrix[:, places] = result.completed[:, result.columns]
+        means = _cluster_means(matrix, result.labels)
+        loadings = np.zeros((n_vars, result.factors.shape[1]))
+        loadings[places] = result.loadings
+        numbers = [str(trial.n_clusters) for trial in result.trials]
+        splits = pd.DataFrame(dict(zip(numbers, result.splits, strict=True)), index=adata.obs_names)
         colors = np.array(palette(len(outcome.clusters)), dtype=object)
         entries: dict[str, dict[str, Any]] = {
             "obs": {slots.key: pd.Categorical.from_codes(result.labels, outcome.clusters)},
-            "obsm": {slots.proba: result.memberships},
+            "obsm": {
+                slots.proba: result.memberships,
+                slots.factors: result.factors,
+                slots.splits: splits,
+            },
             "var": {slots.degree: degree, slots.index: index},
-            "varm": {slots.means: means},
+            "varm": {slots.means: means, slots.loadings: loadings},
+            "layers": layers,
             "varp": varp,
             "uns": {slots.key: summary, slots.colors: colors},
         }
@@ -102,6 +120,10 @@ class Record:
     def write(self, adata: AnnData) -> None:
         for name in [name for name in adata.varp if self.slots.is_precision(name)]:
             del adata.varp[name]
+        adata.layers.pop(self.slots.imputed, None)
+        adata.obsm.pop(f"{self.slots.key}_module_scores", None)
+        if (modules := f"{self.slots.key}_module") in adata.var:
+            del adata.var[modules]
         for place, entries in self.entries.items():
             for name, value in entries.items():
                 getattr(adata, place)[name] = value
@@ -119,6 +141,7 @@ def _edge_table(result: Result, names: Any) -> pd.DataFrame:
             "partial_corr": result.partial_correlations,
             "score": network.scores,
             "qvalue": network.qvalues,
+            "confidence": network.edge_confidence,
         }
     )
 
@@ -129,7 +152,7 @@ def _trace_table(trace: list[Step]) -> pd.DataFrame:
 
 
 def _cluster_means(matrix: Any, labels: Ints) -> Floats:
-    """For every gene, fitted or not."""
+    """For every gene, fitted or not; NaN where one that was not has gaps."""
     shares = sparse.csr_matrix((1 / np.bincount(labels)[labels], (labels, np.arange(labels.size))))
     if sparse.issparse(matrix):
         return np.ascontiguousarray((shares @ matrix).toarray().T)

@@ -5,33 +5,19 @@ those residuals have lost much of the clusters' difference, so a second guess is
 it back.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from mggm.core.mixture import search as refined
-from mggm.core.mixture.clustering import Clustering
+from mggm.core.mixture import network_search
+from mggm.core.mixture.blocks import Blocks
+from mggm.core.mixture.clustering import Clustering, Trial
 from mggm.core.mixture.em import Samples
 from mggm.core.mixture.selection import clearly_better
-from mggm.core.mixture.starts import components, kmeans
+from mggm.core.mixture.starts import components
 from mggm.core.problem import Problem
 from mggm.core.runtime.progress import reporting_to
-from mggm.core.stats.scaling import Scaling
+from mggm.core.runtime.workers import Workers
+from mggm.core.stats.kmeans import kmeans
 from mggm.core.types import Ints
-
-
-@dataclass(frozen=True)
-class Adjusted:
-    """Clusters, and how the data were standardised for them."""
-
-    clustering: Clustering
-    scaling: Scaling
-    within: Ints | None = None
-    """The labels that `Problem.standardise` took, if they were not those of the search."""
-
-    @property
-    def in_units(self) -> Clustering:
-        return self.clustering.in_units(self.scaling.log_volume)
 
 
 def _confounded_start(problem: Problem, n_clusters: int) -> Ints:
@@ -43,13 +29,13 @@ def _confounded_start(problem: Problem, n_clusters: int) -> Ints:
     return kmeans(scores - scores.mean(axis=0), n_clusters, np.random.default_rng(problem.seed))
 
 
-def _settle(problem: Problem, clustering: Clustering, threads: int) -> Adjusted:
+def _settle(problem: Problem, clustering: Clustering, threads: int) -> Trial:
     samples = problem.standardise(clustering.labels)
-    found = refined.resume(Samples(samples.data), clustering, threads)
-    return Adjusted(found, samples.scaling, clustering.labels)
+    found = network_search.resume(Samples(samples.data), clustering, threads)
+    return Trial(found, samples.scaling, within=clustering.labels)
 
 
-def readjust(problem: Problem, clustering: Clustering, threads: int) -> Adjusted:
+def readjust(problem: Problem, blocks: Blocks, clustering: Clustering, threads: int) -> Trial:
     """Estimate the covariates' effects within these clusters, and the clusters given them."""
     n_clusters = clustering.n_clusters
     best = _settle(problem, clustering, threads)
@@ -57,8 +43,13 @@ def readjust(problem: Problem, clustering: Clustering, threads: int) -> Adjusted
         return best
     samples = problem.standardise(_confounded_start(problem, n_clusters))
     with reporting_to(None):
-        (rival,) = refined.search(
-            samples.data, [n_clusters], problem.settings.n_init, problem.seed, threads, 1
+        (rival,) = network_search.search(
+            samples.data,
+            [n_clusters],
+            problem.settings.n_init,
+            problem.seed,
+            blocks,
+            Workers(threads),
         )
     other = _settle(problem, rival, threads)
     return other if clearly_better(other.in_units.scores, best.in_units.scores, 1.0) else best

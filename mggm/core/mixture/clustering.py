@@ -6,10 +6,12 @@ from typing import Self
 
 import numpy as np
 
+from mggm.core.mixture.blocks import Blocks
 from mggm.core.network.graph import Network
 from mggm.core.network.precision import Recovery
 from mggm.core.stats.gaussians import Mixture, normalise
-from mggm.core.types import Floats, Ints, Singles
+from mggm.core.stats.scaling import Scaling, Standardised
+from mggm.core.types import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -26,8 +28,8 @@ class Clustering:
     labels: Ints
     memberships: Floats
     """Clusters × samples."""
-    mixture: Mixture
-    """Assigns new samples."""
+    mixture: Mixture | None
+    """Assigns new samples. Clusters found among the factors get theirs once they are chosen."""
     trace: list[Step] = field(default_factory=list)
     converged: bool = True
     held_out: Floats | None = None
@@ -60,21 +62,25 @@ class Candidate:
     clustering: Clustering
     network: Network
     recovery: Recovery
+    scaling: Scaling
     log_likelihood: float
-    """Of the Gaussian mixture with the recovered precision matrices."""
+    """Of the Gaussian mixture with the recovered precision matrices, in the data's units."""
 
     @classmethod
     def of(
-        cls, data: Singles, clustering: Clustering, network: Network, recovery: Recovery
+        cls, samples: Standardised, clustering: Clustering, network: Network, recovery: Recovery
     ) -> Self:
-        _, densities = normalise(recovery.density.log_joint(data))
-        return cls(clustering, network, recovery, float(densities.sum()))
+        densities = normalise(recovery.density.log_joint(samples.data))[1]
+        total = float(densities.sum()) - densities.size * samples.scaling.log_volume
+        return cls(clustering, network, recovery, samples.scaling, total)
 
     @property
     def n_parameters(self) -> int:
-        """The paper's df(M): each cluster's means, and its precision's diagonal and edges."""
+        """The paper's df(M), for each cluster's means, variances and edges; and the loadings."""
         n_clusters, n_genes = self.recovery.density.means.shape
-        return int(n_clusters * (2 * n_genes + self.network.rows.size))
+        n_factors = self.recovery.density.all_loadings.shape[1]
+        n_loadings = n_factors * n_genes - n_factors * (n_factors - 1) // 2
+        return int(n_clusters * (2 * n_genes + self.network.rows.size) + n_loadings)
 
     @property
     def bic(self) -> float:
@@ -83,6 +89,35 @@ class Candidate:
     @property
     def aic(self) -> float:
         return 2 * self.n_parameters - 2 * self.log_likelihood
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One number of clusters."""
+
+    clustering: Clustering
+    """As it was when the numbers were compared."""
+    scaling: Scaling
+    candidate: Candidate | None = None
+    """The final clusters and their network, if that was learnt."""
+    within: Ints | None = None
+    """The clusters within which the covariates' effects are to be estimated."""
+    known: bool = False
+
+    @property
+    def in_units(self) -> Clustering:
+        return self.clustering.in_units(self.scaling.log_volume)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Genes are in the problem's order, and standardised by each candidate's scaling."""
+
+    trials: list[Trial]
+    chosen: int
+    blocks: Blocks | None = None
+    completed: Floats | None = None
+    """The problem's values, with the posterior means in any gaps."""
 
 
 def agreement(first: Ints, second: Ints) -> float:

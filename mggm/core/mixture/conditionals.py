@@ -1,6 +1,7 @@
 """The two passes over the data that the sparse density needs: moments in, predictions out."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,21 @@ from mggm.core.types import Floats, Ints, Singles
 _MAX_LEVERAGE = np.float32(0.95)
 _FLUSH = 32
 """Variances are multiplied over this many genes before one logarithm is taken."""
+
+
+class Terms(NamedTuple):
+    """What leaving a sample out needs to know of each cluster."""
+
+    own_intercept: Singles
+    """The variance of the cluster's intercept."""
+    pooled_intercept: Singles
+    pooled_leverage: Singles
+    """The pooled slopes' leverage as a multiple of the cluster's."""
+    size: Singles
+    pseudo_samples: Singles
+    """Of the pooled variance."""
+    spread: Singles
+    """The cluster's variance as a multiple of the pooled one."""
 
 
 @kernel
@@ -91,14 +107,11 @@ def leave_one_out(
     levels: Floats,
     slopes: Floats,
     roots: Floats,
-    terms: Singles,
-) -> Floats:
+    terms: Terms,
+) -> tuple[Floats, Floats]:
     """Sum, over some genes, each sample's squared standard residual and its log variance.
 
-    Both come from the fit without that sample, for every cluster. The columns of `terms` are:
-    the variance of the cluster's intercept; that of the pooled intercept; the pooled slopes'
-    leverage as a multiple of the cluster's; the cluster's size; the pooled variance's
-    pseudo-samples; and the cluster's variance as a multiple of the pooled one.
+    Both come from the fit without that sample, for every cluster.
     """
     n_clusters, n_samples = weights.shape
     one = np.float32(1)
@@ -107,48 +120,51 @@ def leave_one_out(
     pooled = np.empty(n_samples, dtype=np.float32)
     squares = np.empty((n_clusters, n_samples), dtype=np.float32)
     inflation = np.empty((n_clusters, n_samples), dtype=np.float32)
+    reach = np.empty((n_clusters, n_samples), dtype=np.float32)
+    residuals = np.empty((n_clusters, n_samples), dtype=np.float32)
     sums = np.empty(n_clusters, dtype=np.float32)
     products = np.ones((n_clusters, n_samples))
-    out = np.zeros((2, n_clusters, n_samples))
+    distances, log_variances = np.zeros((n_clusters, n_samples)), np.zeros((n_clusters, n_samples))
     everyone = np.float32(0)
     for k in range(n_clusters):
-        everyone += terms[k, 3]
+        everyone += terms.size[k]
     for gene in range(first, last):
         family, pooled_sum = parents[gene, : sizes[gene]], np.float32(0)
         for i in range(n_samples):
             pooled[i], shared[i] = 0, 0
         for k in range(n_clusters):
             level, slope, root = levels[gene, k], slopes[gene, k], roots[gene, k]
-            reach = inflation[k]  # for now
-            _residuals(data, gene, family, means[k], level, slope, root, work, squares[k], reach)
-            common, multiple = terms[k, 1], terms[k, 2]
+            _residuals(
+                data, gene, family, means[k], level, slope, root, work, residuals[k], reach[k]
+            )
+            common, multiple = terms.pooled_intercept[k], terms.pooled_leverage[k]
             for i in range(n_samples):  # its leverage on the pooled fit, which every cluster feels
-                shared[i] += weights[k, i] * (common + multiple * reach[i])
+                shared[i] += weights[k, i] * (common + multiple * reach[k, i])
         for k in range(n_clusters):
-            total, intercept, share = np.float32(0), terms[k, 0], one / terms[k, 5]
+            total, intercept, share = np.float32(0), terms.own_intercept[k], one / terms.spread[k]
             for i in range(n_samples):
-                own = intercept + inflation[k, i]
+                own = intercept + reach[k, i]
                 stretch = one / (one - min(weights[k, i] * own + shared[i], _MAX_LEVERAGE))
                 inflation[k, i] = one + (own + shared[i]) * stretch
-                squares[k, i] = (squares[k, i] * stretch) ** 2
+                squares[k, i] = (residuals[k, i] * stretch) ** 2
                 part = weights[k, i] * squares[k, i] / inflation[k, i]
                 total += part
                 pooled[i] += part * share
             sums[k] = total
             pooled_sum += total * share
         for k in range(n_clusters):
-            size, pseudo = terms[k, 3], terms[k, 4]
-            prior, total = pseudo * terms[k, 5] / (everyone - one), sums[k]
+            size, pseudo = terms.size[k], terms.pseudo_samples[k]
+            prior, total = pseudo * terms.spread[k] / (everyone - one), sums[k]
             floor = np.float32(1e-6) + np.float32(1e-4) * pooled_sum / everyone
             for i in range(n_samples):
                 rest = total * inflation[k, i] - weights[k, i] * squares[k, i]
                 rest += prior * (pooled_sum - pooled[i]) * inflation[k, i]
                 variance = max(rest / (size + pseudo - min(weights[k, i], one)), floor)
-                out[0, k, i] += squares[k, i] / variance
+                distances[k, i] += squares[k, i] / variance
                 products[k, i] *= variance
         if (gene - first) % _FLUSH == _FLUSH - 1 or gene == last - 1:
             for k in range(n_clusters):
                 for i in range(n_samples):
-                    out[1, k, i] += math.log(products[k, i])
+                    log_variances[k, i] += math.log(products[k, i])
                     products[k, i] = 1
-    return out
+    return distances, log_variances

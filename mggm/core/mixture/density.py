@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from mggm.core.mixture.conditionals import family_moments, leave_one_out
+from mggm.core.mixture.conditionals import Terms, family_moments, leave_one_out
 from mggm.core.runtime.linalg import inverse_roots, row_products
 from mggm.core.runtime.parallel import blocks, map_blocks
 from mggm.core.stats.gaussians import Mixture
@@ -63,8 +63,7 @@ class Density:
     variances: Floats
     roots: Floats
     """For each gene and cluster, L⁻¹ of the slopes' posterior precision."""
-    terms: Singles
-    """See `leave_one_out`."""
+    terms: Terms
 
     def held_out(self, data: Singles, threads: int) -> tuple[Floats, Floats]:
         """Squared distances and log variances, clusters × samples, each sample left out."""
@@ -92,7 +91,7 @@ class Density:
         for gene in np.argsort(self.structure.ranks):
             gaps = centres[parents[gene]] - self.means.T[parents[gene]]
             centres[gene] = self.levels[gene] + (self.slopes[gene] * gaps.T).sum(axis=1)
-        sizes = self.terms[:, 3].astype(np.float64)
+        sizes = self.terms.size.astype(np.float64)
         factors = [self.factor(k) for k in range(sizes.size)]
         log_determinants = -np.log(self.variances).sum(axis=0)
         return Mixture(sizes / sizes.sum(), centres.T, factors, log_determinants, True, df)
@@ -110,6 +109,10 @@ def _strength(statistic: Floats, memberships: Floats, least: float) -> float:
     leverage = (sizes * (1 - sizes / sizes.sum())).sum()
     most = float(_MAX_STRENGTH * memberships.shape[1])
     return max(float(leverage / excess), least) if excess * most > leverage > 1e-6 else most
+
+
+def _single(values: Floats) -> Singles:
+    return values.astype(np.float32)
 
 
 def _dot(first: Floats, second: Floats) -> Floats:
@@ -177,18 +180,16 @@ def fit_density(
     mean_share, slope_share = for_means / (sizes + for_means), for_slopes / (sizes + for_slopes)
     # Leverages are taken about a cluster's mean, which the sample has drawn toward itself.
     recentring = 1 - mean_share * (1 / np.maximum(sizes, 2) - 1 / n_samples)
-    terms = np.column_stack(
-        [
-            1 / (sizes + for_means),
-            mean_share**2 / (mean_share @ sizes),
-            slope_share * for_slopes / (slope_share @ sizes) / recentring,
-            sizes,
-            np.full(n_clusters, for_variances),
-            spread,
-        ]
+    terms = Terms(
+        own_intercept=_single(1 / (sizes + for_means)),
+        pooled_intercept=_single(mean_share**2 / (mean_share @ sizes)),
+        pooled_leverage=_single(slope_share * for_slopes / (slope_share @ sizes) / recentring),
+        size=_single(sizes),
+        pseudo_samples=_single(np.full(n_clusters, for_variances)),
+        spread=_single(spread),
     )
     variances = noise * (errors + for_variances * spread) / (sizes + for_variances)
-    variances *= 1 + terms[:, 0] + n_parents[:, None] / (sizes + for_slopes)  # for a new sample
-    return Density(
-        structure, weights, means, levels, slopes, variances, roots, terms.astype(np.float32)
-    )
+    variances *= (
+        1 + 1 / (sizes + for_means) + n_parents[:, None] / (sizes + for_slopes)
+    )  # for a new sample
+    return Density(structure, weights, means, levels, slopes, variances, roots, terms)

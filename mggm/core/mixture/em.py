@@ -8,12 +8,11 @@ import numpy as np
 
 from mggm.core.mixture.clustering import Step
 from mggm.core.mixture.density import Density, Structure, fit_density
-from mggm.core.network.forward import Correlations, select_parents
+from mggm.core.network.forward import MAX_PARENTS, Correlations, select_parents
 from mggm.core.runtime.linalg import gram_matrix, row_products
 from mggm.core.stats.gaussians import log_kernel, normalise
 from mggm.core.types import Floats, Ints, Singles
 
-_MAX_PARENTS = 8
 _DEGREES = (math.inf, 1000.0, 300.0, 100.0, 50.0, 25.0, 12.0, 6.0, 3.0)
 """The degrees of freedom tried for the multivariate t."""
 _TAIL_EVIDENCE = 3.0
@@ -47,7 +46,7 @@ class Samples:
         sizes = memberships.sum(axis=1)
         between = row_products(memberships, self.data) / np.sqrt(sizes)[:, None]
         dof = self.data.shape[1] - sizes.size
-        limit = max(1, min(_MAX_PARENTS, dof // 5))
+        limit = max(1, min(MAX_PARENTS, dof // 5))
         correlations = Correlations.of(self._gram, between)
         return Structure.of(*select_parents(correlations, dof, limit, threads))
 
@@ -75,7 +74,7 @@ def _expect(data: Singles, density: Density, threads: int) -> tuple[Floats, Floa
     """The memberships, held-out log densities, tail weights and degrees of freedom."""
     n_genes, n_samples = data.shape
     distances, log_variances = density.held_out(data, threads)
-    sizes = density.terms[:, 3:4].astype(np.float64)
+    sizes = density.terms.size[:, None].astype(np.float64)
     others = np.maximum(sizes - np.minimum(density.weights, 1), 0) + _EVEN_PRIOR * n_samples
     base = np.log(others / others.sum(axis=0)) - log_variances / 2
     base -= density.structure.cost / n_samples

@@ -7,9 +7,9 @@ import numpy as np
 from mggm.core.mixture.clustering import Clustering
 from mggm.core.types import Floats
 
-_STABLE = 0.85
-MIN_STABILITY = 0.5
-"""Below it, clusters are not worth reporting without a warning."""
+STABLE = 0.85
+"""Below it, clusters come with a warning."""
+_BLURRED = 0.5
 _BLURRED_MARGIN = 3.0
 """With this margin, even a split that is not stable is better than none."""
 _NOISE = 2.0
@@ -40,22 +40,27 @@ def score_errors(clusterings: list[Clustering]) -> list[float]:
     return [paired_error(best, c.scores) for c in clusterings]
 
 
-def _margin(more: Clustering, fewer: Clustering, n_genes: int) -> float:
+def _margin(more: Clustering, fewer: Clustering, n_genes: int | None) -> float:
     """The gain in score as a multiple of what noise and the search could explain."""
     first, second = more.scores, fewer.scores
     if (extra := more.n_clusters - fewer.n_clusters) <= 0:
         return 0.0
-    toll = extra * (_TOLL * first.size + _WIDE_TOLL * min(n_genes, first.size))
+    toll = 1e-9
+    if n_genes is not None:
+        toll = extra * (_TOLL * first.size + _WIDE_TOLL * min(n_genes, first.size))
     return float((first - second).sum()) / (toll + _NOISE * paired_error(first, second))
 
 
-def choose(clusterings: list[Clustering], n_genes: int) -> int:
-    """Go up from the fewest clusters whenever more are stable and predict clearly better."""
+def choose(clusterings: list[Clustering], n_genes: int | None) -> int:
+    """Go up from the fewest clusters whenever more are stable and predict clearly better.
+
+    `n_genes` is the width of the search, or None if the scores have paid for it already.
+    """
     chosen = 0
     for index, clustering in enumerate(clusterings[1:], 1):
         margin = _margin(clustering, clusterings[chosen], n_genes)
-        blurred = clusterings[chosen].n_clusters == 1 and clustering.stability >= MIN_STABILITY
-        if (clustering.stability >= _STABLE and margin > 1) or (
+        blurred = clusterings[chosen].n_clusters == 1 and clustering.stability >= _BLURRED
+        if (clustering.stability >= STABLE and margin > 1) or (
             blurred and margin > _BLURRED_MARGIN
         ):
             chosen = index

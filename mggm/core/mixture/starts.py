@@ -6,13 +6,12 @@ from typing import Self
 import numpy as np
 
 from mggm.core.mixture.density import Density
+from mggm.core.stats.kmeans import kmeans
 from mggm.core.types import Floats, Ints, Singles
 
 _COMPONENTS = 12
 _FEW_COMPONENTS = 5
 _POWER_STEPS = 6
-_KMEANS_RUNS = 20
-_KMEANS_STEPS = 30
 
 
 def components(features: Singles, count: int) -> Floats:
@@ -25,28 +24,6 @@ def components(features: Singles, count: int) -> Floats:
     projected = (features @ basis).astype(np.float64)
     values, vectors = np.linalg.eigh(projected.T @ projected)
     return np.asarray((basis @ vectors * np.sqrt(np.abs(values)))[:, ::-1][:, :count])
-
-
-def kmeans(points: Floats, n_clusters: int, rng: np.random.Generator) -> Ints:
-    """The best of several k-means++ runs. Run side by side, they take a tenth of SciPy's time."""
-    lengths, runs = (points**2).sum(axis=1), np.arange(_KMEANS_RUNS)
-
-    def gaps(centres: Floats) -> Floats:
-        sizes = (centres**2).sum(axis=2, keepdims=True)
-        return np.asarray(sizes - 2 * centres @ points.T + lengths)
-
-    centres = points[rng.integers(len(points), size=(runs.size, 1))]
-    for _ in range(n_clusters - 1):
-        odds = gaps(centres).min(axis=1) / rng.exponential(size=(runs.size, len(points)))
-        centres = np.concatenate([centres, points[odds.argmax(axis=1), None]], axis=1)
-    for _ in range(_KMEANS_STEPS):
-        distances = gaps(centres)
-        members = (distances == distances.min(axis=1, keepdims=True)).astype(np.float64)
-        before, centres = centres, members @ points / np.maximum(members.sum(2, keepdims=True), 1)
-        if np.array_equal(before, centres):
-            break
-    best = distances[distances.min(axis=1).sum(axis=1).argmin()]
-    return np.asarray(np.unique(best.argmin(axis=0), return_inverse=True)[1])
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The refined method's edge tests, given the clusters. docs/method.md gives the reasoning."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -42,16 +42,33 @@ _TYPICAL_CUT = 3.5
 _SIGN_PSEUDO_EDGES = 10
 _MAX_SIGN_ODDS = 9.0
 _TILE = 256
+_NULL_PAIRS = 50_000
+import os
+
+PAY = float(os.environ.get("PAY", 0.5))
 
 
-def refined_network(clusters: list[Cluster], settings: Settings, threads: int) -> Network:
+def refined_network(
+    clusters: list[Cluster],
+    settings: Settings,
+    threads: int,
+    seen: Floats | None = None,
+    *,
+    dense: bool = False,
+) -> Network:
+    """`seen` is each gene's share of information, if there are gaps. With `dense`, factors too weak
+    to remove may be left, and the null's width is measured.
+    """
     n_genes = len(clusters[0].unit)
     sets, rows, columns = _conditioning(clusters, settings, threads)
-    scores = _pair_scores(clusters, sets, rows, columns, settings.combine, threads)
+    scorer = _Scorer(clusters, sets, settings.combine, seen)
+    if dense:
+        scorer = replace(scorer, width=scorer.null_width(threads))
+    scores = scorer.scores(rows, columns, threads)
     lean = _sign_lean(scores, n_pairs(n_genes)) if settings.combine == "stouffer" else 0.0
     scores = _leaning(scores, lean)
 
-    scorer = _Scorer(clusters, sets, settings.combine, lean)
+    scorer = replace(scorer, lean=lean)
     every = np.zeros((n_genes, n_genes), dtype=np.float32) if settings.all_scores else None
     learns_null = settings.fdr_method in {"storey", "liang-zhang"}
     counts = scorer.sweep(every, threads) if learns_null or settings.all_scores else None
@@ -201,7 +218,27 @@ class _Scorer:
     clusters: list[Cluster]
     sets: Sets
     combine: str
-    lean: float
+    seen: Floats | None
+    width: float = 1.0
+    lean: float = 0.0
+
+    def scores(self, rows: Ints, columns: Ints, threads: int) -> Floats:
+        scores = _pair_scores(self.clusters, self.sets, rows, columns, self.combine, threads)
+        if self.seen is not None:  # a drawn value repeats the model, and is no evidence for it
+            scores *= (self.seen[rows] * self.seen[columns]) ** PAY
+        return _leaning(scores / self.width, self.lean)
+
+    def null_width(self, threads: int) -> float:
+        """The spread of the scores of pairs picked blindly, where it is clearly above 1."""
+        n_genes = self.sets.sizes.size
+        steps = np.arange(1, min(-(-_NULL_PAIRS // n_genes), (n_genes - 1) // 2) + 1)
+        rows = np.tile(np.arange(n_genes), steps.size)
+        if not rows.size:
+            return 1.0
+        scores = self.scores(rows, (rows + np.repeat(steps, n_genes)) % n_genes, threads)
+        # The median of |z| has a standard error of 1.17 / √N of itself.
+        width = np.median(np.abs(scores)) / special.ndtri(0.75) * (1 - 1.17 / math.sqrt(rows.size))
+        return max(float(width), 1.0)
 
     def sweep(self, out: Singles | None, threads: int) -> Ints:
         """Score every pair, a tile at a time, into `out` if given. Returns their histogram."""
@@ -216,8 +253,7 @@ class _Scorer:
     def _tile(self, first: Ints, second: Ints, out: Singles | None) -> Ints:
         rows, columns = np.nonzero(first[:, None] < second)
         rows, columns = first[rows], second[columns]
-        scores = _pair_scores(self.clusters, self.sets, rows, columns, self.combine, 1)
-        scores = _leaning(scores, self.lean)
+        scores = self.scores(rows, columns, 1)
         if out is not None:
             out[rows, columns] = out[columns, rows] = scores
         return fdr.score_histogram(scores)

@@ -11,6 +11,8 @@ from mggm.core.runtime.jit import kernel
 from mggm.core.runtime.parallel import blocks, map_blocks
 from mggm.core.types import Bools, Floats, Ints, Singles
 
+MAX_PARENTS = 8
+"""Of a gene in a sparse density."""
 _EXHAUSTED = np.float32(1e-4)
 """A gene with less variance left is a sum of those chosen, as far as float32 can tell."""
 _MAX_CLOSE = 300

@@ -75,13 +75,29 @@ class Network:
     qvalues: Floats
     all_scores: Singles | None = None
     """Genes × genes, if asked for."""
+    confidence: Floats | None = None
+    """The edges' rank values, where they are not just the sizes of the scores."""
+    all_confidence: Singles | None = None
+
+    @property
+    def edge_confidence(self) -> Floats:
+        return np.abs(self.scores) if self.confidence is None else self.confidence
 
     def score_matrix(self, places: Ints, size: int) -> Any:
         """The scores at `places` of a larger matrix: dense if all were kept, or else sparse."""
-        if self.all_scores is None:
-            return symmetric(size, places[self.rows], places[self.columns], self.scores)
+        return self._matrix(self.scores, self.all_scores, places, size)
+
+    def confidence_matrix(self, places: Ints, size: int) -> Any:
+        every = self.all_confidence
+        if every is None and self.all_scores is not None:
+            every = np.abs(self.all_scores)
+        return self._matrix(self.edge_confidence, every, places, size)
+
+    def _matrix(self, values: Floats, every: Singles | None, places: Ints, size: int) -> Any:
+        if every is None:
+            return symmetric(size, places[self.rows], places[self.columns], values)
         if places.size == size:
-            return self.all_scores
-        scores = np.zeros((size, size), dtype=np.float32)
-        scores[np.ix_(places, places)] = self.all_scores
-        return scores
+            return every
+        result = np.zeros((size, size), dtype=np.float32)
+        result[np.ix_(places, places)] = every
+        return result

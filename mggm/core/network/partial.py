@@ -85,7 +85,10 @@ def _partials(
     inclusions: Floats,
     starts: Ints,
     partners: Ints,
-    out: Singles,
+    correlations: Singles,
+    gene_variances: Singles,
+    partner_variances: Singles,
+    dofs: Singles,
 ) -> None:
     place = np.full(len(unit), -1)
     for gene in genes:
@@ -120,21 +123,25 @@ def _partials(
                     gene_variance = (within + root[size, a] ** 2) / (own**2 * within)
                     partner_variance = 1 / within - ridge[a]
                 if min(gene_variance, partner_variance) > _EXHAUSTED:
-                    out[0, first + b] = covariance / math.sqrt(gene_variance * partner_variance)
-                    out[1, first + b], out[2, first + b] = gene_variance, partner_variance
-                    out[3, first + b] = left + freed
+                    correlations[first + b] = covariance / math.sqrt(
+                        gene_variance * partner_variance
+                    )
+                    gene_variances[first + b] = gene_variance
+                    partner_variances[first + b] = partner_variance
+                    dofs[first + b] = left + freed
         for a in range(size):
             place[family[a]] = -1
 
 
 def partial_correlations(cluster: Cluster, sets: Sets, partners: Sets, threads: int) -> Partials:
     """The results line up with `partners.members`."""
-    out = np.zeros((4, partners.members.size), dtype=np.float32)
+    found = Partials(*np.zeros((4, partners.members.size), dtype=np.float32))
+    out = found.correlation, found.gene_variance, found.partner_variance, found.dof
     genes = np.flatnonzero((partners.sizes > 0) & cluster.varies)
     unit, gram, dof = cluster.unit, cluster.gram, cluster.dof
-    lists = sets.starts, sets.members, sets.inclusion, partners.starts, partners.members, out
+    lists = sets.starts, sets.members, sets.inclusion, partners.starts, partners.members, *out
     parts = blocks(genes.size, _BLOCK)
     map_blocks(lambda part: _partials(unit, gram, dof, genes[part], *lists), parts, threads)
-    out[3, ~cluster.varies[partners.members]] = 0
-    np.clip(out[0], -0.999999, 0.999999, out=out[0])
-    return Partials(*out)
+    found.dof[~cluster.varies[partners.members]] = 0
+    np.clip(found.correlation, -0.999999, 0.999999, out=found.correlation)
+    return found

@@ -84,7 +84,7 @@ def given_labels(
     network = select_edges(scores, len(samples.data), settings, keep_all=settings.all_scores)
     recovery = recover(clusters, network, 0, threads)
     clustering = Clustering(labels, indicators(labels), recovery.density)
-    return Candidate.of(samples.data, clustering, network, recovery)
+    return Candidate.of(samples, clustering, network, recovery)
 
 
 def _finish(
@@ -95,4 +95,4 @@ def _finish(
     clusters = split_clusters(samples.data, labels, samples.leverage, threads)
     recovery = recover(clusters, network, 0, threads)
     clustering = Clustering(labels, memberships, recovery.density)
-    return Candidate.of(samples.data, clustering, network, recovery)
+    return Candidate.of(samples, clustering, network, recovery)

@@ -29,8 +29,9 @@ class Footprint:
     @classmethod
     def of(cls, n_samples: int, n_genes: int, n_clusters: int, settings: Settings) -> "Footprint":
         values, pairs = float(n_samples * n_genes), float(n_genes) ** 2
-        shared = _OVERHEAD + 12 * values + 4 * pairs * settings.all_scores
+        shared = _OVERHEAD + 12 * values + 8 * pairs * settings.all_scores
         per_task = 12 * values + _PER_GENE * n_genes * (n_clusters + 3)
+        per_task += 60 * values * (settings.missing is not None)
         per_task += 4 * pairs * (1.5 if settings.method == "paper" else 1)
         if n_genes <= max(EXACT_LIMIT, n_samples):
             per_task += 4 * pairs * n_clusters + 32 * min(pairs, EXACT_LIMIT**2)

@@ -1,20 +1,26 @@
-"""The refined method's search for clusters: several kinds of start, judged by held-out score."""
+"""The search for clusters by the sparse density: several kinds of start, and a held-out score.
+
+It sees clusters that differ in their networks alone, but hidden factors mislead it.
+"""
 
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from mggm.core.mixture.blocks import Blocks
 from mggm.core.mixture.clustering import Clustering, agreement
+from mggm.core.mixture.consensus import consensus
 from mggm.core.mixture.em import Samples, State, run_em
-from mggm.core.mixture.selection import clearly_better
+from mggm.core.mixture.selection import STABLE, clearly_better
 from mggm.core.mixture.starts import Views
 from mggm.core.network.correlations import by_falling_size
 from mggm.core.runtime import progress
-from mggm.core.runtime.parallel import run_tasks, thread_count
+from mggm.core.runtime.workers import Workers
+from mggm.core.settings import MIN_CLUSTER_SIZE, SEARCH_SAMPLES
 from mggm.core.stats.gaussians import normalise
 from mggm.core.stats.scaling import indicators
-from mggm.core.types import Ints, Singles
+from mggm.core.types import Floats, Ints, Singles
 
 _FIRST_STEPS = 6
 _LATER_STEPS = 40
@@ -24,8 +30,6 @@ _HOPELESS = 3.0
 """A start this many standard errors behind the leader does not."""
 _REPLICATES = 2
 _FOLDS = 5
-_SEARCH_SAMPLES = 4000
-"""Of more samples, this many are searched; EM then goes on with all."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +88,7 @@ def resume(samples: Samples, clustering: Clustering, threads: int) -> Clustering
     """Carry clusters over to more samples, or to the same ones adjusted anew."""
     labels = clustering.labels
     if labels.size < samples.data.shape[1]:
+        assert clustering.mixture is not None
         memberships, _ = normalise(clustering.mixture.log_joint(samples.data))
         labels = by_falling_size(memberships.argmax(axis=0))[0]
     found = _clustering(_set_out(samples, labels, threads))
@@ -97,6 +102,13 @@ def resume(samples: Samples, clustering: Clustering, threads: int) -> Clustering
     )
 
 
+def polish(data: Singles, clustering: Clustering, threads: int) -> Clustering:
+    """Let EM go on from clusters that were found by their means alone."""
+    samples = Samples(data)
+    found = _clustering(_go_on(samples, _set_out(samples, clustering.labels, threads), threads))
+    return replace(found, stability=clustering.stability)
+
+
 def _distinct(labelings: dict[int, Ints]) -> list[int]:
     """The first start of each that differ."""
     firsts: dict[bytes, int] = {}
@@ -106,14 +118,13 @@ def _distinct(labelings: dict[int, Ints]) -> list[int]:
 
 
 def _best(
-    ground: _Ground, n_clusters: int, n_init: int, seed: int, n_jobs: int | None
+    ground: _Ground, n_clusters: int, n_init: int, seed: int, workers: Workers
 ) -> tuple[int, Clustering]:
     """The winning start, and where it led."""
     streams = np.random.default_rng([seed, n_clusters]).spawn(n_init)
     labels = {k: ground.views.start(k, n_clusters, rng) for k, rng in enumerate(streams)}
     starts = _distinct(labels)
-    progress.stage(f"Finding {n_clusters} clusters", len(starts) + _FINALISTS + 1)
-    run = partial(run_tasks, n_jobs=n_jobs, done=progress.advance)
+    run = partial(workers.map, stage=f"Finding {n_clusters} clusters", large=False)
     early = run(partial(_set_out, ground.samples), [labels[k] for k in starts])
     states = dict(zip(starts, early, strict=True))
     first, *others = _distinct({k: state.labels for k, state in states.items()})
@@ -130,27 +141,40 @@ def _best(
 
 
 def _replicate(
-    data: Singles,
-    winners: dict[int, tuple[int, Ints]],
-    seed: int,
-    fold: int,
-    threads: int,
-) -> list[float]:
-    """Repeat each winning start without one fold; how well does it agree with the whole?"""
-    part = np.flatnonzero(_shuffled(data.shape[1]) % _FOLDS != fold)
+    data: Singles, winners: dict[int, int], seed: int, task: tuple[int, Ints], threads: int
+) -> list[Floats]:
+    """Repeat each winning start on part of the samples; returns the memberships of all."""
+    fold, part = task
     rng = np.random.default_rng([seed, 0, fold])
     ground = _Ground.of(_centred(data, part), max(winners), threads)
-    agreements = []
-    for n_clusters, (start, labels) in winners.items():
+    shifted = data - data[:, part].mean(axis=1, keepdims=True)
+    found = []
+    for n_clusters, start in winners.items():
         state = _set_out(ground.samples, ground.views.start(start, n_clusters, rng), threads)
-        agreements.append(agreement(labels[part], _go_on(ground.samples, state, threads).labels))
+        state = _go_on(ground.samples, state, threads)
+        memberships = normalise(state.density.mixture(state.df).log_joint(shifted))[0]
+        memberships[:, part] = state.memberships
+        found.append(memberships)
         progress.advance()
-    return agreements
+    return found
 
 
-def _shuffled(n_samples: int) -> Ints:
-    """The same for every seed: which samples are set aside should not sway the result."""
-    return np.random.default_rng(0).permutation(n_samples)
+def _averaged(clustering: Clustering, replicates: list[Floats], parts: list[Ints]) -> Clustering:
+    """With its stability. Where that is low, the replicates' doubt joins the probabilities."""
+    labels, pairs = clustering.labels, zip(replicates, parts, strict=True)
+    stability = float(np.mean([agreement(labels[s], one.argmax(axis=0)[s]) for one, s in pairs]))
+    if stability >= STABLE:
+        return replace(clustering, stability=stability)
+    mean, _ = consensus(clustering.memberships, [clustering.memberships, *replicates])
+    labels, old = by_falling_size(mean.argmax(axis=0))
+    assert clustering.mixture is not None
+    return replace(
+        clustering,
+        labels=labels,
+        memberships=mean[old] / mean[old].sum(axis=0),
+        mixture=clustering.mixture.take(old),
+        stability=stability,
+    )
 
 
 def _centred(data: Singles, samples: Ints) -> Singles:
@@ -160,28 +184,32 @@ def _centred(data: Singles, samples: Ints) -> Singles:
 
 
 def search(
-    data: Singles, numbers: list[int], n_init: int, seed: int, n_jobs: int | None, at_once: int
+    data: Singles, numbers: list[int], n_init: int, seed: int, blocks: Blocks, workers: Workers
 ) -> list[Clustering]:
     """The best clustering into each number of clusters."""
-    threads = thread_count(n_jobs)
     if numbers == [1]:
-        return [given_labels(data, np.zeros(data.shape[1], dtype=np.int64), threads)]
-    if data.shape[1] > _SEARCH_SAMPLES:
-        part = np.flatnonzero(_shuffled(data.shape[1]) < _SEARCH_SAMPLES)
-        found = search(_centred(data, part), numbers, n_init, seed, n_jobs, at_once)
-        progress.stage("Assigning all samples", len(found))
-        return run_tasks(partial(resume, Samples(data)), found, n_jobs, done=progress.advance)
+        return [given_labels(data, np.zeros(data.shape[1], dtype=np.int64), workers.threads)]
+    # A sample that is left out would still be flattered by its relatives, so they are thinned.
+    part = blocks.thinned(SEARCH_SAMPLES)
+    if not MIN_CLUSTER_SIZE * numbers[-1] <= part.size < data.shape[1]:
+        return _search(data, numbers, n_init, seed, blocks, workers)
+    found = _search(_centred(data, part), numbers, n_init, seed, blocks.take(part), workers)
+    return workers.map(partial(resume, Samples(data)), found, "Assigning all samples", large=False)
 
+
+def _search(
+    data: Singles, numbers: list[int], n_init: int, seed: int, blocks: Blocks, workers: Workers
+) -> list[Clustering]:
     progress.stage("Choosing starts", 1)
-    ground = _Ground.of(data, numbers[-1], threads)
+    ground = _Ground.of(data, numbers[-1], workers.threads)
     found = [replace(_clustering(ground.pooled), stability=1.0)] if numbers[0] == 1 else []
-    best = {m: _best(ground, m, n_init, seed, n_jobs) for m in numbers if m > 1}
+    best = {m: _best(ground, m, n_init, seed, workers) for m in numbers if m > 1}
     del ground  # and with it a genes × genes matrix
 
     progress.stage("Checking stability", _REPLICATES * len(best))
-    winners = {m: (start, clustering.labels) for m, (start, clustering) in best.items()}
-    replicate = partial(_replicate, data, winners, seed)
-    agreements = np.mean(run_tasks(replicate, range(_REPLICATES), n_jobs, at_once=at_once), 0)
-    for (_, clustering), stability in zip(best.values(), agreements, strict=True):
-        found.append(replace(clustering, stability=float(stability)))
+    parts = [np.flatnonzero(blocks.folds(_FOLDS) != fold) for fold in range(_REPLICATES)]
+    replicate = partial(_replicate, data, {m: start for m, (start, _) in best.items()}, seed)
+    replicates = zip(*workers.map(replicate, list(enumerate(parts))), strict=True)
+    for (_, clustering), others in zip(best.values(), replicates, strict=True):
+        found.append(_averaged(clustering, list(others), parts))
     return found

@@ -1,0 +1,140 @@
+"""Related samples: one correlation within blocks, shared by all genes, as in limma."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from mggm.core.types import Floats, Ints, Singles
+
+_MAX_CORRELATION = 0.999
+_GENES = 2000
+"""Enough to estimate what all genes share."""
+_CROWD = 10
+"""Near-copies are judged against a sample's tenth nearest neighbour, or one further off."""
+_QUERIES = 2000
+_FALSE_ALARM = 1e-3
+
+
+@dataclass(frozen=True)
+class Blocks:
+    codes: Ints
+    """Each sample's block, from 0 and with none empty."""
+    correlation: float = 0.0
+    merged: bool = False
+    """Whether only the blocks' means count, as differences within them say nothing of edges."""
+
+    @classmethod
+    def singletons(cls, n_samples: int) -> Self:
+        return cls(np.arange(n_samples))
+
+    @property
+    def count(self) -> int:
+        return int(self.codes.max()) + 1
+
+    @property
+    def related(self) -> bool:
+        return self.count < self.codes.size
+
+    @property
+    def sizes(self) -> Ints:
+        """The size of each sample's block."""
+        return np.bincount(self.codes)[self.codes]
+
+    @property
+    def weights(self) -> Floats:
+        """What each sample is worth for a mean."""
+        return 1 / (1 + (self.sizes - 1) * self.correlation)
+
+    @property
+    def information(self) -> Floats:
+        """What each sample is worth for a correlation, after `whiten`."""
+        return 1 / self.sizes if self.merged else np.ones(self.codes.size)
+
+    def means(self, data: Singles) -> Singles:
+        """Genes × samples, each sample replaced by its block's mean."""
+        shares = (1 / self.sizes).astype(np.float32), (self.codes, np.arange(self.codes.size))
+        return np.ascontiguousarray((sparse.csr_matrix(shares) @ data.T)[self.codes].T)
+
+    def whiten(self, centred: Singles) -> Singles:
+        """Independent samples with the same covariance; or, if merged, repeated block means."""
+        if not self.related:
+            return centred
+        means = self.means(centred)
+        result = means * np.sqrt(self.weights).astype(np.float32)
+        if self.merged:
+            return np.asarray(result * np.float32(math.sqrt(self.codes.size / self.count)))
+        return np.asarray(result + (centred - means) / np.float32(math.sqrt(1 - self.correlation)))
+
+    def folds(self, n_folds: int, repeat: int = 0) -> Ints:
+        """Each sample's fold. It is the same for every seed, which should not sway a result."""
+        return np.random.default_rng(repeat).permutation(self.count)[self.codes] % n_folds
+
+    def thinned(self, most: int) -> Ints:
+        """About as many samples of each block as it is worth, and `most` in all."""
+        keys = np.random.default_rng(0).permutation(self.codes.size)
+        order = np.lexsort((keys, self.codes))
+        ranks = np.arange(order.size) - np.searchsorted(self.codes[order], self.codes[order])
+        kept = order[ranks < np.maximum(np.rint(self.sizes * self.weights), 1)[order]]
+        return np.sort(kept[np.argsort(keys[kept])[:most]])
+
+    def take(self, samples: Ints) -> Self:
+        return replace(self, codes=np.unique(self.codes[samples], return_inverse=True)[1])
+
+    def with_correlation(self, centred: Singles) -> Self:
+        """Estimate the correlation by each gene's analysis of variance, and take the mean."""
+        data, n_samples = centred[:: -(-len(centred) // _GENES)], self.codes.size
+        means = self.means(data)
+        between = (means**2).sum(axis=1, dtype=np.float64) / (self.count - 1)
+        within = ((data - means) ** 2).sum(axis=1, dtype=np.float64) / (n_samples - self.count)
+        size = (n_samples - self.sizes.mean()) / (self.count - 1)
+        shares = (between - within) / np.maximum(between + (size - 1) * within, 1e-30)
+        return replace(self, correlation=float(np.clip(shares.mean(), 0, _MAX_CORRELATION)))
+
+    def with_merging(self, centred: Singles, first: Ints, second: Ints) -> Self:
+        """Merge unless differences within blocks add power for these linked pairs of genes.
+
+        Between relatives they follow the network. Between technical replicates they are noise,
+        which whitening would blow up to the size of the signal.
+        """
+        means = self.means(centred)
+        between, within = (_correlations(part, first, second) for part in (means, centred - means))
+        signal = between @ within / max(between @ between, 1e-12)
+        n_between, n_within = self.count, self.codes.size - self.count
+        gain = (n_between + signal * n_within) / math.sqrt(n_between * (n_between + n_within))
+        return replace(self, merged=bool(gain <= 1))
+
+
+def _correlations(data: Singles, first: Ints, second: Ints) -> Floats:
+    lengths = np.sqrt(np.einsum("ij,ij->i", data, data, dtype=np.float64)) + 1e-12
+    first, second = first[:_GENES], second[:_GENES]
+    products = np.einsum("ij,ij->i", data[first], data[second], dtype=np.float64)
+    return np.asarray(products / (lengths[first] * lengths[second]))
+
+
+def near_copies(values: Floats, columns: Ints, blocks: Blocks) -> Ints:
+    """Pairs of samples, in different blocks, that lie far closer than their neighbours do.
+
+    In m dimensions the chance of a neighbour within r grows as r^m, and the distances to the
+    tenth and twentieth neighbours tell m. So a few genes, or tight clusters, raise no alarm.
+    """
+    n_samples = len(values)
+    crowd = min(_CROWD, (n_samples - 1) // 4)
+    if crowd < 2 or columns.size < _CROWD:
+        return np.empty((0, 2), dtype=np.int64)
+    points = values[:, columns[:: -(-columns.size // _GENES)]]
+    points -= points.mean(axis=0)
+    points = (points / np.maximum(points.std(axis=0), 1e-300)).astype(np.float32)
+    points /= np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1e-30)
+    queries = np.arange(0, n_samples, -(-n_samples // min(_QUERIES, 2**25 // n_samples + 1)))
+    squares = np.maximum(2 - 2 * points[queries] @ points.T, 1e-6)
+    squares[blocks.codes[queries, None] == blocks.codes] = 4
+    near, far = np.partition(squares, [crowd - 1, 2 * crowd - 1])[:, [crowd - 1, 2 * crowd - 1]].T
+    dimension = min(2 * math.log(2) / max(np.median(np.log(far / near)), 1e-6), columns.size)
+    ratios = squares.min(axis=1) / near
+    unlikely = crowd * n_samples * ratios ** (dimension / 2) < _FALSE_ALARM
+    close = np.flatnonzero(unlikely & (ratios < 1 / 3))
+    pairs = np.column_stack([queries[close], squares[close].argmin(axis=1)])
+    return np.unique(np.sort(pairs, axis=1), axis=0)

@@ -1,0 +1,243 @@
+"""Hidden factors: x = L f + e, where e has a sparse network.
+
+They are found before the clusters are, so the differences between clusters are among them.
+`Hidden.within` takes those out again.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from mggm.core.mixture.blocks import Blocks
+from mggm.core.mixture.components import MIN_NOISE, Components, Taper, Whitener, tail_weights
+from mggm.core.problem import Problem
+from mggm.core.runtime import progress
+from mggm.core.runtime.eigen import times
+from mggm.core.runtime.linalg import gram_matrix, row_products
+from mggm.core.stats.gaussians import Mixture
+from mggm.core.stats.scaling import Standardised, indicators
+from mggm.core.types import Floats, Ints, Singles
+
+_MAX_FACTORS = 120
+_PLAIN_ROUNDS = 3
+_MAX_ROUNDS = 10
+_NARROW = Taper(1.0, 1.3)
+_ENDLESS = 1.5
+"""With this many times the factors that show in plain correlations, they are not going to end."""
+import os
+
+A_, B_ = float(os.environ.get("A_", 0.25)), float(os.environ.get("B_", 1))
+
+
+def most_factors(n_genes: int, dof: float) -> int:
+    """Beyond a third of the genes or samples, too little is left to tell factors from noise."""
+    return int(min(_MAX_FACTORS, n_genes / 3, dof / 3))
+
+
+@dataclass(frozen=True)
+class Within:
+    """What stands between given clusters and independent samples of their network."""
+
+    means: Singles
+    """Genes × clusters."""
+    labels: Ints
+    blocks: Blocks
+    factors: Components
+
+    @property
+    def leverage(self) -> Floats:
+        """The degrees of freedom that each sample loses to relatives and factors."""
+        return 1 - self.blocks.information + self.factors.leverage
+
+    def clean(self, data: Singles) -> Singles:
+        """Remove the factors and the relatedness, and keep the clusters' means."""
+        if not (self.factors.count or self.blocks.related):
+            return data
+        result = np.take(self.means, self.labels, axis=1)
+        result += self.factors.clean(self.blocks.whiten(data - result))
+        return result
+
+
+@dataclass(frozen=True)
+class Hidden:
+    whitener: Whitener
+    taper: Taper
+    components: Components
+    blocks: Blocks
+    tails: Floats
+    df: float
+    dof: float
+
+    def rescaled(self, factors: Floats) -> Self:
+        """For data whose genes have been multiplied by `factors`."""
+        matrix = (self.whitener.matrix @ sparse.diags(1 / factors)).tocsr()
+        filters, patterns = self.components.filters, self.components.patterns
+        return replace(
+            self,
+            whitener=replace(self.whitener, matrix=matrix),
+            components=replace(
+                self.components, filters=filters / factors, patterns=patterns * factors[:, None]
+            ),
+        )
+
+    def within(self, data: Singles, labels: Ints, wanted: int | None, threads: int) -> Within:
+        """The factors that remain within these clusters, or the `wanted` number of them."""
+        members = indicators(labels) * self.blocks.weights
+        means = row_products(members / members.sum(axis=1, keepdims=True), data)
+        means = np.ascontiguousarray(means.T, dtype=np.float32)
+        factors = Components.of(
+            _weighted(self.blocks.whiten(data - np.take(means, labels, axis=1)), self.tails),
+            self.whitener,
+            self.taper if wanted is None else None,
+            self.components.count if wanted is None else wanted,
+            self.dof - labels.max(),
+            threads,
+        )
+        return Within(means, labels, self.blocks, factors)
+
+    def mixture(self, data: Singles, memberships: Floats, loadings: Floats) -> Mixture:
+        """Clusters that differ in their means. Off the factors, those are shrunk as by Stein."""
+        sizes = memberships @ self.blocks.weights
+        means = row_products(memberships * self.blocks.weights, data).T / sizes
+        centre = (means @ sizes / sizes.sum())[:, None]
+        off = means - centre - self.components.patterns @ self.components.filters @ (means - centre)
+        chance = (len(data) - self.components.count) * (1 / sizes - 1 / sizes.sum())
+        lengths = ((self.whitener.matrix @ off) ** 2).sum(axis=0)
+        means -= off * np.minimum(chance / np.maximum(lengths, 1e-12), 1)
+        shares, determinants = (
+            sizes / sizes.sum(),
+            np.full(sizes.size, self.whitener.log_determinant),
+        )
+        matrices = [self.whitener.matrix] * sizes.size
+        return Mixture(shares, means.T, matrices, determinants, True, self.df, loadings)
+
+
+def _weighted(centred: Singles, tails: Floats) -> Singles:
+    if (tails == 1).all():
+        return centred
+    result = centred - times(centred, tails[:, None] / tails.sum()).astype(np.float32)
+    result *= np.sqrt(tails).astype(np.float32)
+    return result
+
+
+def find_hidden(
+    problem: Problem, samples: Standardised, threads: int, *, always: bool = False
+) -> Hidden:
+    """The factors and the blocks' correlation; unless `always`, only if either is wanted."""
+    data, blocks, lost = samples.data, Blocks(problem.blocks), float(samples.leverage.sum())
+    if problem.settings.n_factors == 0 and not (blocks.related or always):
+        unit, dof = Whitener.diagonal(np.ones(len(data))), data.shape[1] - 1 - lost
+        nothing = Components.of(data, unit, None, 0, dof, threads)
+        return Hidden(unit, _NARROW, nothing, blocks, blocks.weights, math.inf, dof)
+    progress.stage("Finding hidden factors", _MAX_ROUNDS * (1 + blocks.related))
+    if not blocks.related:
+        return _find(data, blocks, lost, threads)
+    # Block means are safe whatever the blocks are, so they come first if there are enough.
+    many = 4 * blocks.count >= blocks.codes.size
+    first = _find(data, replace(blocks.with_correlation(data), merged=many), lost, threads)
+    noise = first.components.clean(data)
+    links = first.whitener.links
+    if not links[0].size:
+        links = _network_whitener(first.blocks.whiten(noise), first.dof, threads).links
+    blocks = blocks.with_correlation(noise).with_merging(noise, *links)
+    return _find(data, blocks, lost, threads)
+
+
+def refitted(
+    hidden: Hidden, data: Singles, loadings: Floats, threads: int
+) -> tuple[sparse.csr_matrix, Floats]:
+    """One step for data that have changed a little: F given the loadings, and those given F."""
+    data, dof = _weighted(hidden.blocks.whiten(data), hidden.tails), hidden.dof
+    whitener = Whitener.of_network(
+        gram_matrix(data, threads), loadings, data.shape[1], dof, threads
+    )
+    found = Components.of(data, whitener, None, loadings.shape[1], dof, threads)
+    return whitener.matrix, found.loadings
+
+
+def _network_whitener(data: Singles, dof: float, threads: int) -> Whitener:
+    nothing = np.empty((len(data), 0))
+    return Whitener.of_network(gram_matrix(data, threads), nothing, data.shape[1], dof, threads)
+
+
+def _find(data: Singles, blocks: Blocks, lost: float, threads: int) -> Hidden:
+    dof = float(blocks.information.sum()) - 1 - lost
+    centred = blocks.whiten(data)
+    plain = _factor_analysis(centred, blocks, dof, threads)
+    return _beyond_the_network(_weighted(centred, plain.tails), plain, threads) or plain
+
+
+def _factor_analysis(centred: Singles, blocks: Blocks, dof: float, threads: int) -> Hidden:
+    """Factors of genes that are otherwise independent. Hubs and modules are among them.
+
+    They count from the edge of the genes' own noise, and in full from that of their whole variance.
+    """
+    n_genes, most = len(centred), most_factors(len(centred), dof)
+    data, tails, df, unexplained = centred, np.ones(centred.shape[1]), math.inf, 1.0
+    noise = np.maximum(_variances(data), MIN_NOISE)
+    for step in range(_PLAIN_ROUNDS):
+        whitener = Whitener.diagonal(noise)
+        taper = Taper(_NARROW.start / unexplained**A_, _NARROW.end / unexplained**B_)
+        components = Components.of(data, whitener, taper, most, dof, threads)
+        variances = np.maximum(_variances(data), MIN_NOISE)
+        noise = np.maximum(variances - (components.loadings**2).sum(axis=1), MIN_NOISE)
+        unexplained = float((noise / variances).mean())
+        if step == 0:
+            distances = components.distances / blocks.information
+            tails, df = tail_weights(distances, n_genes - components.count)
+            data = _weighted(centred, tails)
+    return Hidden(whitener, taper, components, blocks, tails, df, dof)
+
+
+def _variances(centred: Singles) -> Floats:
+    return np.asarray(np.einsum("ij,ij->i", centred, centred, dtype=np.float64) / centred.shape[1])
+
+
+def _beyond_the_network(data: Singles, plain: Hidden, threads: int) -> Hidden | None:
+    """Let a sparse network explain what it can, and take what it can't for factors; repeat.
+
+    The network goes first, so hubs and modules stay its own. Each factor found frees it to show
+    the next. Returns None where that never ends, as in real tissue: then no gap in the spectrum
+    parts factors from network, and the `plain` analysis draws the steadier line.
+    """
+    (n_genes, n_samples), dof = data.shape, plain.dof
+    gram, most = gram_matrix(data, threads), most_factors(n_genes, dof)
+    endless = min(_ENDLESS * plain.components.count + 2, most)
+    loadings, count, n_slopes, settled = np.empty((n_genes, 0)), 0, math.inf, False
+    for _ in range(_MAX_ROUNDS):
+        whitener = Whitener.of_network(gram, loadings, n_samples, dof, threads)
+        found = Components.of(data, whitener, _NARROW, min(most, int(endless) + 1), dof, threads)
+        progress.advance()
+        if os.environ.get("V_"):
+            print(
+                "   ",
+                plain.components.count,
+                round(plain.components.shares.sum(), 1),
+                found.count,
+                whitener.n_slopes,
+            )
+        if settled or not found.count:
+            break
+        if found.count >= endless > 5:
+            return None
+        settled = found.count <= count and whitener.n_slopes > 0.9 * n_slopes
+        count, n_slopes = found.count, whitener.n_slopes
+        loadings = found.loadings if settled else _projected(data, found.loadings)
+    return replace(plain, whitener=whitener, taper=_NARROW, components=found)
+
+
+def _projected(data: Singles, loadings: Floats) -> Floats:
+    """Loadings of the plain projections on these directions.
+
+    Where the network has made a gene the stand-in for a factor, the factor's own estimate holds
+    only the rest of it. The projection holds it all, so the stand-in's edges can go.
+    """
+    (n_genes, n_samples), count = data.shape, loadings.shape[1]
+    scores = np.linalg.qr(times(data.T, loadings))[0]
+    left, singular, _ = np.linalg.svd(times(data, scores), full_matrices=False)
+    variances = singular**2 / n_samples
+    noise = (_variances(data).sum() - variances.sum()) / (n_genes - count)
+    return np.asarray(left * np.sqrt(np.maximum(variances - noise, 0)))

@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.covariates import Covariates
-from mggm._adata.input import Expression, GeneMask, expression, obs_column, writable
+from mggm._adata.blocks import block_codes
+from mggm._adata.covariates import Covariates, covariate_table
+from mggm._adata.input import Expression, GeneMask, expression, writable
 from mggm._adata.labels import cluster_names, cluster_positions
 from mggm._adata.slots import NOT_FITTED, Slots, stored_fit
+from mggm._adata.stamp import stamp
 from mggm._user.messages import UnknownKeyError
-from mggm.core.types import Floats, Ints
+from mggm.core.types import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,10 @@ class Fitted:
     clusters: list[str]
     covariates: pd.DataFrame
     params: dict[str, Any]
+    missing: Bools | None = None
+    """Where `data` holds imputed values."""
+    blocks: Ints | None = None
+    """Each sample's block, if the fit had them and their column is still there."""
 
     @classmethod
     def read(cls, adata: AnnData, key: str, mask_var: GeneMask = None) -> "Fitted":
@@ -38,10 +44,30 @@ class Fitted:
         if layer is not None and layer not in adata.layers:
             raise UnknownKeyError(f"the fit read layers[{layer!r}], which is gone; restore it")
         names = [str(name) for name in np.atleast_1d(params.get("covariates", []))]
-        columns = {name: obs_column(adata, name, "the fit's covariates").array for name in names}
-        covariates = pd.DataFrame(columns, index=np.arange(adata.n_obs).astype(str))
+        params.setdefault("n_factors", 0)  # format 1 had none
+        missing, block = None, params.get("block")
+        if "missing" in params:
+            missing = np.isnan(
+                expression(adata, layer=layer, mask_var=mask_var, allow_missing=True).values
+            )
+            if (layer := Slots(key).imputed) not in adata.layers:
+                raise UnknownKeyError(f"layers[{layer!r}] is gone; run mggm.tl.fit again")
         data = expression(adata, layer=layer, mask_var=mask_var)
-        return cls(data, labels, clusters, covariates, params)
+        blocks = block_codes(adata, block) if block in adata.obs else None
+        return cls(data, labels, clusters, covariate_table(adata, names), params, missing, blocks)
+
+    def measured(self, rows: Ints) -> Floats:
+        """Return some samples' values with their gaps open again."""
+        values = self.data.values[rows]
+        return values if self.missing is None else np.where(self.missing[rows], np.nan, values)
+
+    def block_codes(self) -> Ints:
+        """Return each sample's block; without `block=`, each is its own."""
+        if self.blocks is None and "block" in self.params:
+            raise UnknownKeyError(
+                f"the fit read obs[{self.params['block']!r}], which is gone; restore it"
+            )
+        return np.arange(self.labels.size) if self.blocks is None else self.blocks
 
     def design(self) -> Floats:
         """Return the covariates as numbers: samples × 0 if there are none."""
@@ -57,5 +83,5 @@ def store(
 ) -> AnnData | None:
     """Put a result inside `uns[key]`, so that it goes when a new fit replaces that."""
     adata = writable(adata, copy=copy)
-    adata.uns[key] = {**adata.uns.get(key, {}), name: result}
+    adata.uns[key] = {**adata.uns.get(key, {}), name: {**result, "made_from": stamp(adata, key)}}
     return adata if copy else None

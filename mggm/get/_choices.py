@@ -6,6 +6,7 @@ from anndata import AnnData
 
 from mggm._adata.stamp import check_samples, follow_genes, stored_result
 from mggm._adata.symbols import gene_labels, texts
+from mggm._fitting.losers import OF_NETWORKS, complete_selection
 from mggm._user.arguments import choice, integer
 from mggm.get._registry import register
 from mggm.get._table import table
@@ -23,7 +24,10 @@ _CRITERIA = {
 @register("criterion")
 def criterion(adata: AnnData, key: str, *, criterion: str | None = None) -> pd.DataFrame:
     """A row per number of clusters; by default with the criterion that the method chooses by."""
-    tried = table(adata, "selection", key=key).sort_values("n_clusters")
+    tried = table(adata, "selection", key=key, complete=False)
+    if criterion in OF_NETWORKS:
+        tried = complete_selection(adata, key)
+    tried = tried.sort_values("n_clusters")
     values = tried[list(_CRITERIA)].astype(np.float64)
     values = values.where(np.isfinite(values))
     if criterion is None:

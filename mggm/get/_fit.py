@@ -1,5 +1,7 @@
 """The tables of the fit itself."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 from anndata import AnnData
@@ -9,6 +11,8 @@ from mggm._adata.labels import cluster_names, cluster_positions
 from mggm._adata.modules import Modules
 from mggm._adata.slots import Slots, stored_fit
 from mggm._adata.symbols import gene_columns, texts
+from mggm._fitting.losers import complete_selection
+from mggm._user.arguments import flag
 from mggm.get._edges import edges
 from mggm.get._registry import register
 
@@ -48,7 +52,11 @@ def _genes(adata: AnnData, key: str) -> pd.DataFrame:
 
 
 @register("selection")
-def _selection(adata: AnnData, key: str) -> pd.DataFrame:
+def _selection(adata: AnnData, key: str, *, complete: bool = True) -> pd.DataFrame:
+    """With `complete`, the networks that the fit skipped are learnt now, if they still can be."""
+    if flag("complete", complete):
+        with suppress(ValueError):
+            return complete_selection(adata, key)
     return pd.DataFrame(stored_fit(adata, key)["selection"], copy=True)
 
 

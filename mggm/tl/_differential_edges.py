@@ -6,10 +6,13 @@ from anndata import AnnData
 
 from mggm._adata.edges import edge_table
 from mggm._adata.fitted import Fitted, store
+from mggm._adata.slots import Slots, stored_fit
 from mggm._user.arguments import flag, job_count, probability
-from mggm._user.messages import count, some, warn
+from mggm._user.messages import UnknownKeyError, count, some, warn
+from mggm.core.mixture.blocks import Blocks
 from mggm.core.network import differential
 from mggm.core.runtime.parallel import serial_blas
+from mggm.core.types import Floats
 from mggm.tl._refit import quiet_fits, refit
 
 _CANDIDATE_FDR = 0.2
@@ -29,7 +32,8 @@ def differential_edges(
 
     The search covers all pairs of fitted genes, since an edge whose sign flips cancels out of the
     shared network. The test is Cochran's Q on Fisher's z, with variances that allow for heavy
-    tails. The layer and covariates are the fit's, and its clusters are taken as given.
+    tails. The layer, covariates, hidden factors and blocks are the fit's, and its clusters are taken
+    as given. With gaps, a pair is measured in the samples that have both its genes.
 
     Parameters
     ----------
@@ -59,7 +63,7 @@ def differential_edges(
     fdr, n_jobs, copy = probability("fdr", fdr), job_count(n_jobs), flag("copy", copy)
     fitted = Fitted.read(adata, key)
     with serial_blas():
-        clusters = _usable_clusters(fitted)
+        clusters = _usable_clusters(adata, key, fitted)
         pairs = _candidates(adata, key, fitted, list(clusters), n_jobs)
         ends = pairs[_ENDS].to_numpy(np.int64)
         found = differential.compare(list(clusters.values()), ends, pairs["strength"].to_numpy())
@@ -83,11 +87,31 @@ def differential_edges(
     return store(adata, key, "differential_edges", {"table": table, "params": {"fdr": fdr}}, copy)
 
 
-def _usable_clusters(fitted: Fitted) -> dict[int, differential.Residuals]:
+def _without_factors(adata: AnnData, key: str, fitted: Fitted) -> Floats:
+    slots = Slots(key)
+    if not stored_fit(adata, key).get("n_factors", 0):
+        return fitted.data.values
+    if slots.factors not in adata.obsm or slots.loadings not in adata.varm:
+        raise UnknownKeyError(
+            f"obsm[{slots.factors!r}] or varm[{slots.loadings!r}] is gone; run mggm.tl.fit again"
+        )
+    loadings = np.asarray(adata.varm[slots.loadings])[fitted.data.columns]
+    return np.asarray(fitted.data.values - np.asarray(adata.obsm[slots.factors]) @ loadings.T)
+
+
+def _usable_clusters(adata: AnnData, key: str, fitted: Fitted) -> dict[int, differential.Residuals]:
+    stored, values = stored_fit(adata, key), _without_factors(adata, key, fitted)
+    blocks = Blocks(
+        fitted.block_codes(),
+        float(stored.get("block_correlation", 0)),
+        bool(stored.get("blocks_merged", False)),
+    )
     design, clusters, small = fitted.design(), {}, []
     for k in np.unique(fitted.labels).tolist():
-        rows = fitted.labels == k
-        cluster = differential.Residuals.prepare(fitted.data.values[rows], design[rows])
+        rows = np.flatnonzero(fitted.labels == k)
+        table, kept = blocks.take(rows).independent(np.hstack([values[rows], design[rows]]))
+        missing = None if fitted.missing is None else fitted.missing[rows[kept]]
+        cluster = differential.Residuals.prepare(*np.hsplit(table, [values.shape[1]]), missing)
         if cluster.df + 1 >= differential.MIN_CLUSTER_SIZE:
             clusters[k] = cluster
         else:

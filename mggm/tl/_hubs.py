@@ -19,6 +19,7 @@ from mggm.tl._refit import quiet_fits, refit
 
 _NOT_REPEATED = frozenset(
     {"n_clusters", "groups", "covariates", "layer", "mask_var", "all_scores"}
+    | {"all_networks", "block"}
     | {"progress", "key_added", "rng", "n_jobs", "copy"}
 )
 """The arguments of `fit` that a fold sets for itself; it takes every other one from the fit."""
@@ -44,7 +45,8 @@ def hubs(
 ) -> AnnData | None:
     """Find the genes that stay among the most linked when part of the samples is left out.
 
-    The samples are dealt into folds, evenly within each cluster. Leaving out one fold at a time,
+    The samples are dealt into folds, evenly within each cluster and with blocks kept whole.
+    Leaving out one fold at a time,
     the fit is repeated from the start with its own arguments and its number of clusters. The
     `n_top` genes with the most links are that run's hubs; stronger links break ties.
 
@@ -80,17 +82,18 @@ def hubs(
     n_folds, n_top = integer("n_folds", n_folds, 2), integer("n_top", n_top)
     rng, n_jobs, copy = seed(rng), job_count(n_jobs), flag("copy", copy)
     fitted = Fitted.read(adata, key)
-    if n_folds > adata.n_obs:
-        raise ValueError(f"n_folds={n_folds} is more than the {count(adata.n_obs, 'sample')}")
+    _, firsts, blocks = np.unique(fitted.block_codes(), return_index=True, return_inverse=True)
+    if n_folds > firsts.size:
+        units = count(firsts.size, "block" if "block" in fitted.params else "sample")
+        raise ValueError(f"n_folds={n_folds} is more than the {units}")
     options = {name: value for name, value in fitted.params.items() if name not in _NOT_REPEATED}
     if "groups" not in fitted.params:
         options["n_clusters"] = int(np.unique(fitted.labels).size)
 
     generator = np.random.default_rng(rng)
-    dealt = np.lexsort((generator.random(adata.n_obs), fitted.labels))
-    tasks = [
-        (np.sort(np.delete(dealt, np.s_[k::n_folds])), seed(generator)) for k in range(n_folds)
-    ]
+    dealt = np.lexsort((generator.random(firsts.size), fitted.labels[firsts]))
+    fold_of = (np.argsort(dealt) % n_folds)[blocks]
+    tasks = [(np.flatnonzero(fold_of != k), seed(generator)) for k in range(n_folds)]
     with quiet_fits():
         folds = run_tasks(partial(_run_fold, fitted, options), tasks, n_jobs)
     known = set(map(str, np.ravel(stored_fit(adata, key)["warnings"])))

@@ -15,7 +15,7 @@ from mggm.tl._fit import fit
 
 
 def refit(fitted: Fitted, rows: Ints, *, known_clusters: bool, **options: Any) -> AnnData:
-    """Fit some samples afresh, under the key "mggm"."""
+    """Fit some samples afresh, under the key "mggm", with the fit's factors, blocks and gaps."""
     covariates = fitted.covariates.iloc[rows]
     # Prefixed, the covariates' names cannot clash with the columns that are written.
     obs = covariates.loc[:, covariates.nunique(dropna=False) > 1].add_prefix("covariate ")
@@ -23,7 +23,11 @@ def refit(fitted: Fitted, rows: Ints, *, known_clusters: bool, **options: Any) -
     if known_clusters:
         obs = obs.assign(cluster=pd.Categorical(fitted.labels[rows].astype(str)))
         options["groups"] = "cluster"
-    samples = AnnData(fitted.data.values[rows], obs=obs)
+    if "block" in fitted.params:
+        obs = obs.assign(block=fitted.block_codes()[rows])
+        options["block"] = "block"
+    options = {name: fitted.params.get(name) for name in ("n_factors", "missing")} | options
+    samples = AnnData(fitted.measured(rows), obs=obs)
     samples.var.index = pd.Index(fitted.data.genes)
     fit(samples, covariates=names, progress=False, **options)
     return samples

@@ -8,7 +8,7 @@ from scipy import stats
 from sklearn.metrics import adjusted_rand_score
 
 import mggm
-from mggm.core.mixture import search as refined
+from mggm.core.mixture import factor_search, network_search
 from mggm.core.network import correlations as clusters
 from mggm.core.network import precision
 from mggm.core.simulate import gaussian_noise
@@ -137,7 +137,8 @@ def test_the_routes_for_large_data_agree_with_those_for_small(method, monkeypatc
     expected = fitted(adata, method=method)
     monkeypatch.setattr(clusters, "_SMALL_GRAM", 0)
     monkeypatch.setattr(precision, "EXACT_LIMIT", 0)
-    monkeypatch.setattr(refined, "_SEARCH_SAMPLES", 70)
+    monkeypatch.setattr(factor_search, "SEARCH_SAMPLES", 70)
+    monkeypatch.setattr(network_search, "SEARCH_SAMPLES", 70)
     found = fitted(adata, method=method)
     assert found.uns["mggm"]["precision_estimator"] == "nodewise"
     assert found.obs["mggm"].equals(expected.obs["mggm"])

@@ -68,6 +68,16 @@ class Blocks:
             return np.asarray(result * np.float32(math.sqrt(self.codes.size / self.count)))
         return np.asarray(result + (centred - means) / np.float32(math.sqrt(1 - self.correlation)))
 
+    def independent(self, table: Floats) -> tuple[Floats, Ints]:
+        """Whiten samples × anything, with one row for a merged block; and whose rows those are."""
+        rows = np.arange(self.codes.size)
+        if not self.related:
+            return table, rows
+        if self.merged:
+            rows = np.unique(self.codes, return_index=True)[1]
+        centred = (table - self.weights @ table / self.weights.sum()).T.astype(np.float32)
+        return (self.means if self.merged else self.whiten)(centred).T[rows].astype(float), rows
+
     def folds(self, n_folds: int, repeat: int = 0) -> Ints:
         """Each sample's fold. It is the same for every seed, which should not sway a result."""
         return np.random.default_rng(repeat).permutation(self.count)[self.codes] % n_folds

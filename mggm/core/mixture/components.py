@@ -104,7 +104,7 @@ class Components:
     leverage: Floats
     """The degrees of freedom that the factors take from each sample."""
     distances: Floats
-    """Each sample's squared whitened length, the factors aside."""
+    """Each sample's squared whitened distance from the factors, had they been found without it."""
 
     @classmethod
     def of(
@@ -130,7 +130,8 @@ class Components:
             np.asarray((whitener.matrix.T @ left).T),
             times(data, right) / singular,
             right**2 @ shares[kept],
-            np.maximum(lengths - right**2 @ singular**2, 1e-12),
+            np.maximum(lengths - right**2 @ singular**2, 1e-12)
+            / np.maximum(1 - (right**2).sum(axis=1), 1e-3) ** 2,
         )
 
     @property

@@ -12,7 +12,7 @@ from scipy import special
 
 from mggm.core.stats.anova import leverages, residuals
 from mggm.core.stats.fdr import step_up
-from mggm.core.types import Floats, Ints
+from mggm.core.types import Bools, Floats, Ints
 
 MIN_CLUSTER_SIZE = 15
 """Below this many samples, net of covariates, Fisher's z is too far from normal in its tails."""
@@ -32,14 +32,23 @@ class Residuals:
     genes: Floats
     df: int
     leverages: Floats
+    missing: Bools | None = None
+    """Genes × samples: the values that were imputed."""
 
     @classmethod
-    def prepare(cls, values: Floats, covariates: Floats) -> "Residuals":
+    def prepare(
+        cls, values: Floats, covariates: Floats, missing: Bools | None = None
+    ) -> "Residuals":
         left, rank = residuals(values, covariates)
         lengths = np.linalg.norm(left, axis=0)
         varies = lengths > _NOTHING_LEFT * np.sqrt(len(values)) * values.std(axis=0)
         genes = left / np.where(varies, lengths, np.inf)
-        return cls(np.ascontiguousarray(genes.T), len(values) - rank, leverages(covariates))
+        return cls(
+            np.ascontiguousarray(genes.T),
+            len(values) - rank,
+            leverages(covariates),
+            None if missing is None else missing.T,
+        )
 
 
 @dataclass(frozen=True)
@@ -96,8 +105,14 @@ def _measure(cluster: Residuals, pairs: Ints, given: Ints) -> tuple[Floats, Floa
     gram = others @ others.transpose(0, 2, 1) + _RIDGE * np.eye(given.shape[1])
     basis = np.linalg.inv(np.linalg.cholesky(gram)) @ others
     ends -= ends @ basis.transpose(0, 2, 1) @ basis
+    dof = np.full(len(pairs), cluster.df - given.shape[1] - 2)
+    if cluster.missing is not None:
+        seen = ~cluster.missing[pairs].any(axis=1, keepdims=True)
+        ends -= (ends * seen).sum(axis=2, keepdims=True) / np.maximum(seen.sum(2, keepdims=True), 1)
+        ends *= seen
+        dof -= (~seen).sum(axis=(1, 2))
     variances = (ends**2).sum(axis=2, keepdims=True)
-    measurable = (variances > _NOTHING_LEFT).all(axis=(1, 2))
+    measurable = (variances > _NOTHING_LEFT).all(axis=(1, 2)) & (dof > 0)
     u, v = (ends / np.sqrt(np.maximum(variances, _NOTHING_LEFT))).transpose(1, 0, 2)
     r = _below_one((u * v).sum(axis=1))
 
@@ -108,7 +123,7 @@ def _measure(cluster: Residuals, pairs: Ints, given: Ints) -> tuple[Floats, Floa
     spreads = [np.maximum(1 - end**2 / free, _NOTHING_LEFT) for end in (u, v)]
     without = _below_one((r[:, None] - u * v / free) / np.sqrt(spreads[0] * spreads[1]))
     jackknife = (u.shape[1] - 1) * np.arctanh(without).var(axis=1)
-    weights = 1 / np.maximum(jackknife, 1 / (cluster.df - given.shape[1] - 2))
+    weights = 1 / np.maximum(jackknife, 1 / np.maximum(dof, 1))
     return np.where(measurable, r, np.nan), np.where(measurable, weights, 0)
 
 

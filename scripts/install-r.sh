@@ -8,4 +8,4 @@ scripts/system-packages.sh --r-only
 Rscript -e 'if (file.access(.libPaths()[[1]], 2) != 0) invisible(dir.create(
   strsplit(Sys.getenv("R_LIBS_USER"), .Platform$path.sep)[[1]][[1]], recursive = TRUE))'
 R CMD INSTALL r_bridge
-Rscript -e 'mggm::mggm_install(".")'
+Rscript -e 'mggm::mggm_install()'

@@ -54,7 +54,7 @@ def _call(request: dict[str, RObject], own_words: set[str]) -> dict[str, Any]:
     if (version := _decode.decode(request["version"])) != mggm.__version__:
         raise ImportError(
             f"the R package is version {version} and its Python half is {mggm.__version__}; "
-            "install both from one copy of mggm, the Python half with mggm_install()"
+            "unset MGGM_PYTHON if it is set, and run mggm_install()"
         )
     function = _find(_decode.decode(request["name"]))
     parameters = inspect.signature(function).parameters

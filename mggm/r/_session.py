@@ -35,32 +35,39 @@ def rpy2_requirements(r_version: str) -> list[str]:
     return (suitable or rows[:1])[-1]["requirements"].split()
 
 
+def pip_command(requirements: list[str], platform: str = sys.platform) -> str:
+    """Spell the command that installs rpy2 without a compiler, for the user's own shell."""
+    words = [sys.executable, "-m", "pip", "install", *requirements]
+    if platform == "win32":
+        return f'set "RPY2_CFFI_MODE=ABI" && {subprocess.list2cmdline(words)}'
+    return f"RPY2_CFFI_MODE=ABI {shlex.join(words)}"
+
+
 def _what_to_install(error: Exception) -> str:
     home = os.environ.get("R_HOME")
     rscript = shutil.which("Rscript", path=str(Path(home, "bin")) if home else None)
     if rscript is None:
         where = f"in R_HOME={home}" if home else "on the PATH"
+        apt = " (on Debian or Ubuntu: apt-get install r-base-core r-bioc-summarizedexperiment)"
         return (
-            f"mggm.r needs R, and there is none {where}. Install R (on Debian or Ubuntu: apt-get "
-            "install r-base-core r-bioc-summarizedexperiment) and then rpy2; called again, "
-            "mggm.r names the rpy2 release that suits your R"
+            f"mggm.r needs R, and there is none {where}. Install R with SummarizedExperiment"
+            f"{apt if sys.platform == 'linux' else ''} and then rpy2; called again, mggm.r names "
+            "the rpy2 release that suits your R"
         )
     ask = [rscript, "--vanilla", "-e", "cat(format(getRversion()))"]
     version = subprocess.run(ask, capture_output=True, text=True, check=False).stdout.strip()
     if not version:
         return f"mggm.r needs R, and {rscript} does not start; reinstall R"
-    pip = shlex.join([sys.executable, "-m", "pip", "install", *rpy2_requirements(version)])
-    return (
-        f"mggm.r needs an rpy2 that works with R {version} ({error}). "
-        f"Install it with: RPY2_CFFI_MODE=ABI {pip}"
-    )
+    command = pip_command(rpy2_requirements(version))
+    return f"mggm.r needs an rpy2 that works with R {version} ({error}). Install it with: {command}"
 
 
 @cache
 def rinterface() -> Any:
     """Return `rpy2.rinterface`, with R running."""
-    if find_spec("_rinterface_cffi_api") is None:
-        os.environ.setdefault("RPY2_CFFI_MODE", "ABI")  # or rpy2 logs a failure to find the other
+    # On macOS the compiled mode is linked to one version of R. Where it is absent, rpy2 would log.
+    if sys.platform == "darwin" or find_spec("_rinterface_cffi_api") is None:
+        os.environ.setdefault("RPY2_CFFI_MODE", "ABI")
     try:
         import rpy2.rinterface as interface
     except Exception as error:  # an rpy2 that doesn't suit this R fails in many ways

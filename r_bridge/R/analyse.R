@@ -18,7 +18,7 @@
 #' @export
 mggm_hubs <- function(x, n_folds = 5, n_top = 10, key = "mggm", rng = 0,
                       n_jobs = NULL) {
-  forward("tl.hubs")
+  forward("tl.hubs", reads = "fitted")
 }
 
 #' Compare the clusters' survival
@@ -42,7 +42,7 @@ mggm_hubs <- function(x, n_folds = 5, n_top = 10, key = "mggm", rng = 0,
 #' @export
 mggm_survival <- function(x, time = "os_time", event = "os_event",
                           strata = NULL, key = "mggm") {
-  forward("tl.survival")
+  forward("tl.survival", reads = "none", any_labels = TRUE)
 }
 
 #' Test each gene's mean across the clusters
@@ -62,7 +62,7 @@ mggm_survival <- function(x, time = "os_time", event = "os_event",
 #' head(metadata(mggm_heterogeneity(se))$mggm$heterogeneity$table)
 #' @export
 mggm_heterogeneity <- function(x, mask_var = NULL, key = "mggm") {
-  forward("tl.heterogeneity")
+  forward("tl.heterogeneity", reads = "fitted")
 }
 
 #' Find the edges that differ between clusters
@@ -82,5 +82,5 @@ mggm_heterogeneity <- function(x, mask_var = NULL, key = "mggm") {
 #' @export
 mggm_differential_edges <- function(x, fdr = 0.05, key = "mggm",
                                     n_jobs = NULL) {
-  forward("tl.differential_edges")
+  forward("tl.differential_edges", reads = "fitted")
 }

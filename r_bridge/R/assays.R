@@ -1,39 +1,6 @@
 # Which assay a call reads. The assay called "X" is an AnnData's X, and any
 # other is the layer of the same name.
 
-is_experiment <- function(x) isS4(x) && methods::is(x, "SummarizedExperiment")
-
-is_matrix_like <- function(x) {
-  is.matrix(x) ||
-    isS4(x) && (methods::is(x, "Matrix") || methods::is(x, "DelayedMatrix"))
-}
-
-as_experiment <- function(x, argument = "x") {
-  if (is_experiment(x)) {
-    return(x)
-  }
-  if (is.data.frame(x)) x <- table_as_matrix(x, argument)
-  if (!is_matrix_like(x)) {
-    fail(
-      argument, " must be a SummarizedExperiment or a matrix of genes x ",
-      "samples, not of class ", quoted(class(x)[[1L]])
-    )
-  }
-  need_package("SummarizedExperiment", "Converting a matrix")
-  SummarizedExperiment::SummarizedExperiment(list(X = x))
-}
-
-table_as_matrix <- function(x, argument) {
-  other <- !vapply(x, is.numeric, NA)
-  if (any(other)) {
-    fail(
-      argument, " has columns that are not numbers: ", quoted(names(x)[other]),
-      "; put the gene names in rownames(), and drop those columns"
-    )
-  }
-  as.matrix(x)
-}
-
 assay_names <- function(x) {
   n <- length(SummarizedExperiment::assays(x, withDimnames = FALSE))
   labels <- SummarizedExperiment::assayNames(x)
@@ -43,17 +10,48 @@ assay_names <- function(x) {
   as_utf8(labels)
 }
 
-choose_assay <- function(x, assay, argument = "x") {
+# In metadata(): what mggm_prepare() did.
+prepare_entry <- "mggm_prepare"
+
+step_record <- function(x, name) {
+  entry <- metadata_entry(x, name)
+  if (is.list(entry) && is_string(entry[["step"]])) entry
+}
+
+# The assay that holds the values by the habits of the object's kind, or NULL.
+# Beside the result of a transform there is none: the user may mean either.
+usual_assay <- function(x, counts = FALSE) {
+  labels <- setdiff(assay_names(x), c("offset", "weights"))
+  usual <- c(if (is_single_cell(x)) if (counts) "counts" else "logcounts", "exprs")
+  transformed <- !all(vapply(labels, function(name) is.null(step_record(x, name)), NA))
+  if (length(labels) == 1L) {
+    labels
+  } else if (!transformed && any(usual %in% labels)) {
+    intersect(usual, labels)[[1L]]
+  }
+}
+
+measured_assay <- function(x) {
+  record <- step_record(x, prepare_entry)
+  if (!is.null(record)) c(record$params[["layer"]], "X")[[1L]]
+}
+
+# `wants` is "ready" for values to fit, "measured" or "counts".
+default_assay <- function(x, wants = "ready") {
+  ready <- if (wants == "ready") step_record(x, prepare_entry)[["layer"]]
+  prepared <- c(ready, measured_assay(x))[1L]
+  if (isTRUE(prepared %in% assay_names(x))) prepared else usual_assay(x, wants == "counts")
+}
+
+choose_assay <- function(x, assay, argument = "x", wants = "ready") {
   labels <- assay_names(x)
   if (length(labels) == 0L) fail(argument, " has no assay; add one")
+  if (is.null(assay)) assay <- if (length(labels) == 1L) labels else default_assay(x, wants)
   if (is.null(assay)) {
-    if (length(labels) > 1L) {
-      fail(
-        argument, " has several assays, so say which to use: set assay to ",
-        "one of ", quoted(labels)
-      )
-    }
-    return(labels)
+    fail(
+      argument, " has several assays, so say which to use: set assay to ",
+      "one of ", quoted(labels)
+    )
   }
   if (is.numeric(assay) && isTRUE(assay %in% seq_along(labels))) {
     assay <- labels[[assay]]
@@ -78,7 +76,14 @@ fitted_assay <- function(x, key) {
   }
 }
 
-plain_assay <- function(x, assay) {
+# With the one that holds its imputed values, if it has gaps.
+fitted_assays <- function(x, key) {
+  fitted <- fitted_assay(x, key)
+  if (!is.null(fitted)) c(fitted, paste0(as_utf8(key), "_imputed"))
+}
+
+# Of an assay on disk only `rows` are read, if they are given.
+plain_assay <- function(x, assay, rows = NULL) {
   position <- which(assay_names(x) == assay)
   if (length(position) > 1L) {
     fail(
@@ -87,8 +92,9 @@ plain_assay <- function(x, assay) {
     )
   }
   values <- SummarizedExperiment::assay(x, position, withDimnames = FALSE)
-  if (is.data.frame(values) || methods::is(values, "DataFrame")) {
-    values <- as.matrix(values)
+  if (is_table(values)) values <- as.matrix(values)
+  if (is_on_disk(values) && !is.null(rows)) {
+    return(some_rows(values, rows))
   }
   values <- as_plain(values)
   numbers <- is.matrix(values) && !is.character(values)

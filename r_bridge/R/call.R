@@ -3,55 +3,106 @@
 
 # Call the Python function `name` with the arguments of the calling twin.
 # Its first argument is the object, which comes back with the results added.
-forward <- function(name, canvas = NULL, twin = sys.parent()) {
-  frame <- sys.frame(twin)
-  labels <- names(formals(sys.function(twin)))
+# `...` describes the function, for object_request().
+forward <- function(name, ..., twin = sys.parent()) {
   call <- sys.call(twin)
-  values <- mget(labels, frame)
-  absent <- vapply(values, function(v) is.name(v) && !nzchar(v), NA)
-  if (any(absent)) {
-    fail("give a value for ", toString(labels[absent]), call = call)
-  }
-  values$file <- NULL
-  if (labels[[1L]] %in% c("x", "new")) {
-    x <- as_experiment(values[[1L]], labels[[1L]])
-    request <- object_request(name, x, values)
+  values <- twin_values(twin)
+  if (names(values)[[1L]] %in% c("x", "new")) {
+    request <- object_request(values, call, ...)
   } else {
+    check_given(values, call)
     request <- list(arguments = values)
   }
-  request$canvas <- canvas
   response <- ask_python(name, request, call)
   switch(names(response)[[1L]],
-    changes = apply_changes(x, response$changes),
+    changes = apply_changes(attr(request, "x"), unread_as_missing(response$changes, request)),
     parts = assemble(response$parts),
-    picture = response$picture,
     value = from_plain(response$value)
   )
 }
 
-object_request <- function(name, x, values) {
+# The attribute "given" names the arguments that the caller set.
+twin_values <- function(twin) {
+  frame <- sys.frame(twin)
+  labels <- names(formals(sys.function(twin)))
+  named <- setdiff(labels, "...")
+  values <- mget(named, frame)
+  given <- Filter(function(name) !eval(call("missing", as.name(name)), frame), named)
+  if ("..." %in% labels) {
+    options <- eval(quote(list(...)), frame)
+    if (length(options) > 0L && !has_names(options)) fail("give each option by name")
+    values <- c(values, options)
+  }
+  structure(values, given = given)
+}
+
+check_given <- function(values, call) {
+  absent <- vapply(values, function(v) is.name(v) && !nzchar(v), NA)
+  if (any(absent)) {
+    fail("give a value for ", toString(names(values)[absent]), call = call)
+  }
+}
+
+# `reads` says which genes' values the function needs: "all", "masked" (by
+# mask_var), "fitted" or "none". `wants` is as in default_assay(). `any_labels`
+# is as in resolve_columns(). `assigns` marks those that assign new samples.
+object_request <- function(values, call, reads = "all", wants = "ready",
+                           any_labels = FALSE, assigns = FALSE) {
   first <- names(values)[[1L]]
+  check_given(values[names(values) != "event"], call)
+  x <- as_experiment(values[[1L]], first)
+  state <- with_size_factors(resolve_columns(x, values, any_labels), assigns)
+  x <- state$x
+  values <- state$values
+  check_given(values, call)
   check_mask_order(x, values[["mask_var"]])
-  if (name == "tl.predict") {
+  rows <- NULL
+  if (assigns) {
+    stored_fit(values$reference, values$key, "reference")
+    x <- repeat_covariates(x, values$reference, values$key)
     parts <- predicted_parts(x, values)
-  } else if ("assay" %in% names(values)) {
-    assay <- choose_assay(x, values[["assay"]], first)
-    values["layer"] <- list(layer_of(assay))
-    parts <- assay_parts(x, assay)
   } else {
-    parts <- assay_parts(x, fitted_assay(x, values[["key"]]))
+    if ("assay" %in% names(values)) {
+      assay <- choose_assay(x, values[["assay"]], first, wants)
+      values["layer"] <- list(layer_of(assay))
+    } else {
+      assay <- if (reads != "none") fitted_assays(x, values[["key"]])
+    }
+    rows <- needed_rows(x, assay, values, reads)
+    parts <- assay_parts(x, assay, rows = rows)
   }
-  groups <- values[["groups"]]
-  if (is_string(groups) && is.logical(parts$obs[[groups]])) {
-    parts$obs[[groups]] <- factor(parts$obs[[groups]]) # or TRUE becomes "True"
-  }
-  objects <- list(parts)
+  objects <- list(logical_groups(parts, values[["groups"]]))
   names(objects) <- if (first == "x") "adata" else first
   if (!is.null(values[["reference"]])) {
-    objects$reference <- reference_parts(name, x, values[["reference"]])
+    objects$reference <- reference_parts(x, values[["reference"]], assigns)
   }
   others <- setdiff(names(values), c(first, "assay", "reference"))
-  list(objects = objects, arguments = values[others])
+  structure(list(objects = objects, arguments = values[others]), x = x, rows = rows)
+}
+
+# Or TRUE would become "True".
+logical_groups <- function(parts, groups) {
+  if (is_string(groups) && is.logical(parts$obs[[groups]])) {
+    parts$obs[[groups]] <- factor(parts$obs[[groups]])
+  }
+  parts
+}
+
+# A DGEList's normalisation takes the place of "auto". With a reference, that
+# decides.
+with_size_factors <- function(state, assigns) {
+  factors <- edger_size_factors(state$x)
+  automatic <- identical(state$values[["size_factors"]], "auto")
+  if (is.null(factors) || !automatic && !assigns) {
+    return(state)
+  }
+  reference <- state$values[["reference"]]
+  if (is_experiment(reference) && !edger_column %in% names(axis_table(reference, "obs"))) {
+    return(state)
+  }
+  state$x <- set_columns(state$x, "obs", stats::setNames(list(factors), edger_column))
+  if (automatic) state$values$size_factors <- edger_column
+  state
 }
 
 # A vector's names don't cross the bridge.
@@ -65,14 +116,14 @@ check_mask_order <- function(x, mask) {
   }
 }
 
-# Only the assay that is read crosses the bridge.
-assay_parts <- function(x, assay, as = assay) {
+# Only the assays that are read cross the bridge, under the names `as`.
+assay_parts <- function(x, assays, as = assays, rows = NULL) {
   parts <- take_apart(x)
   # So that Python knows which names are taken.
   parts$uns[attr(parts, "left_out")$uns] <- "an R object"
-  if (isTRUE(assay %in% assay_names(x))) {
-    values <- required_assay(x, assay)
-    if (as == "X") parts$X <- values else parts$layers[[as]] <- values
+  for (i in which(assays %in% assay_names(x))) {
+    values <- required_assay(x, assays[[i]], rows)
+    if (as[[i]] == "X") parts$X <- values else parts$layers[[as[[i]]]] <- values
   }
   parts
 }
@@ -80,7 +131,6 @@ assay_parts <- function(x, assay, as = assay) {
 # The new samples' assay is sent under the name of the one that the fit read.
 predicted_parts <- function(new, values) {
   reference <- values[["reference"]]
-  stored_fit(reference, values[["key"]], "reference")
   fitted <- fitted_assay(reference, values[["key"]])
   assay <- values[["assay"]]
   record <- metadata_entry(reference, fitted)
@@ -95,7 +145,7 @@ predicted_parts <- function(new, values) {
   assay_parts(new, choose_assay(new, assay, "new"), as = fitted)
 }
 
-reference_parts <- function(name, x, reference) {
+reference_parts <- function(x, reference, assigns) {
   reference <- as_experiment(reference, "reference")
   unnamed <- c(is.null(rownames(x)), is.null(rownames(reference)))
   if (any(unnamed) && !(all(unnamed) && same_rows(x, reference))) {
@@ -106,7 +156,7 @@ reference_parts <- function(name, x, reference) {
   }
   # A fit carries all that a prediction needs. A transform is read off the
   # reference's assays.
-  labels <- if (name == "tl.predict") character() else assay_names(reference)
+  labels <- if (assigns) character() else assay_names(reference)
   take_apart(reference, if ("X" %in% labels) "X", setdiff(labels, "X"))
 }
 
@@ -139,7 +189,10 @@ ask_python <- function(name, request = list(), call = NULL) {
   request$objects <- as.list(request$objects)
   request$name <- name
   request$version <- unname(getNamespaceVersion("mggm"))
-  response <- getOption("mggm.dispatcher", ask_worker)(request)
+  hosted <- getOption("mggm.dispatcher")
+  if (is.null(hosted) && name != "bridge.versions") offer_install()
+  request <- request[names(request)] # without its attributes, which stay in R
+  response <- if (is.null(hosted)) ask_worker(request) else hosted(request)
   for (text in response$warnings) caution(text, call = call)
   if (is.null(response) || isTRUE(response$interrupted)) {
     fail("interrupted", call = call, data = list(interrupted = TRUE))
@@ -163,7 +216,7 @@ unsent_column_error <- function(request, error) {
     if (length(unsent) > 0L && grepl("is not in", error, fixed = TRUE)) {
       return(paste0(
         "the column ", quoted(unsent), " must be a vector of numbers, text, ",
-        "logicals or a factor, not a list, a matrix or another object"
+        "logicals or a factor here, not a list, a matrix or another object"
       ))
     }
   }

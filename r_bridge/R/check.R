@@ -28,11 +28,7 @@ mggm_check <- function(quiet = FALSE) {
 # Why a worker can't start with this interpreter, or NULL if it can.
 python_problem <- function(python) {
   chosen <- nzchar(Sys.getenv("MGGM_PYTHON")) && python == python_path()
-  reinstall <- "run mggm_install(\"<your copy of mggm>\")"
-  if (chosen) reinstall <- paste("unset MGGM_PYTHON and", reinstall)
-  if (!file.exists(python) && !chosen) {
-    return(paste("the Python half is not installed for this R;", reinstall))
-  }
+  reinstall <- paste0(if (chosen) "unset MGGM_PYTHON and ", "run mggm_install()")
   if (!is_recent_python(python)) {
     return(paste0(
       python, if (chosen) ", which MGGM_PYTHON names,",
@@ -42,18 +38,24 @@ python_problem <- function(python) {
   import_problem(python, reinstall, chosen)
 }
 
+# A command for the user's own shell.
+pip_command <- function(python, requirements, system = system_name()) {
+  windows <- system == "Windows"
+  words <- shQuote(c(python, requirements), if (windows) "cmd" else "sh")
+  mode <- if (windows) "set \"RPY2_CFFI_MODE=ABI\" &&" else "RPY2_CFFI_MODE=ABI"
+  paste(c(mode, words[[1L]], "-m pip install", words[-1L]), collapse = " ")
+}
+
 import_problem <- function(python, reinstall, chosen) {
-  pip <- function(...) paste(shQuote(python), "-m pip install", ...)
-  rpy2 <- paste(shQuote(rpy2_requirements()), collapse = " ")
   steps <- list(
     list(
       code = "import mggm.r._worker",
-      fault = "cannot import mggm", cure = pip("<your copy of mggm>")
+      fault = "cannot import mggm", cure = pip_command(python, own_sources())
     ),
     list(
       code = "import rpy2.rinterface as r; r.initr()",
       fault = paste("has no rpy2 that works with R", getRversion()),
-      cure = paste("RPY2_CFFI_MODE=ABI", pip(rpy2))
+      cure = pip_command(python, rpy2_requirements())
     )
   )
   for (step in steps) {
@@ -61,7 +63,7 @@ import_problem <- function(python, reinstall, chosen) {
     if (!result$ok) {
       return(paste0(
         python, " ", step$fault, " (", last_lines(result$output, 1L), "); ",
-        reinstall, if (chosen) paste(", or in a shell:", step$cure)
+        reinstall, if (chosen) paste(", or in a terminal:", step$cure)
       ))
     }
   }

@@ -50,7 +50,7 @@ mggm_read <- function(path, clinical = NULL, samples_in = "auto",
 mggm_report <- function(x, path, key = "mggm", title = NULL, clinical = NULL,
                         time = NULL, event = NULL, time_unit = NULL,
                         steps = NULL, warnings = NULL, overwrite = FALSE) {
-  invisible(forward("report.write"))
+  invisible(forward("report.write", reads = "fitted"))
 }
 
 #' Exchange results with Python as `.h5ad` files

@@ -62,7 +62,7 @@ mggm_fit <- function(x, n_clusters = "auto", method = "refined", fdr = 0.05,
                      n_iter = 20, burn_in = 10, screen_fdr = 0.2,
                      max_neighbors = NULL, progress = NULL, key_added = "mggm",
                      rng = 0, n_jobs = NULL) {
-  forward("tl.fit")
+  forward("tl.fit", reads = "masked")
 }
 
 #' Assign new samples to the clusters of a fit
@@ -87,5 +87,5 @@ mggm_fit <- function(x, n_clusters = "auto", method = "refined", fdr = 0.05,
 #' @export
 mggm_predict <- function(new, reference, assay = NULL, key = "mggm",
                          key_added = NULL) {
-  forward("tl.predict")
+  forward("tl.predict", assigns = TRUE)
 }

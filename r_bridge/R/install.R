@@ -1,17 +1,19 @@
 #' Set up the Python half of mggm
 #'
-#' `mggm_install()` makes a private Python environment in
-#' `tools::R_user_dir("mggm", "data")`, and installs in it mggm's Python package
-#' and the release of rpy2 that suits this R. Run it once, and again after
-#' upgrading mggm or R. If it fails, the earlier environment stays as it was.
+#' This package carries the Python sources of its own version. `mggm_install()`
+#' makes a private Python environment in `tools::R_user_dir("mggm", "data")`,
+#' and installs in it those sources, the libraries that they need (from PyPI)
+#' and the release of rpy2 that suits this R. Run it once, and again when mggm
+#' asks you to after an upgrade. If it fails, the earlier environment stays as
+#' it was.
 #'
 #' If the environment variable `MGGM_PYTHON` names an interpreter, mggm uses
 #' that and not the private environment.
 #'
-#' @param source The folder of a copy of mggm, the one that holds
-#'   `pyproject.toml`; a wheel built from it; or the URL of its git repository.
-#'   By default, the copy that the working directory lies in. A package of this
-#'   name on PyPI is not mggm, so a bare name is refused.
+#' @param source Install other sources than this package's own: the folder of a
+#'   copy of mggm, the one that holds `pyproject.toml`; a wheel built from it;
+#'   or the URL of its git repository. A package of this name on PyPI is not
+#'   mggm, so a bare name is refused.
 #' @param python Python 3.11 or newer, from which to make the environment. By
 #'   default, the first such on the `PATH`.
 #' @return The path of the environment's interpreter, invisibly.
@@ -19,10 +21,10 @@
 #' @examples
 #' # A bare name is refused before anything is installed.
 #' try(mggm_install("no-such-folder"))
-#' if (interactive()) mggm_install(readline("Where is your copy of mggm? "))
+#' if (interactive() && !mggm_check()) mggm_install()
 #' @export
 mggm_install <- function(source = NULL, python = NULL) {
-  requirement <- source_requirement(source)
+  requirement <- if (is.null(source)) own_requirement() else source_requirement(source)
   python <- base_python(python)
   home <- environments_folder()
   dir.create(home, recursive = TRUE, showWarnings = FALSE)
@@ -35,7 +37,10 @@ mggm_install <- function(source = NULL, python = NULL) {
   message("Making a Python environment in ", folder)
   install_step(
     python, c("-m", "venv", folder),
-    "On Debian or Ubuntu, first run: apt-get install python3-venv"
+    switch(system_name(),
+      Linux = "On Debian or Ubuntu, first run: apt-get install python3-venv",
+      "Give another Python as the argument python"
+    )
   )
   interpreter <- interpreter_in(folder)
   message("Installing mggm and what it needs; this takes a few minutes")
@@ -46,6 +51,7 @@ mggm_install <- function(source = NULL, python = NULL) {
   )
   problem <- python_problem(interpreter)
   if (!is.null(problem)) fail(problem)
+  if (is.null(source)) writeLines(sources_digest(), file.path(folder, digest_file))
   switch_environment(folder)
   message("mggm is ready")
   if (nzchar(Sys.getenv("MGGM_PYTHON"))) {
@@ -72,6 +78,8 @@ switch_environment <- function(folder) {
   writeLines(basename(folder), file.path(dirname(folder), "current"))
   if (startsWith(basename(old), "env-")) unlink(old, recursive = TRUE)
 }
+
+system_name <- function() Sys.info()[["sysname"]]
 
 interpreter_in <- function(folder) {
   windows <- .Platform$OS.type == "windows"
@@ -118,10 +126,57 @@ enclosing_checkout <- function(folder) {
   if (is_checkout(folder)) folder
 }
 
+own_sources <- function() system.file("python", package = "mggm")
+
+# Git on Windows writes the links in inst/python as text files. The sources are
+# then those that the package was installed from.
+own_requirement <- function(folder = own_sources(),
+                            origin = utils::packageDescription("mggm")) {
+  if (is_checkout(folder)) {
+    # pip builds in place, where it would heed any .gitignore further up.
+    copy <- tempfile("sources-")
+    dir.create(copy)
+    file.copy(dir(folder, full.names = TRUE), copy, recursive = TRUE, copy.mode = FALSE)
+    copy
+  } else if (isTRUE(origin$RemoteType %in% c("xgit", "git2r"))) {
+    paste(c(source_requirement(origin$RemoteUrl), origin$RemoteSha), collapse = "@")
+  } else {
+    source_requirement(enclosing_checkout(getwd()))
+  }
+}
+
+# In an environment: which sources it was made from. Between releases the
+# version number alone would not tell.
+digest_file <- "mggm-sources.md5"
+
+sources_digest <- function(folder = own_sources()) {
+  files <- dir(folder, recursive = TRUE)
+  files <- sort(files[!grepl("__pycache__", files, fixed = TRUE)], method = "radix")
+  unname(tools::md5sum(file.path(folder, files)))
+}
+
+# Why the private environment must be made, or NULL if it need not.
+install_reason <- function() {
+  digest <- file.path(current_environment(), digest_file)
+  if (nzchar(Sys.getenv("MGGM_PYTHON"))) {
+    NULL
+  } else if (!file.exists(python_path())) {
+    "the Python half of mggm is not installed for this R"
+  } else if (file.exists(digest) && !identical(readLines(digest), sources_digest())) {
+    "the Python half of mggm is from another version of this package"
+  }
+}
+
+offer_install <- function(can_ask = interactive() && !isTRUE(getOption("knitr.in.progress")),
+                          ask = utils::askYesNo) {
+  reason <- if (can_ask && !has_worker()) install_reason()
+  question <- paste0("To go on, mggm_install() must run: ", reason, ". Run it now?")
+  if (!is.null(reason) && isTRUE(ask(question))) mggm_install()
+}
+
 # What to hand to pip. It is never something that pip could look up by name.
 source_requirement <- function(source) {
   cure <- "the folder of your copy of mggm, or the URL of its git repository"
-  if (is.null(source)) source <- enclosing_checkout(getwd())
   if (!is_string(source)) fail("set source to ", cure)
   if (grepl("^(git[+])?(https?|ssh|file)://", source)) {
     return(paste0("git+", sub("^git[+]", "", source)))

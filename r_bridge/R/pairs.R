@@ -67,8 +67,6 @@ set_pairs <- function(x, slot, changed) {
   if (slot == "varp" && is_single_cell(x)) set_row_pairs(x, changed) else x
 }
 
-is_single_cell <- function(x) methods::is(x, "SingleCellExperiment")
-
 set_row_pairs <- function(x, changed) {
   for (name in names(changed)) {
     values <- changed[[name]]

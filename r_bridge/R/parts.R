@@ -23,13 +23,26 @@ is_wide <- function(value) {
 }
 
 plain_metadata <- function(x) {
-  labels <- setdiff(metadata_names(x), pairs_entry)
+  labels <- setdiff(metadata_names(x), c(pairs_entry, formulas_entry))
   entries <- lapply(labels, function(name) {
     versions <- metadata_versions(x, name)
     if (length(versions) == 1L) as_plain(versions[[1L]]) else not_plain()
   })
   names(entries) <- labels
+  is_palette <- endsWith(labels, "_colors")
+  entries[is_palette] <- lapply(entries[is_palette], hex_colours)
   entries
+}
+
+# R's names and numbers mean other colours elsewhere, or none.
+hex_colours <- function(colours) {
+  if (!is.character(colours) && !is.numeric(colours)) {
+    return(colours)
+  }
+  as_hex <- function(colour) grDevices::rgb(t(grDevices::col2rgb(colour)), maxColorValue = 255)
+  vapply(as.character(colours), function(colour) {
+    if (grepl("^#", colour)) colour else tryCatch(as_hex(colour), error = function(e) colour)
+  }, "", USE.NAMES = FALSE)
 }
 
 plain_pairs <- function(x, slot) {
@@ -73,8 +86,8 @@ take_apart <- function(x, main = NULL, layers = character(), more = list()) {
   )
 }
 
-required_assay <- function(x, assay) {
-  values <- plain_assay(x, assay)
+required_assay <- function(x, assay, rows = NULL) {
+  values <- plain_assay(x, assay, rows)
   if (!is_plain(values)) {
     fail(
       "the assay ", quoted(assay), " is not a matrix of numbers; ",
@@ -92,8 +105,12 @@ default_main <- function(x) {
     "X"
   } else if (length(labels) == 1L) {
     labels
+  } else if (isTRUE(measured_assay(x) %in% labels)) {
+    measured_assay(x)
   } else if (length(fitted) == 1L && fitted %in% labels) {
     fitted
+  } else {
+    usual_assay(x)
   }
 }
 
@@ -161,7 +178,7 @@ assemble <- function(parts) {
     assays,
     rowData = frame(parts$var_names), colData = frame(parts$obs_names)
   )
-  write_entries(x, parts)
+  name_columns(write_entries(x, parts), parts$column_names)
 }
 
 # Each slot of `entries` holds values by name, and NULL for what is to go.
@@ -194,5 +211,19 @@ apply_changes <- function(x, changes) {
     entries$uns[[name]][same] <- old[match(same, name_text(names(old)))]
   }
   assays <- c(entries[names(entries) == "X"], entries$layers)
-  write_entries(set_assays(x, assays), entries)
+  name_columns(write_entries(set_assays(x, assays), entries), changes$column_names)
+}
+
+# An AnnData's matrices have no column names, so these come beside them.
+name_columns <- function(x, labels) {
+  for (axis in names(labels)) {
+    table <- axis_table(x, axis)
+    positions <- match(names(labels[[axis]]), name_text(names(table)))
+    named <- Map(function(position, names) {
+      `colnames<-`(table[[position]], as.vector(names))
+    }, positions[!is.na(positions)], labels[[axis]][!is.na(positions)])
+    names(named) <- names(labels[[axis]])[!is.na(positions)]
+    x <- set_columns(x, axis, named)
+  }
+  x
 }

@@ -51,7 +51,7 @@ mggm_filter_genes <- function(x, min_fraction = 0.1, min_value = NULL,
 mggm_continuize <- function(x, size_factors = "auto", method = "quantile",
                             reference = NULL, assay = NULL,
                             key_added = "continuized", rng = 0) {
-  forward("pp.continuize")
+  forward("pp.continuize", wants = "counts")
 }
 
 #' Replace each gene's values by the normal scores of their ranks

@@ -57,6 +57,8 @@ as_plain <- function(value) {
 plain_s4 <- function(value) {
   if (methods::is(value, "sparseMatrix")) {
     plain_sparse(value)
+  } else if (is_on_disk(value) && DelayedArray::is_sparse(value)) {
+    plain_sparse(methods::as(value, "sparseMatrix"))
   } else if (methods::is(value, "DataFrame")) {
     plain_table(value)
   } else if (methods::is(value, "Rle")) {

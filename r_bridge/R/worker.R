@@ -57,6 +57,8 @@ current_worker <- function() {
   worker
 }
 
+has_worker <- function() !is.null(workers[[as.character(Sys.getpid())]]$process)
+
 stop_worker <- function(interrupt = FALSE) {
   id <- as.character(Sys.getpid())
   process <- workers[[id]]$process
@@ -71,6 +73,8 @@ stop_worker <- function(interrupt = FALSE) {
 
 start_process <- function(worker) {
   python <- python_path()
+  reason <- install_reason()
+  if (!is.null(reason)) fail(reason, "; run mggm_install()")
   if (!file.exists(python)) fail(python_problem(python))
   processx::process$new(
     python,
@@ -122,14 +126,16 @@ show_output <- function(text) {
 
 # For Python and the R that it embeds: the same R, without the user's start-up
 # files, which could print, prompt or take long.
-python_environment <- function(python) {
+python_environment <- function(python, system = system_name()) {
   changed <- c(
     R_HOME = R.home(),
     R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep),
     R_PROFILE = nullfile(), R_PROFILE_USER = nullfile(),
     R_ENVIRON_USER = nullfile(), R_TESTS = "", R_DEFAULT_PACKAGES = "utils",
     LD_LIBRARY_PATH = library_path(python),
-    MPLBACKEND = "Agg", PYTHONUTF8 = "1"
+    MPLBACKEND = "Agg", PYTHONUTF8 = "1",
+    # There rpy2's compiled mode is linked to one version of R.
+    RPY2_CFFI_MODE = if (system == "Darwin") "ABI"
   )
   current <- unclass(Sys.getenv())
   dropped <- c(names(changed), "TMPDIR", "JOBLIB_TEMP_FOLDER", "PYTHONHOME")

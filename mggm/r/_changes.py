@@ -9,6 +9,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from mggm.r import _encode
+from mggm.r._column_names import column_names
 from mggm.r._parts import SLOTS, allow_repeated_names, contents, encode_assay, encode_contents
 from mggm.r._session import RObject
 
@@ -79,6 +80,5 @@ def changes(before: AnnData, after: AnnData) -> RObject:
         for name, entry in changed["uns"].items()
         if isinstance(entry, Mapping) and isinstance(old["uns"].get(name), Mapping)
     }
-    return _encode.encode(
-        {"kept": kept, "written": written, "removed": removed, "untouched": untouched}
-    )
+    described = {"kept": kept, "written": written, "removed": removed, "untouched": untouched}
+    return _encode.encode({**described, "column_names": column_names(after)})

@@ -1,8 +1,8 @@
 """Answers a request from the R package, in a worker or in the process that hosts R.
 
 A request is an R list: the `version` of the R package, the `name` of a function, the `objects`
-(as parts) and other `arguments` to pass by name, and for a plot the `canvas`. The response holds
-`warnings` and one of `changes`, `parts`, `picture`, `value`, `error` and `interrupted`.
+(as parts) and other `arguments` to pass by name. The response holds `warnings` and one of
+`changes`, `parts`, `value`, `error` and `interrupted`.
 """
 
 import inspect
@@ -17,7 +17,7 @@ from anndata import AnnData
 
 import mggm
 from mggm._user.messages import count
-from mggm.r import _changes, _decode, _parts, _picture, _services
+from mggm.r import _changes, _decode, _parts, _services
 from mggm.r._encode import encode, texts
 from mggm.r._phrases import in_r_terms, users_words
 from mggm.r._session import RObject
@@ -69,9 +69,6 @@ def _call(request: dict[str, RObject], own_words: set[str]) -> dict[str, Any]:
         before = _changes.snapshot(adata)
         function(**objects, **arguments)
         return {"changes": _changes.changes(before, adata)}
-    if "canvas" in request:
-        canvas = _decode.decode(request["canvas"])
-        return {"picture": _picture.draw(lambda: function(**objects, **arguments), **canvas)}
     result = function(**objects, **arguments)
     if isinstance(result, AnnData):
         return {"parts": _parts.from_anndata(result)}

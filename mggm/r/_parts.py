@@ -15,6 +15,7 @@ from scipy import sparse
 
 from mggm._user.messages import some, warn
 from mggm.r import _decode, _encode
+from mggm.r._column_names import column_names
 from mggm.r._session import RObject
 
 SLOTS = ("layers", "obs", "var", "obsm", "varm", "obsp", "varp", "uns")
@@ -125,6 +126,7 @@ def from_anndata(adata: AnnData) -> RObject:
     parts = encode_contents(contents(adata))
     parts["obs_names"] = _encode.texts(adata.obs_names)
     parts["var_names"] = _encode.texts(adata.var_names)
+    parts["column_names"] = _encode.encode(column_names(adata))
     if (values := adata.X) is not None:
         parts["X"] = encode_assay(values)
     return _encode.encode(parts)

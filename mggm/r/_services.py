@@ -47,6 +47,19 @@ def signatures() -> dict[str, dict[str, Any]]:
     }
 
 
+def tables(
+    adata: AnnData, wanted: Any, colours: bool, key: Any, **options: Any
+) -> dict[str, Any]:
+    """Make a plot's tables in one call. `wanted` names each, with the `options` that it takes."""
+    found: dict[str, Any] = {
+        name: mggm.get.table(adata, name, key=key, **{option: options[option] for option in takes})
+        for name, takes in dict(wanted).items()
+    }
+    if colours:
+        found["colours"] = mggm.pl.cluster_colors(adata, key=key)
+    return found
+
+
 def _dates_as_text(frame: pd.DataFrame) -> list[str]:
     names = list(frame.select_dtypes(["datetime", "datetimetz"]).columns)
     for name in names:

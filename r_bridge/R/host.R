@@ -49,7 +49,7 @@ load_own_package <- function(folder) {
   if (isNamespaceLoaded("mggm")) {
     return(NULL)
   }
-  for (package in c("SummarizedExperiment", "Matrix", "processx")) {
+  for (package in c("SummarizedExperiment", "Matrix", "processx", "ggplot2")) {
     need_package(package, "Running a script")
   }
   library <- tempfile("library-")

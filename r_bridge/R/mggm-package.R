@@ -16,5 +16,6 @@
 #' @references Jia and Liang (2018), Learning gene regulatory networks with
 #'   high-dimensional heterogeneous data. arXiv:1805.02547.
 #' @importClassesFrom SummarizedExperiment SummarizedExperiment
+#' @import ggplot2
 #' @keywords internal
 "_PACKAGE"

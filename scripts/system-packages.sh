@@ -8,7 +8,7 @@ set -euo pipefail
 programs=(Rscript:r-base-core)
 libraries=(
   SummarizedExperiment:r-bioc-summarizedexperiment Matrix:r-cran-matrix
-  processx:r-cran-processx igraph:r-cran-igraph
+  processx:r-cran-processx igraph:r-cran-igraph ggplot2:r-cran-ggplot2
 )
 case "$*" in
   --r-only) ;;
@@ -17,7 +17,8 @@ case "$*" in
     programs+=(pandoc:pandoc chromium:chromium)
     libraries+=(
       SingleCellExperiment:r-bioc-singlecellexperiment codetools:r-cran-codetools
-      bit64:r-cran-bit64 ps:r-cran-ps
+      Biobase:r-bioc-biobase edgeR:r-bioc-edger limma:r-bioc-limma DelayedArray:r-bioc-delayedarray
+      bit64:r-cran-bit64 ps:r-cran-ps patchwork:r-cran-patchwork knitr:r-cran-knitr
       testthat:r-cran-testthat withr:r-cran-withr lintr:r-cran-lintr roxygen2:r-cran-roxygen2
       rmarkdown:r-cran-rmarkdown survival:r-cran-survival glasso:r-cran-glasso
       qvalue:r-bioc-qvalue huge:r-cran-huge mclust:r-cran-mclust jsonlite:r-cran-jsonlite

@@ -17,7 +17,7 @@ from mggm._user.messages import some, warn
 from mggm.r._files import existing_file, replacing
 from mggm.r._parts import allow_repeated_names
 
-TWINNED = ("pp", "tl", "get", "pl", "datasets")
+TWINNED = ("pp", "tl", "get", "pl", "datasets", "report")
 """The modules whose every function has a twin in R."""
 
 
@@ -31,13 +31,13 @@ def versions() -> dict[str, str]:
 
 def signatures() -> dict[str, dict[str, Any]]:
     """List the parameters and defaults of each function that needs a twin, for R's tests."""
-    functions: dict[str, Any] = {"read": mggm.read, "report.write": mggm.report.write}
+    functions: dict[str, Any] = {"read": mggm.read}
     for name in TWINNED:
         module = getattr(mggm, name)
         functions |= {f"{name}.{member}": getattr(module, member) for member in module.__all__}
     return {
         name: {
-            parameter.name: {}
+            "..." if parameter.kind is parameter.VAR_KEYWORD else parameter.name: {}
             if parameter.default is parameter.empty
             else {"is": parameter.default}
             for parameter in inspect.signature(function).parameters.values()

@@ -160,11 +160,14 @@ check_table <- function(columns, is_note, is_text, heading, argument) {
   }
 }
 
+# as.character() would write the id 100000 as "1e+05".
+as_ids <- function(ids) {
+  if (is.numeric(ids)) format(ids, scientific = FALSE, trim = TRUE) else name_text(ids)
+}
+
 # The first column that tells all genes apart, or else the first.
 gene_ids <- function(columns) {
-  texts <- lapply(Filter(is.atomic, columns), function(v) {
-    if (is.numeric(v)) format(v, scientific = FALSE, trim = TRUE) else name_text(v)
-  })
+  texts <- lapply(Filter(is.atomic, columns), as_ids)
   distinct <- Filter(Negate(anyDuplicated), texts)
   if (length(texts) > 0L) c(distinct, texts)[[1L]]
 }

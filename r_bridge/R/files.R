@@ -53,35 +53,83 @@ mggm_report <- function(x, path, key = "mggm", title = NULL, clinical = NULL,
   invisible(forward("report.write", reads = "fitted"))
 }
 
-#' Exchange results with Python as `.h5ad` files
+#' Write a fit with its tables, its network and its report
+#'
+#' Writes the folder that the command `mggm fit` does.
+#'
+#' @inheritParams mggm_report
+#' @param folder The folder, which is made if need be.
+#' @param overwrite Replace earlier results.
+#' @return The folder, invisibly.
+#' @examplesIf mggm_check(quiet = TRUE)
+#' se <- mggm_fit(mggm_simulate(n_genes = 30, shift = 1), n_clusters = 3)
+#' dir(mggm_write_results(se, tempfile()))
+#' @export
+mggm_write_results <- function(x, folder, key = "mggm", overwrite = FALSE) {
+  write_whole("report.write_results", list(adata = export_parts(x)))
+}
+
+#' Write the clusters of a new cohort
+#'
+#' Writes the folder that the commands `mggm predict` and `mggm replicate` do.
+#'
+#' @inheritParams mggm_write_results
+#' @inherit mggm_write_results return
+#' @param new The result of [mggm_predict()] or [mggm_replicate()].
+#' @param reference The result of [mggm_fit()].
+#' @examplesIf mggm_check(quiet = TRUE)
+#' se <- mggm_simulate(n_genes = 30, shift = 1)
+#' fitted <- mggm_fit(se[, 1:240], n_clusters = 3)
+#' new <- mggm_predict(se[, 241:300], fitted)
+#' dir(mggm_write_predictions(new, fitted, tempfile()))
+#' @export
+mggm_write_predictions <- function(new, reference, folder, key = "mggm",
+                                   overwrite = FALSE) {
+  stored_fit(reference, key, "reference")
+  objects <- list(new = export_parts(new), reference = take_apart(reference))
+  write_whole("report.write_predictions", objects)
+}
+
+# Like forward(), for a twin that saves its first arguments with all they hold.
+write_whole <- function(name, objects, twin = sys.parent()) {
+  values <- twin_values(twin)
+  check_given(values, sys.call(twin))
+  arguments <- values[setdiff(names(values), c("x", "new", "reference", "assay"))]
+  ask_python(name, list(objects = objects, arguments = arguments), sys.call(twin))
+  invisible(arguments[[1L]])
+}
+
+#' Write an object as an `.h5ad` file, for Python
 #'
 #' The network and all other results are kept, so [mggm_predict()] and its
-#' Python counterpart work on either side. Unlike [mggm_read()],
-#' `mggm_read_h5ad()` takes the file as it is, repeated names included.
+#' Python counterpart work on either side.
 #'
 #' The format has no place for `rowRanges`, `altExps` or most S4 objects in
 #' `metadata`, which are left out with a warning. Dates become text.
 #'
 #' @inheritParams mggm_report
-#' @param x A `SummarizedExperiment` or a matrix of genes x samples.
+#' @param x Any object that [mggm_fit()] takes.
 #' @param path The file.
 #' @param assay The assay that becomes `X`; the others become layers. By default
 #'   the one called `"X"`, the only one, or the one that was fitted.
-#' @return `mggm_write_h5ad()` returns the path, invisibly, and
-#'   `mggm_read_h5ad()` a `SummarizedExperiment`.
+#' @return The path, invisibly.
+#' @seealso [mggm_read_h5ad()]
+#' @examplesIf mggm_check(quiet = TRUE)
+#' file.size(mggm_write_h5ad(mggm_simulate(), tempfile(fileext = ".h5ad")))
+#' @export
+mggm_write_h5ad <- function(x, path, assay = NULL, overwrite = FALSE) {
+  write_whole("bridge.write_h5ad", list(adata = export_parts(x, assay)))
+}
+
+#' Read an `.h5ad` file as it is
+#'
+#' Unlike [mggm_read()], this checks and changes nothing, not even repeated
+#' names. A fit that the file holds works as one made in R.
+#'
+#' @param path The file.
+#' @return A `SummarizedExperiment`.
 #' @examplesIf mggm_check(quiet = TRUE)
 #' path <- mggm_write_h5ad(mggm_simulate(), tempfile(fileext = ".h5ad"))
 #' mggm_read_h5ad(path)
-#' @export
-mggm_write_h5ad <- function(x, path, assay = NULL, overwrite = FALSE) {
-  request <- list(
-    objects = list(adata = export_parts(x, assay)),
-    arguments = list(path = path, overwrite = overwrite)
-  )
-  ask_python("bridge.write_h5ad", request, sys.call())
-  invisible(path)
-}
-
-#' @rdname mggm_write_h5ad
 #' @export
 mggm_read_h5ad <- function(path) forward("bridge.read_h5ad")

@@ -1,20 +1,25 @@
 #' Cluster the samples and learn their gene network
 #'
 #' Fits a mixture of Gaussian graphical models whose clusters share one set of
-#' edges. The values should be close to Gaussian: take logs, or use
-#' [mggm_gaussianize()], after [mggm_continuize()] for counts.
+#' edges. The values should be close to Gaussian, as after [mggm_prepare()].
 #'
-#' @param x A `SummarizedExperiment`, a ranged one, a `SingleCellExperiment`, or
-#'   a dense or sparse matrix of genes x samples.
+#' @param x A `SummarizedExperiment` or a `SingleCellExperiment`; an
+#'   `ExpressionSet`, a `DGEList` or an `EList`; or a matrix or data frame of
+#'   genes x samples. See [mggm-package].
 #' @param n_clusters The number of clusters, several numbers to choose among, or
 #'   `"auto"` to choose from 1 to `max_clusters`.
 #' @param method `"refined"`, or `"paper"` for Jia and Liang's own algorithm.
 #' @param fdr The false discovery rate of the edges.
 #' @param groups A `colData` column of known clusters. Only the network is then
 #'   learnt.
-#' @param covariates `colData` columns to adjust for, such as batch or age.
-#' @param assay The name or number of the assay to read. It may be left out only
-#'   if there is just one.
+#' @param covariates What to adjust for: a formula such as
+#'   `~ age + factor(batch)`; names of `colData` columns or of `reducedDims`; or
+#'   a matrix with a row for each sample, such as sva's. Numbers enter as a
+#'   trend, so give batches as factors. Terms that are not columns are added to
+#'   `colData`.
+#' @param assay The name or number of the assay to read. By default the only
+#'   one, the one that [mggm_prepare()] made, the `logcounts` of a
+#'   `SingleCellExperiment`, or the main one of a converted object.
 #' @param mask_var The genes to use: a logical vector, or the name of such a
 #'   column of `rowData`.
 #' @param all_scores Keep the score of every pair of genes, not only the edges'.
@@ -33,8 +38,8 @@
 #' @param progress Show progress. By default, once a fit has taken a few
 #'   seconds.
 #' @param key_added The name under which the results are stored.
-#' @param rng A seed, which gives the same result as in Python. `NULL` draws one
-#'   from R's generator, and so follows [set.seed()].
+#' @param rng A seed, which gives the same result as in Python. [set.seed()]
+#'   has no effect unless you set `rng = NULL`.
 #' @param n_jobs How many cores to use; by default all. The result does not
 #'   depend on it.
 #' @return `x` as a `SummarizedExperiment`, with these added under the default
@@ -63,29 +68,4 @@ mggm_fit <- function(x, n_clusters = "auto", method = "refined", fdr = 0.05,
                      max_neighbors = NULL, progress = NULL, key_added = "mggm",
                      rng = 0, n_jobs = NULL) {
   forward("tl.fit", reads = "masked")
-}
-
-#' Assign new samples to the clusters of a fit
-#'
-#' Genes are matched by name. Prepare the new samples as the fitted ones were,
-#' with the argument `reference` of [mggm_gaussianize()] and
-#' [mggm_continuize()].
-#'
-#' @param new The samples to assign, in any form that [mggm_fit()] takes.
-#' @param reference The result of [mggm_fit()].
-#' @param assay The assay of `new` to read. By default the one named like the
-#'   fit's, or else the only one, unless the fit read a transform's result.
-#' @param key The `key_added` of the fit.
-#' @param key_added The name of the columns written; by default `key`.
-#' @return `new`, with the cluster `mggm` and the matrix `mggm_proba` in
-#'   `colData`.
-#' @examplesIf mggm_check(quiet = TRUE)
-#' se <- mggm_simulate(n_genes = 30, shift = 1)
-#' fitted <- mggm_fit(se[, 1:240], n_clusters = 3)
-#' new <- mggm_predict(se[, 241:300], fitted)
-#' table(new$mggm, new$true_cluster)
-#' @export
-mggm_predict <- function(new, reference, assay = NULL, key = "mggm",
-                         key_added = NULL) {
-  forward("tl.predict", assigns = TRUE)
 }

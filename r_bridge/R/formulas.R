@@ -156,7 +156,8 @@ resolve_covariates <- function(state) {
   labels <- c(plain, names(columns))
   state$values["covariates"] <- list(if (length(labels) > 0L) labels)
   state$x <- add_columns(x, columns)
-  if (!all(names(columns) %in% attr(columns, "as_is"))) {
+  is_fitting <- "n_clusters" %in% names(state$values)
+  if (is_fitting && !all(names(columns) %in% attr(columns, "as_is"))) {
     state$x <- keep_recipe(state$x, key, c(recipe, list(columns = names(columns))))
   }
   state

@@ -1,37 +1,38 @@
-#' The network of a fit, as a table, a matrix or a graph
+#' The edges of a fit, as a table
 #'
-#' These need no Python. They describe the genes that are in `x` now, so they
-#' stay right after subsetting, reordering or renaming. Genes without names are
-#' called by their row numbers.
+#' Like [mggm_adjacency()] and [mggm_graph()], this needs no Python. It
+#' describes the genes that are in `x` now, so it stays right after subsetting,
+#' reordering or renaming. Genes without names are called by their row numbers.
 #'
 #' @inheritParams mggm_hubs
 #' @param fdr Keep only the edges whose q-value is at most this. It cannot be
 #'   above the level of the fit.
-#' @return `mggm_edges()` returns a data frame of `source`, `target`,
-#'   `partial_corr`, `score` and `qvalue`, with the surest edges first.
-#'
-#'   `mggm_adjacency()` returns the signed partial correlations, as a sparse
-#'   `Matrix` of genes x genes.
-#'
-#'   `mggm_graph()` returns an undirected igraph of the fitted genes. Its edges
-#'   have `partial_corr`, `score`, `qvalue`, and as `weight` the absolute
-#'   partial correlation.
+#' @return A data frame of `source`, `target`, `partial_corr`, `score`, `qvalue`
+#'   and `confidence` (the best ranking; higher is surer), with the strongest
+#'   evidence first. Where `rowData` has gene symbols, `source_symbol` and
+#'   `target_symbol` follow.
 #' @examplesIf mggm_check(quiet = TRUE)
 #' se <- mggm_fit(mggm_simulate(n_genes = 30, shift = 1), n_clusters = 3)
 #' head(mggm_edges(se, fdr = 0.01))
-#' mggm_adjacency(se[1:5, ])
-#' if (requireNamespace("igraph")) igraph::degree(mggm_graph(se))
 #' @export
 mggm_edges <- function(x, key = "mggm", fdr = NULL) {
   edges <- placed_edges(x, key, fdr)
-  genes <- gene_labels(x)
-  data.frame(
-    source = genes[edges$row], target = genes[edges$column],
-    edges[edge_measures]
-  )
+  genes <- gene_names(x)
+  symbols <- gene_symbols(x)
+  table <- data.frame(source = genes[edges$row], target = genes[edges$column], measures(edges))
+  table$source_symbol <- symbols[edges$row]
+  table$target_symbol <- symbols[edges$column]
+  table
 }
 
-#' @rdname mggm_edges
+#' The network of a fit, as a matrix
+#'
+#' @inheritParams mggm_edges
+#' @return The edges' signed partial correlations, as a sparse `Matrix` of the
+#'   genes that are in `x` now.
+#' @examplesIf mggm_check(quiet = TRUE)
+#' se <- mggm_fit(mggm_simulate(n_genes = 30, shift = 1), n_clusters = 3)
+#' mggm_adjacency(se[1:5, ])
 #' @export
 mggm_adjacency <- function(x, key = "mggm", fdr = NULL) {
   edges <- placed_edges(x, key, fdr)
@@ -42,13 +43,22 @@ mggm_adjacency <- function(x, key = "mggm", fdr = NULL) {
   )
 }
 
-#' @rdname mggm_edges
+#' The network of a fit, as an igraph
+#'
+#' @inheritParams mggm_edges
+#' @return An undirected igraph of the fitted genes that are in `x` now. Its
+#'   edges have the values of [mggm_edges()], and as `weight` the absolute
+#'   partial correlation. Its vertices have the plain columns of `rowData`, with
+#'   factors as text, and `symbol` and `module` where there are such.
+#' @examplesIf mggm_check(quiet = TRUE) && requireNamespace("igraph")
+#' se <- mggm_fit(mggm_simulate(n_genes = 30, shift = 1), n_clusters = 3)
+#' igraph::degree(mggm_graph(se))
 #' @export
 mggm_graph <- function(x, key = "mggm", fdr = NULL) {
   need_package("igraph", "mggm_graph()")
   edges <- placed_edges(x, key, fdr)
   fitted <- which(fitted_positions(x, key) != not_fitted)
-  genes <- gene_labels(x)[fitted]
+  genes <- gene_names(x)[fitted]
   if (anyDuplicated(genes)) {
     fail(
       "a graph needs one name for each gene, but these are repeated: ",
@@ -57,11 +67,21 @@ mggm_graph <- function(x, key = "mggm", fdr = NULL) {
     )
   }
   graph <- igraph::make_empty_graph(length(genes), directed = FALSE)
+  igraph::vertex_attr(graph) <- c(list(name = genes), lapply(vertex_columns(x, key), `[`, fitted))
   igraph::add_edges(
-    igraph::set_vertex_attr(graph, "name", value = genes),
-    match(rbind(edges$row, edges$column), fitted),
-    attr = c(list(weight = abs(edges$partial_corr)), edges[edge_measures])
+    graph, match(rbind(edges$row, edges$column), fitted),
+    attr = c(list(weight = abs(edges$partial_corr)), measures(edges))
   )
+}
+
+# igraph would store a factor's codes, and keeps "name" for itself.
+vertex_columns <- function(x, key) {
+  columns <- split_table(x, "var")$flat
+  columns[[paste0(key, "_index")]] <- NULL
+  derived <- list(symbol = gene_symbols(x), module = columns[[paste0(key, "_module")]])
+  columns <- c(columns, Filter(length, derived[setdiff(names(derived), names(columns))]))
+  names(columns) <- make.unique(c("name", names(columns)))[-1L]
+  lapply(columns, function(column) if (is.object(column)) as.character(column) else column)
 }
 
 #' A matrix of genes x genes, such as a cluster's precision matrix
@@ -93,15 +113,14 @@ mggm_pairs <- function(x, name) {
   values
 }
 
-edge_measures <- c("partial_corr", "score", "qvalue")
+# Format 1 has no confidence.
+measures <- function(edges) {
+  edges[intersect(c("partial_corr", "score", "qvalue", "confidence"), names(edges))]
+}
 
-# These two are FORMAT_VERSION and NOT_FITTED of mggm/_slots.py.
+# These two are FORMAT_VERSION and NOT_FITTED of mggm/_adata/slots.py.
 format_version <- 1L
 not_fitted <- -1L
-
-gene_labels <- function(x) {
-  if (is.null(rownames(x))) as.character(seq_len(nrow(x))) else rownames(x)
-}
 
 check_result <- function(x, argument = "x") {
   if (!is_experiment(x)) {

@@ -205,6 +205,9 @@ apply_changes <- function(x, changes) {
   for (slot in names(changes$removed)) {
     entries[[slot]][changes$removed[[slot]]] <- list(NULL)
   }
+  # A transform's assay goes with its record, though Python never saw it.
+  undone <- Filter(function(name) !is.null(step_record(x, name)), changes$removed$uns)
+  entries$layers[setdiff(intersect(undone, assay_names(x)), names(entries$layers))] <- list(NULL)
   for (name in names(changes$untouched)) {
     old <- metadata_entry(x, name)
     same <- changes$untouched[[name]]

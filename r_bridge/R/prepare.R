@@ -1,3 +1,57 @@
+#' Take values as measured to values that are ready to fit
+#'
+#' Drops failed samples and unusable genes, tells counts from unlogged and
+#' logged values, transforms them, and chooses the genes to fit, as the command
+#' `mggm fit` does. Afterwards no call needs `assay`: [mggm_fit()] reads the
+#' transformed values of the chosen genes, and [mggm_predict()] repeats the
+#' steps on new samples as measured.
+#'
+#' @inheritParams mggm_fit
+#' @inheritParams mggm_continuize
+#' @param values `"counts"` are corrected for depth and gaussianized,
+#'   `"unlogged"` values get log2(x + 1), and `"logged"` ones stay as they are.
+#'   `"auto"` tells which they are.
+#' @param zeros Whether a zero is `"measured"` or `"missing"`. `"auto"` takes
+#'   zeros as missing if all other values are far above them, as in tables of
+#'   protein intensities.
+#' @param gaussianize Replace values by the normal scores of their ranks. By
+#'   default only counts are.
+#' @param normalize On the log scale, subtract each sample's median difference
+#'   from the genes' medians.
+#' @param missing `"drop"` removes genes with missing or infinite values.
+#'   `"random"` and `"low"` (below detection) keep the gaps, for the fit to
+#'   model. `"median"` and `"mean"` fill them.
+#' @param max_missing Remove genes that lack more than this share of their
+#'   values: by default 0.5 if gaps are kept, and 0.2 if they are filled.
+#' @param min_fraction Remove genes that are expressed in a smaller share of the
+#'   samples.
+#' @param top_genes Fit this many of the most variable genes. Unless genes are
+#'   chosen in another way, 500.
+#' @param all_genes Fit all that pass the filters.
+#' @param genes Fit these, given by name or symbol.
+#' @param survival_genes,survival_fdr Fit this many of the genes most linked to
+#'   survival, or all that are linked at this false discovery rate.
+#' @param time,event,covariates For those two, as in [mggm_screen_survival()].
+#' @param verbose Say what was done.
+#' @return A `SummarizedExperiment` of the samples and genes that stay, with
+#'   their values as measured and an assay for each step that was needed.
+#'   `rowData(x)$mggm_selected` marks the genes to fit, and
+#'   `metadata(x)$mggm_prepare` records the steps.
+#' @examplesIf mggm_check(quiet = TRUE)
+#' counts <- matrix(rnbinom(6000, mu = 50, size = 5), nrow = 100)
+#' assayNames(mggm_prepare(counts, top_genes = 30))
+#' @export
+mggm_prepare <- function(x, values = "auto", zeros = "auto", gaussianize = NULL,
+                         normalize = FALSE, size_factors = "auto",
+                         missing = "drop", max_missing = NULL,
+                         min_fraction = 0.1, top_genes = NULL,
+                         all_genes = FALSE, genes = NULL, survival_genes = NULL,
+                         survival_fdr = NULL, time = NULL, event = NULL,
+                         covariates = NULL, assay = NULL, rng = 0,
+                         verbose = TRUE) {
+  forward("pp.prepare", wants = if (identical(values, "counts")) "counts" else "measured")
+}
+
 #' Remove genes that are incomplete, constant or rarely expressed
 #'
 #' @inheritParams mggm_fit
@@ -34,7 +88,8 @@ mggm_filter_genes <- function(x, min_fraction = 0.1, min_value = NULL,
 #' @inheritParams mggm_fit
 #' @param size_factors `"ratio"` (DESeq's median of ratios), `"total"`,
 #'   `"none"`, or a `colData` column of your own. `"auto"` takes ratios if
-#'   enough genes have no zero, and otherwise totals.
+#'   enough genes have no zero, and otherwise totals; for a `DGEList` with
+#'   normalisation factors it takes those, times the library sizes.
 #' @param method `"quantile"` takes the rate at the count's own quantile, with
 #'   ties broken at random. `"draw"` samples it from its posterior, which adds
 #'   more noise. `"mean"` is not random, but still varies with depth where
@@ -75,11 +130,14 @@ mggm_gaussianize <- function(x, method = "shrinkage", reference = NULL,
 #' Select the genes that are linked to survival
 #'
 #' Fits a Cox regression for each gene, with Efron ties. Samples with a missing
-#' time, event or covariate are left out, with a warning.
+#' time, event or covariate are left out, with a warning. The right side of a
+#' formula gives the covariates.
 #'
 #' @inheritParams mggm_fit
 #' @param time The `colData` column with the time to the event or to the end of
-#'   follow-up.
+#'   follow-up, or the GDC's two, `c("days_to_death", "days_to_last_follow_up")`.
+#'   Or, with no `event`: a `Surv` object, a column that holds one, or a formula
+#'   such as `Surv(os_time, os_event) ~ age + stage`.
 #' @param event The `colData` column that says which: 1/0, `TRUE`/`FALSE`,
 #'   Dead/Alive or `1:DECEASED`/`0:LIVING`.
 #' @param fdr The false discovery rate of the selection.
@@ -89,9 +147,9 @@ mggm_gaussianize <- function(x, method = "shrinkage", reference = NULL,
 #' @return `x` with all its genes, and in `rowData` the log hazard ratio
 #'   `survival_coef`, `survival_se`, `survival_pvalue`, `survival_qvalue` and
 #'   `survival_selected`.
-#' @examplesIf mggm_check(quiet = TRUE)
+#' @examplesIf mggm_check(quiet = TRUE) && requireNamespace("survival")
 #' se <- mggm_tcga_brca()[1:200, ]
-#' se <- mggm_screen_survival(se, "os_time", "os_event", covariates = "age")
+#' se <- mggm_screen_survival(se, Surv(os_time, os_event) ~ age)
 #' head(rowData(se)[order(rowData(se)$survival_pvalue), ])
 #' @export
 mggm_screen_survival <- function(x, time, event, covariates = NULL, fdr = 0.05,

@@ -34,7 +34,7 @@ def test_a_bare_machine_hears_what_is_missing_before_it_is_installed(run):
 
 
 def test_only_what_is_missing_is_installed_and_through_sudo(run):
-    present = r"printf 'SummarizedExperiment\nMatrix\nprocessx\n'"
+    present = r"printf 'SummarizedExperiment\nMatrix\nprocessx\nggplot2\n'"
     result = run("--r-only", Rscript=present, id="echo 1000", sudo='echo "sudo $*"', apt_get=APT)
     install = result.stdout.splitlines()[-1]
     assert install.startswith("sudo ")

@@ -1,0 +1,65 @@
+#' Find the network's modules
+#'
+#' Modules are groups of genes that are linked more among themselves than to
+#' the rest. Each gets a score for every sample, and [mggm_enrich()] names it.
+#'
+#' @inheritParams mggm_hubs
+#' @param resolution Higher values give more and smaller modules.
+#' @param min_size Genes of smaller modules are left in none.
+#' @return `x`, with the factor `rowData(x)$mggm_module` (`"M1"`, `"M2"`, ... by
+#'   falling size, or `NA`) and the matrix `x$mggm_module_scores`.
+#'   [mggm_table()] gives `"modules"`, `"module_genes"` and `"associations"`.
+#' @seealso [mggm_plot_network()], [mggm_plot_associations()]
+#' @examplesIf mggm_check(quiet = TRUE)
+#' se <- mggm_fit(mggm_simulate("hub", n_genes = 40), groups = "true_cluster")
+#' mggm_table(mggm_modules(se), "modules")
+#' @export
+mggm_modules <- function(x, resolution = 1, min_size = 10, key = "mggm",
+                         rng = 0) {
+  forward("tl.modules", reads = "fitted")
+}
+
+#' Find each cluster's marker genes
+#'
+#' Compares each cluster with the other samples. The p-values are optimistic
+#' for clusters that were found in the same data, so go by the effect sizes.
+#'
+#' @inheritParams mggm_heterogeneity
+#' @param fdr The false discovery rate of the column `significant`.
+#' @return `x`, with the result that `mggm_table(x, "markers")` gives: for each
+#'   `cluster` and `gene` the `direction`, the `difference` of means, Cohen's d
+#'   as `effect`, the `auc`, `pvalue` and `qvalue`.
+#' @examplesIf mggm_check(quiet = TRUE)
+#' se <- mggm_fit(mggm_simulate(n_genes = 30), groups = "true_cluster")
+#' head(mggm_table(mggm_markers(se), "markers"))
+#' @export
+mggm_markers <- function(x, mask_var = NULL, fdr = 0.05, key = "mggm") {
+  forward("tl.markers", reads = "fitted")
+}
+
+#' Test modules, factors and markers for gene sets
+#'
+#' Tests whichever of them `x` holds, against the genes that could have been
+#' chosen. Genes are matched by symbol, Entrez id or Ensembl id.
+#'
+#' @inheritParams mggm_markers
+#' @param gene_sets By default human GO processes and chromosome bands; `"go"`
+#'   or `"bands"` takes one of the two. Or your own: the path of a GMT file or a
+#'   table, a named list of genes, or a data frame of `set` and `gene`.
+#' @param min_size,max_size Test only sets with so many of the genes.
+#' @return `x`, with the result that `mggm_table(x, "enrichment")` gives. The
+#'   names that follow from it are in `mggm_table(x, "names")`.
+#' @seealso [mggm_plot_enrichment()]
+#' @examplesIf mggm_check(quiet = TRUE)
+#' se <- mggm_fit(mggm_simulate("hub", n_genes = 40), groups = "true_cluster")
+#' sets <- list(first = rownames(se)[1:20], last = rownames(se)[21:40])
+#' mggm_table(mggm_enrich(mggm_modules(se), sets), "enrichment")
+#' @export
+mggm_enrich <- function(x, gene_sets = NULL, fdr = 0.05, min_size = 5,
+                        max_size = 500, key = "mggm") {
+  if (is.list(gene_sets) && !is.data.frame(gene_sets)) {
+    if (!has_names(gene_sets)) fail("gene_sets must give each set a name of its own")
+    gene_sets <- lapply(gene_sets, function(genes) I(as_ids(genes)))
+  }
+  forward("tl.enrich", reads = "fitted")
+}

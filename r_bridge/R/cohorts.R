@@ -1,0 +1,81 @@
+#' Assign new samples to the clusters of a fit
+#'
+#' Genes are matched by name, apart from Ensembl versions. Absent genes and
+#' missing values are integrated out. If the reference went through
+#' [mggm_prepare()], give the new samples as measured, and its steps are
+#' repeated. Otherwise transform them as the fitted ones were, with the argument
+#' `reference` of [mggm_gaussianize()] and [mggm_continuize()].
+#'
+#' @param new The samples to assign, in any form that [mggm_fit()] takes.
+#' @param reference The result of [mggm_fit()].
+#' @param assay The assay of `new` to read. By default the one named like the
+#'   reference's, or else the usual one of its kind of object.
+#' @param key The `key_added` of the fit.
+#' @param key_added The name of the columns written; by default `key`.
+#' @param align `"cohort"` puts a cohort from another platform or scale on that
+#'   of the reference. This assumes that it holds a like mix of clusters.
+#' @return `new`, with these in `colData`: the cluster `mggm`, the matrices
+#'   `mggm_proba` and `mggm_factors`, `mggm_misfit` (about 1 is typical), and
+#'   `mggm_outlier` for samples that fit no cluster.
+#' @examplesIf mggm_check(quiet = TRUE)
+#' se <- mggm_simulate(n_genes = 30, shift = 1)
+#' fitted <- mggm_fit(se[, 1:240], n_clusters = 3)
+#' new <- mggm_predict(se[, 241:300], fitted)
+#' table(new$mggm, new$true_cluster)
+#' @export
+mggm_predict <- function(new, reference, assay = NULL, key = "mggm",
+                         key_added = NULL, align = NULL) {
+  forward("tl.predict", assigns = TRUE)
+}
+
+#' Test whether a fit holds in another cohort
+#'
+#' Estimates and tests each edge of the reference in the new cohort, and says
+#' what share of the edges holds, which hubs do, and whether the clusters recur.
+#'
+#' @inheritParams mggm_predict
+#' @inheritParams mggm_fit
+#' @param time,event Follow-up in the new cohort, as in [mggm_survival()]. By
+#'   default `os_time` and `os_event`, if they are there.
+#' @param covariates,block Those of the new cohort, as in [mggm_fit()].
+#' @param fdr The false discovery rate of the edges that are said to hold.
+#' @return `new`, with all that [mggm_predict()] adds, and the list
+#'   `metadata(new)$mggm_replication`: the `share` of edges that hold, from
+#'   `share_lower` to `share_upper`, a `table` of the edges, the `hubs` and the
+#'   `clusters`.
+#' @seealso [mggm_plot_replication()]
+#' @examplesIf mggm_check(quiet = TRUE)
+#' fitted <- mggm_fit(mggm_simulate(n_genes = 30, shift = 1), n_clusters = 3)
+#' new <- mggm_replicate(mggm_simulate(n_genes = 30, shift = 1, rng = 1), fitted)
+#' metadata(new)$mggm_replication$share
+#' @export
+mggm_replicate <- function(new, reference, align = "cohort", time = NULL,
+                           event = NULL, covariates = NULL, block = NULL,
+                           fdr = 0.05, assay = NULL, key = "mggm",
+                           key_added = NULL, rng = 0, n_jobs = NULL) {
+  forward("tl.replicate", assigns = TRUE)
+}
+
+#' Compare survival in patients that the fit did not see
+#'
+#' Repeats the choice of genes and the fit without each fold of the patients,
+#' and assigns those to its clusters, ranked by their risk in the others. Unlike
+#' that of [mggm_survival()], this p-value is fair where the genes were chosen
+#' for survival. Then `x` must still hold all the genes that were screened.
+#'
+#' @inheritParams mggm_hubs
+#' @inheritParams mggm_screen_survival
+#' @return `x`, with `mggm_risk` and `mggm_fold` in `colData`, and the test as
+#'   `metadata(x)$mggm$held_out_survival`. Draw it with
+#'   `mggm_plot_survival(x, key = "mggm_risk")`.
+#' @examplesIf mggm_check(quiet = TRUE)
+#' se <- mggm_fit(mggm_simulate(n_genes = 20, shift = 1), n_clusters = 3)
+#' se$os_time <- rexp(ncol(se), as.integer(se$true_cluster))
+#' se$os_event <- TRUE
+#' metadata(mggm_held_out_survival(se, n_folds = 3))$mggm$held_out_survival$pvalue
+#' @export
+mggm_held_out_survival <- function(x, time = "os_time", event = "os_event",
+                                   n_folds = 5, key = "mggm", rng = 0,
+                                   n_jobs = NULL) {
+  forward("tl.held_out_survival")
+}

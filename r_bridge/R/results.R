@@ -1,0 +1,82 @@
+#' Get a result as a table
+#'
+#' Tables use the names that genes, clusters and modules have now. What
+#' subsetting has made stale is computed again if that is quick, and refused
+#' otherwise. The copies in `metadata()` do neither.
+#'
+#' @inheritParams mggm_hubs
+#' @param name Of the fit: `"edges"`, `"genes"`, `"samples"`, `"clusters"`,
+#'   `"factors"`, `"loadings"`, `"selection"`. Of later analyses: `"modules"`,
+#'   `"module_genes"`, `"markers"`, `"enrichment"`, `"hubs"`, `"heterogeneity"`,
+#'   `"differential_edges"`, `"survival"`, `"replication"`. Against `colData`:
+#'   `"associations"`, `"cluster_traits"`, `"names"`. The data of each plot are a
+#'   table too; the error for an unknown name lists them all.
+#' @param ... The table's options, such as `fdr` for `"edges"`, `all` for
+#'   `"enrichment"`, or `columns`, `time` and `event` for `"associations"`.
+#' @return A data frame. Columns that end in `position` or `row` count from 0.
+#' @examplesIf mggm_check(quiet = TRUE)
+#' se <- mggm_fit(mggm_simulate(n_genes = 30, shift = 1), n_clusters = 3)
+#' levels(se$mggm) <- c("A", "B", "C")
+#' head(mggm_table(se, "samples"))
+#' @export
+mggm_table <- function(x, name, key = "mggm", ...) {
+  forward("get.table", reads = "fitted", any_labels = TRUE)
+}
+
+#' Describe a fit in a few lines
+#'
+#' It describes the samples and genes that are in `x` now, and needs no Python.
+#'
+#' @inheritParams mggm_hubs
+#' @return The lines, as a character vector that prints as text.
+#' @examplesIf mggm_check(quiet = TRUE)
+#' mggm_summary(mggm_fit(mggm_simulate(n_genes = 30, shift = 1), n_clusters = 3))
+#' @export
+mggm_summary <- function(x, key = "mggm") {
+  fit <- stored_fit(x, key)
+  edges <- placed_edges(x, key, NULL)
+  n_genes <- sum(fitted_positions(x, key) != not_fitted)
+  whole <- ncol(x) == fit$n_samples && n_genes == length(fit$model$genes)
+  links <- tabulate(c(edges$row, edges$column), nrow(x))
+  hubs <- utils::head(order(-links), min(5L, sum(links > 0L)))
+  modules <- axis_table(x, "var")[[paste0(key, "_module")]]
+  lines <- c(
+    "mggm fit" = paste0(
+      with_commas(n_genes), " genes x ", with_commas(ncol(x)), " samples, ",
+      fit$params$method, " method, assay ", quoted(fitted_assay(x, key))
+    ),
+    "Subset" = if (!whole) {
+      paste("of a fit of", with_commas(length(fit$model$genes)), "x", with_commas(fit$n_samples))
+    },
+    "Clusters" = cluster_line(axis_table(x, "obs")[[key]], fit$selection),
+    "Covariates" = if (length(fit$params[["covariates"]]) > 0L) toString(fit$params$covariates),
+    "Hidden factors" = fit[["n_factors"]],
+    "Edges" = paste(with_commas(nrow(edges)), "at an FDR of", fit$params[["fdr"]]),
+    "Most linked" = if (length(hubs) > 0L) {
+      toString(paste0(shown_genes(x)[hubs], " (", links[hubs], ")"))
+    },
+    "Modules" = if (!is.null(modules) && !is.null(fit[["modules"]])) {
+      paste0(nlevels(factor(modules)), ", with ", with_commas(sum(!is.na(modules))), " genes")
+    },
+    stats::setNames(as.character(fit$warnings), rep("Warning", length(fit$warnings)))
+  )
+  structure(paste0(names(lines), ": ", lines), class = "mggm_summary")
+}
+
+cluster_line <- function(clusters, selection) {
+  if (is.null(clusters)) {
+    return(NULL)
+  }
+  sizes <- table(clusters)
+  stability <- selection$stability[selection$selected]
+  paste0(
+    toString(paste0(names(sizes), " (", with_commas(sizes), ")")),
+    if (length(sizes) > 1L && isTRUE(is.finite(stability))) sprintf("; stability %.2f", stability)
+  )
+}
+
+#' @export
+print.mggm_summary <- function(x, ...) {
+  writeLines(strwrap(unclass(x), exdent = 2L))
+  invisible(x)
+}

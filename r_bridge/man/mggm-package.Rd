@@ -8,14 +8,30 @@
 \description{
 mggm clusters samples and learns the gene network that they share, with a
 false discovery rate on the edges. Start with \code{\link[=mggm_install]{mggm_install()}}, once, and
-then \code{\link[=mggm_fit]{mggm_fit()}}.
+then \code{\link[=mggm_prepare]{mggm_prepare()}} and \code{\link[=mggm_fit]{mggm_fit()}}. \code{vignette("tcga_brca")} works through
+an analysis.
 }
 \section{Input}{
 
-Each function takes a \code{SummarizedExperiment}, a ranged one, a
-\code{SingleCellExperiment}, or a dense or sparse matrix of genes x samples. It
-returns the object with its results added, and all else as it was. A matrix
-comes back as a \code{SummarizedExperiment} with one assay, \code{"X"}.
+Each function takes a \code{SummarizedExperiment}, a ranged one or a
+\code{SingleCellExperiment}, and returns it with its results added and all else as
+it was. Of an assay on disk, only the rows that are needed are read. These
+come back as a \code{SummarizedExperiment}, with their annotations:
+\itemize{
+\item an \code{ExpressionSet}, with the assay \code{"exprs"};
+\item a \code{DGEList}, with \code{"counts"}. Its normalisation factors are used;
+\item an \code{EList}, with \code{"E"}. Its weights are kept, but not used;
+\item a dense or sparse matrix of genes x samples, with \code{"X"};
+\item a data frame or tibble of genes x samples, with \code{"X"}. Its columns of ids
+and text go to \code{rowData}. Without row names, the first of them that tells
+the genes apart names the rows.
+}
+}
+
+\section{Random numbers}{
+
+Each function has its own seed, \code{rng = 0}, so \code{\link[=set.seed]{set.seed()}} has no effect
+unless you set \code{rng = NULL}.
 }
 
 \section{Conditions}{

@@ -15,12 +15,14 @@ mggm_continuize(
 )
 }
 \arguments{
-\item{x}{A \code{SummarizedExperiment}, a ranged one, a \code{SingleCellExperiment}, or
-a dense or sparse matrix of genes x samples.}
+\item{x}{A \code{SummarizedExperiment} or a \code{SingleCellExperiment}; an
+\code{ExpressionSet}, a \code{DGEList} or an \code{EList}; or a matrix or data frame of
+genes x samples. See \link{mggm-package}.}
 
 \item{size_factors}{\code{"ratio"} (DESeq's median of ratios), \code{"total"},
 \code{"none"}, or a \code{colData} column of your own. \code{"auto"} takes ratios if
-enough genes have no zero, and otherwise totals.}
+enough genes have no zero, and otherwise totals; for a \code{DGEList} with
+normalisation factors it takes those, times the library sizes.}
 
 \item{method}{\code{"quantile"} takes the rate at the count's own quantile, with
 ties broken at random. \code{"draw"} samples it from its posterior, which adds
@@ -30,13 +32,14 @@ counts are low.}
 \item{reference}{Samples already transformed under the same \code{key_added},
 whose transform is then repeated, as \code{\link[=mggm_predict]{mggm_predict()}} needs.}
 
-\item{assay}{The name or number of the assay to read. It may be left out only
-if there is just one.}
+\item{assay}{The name or number of the assay to read. By default the only
+one, the one that \code{\link[=mggm_prepare]{mggm_prepare()}} made, the \code{logcounts} of a
+\code{SingleCellExperiment}, or the main one of a converted object.}
 
 \item{key_added}{The assay to write.}
 
-\item{rng}{A seed, which gives the same result as in Python. \code{NULL} draws one
-from R's generator, and so follows \code{\link[=set.seed]{set.seed()}}.}
+\item{rng}{A seed, which gives the same result as in Python. \code{\link[=set.seed]{set.seed()}}
+has no effect unless you set \code{rng = NULL}.}
 }
 \value{
 \code{x} with the new assay, the size factors in \code{colData} and each gene's

@@ -17,8 +17,8 @@ mggm_differential_edges(x, fdr = 0.05, key = "mggm", n_jobs = NULL)
 depend on it.}
 }
 \value{
-\code{x}, with \code{metadata(x)[[key]]$differential_edges$table}: for each
-\code{source} and \code{target}, the partial correlation in each cluster, the
+\code{x}, with the result that \code{mggm_table(x, "differential_edges")} gives:
+for each \code{source} and \code{target}, the partial correlation in each cluster, the
 \code{pvalue}, the \code{qvalue} and \code{significant}.
 }
 \description{
@@ -29,6 +29,6 @@ out of the shared network.
 \dontshow{if (mggm_check(quiet = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 se <- mggm_simulate(n_genes = 30, flip = 0.2)
 se <- mggm_differential_edges(mggm_fit(se, groups = "true_cluster"))
-head(metadata(se)$mggm$differential_edges$table)
+head(mggm_table(se, "differential_edges"))
 \dontshow{\}) # examplesIf}
 }

@@ -2,15 +2,9 @@
 % Please edit documentation in R/network.R
 \name{mggm_edges}
 \alias{mggm_edges}
-\alias{mggm_adjacency}
-\alias{mggm_graph}
-\title{The network of a fit, as a table, a matrix or a graph}
+\title{The edges of a fit, as a table}
 \usage{
 mggm_edges(x, key = "mggm", fdr = NULL)
-
-mggm_adjacency(x, key = "mggm", fdr = NULL)
-
-mggm_graph(x, key = "mggm", fdr = NULL)
 }
 \arguments{
 \item{x}{The result of \code{\link[=mggm_fit]{mggm_fit()}}.}
@@ -21,26 +15,19 @@ mggm_graph(x, key = "mggm", fdr = NULL)
 above the level of the fit.}
 }
 \value{
-\code{mggm_edges()} returns a data frame of \code{source}, \code{target},
-\code{partial_corr}, \code{score} and \code{qvalue}, with the surest edges first.
-
-\code{mggm_adjacency()} returns the signed partial correlations, as a sparse
-\code{Matrix} of genes x genes.
-
-\code{mggm_graph()} returns an undirected igraph of the fitted genes. Its edges
-have \code{partial_corr}, \code{score}, \code{qvalue}, and as \code{weight} the absolute
-partial correlation.
+A data frame of \code{source}, \code{target}, \code{partial_corr}, \code{score}, \code{qvalue}
+and \code{confidence} (the best ranking; higher is surer), with the strongest
+evidence first. Where \code{rowData} has gene symbols, \code{source_symbol} and
+\code{target_symbol} follow.
 }
 \description{
-These need no Python. They describe the genes that are in \code{x} now, so they
-stay right after subsetting, reordering or renaming. Genes without names are
-called by their row numbers.
+Like \code{\link[=mggm_adjacency]{mggm_adjacency()}} and \code{\link[=mggm_graph]{mggm_graph()}}, this needs no Python. It
+describes the genes that are in \code{x} now, so it stays right after subsetting,
+reordering or renaming. Genes without names are called by their row numbers.
 }
 \examples{
 \dontshow{if (mggm_check(quiet = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 se <- mggm_fit(mggm_simulate(n_genes = 30, shift = 1), n_clusters = 3)
 head(mggm_edges(se, fdr = 0.01))
-mggm_adjacency(se[1:5, ])
-if (requireNamespace("igraph")) igraph::degree(mggm_graph(se))
 \dontshow{\}) # examplesIf}
 }

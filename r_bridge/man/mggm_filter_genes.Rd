@@ -17,8 +17,9 @@ mggm_filter_genes(
 )
 }
 \arguments{
-\item{x}{A \code{SummarizedExperiment}, a ranged one, a \code{SingleCellExperiment}, or
-a dense or sparse matrix of genes x samples.}
+\item{x}{A \code{SummarizedExperiment} or a \code{SingleCellExperiment}; an
+\code{ExpressionSet}, a \code{DGEList} or an \code{EList}; or a matrix or data frame of
+genes x samples. See \link{mggm-package}.}
 
 \item{min_fraction}{The share of its measured samples in which a gene must be
 expressed.}
@@ -34,8 +35,9 @@ of their values.}
 
 \item{n_top}{Of the remaining genes, keep this many of the most variable.}
 
-\item{assay}{The name or number of the assay to read. It may be left out only
-if there is just one.}
+\item{assay}{The name or number of the assay to read. By default the only
+one, the one that \code{\link[=mggm_prepare]{mggm_prepare()}} made, the \code{logcounts} of a
+\code{SingleCellExperiment}, or the main one of a converted object.}
 
 \item{subset}{\code{FALSE} removes nothing, and marks the genes in
 \code{rowData(x)$kept}.}

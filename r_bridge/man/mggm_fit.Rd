@@ -29,8 +29,9 @@ mggm_fit(
 )
 }
 \arguments{
-\item{x}{A \code{SummarizedExperiment}, a ranged one, a \code{SingleCellExperiment}, or
-a dense or sparse matrix of genes x samples.}
+\item{x}{A \code{SummarizedExperiment} or a \code{SingleCellExperiment}; an
+\code{ExpressionSet}, a \code{DGEList} or an \code{EList}; or a matrix or data frame of
+genes x samples. See \link{mggm-package}.}
 
 \item{n_clusters}{The number of clusters, several numbers to choose among, or
 \code{"auto"} to choose from 1 to \code{max_clusters}.}
@@ -42,10 +43,15 @@ a dense or sparse matrix of genes x samples.}
 \item{groups}{A \code{colData} column of known clusters. Only the network is then
 learnt.}
 
-\item{covariates}{\code{colData} columns to adjust for, such as batch or age.}
+\item{covariates}{What to adjust for: a formula such as
+\code{~ age + factor(batch)}; names of \code{colData} columns or of \code{reducedDims}; or
+a matrix with a row for each sample, such as sva's. Numbers enter as a
+trend, so give batches as factors. Terms that are not columns are added to
+\code{colData}.}
 
-\item{assay}{The name or number of the assay to read. It may be left out only
-if there is just one.}
+\item{assay}{The name or number of the assay to read. By default the only
+one, the one that \code{\link[=mggm_prepare]{mggm_prepare()}} made, the \code{logcounts} of a
+\code{SingleCellExperiment}, or the main one of a converted object.}
 
 \item{mask_var}{The genes to use: a logical vector, or the name of such a
 column of \code{rowData}.}
@@ -75,8 +81,8 @@ seconds.}
 
 \item{key_added}{The name under which the results are stored.}
 
-\item{rng}{A seed, which gives the same result as in Python. \code{NULL} draws one
-from R's generator, and so follows \code{\link[=set.seed]{set.seed()}}.}
+\item{rng}{A seed, which gives the same result as in Python. \code{\link[=set.seed]{set.seed()}}
+has no effect unless you set \code{rng = NULL}.}
 
 \item{n_jobs}{How many cores to use; by default all. The result does not
 depend on it.}
@@ -98,8 +104,7 @@ number of clusters, the \code{trace} and the \code{params}; and \code{mggm_pairs
 }
 \description{
 Fits a mixture of Gaussian graphical models whose clusters share one set of
-edges. The values should be close to Gaussian: take logs, or use
-\code{\link[=mggm_gaussianize]{mggm_gaussianize()}}, after \code{\link[=mggm_continuize]{mggm_continuize()}} for counts.
+edges. The values should be close to Gaussian, as after \code{\link[=mggm_prepare]{mggm_prepare()}}.
 }
 \examples{
 \dontshow{if (mggm_check(quiet = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -13,8 +13,9 @@ mggm_gaussianize(
 )
 }
 \arguments{
-\item{x}{A \code{SummarizedExperiment}, a ranged one, a \code{SingleCellExperiment}, or
-a dense or sparse matrix of genes x samples.}
+\item{x}{A \code{SummarizedExperiment} or a \code{SingleCellExperiment}; an
+\code{ExpressionSet}, a \code{DGEList} or an \code{EList}; or a matrix or data frame of
+genes x samples. See \link{mggm-package}.}
 
 \item{method}{\code{"shrinkage"} takes \code{qnorm(rank / (n + 1))}. \code{"truncation"}
 takes \code{qnorm(rank / n)}, with the tails cut.}
@@ -22,8 +23,9 @@ takes \code{qnorm(rank / n)}, with the tails cut.}
 \item{reference}{Samples already transformed under the same \code{key_added},
 whose transform is then repeated, as \code{\link[=mggm_predict]{mggm_predict()}} needs.}
 
-\item{assay}{The name or number of the assay to read. It may be left out only
-if there is just one.}
+\item{assay}{The name or number of the assay to read. By default the only
+one, the one that \code{\link[=mggm_prepare]{mggm_prepare()}} made, the \code{logcounts} of a
+\code{SingleCellExperiment}, or the main one of a converted object.}
 
 \item{key_added}{The assay to write.}
 }

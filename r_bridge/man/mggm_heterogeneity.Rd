@@ -15,8 +15,8 @@ column of \code{rowData}. By default, the fitted genes.}
 \item{key}{The \code{key_added} of the fit.}
 }
 \value{
-\code{x}, with \code{metadata(x)[[key]]$heterogeneity$table}: for each \code{gene}
-the F \code{statistic}, \code{pvalue}, \code{qvalue} and \code{variance_explained}.
+\code{x}, with the result that \code{mggm_table(x, "heterogeneity")} gives: for
+each \code{gene} the F \code{statistic}, \code{pvalue}, \code{qvalue} and \code{variance_explained}.
 }
 \description{
 One-way ANOVA. Clusters that were learnt from these genes differ in them by
@@ -26,7 +26,7 @@ them.
 \examples{
 \dontshow{if (mggm_check(quiet = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 se <- mggm_fit(mggm_simulate(n_genes = 30), groups = "true_cluster")
-head(metadata(mggm_heterogeneity(se))$mggm$heterogeneity$table)
+head(mggm_table(mggm_heterogeneity(se), "heterogeneity"))
 \dontshow{\}) # examplesIf}
 }
 \seealso{

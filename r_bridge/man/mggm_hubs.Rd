@@ -15,14 +15,14 @@ mggm_hubs(x, n_folds = 5, n_top = 10, key = "mggm", rng = 0, n_jobs = NULL)
 
 \item{key}{The \code{key_added} of the fit.}
 
-\item{rng}{A seed, which gives the same result as in Python. \code{NULL} draws one
-from R's generator, and so follows \code{\link[=set.seed]{set.seed()}}.}
+\item{rng}{A seed, which gives the same result as in Python. \code{\link[=set.seed]{set.seed()}}
+has no effect unless you set \code{rng = NULL}.}
 
 \item{n_jobs}{How many cores to use; by default all. The result does not
 depend on it.}
 }
 \value{
-\code{x}, with the list \code{metadata(x)[[key]]$hubs}. Its \code{table} has a row
+\code{x}, with the result that \code{mggm_table(x, "hubs")} gives. It has a row
 for each \code{gene}: the \code{frequency} with which it was a hub, its \code{mean_links}
 and \code{sd_links}, and its \code{links} in the full fit.
 }
@@ -33,7 +33,7 @@ how often each gene is among the \code{n_top} with the most links.
 \examples{
 \dontshow{if (mggm_check(quiet = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 se <- mggm_fit(mggm_simulate("hub", n_genes = 40), groups = "true_cluster")
-head(metadata(mggm_hubs(se, n_top = 2))$mggm$hubs$table)
+head(mggm_table(mggm_hubs(se, n_top = 2), "hubs"))
 \dontshow{\}) # examplesIf}
 }
 \seealso{

@@ -7,10 +7,10 @@
 mggm_install(source = NULL, python = NULL)
 }
 \arguments{
-\item{source}{The folder of a copy of mggm, the one that holds
-\code{pyproject.toml}; a wheel built from it; or the URL of its git repository.
-By default, the copy that the working directory lies in. A package of this
-name on PyPI is not mggm, so a bare name is refused.}
+\item{source}{Install other sources than this package's own: the folder of a
+copy of mggm, the one that holds \code{pyproject.toml}; a wheel built from it;
+or the URL of its git repository. A package of this name on PyPI is not
+mggm, so a bare name is refused.}
 
 \item{python}{Python 3.11 or newer, from which to make the environment. By
 default, the first such on the \code{PATH}.}
@@ -19,10 +19,12 @@ default, the first such on the \code{PATH}.}
 The path of the environment's interpreter, invisibly.
 }
 \description{
-\code{mggm_install()} makes a private Python environment in
-\code{tools::R_user_dir("mggm", "data")}, and installs in it mggm's Python package
-and the release of rpy2 that suits this R. Run it once, and again after
-upgrading mggm or R. If it fails, the earlier environment stays as it was.
+This package carries the Python sources of its own version. \code{mggm_install()}
+makes a private Python environment in \code{tools::R_user_dir("mggm", "data")},
+and installs in it those sources, the libraries that they need (from PyPI)
+and the release of rpy2 that suits this R. Run it once, and again when mggm
+asks you to after an upgrade. If it fails, the earlier environment stays as
+it was.
 }
 \details{
 If the environment variable \code{MGGM_PYTHON} names an interpreter, mggm uses
@@ -31,7 +33,7 @@ that and not the private environment.
 \examples{
 # A bare name is refused before anything is installed.
 try(mggm_install("no-such-folder"))
-if (interactive()) mggm_install(readline("Where is your copy of mggm? "))
+if (interactive() && !mggm_check()) mggm_install()
 }
 \seealso{
 \code{\link[=mggm_check]{mggm_check()}}

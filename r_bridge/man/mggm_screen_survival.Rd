@@ -17,16 +17,23 @@ mggm_screen_survival(
 )
 }
 \arguments{
-\item{x}{A \code{SummarizedExperiment}, a ranged one, a \code{SingleCellExperiment}, or
-a dense or sparse matrix of genes x samples.}
+\item{x}{A \code{SummarizedExperiment} or a \code{SingleCellExperiment}; an
+\code{ExpressionSet}, a \code{DGEList} or an \code{EList}; or a matrix or data frame of
+genes x samples. See \link{mggm-package}.}
 
 \item{time}{The \code{colData} column with the time to the event or to the end of
-follow-up.}
+follow-up, or the GDC's two, \code{c("days_to_death", "days_to_last_follow_up")}.
+Or, with no \code{event}: a \code{Surv} object, a column that holds one, or a formula
+such as \code{Surv(os_time, os_event) ~ age + stage}.}
 
 \item{event}{The \code{colData} column that says which: 1/0, \code{TRUE}/\code{FALSE},
 Dead/Alive or \code{1:DECEASED}/\code{0:LIVING}.}
 
-\item{covariates}{\code{colData} columns to adjust for, such as batch or age.}
+\item{covariates}{What to adjust for: a formula such as
+\code{~ age + factor(batch)}; names of \code{colData} columns or of \code{reducedDims}; or
+a matrix with a row for each sample, such as sva's. Numbers enter as a
+trend, so give batches as factors. Terms that are not columns are added to
+\code{colData}.}
 
 \item{fdr}{The false discovery rate of the selection.}
 
@@ -34,8 +41,9 @@ Dead/Alive or \code{1:DECEASED}/\code{0:LIVING}.}
 
 \item{n_top}{Select this many genes, whatever their false discovery rate.}
 
-\item{assay}{The name or number of the assay to read. It may be left out only
-if there is just one.}
+\item{assay}{The name or number of the assay to read. By default the only
+one, the one that \code{\link[=mggm_prepare]{mggm_prepare()}} made, the \code{logcounts} of a
+\code{SingleCellExperiment}, or the main one of a converted object.}
 
 \item{key_added}{The first word of the columns written.}
 }
@@ -46,12 +54,13 @@ if there is just one.}
 }
 \description{
 Fits a Cox regression for each gene, with Efron ties. Samples with a missing
-time, event or covariate are left out, with a warning.
+time, event or covariate are left out, with a warning. The right side of a
+formula gives the covariates.
 }
 \examples{
-\dontshow{if (mggm_check(quiet = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+\dontshow{if (mggm_check(quiet = TRUE) && requireNamespace("survival")) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 se <- mggm_tcga_brca()[1:200, ]
-se <- mggm_screen_survival(se, "os_time", "os_event", covariates = "age")
+se <- mggm_screen_survival(se, Surv(os_time, os_event) ~ age)
 head(rowData(se)[order(rowData(se)$survival_pvalue), ])
 \dontshow{\}) # examplesIf}
 }

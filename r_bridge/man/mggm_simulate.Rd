@@ -28,8 +28,8 @@ mggm_simulate(
 
 \item{df}{Degrees of freedom, above 2, for heavy-tailed noise.}
 
-\item{rng}{A seed, which gives the same result as in Python. \code{NULL} draws one
-from R's generator, and so follows \code{\link[=set.seed]{set.seed()}}.}
+\item{rng}{A seed, which gives the same result as in Python. \code{\link[=set.seed]{set.seed()}}
+has no effect unless you set \code{rng = NULL}.}
 }
 \value{
 A \code{SummarizedExperiment} with the truth: \code{true_cluster} in \code{colData},

@@ -16,7 +16,9 @@ mggm_survival(
 \item{x}{The result of \code{\link[=mggm_fit]{mggm_fit()}} or \code{\link[=mggm_predict]{mggm_predict()}}.}
 
 \item{time}{The \code{colData} column with the time to the event or to the end of
-follow-up.}
+follow-up, or the GDC's two, \code{c("days_to_death", "days_to_last_follow_up")}.
+Or, with no \code{event}: a \code{Surv} object, a column that holds one, or a formula
+such as \code{Surv(os_time, os_event) ~ age + stage}.}
 
 \item{event}{The \code{colData} column that says which: 1/0, \code{TRUE}/\code{FALSE},
 Dead/Alive or \code{1:DECEASED}/\code{0:LIVING}.}
@@ -27,19 +29,23 @@ test compares patients.}
 \item{key}{The \code{key_added} of the fit, or any \code{colData} column of labels.}
 }
 \value{
-\code{x}, with the list \code{metadata(x)[[key]]$survival}: the test's
-\code{statistic}, \code{df} and \code{pvalue}, a \code{table} of the clusters, and the
-\code{curves}.
+\code{x}, with the results that \code{\link[=mggm_table]{mggm_table()}} gives as \code{"survival"} (a
+row for each cluster), \code{"survival_test"} and \code{"survival_curves"}.
 }
 \description{
 Gives Kaplan-Meier curves and the log-rank test. If the genes were chosen for
 their link to survival in these same patients, the p-value is optimistic:
-test held-out patients instead.
+use \code{\link[=mggm_held_out_survival]{mggm_held_out_survival()}} instead.
+}
+\details{
+A formula is read as by \code{survdiff()}: \code{Surv(time, status) ~ stage} compares
+the stages, \code{~ mggm + strata(stage)} the clusters within stages, and \code{~ 1}
+the groups that \code{key} names.
 }
 \examples{
 \dontshow{if (mggm_check(quiet = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 se <- mggm_survival(mggm_tcga_brca(), key = "pam50")
-metadata(se)$pam50$survival$table
+mggm_table(se, "survival", key = "pam50")
 \dontshow{\}) # examplesIf}
 }
 \seealso{

@@ -2,15 +2,12 @@
 % Please edit documentation in R/files.R
 \name{mggm_write_h5ad}
 \alias{mggm_write_h5ad}
-\alias{mggm_read_h5ad}
-\title{Exchange results with Python as \code{.h5ad} files}
+\title{Write an object as an \code{.h5ad} file, for Python}
 \usage{
 mggm_write_h5ad(x, path, assay = NULL, overwrite = FALSE)
-
-mggm_read_h5ad(path)
 }
 \arguments{
-\item{x}{A \code{SummarizedExperiment} or a matrix of genes x samples.}
+\item{x}{Any object that \code{\link[=mggm_fit]{mggm_fit()}} takes.}
 
 \item{path}{The file.}
 
@@ -20,13 +17,11 @@ the one called \code{"X"}, the only one, or the one that was fitted.}
 \item{overwrite}{Replace the file if it exists.}
 }
 \value{
-\code{mggm_write_h5ad()} returns the path, invisibly, and
-\code{mggm_read_h5ad()} a \code{SummarizedExperiment}.
+The path, invisibly.
 }
 \description{
 The network and all other results are kept, so \code{\link[=mggm_predict]{mggm_predict()}} and its
-Python counterpart work on either side. Unlike \code{\link[=mggm_read]{mggm_read()}},
-\code{mggm_read_h5ad()} takes the file as it is, repeated names included.
+Python counterpart work on either side.
 }
 \details{
 The format has no place for \code{rowRanges}, \code{altExps} or most S4 objects in
@@ -34,7 +29,9 @@ The format has no place for \code{rowRanges}, \code{altExps} or most S4 objects 
 }
 \examples{
 \dontshow{if (mggm_check(quiet = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-path <- mggm_write_h5ad(mggm_simulate(), tempfile(fileext = ".h5ad"))
-mggm_read_h5ad(path)
+file.size(mggm_write_h5ad(mggm_simulate(), tempfile(fileext = ".h5ad")))
 \dontshow{\}) # examplesIf}
+}
+\seealso{
+\code{\link[=mggm_read_h5ad]{mggm_read_h5ad()}}
 }

@@ -36,15 +36,17 @@ mggm_hubs <- function(x, n_folds = 5, n_top = 10, key = "mggm", rng = 0,
 #' @param strata A `colData` column, such as stage, within whose categories the
 #'   test compares patients.
 #' @param key The `key_added` of the fit, or any `colData` column of labels.
+#' @param block A `colData` column that names related samples, which makes the
+#'   test robust. By default that of the fit.
 #' @return `x`, with the results that [mggm_table()] gives as `"survival"` (a
-#'   row for each cluster), `"survival_test"` and `"survival_curves"`.
+#'   row for each cluster, with the test) and `"kaplan_meier"`.
 #' @seealso [mggm_plot_survival()]
 #' @examplesIf mggm_check(quiet = TRUE)
 #' se <- mggm_survival(mggm_tcga_brca(), key = "pam50")
 #' mggm_table(se, "survival", key = "pam50")
 #' @export
 mggm_survival <- function(x, time = "os_time", event = "os_event",
-                          strata = NULL, key = "mggm") {
+                          strata = NULL, key = "mggm", block = NULL) {
   forward("tl.survival", reads = "none", any_labels = TRUE)
 }
 

@@ -76,10 +76,10 @@ fitted_assay <- function(x, key) {
   }
 }
 
-# With the one that holds its imputed values, if it has gaps.
-fitted_assays <- function(x, key) {
+# With the one that holds its imputed values, and if asked those it was made from.
+fitted_assays <- function(x, key, chain = FALSE) {
   fitted <- fitted_assay(x, key)
-  if (!is.null(fitted)) c(fitted, paste0(as_utf8(key), "_imputed"))
+  if (!is.null(fitted)) c(if (chain) assay_chain(x, fitted) else fitted, paste0(key, "_imputed"))
 }
 
 # Of an assay on disk only `rows` are read, if they are given.

@@ -47,6 +47,7 @@ mggm_markers <- function(x, mask_var = NULL, fdr = 0.05, key = "mggm") {
 #'   or `"bands"` takes one of the two. Or your own: the path of a GMT file or a
 #'   table, a named list of genes, or a data frame of `set` and `gene`.
 #' @param min_size,max_size Test only sets with so many of the genes.
+#' @param verbose Say how many genes matched.
 #' @return `x`, with the result that `mggm_table(x, "enrichment")` gives. The
 #'   names that follow from it are in `mggm_table(x, "names")`.
 #' @seealso [mggm_plot_enrichment()]
@@ -56,7 +57,7 @@ mggm_markers <- function(x, mask_var = NULL, fdr = 0.05, key = "mggm") {
 #' mggm_table(mggm_enrich(mggm_modules(se), sets), "enrichment")
 #' @export
 mggm_enrich <- function(x, gene_sets = NULL, fdr = 0.05, min_size = 5,
-                        max_size = 500, key = "mggm") {
+                        max_size = 500, key = "mggm", verbose = TRUE) {
   if (is.list(gene_sets) && !is.data.frame(gene_sets)) {
     if (!has_names(gene_sets)) fail("gene_sets must give each set a name of its own")
     gene_sets <- lapply(gene_sets, function(genes) I(as_ids(genes)))

@@ -60,30 +60,37 @@ object_request <- function(values, call, reads = "all", wants = "ready",
   if (assigns) {
     stored_fit(values$reference, values$key, "reference")
     x <- repeat_covariates(x, values$reference, values$key)
-    parts <- predicted_parts(x, values)
+    objects <- assigned_parts(x, values$reference, values$key, values[["assay"]])
   } else {
     if ("assay" %in% names(values)) {
-      assay <- choose_assay(x, values[["assay"]], first, wants)
-      values["layer"] <- list(layer_of(assay))
+      assays <- choose_assay(x, values[["assay"]], first, wants)
+      values["layer"] <- list(layer_of(assays))
     } else {
-      assay <- if (reads != "none") fitted_assays(x, values[["key"]])
+      assays <- if (reads != "none") fitted_assays(x, values[["key"]], chain = reads == "all")
     }
-    rows <- needed_rows(x, assay, values, reads)
-    parts <- assay_parts(x, assay, rows = rows)
-  }
-  objects <- list(logical_groups(parts, values[["groups"]]))
-  names(objects) <- if (first == "x") "adata" else first
-  if (!is.null(values[["reference"]])) {
-    objects$reference <- reference_parts(x, values[["reference"]], assigns)
+    rows <- needed_rows(x, assays, values, reads)
+    objects <- list(with_named_entries(assay_parts(x, assays, rows = rows), x, values))
+    names(objects) <- if (first == "x") "adata" else first
+    if (!is.null(values[["reference"]])) objects$reference <- reference_parts(x, values$reference)
   }
   others <- setdiff(names(values), c(first, "assay", "reference"))
   structure(list(objects = objects, arguments = values[others]), x = x, rows = rows)
 }
 
-# Or TRUE would become "True".
-logical_groups <- function(parts, groups) {
+# Make the parts hold what the arguments name, as they mean it.
+with_named_entries <- function(parts, x, values) {
+  groups <- values[["groups"]]
   if (is_string(groups) && is.logical(parts$obs[[groups]])) {
-    parts$obs[[groups]] <- factor(parts$obs[[groups]])
+    parts$obs[[groups]] <- factor(parts$obs[[groups]]) # or TRUE becomes "True"
+  }
+  basis <- values[["basis"]]
+  if (is_string(basis) && is.matrix(coordinates <- sample_variables(x)[[basis]])) {
+    parts$obsm[[basis]] <- as_plain(coordinates)
+  }
+  # Python can't name X, and takes no layer to mean the prepared one.
+  means_x <- !is.null(values[["assay"]]) && is.null(values[["layer"]])
+  if (means_x && is.list(parts$uns[[prepare_entry]]) && !"verbose" %in% names(values)) {
+    parts$uns[[prepare_entry]][["layer"]] <- NULL
   }
   parts
 }
@@ -91,13 +98,11 @@ logical_groups <- function(parts, groups) {
 # A DGEList's normalisation takes the place of "auto". With a reference, that
 # decides.
 with_size_factors <- function(state, assigns) {
-  factors <- edger_size_factors(state$x)
-  automatic <- identical(state$values[["size_factors"]], "auto")
-  if (is.null(factors) || !automatic && !assigns) {
-    return(state)
-  }
   reference <- state$values[["reference"]]
-  if (is_experiment(reference) && !edger_column %in% names(axis_table(reference, "obs"))) {
+  factors <- edger_size_factors(state$x, even_if_unset = is_experiment(reference))
+  automatic <- identical(state$values[["size_factors"]], "auto")
+  unused <- is_experiment(reference) && !edger_column %in% names(axis_table(reference, "obs"))
+  if (is.null(factors) || unused || !automatic && !assigns) {
     return(state)
   }
   state$x <- set_columns(state$x, "obs", stats::setNames(list(factors), edger_column))
@@ -126,45 +131,6 @@ assay_parts <- function(x, assays, as = assays, rows = NULL) {
     if (as[[i]] == "X") parts$X <- values else parts$layers[[as[[i]]]] <- values
   }
   parts
-}
-
-# The new samples' assay is sent under the name of the one that the fit read.
-predicted_parts <- function(new, values) {
-  reference <- values[["reference"]]
-  fitted <- fitted_assay(reference, values[["key"]])
-  assay <- values[["assay"]]
-  record <- metadata_entry(reference, fitted)
-  if (is.null(assay) && fitted %in% assay_names(new)) {
-    assay <- fitted
-  } else if (is.null(assay) && is.list(record) && is_string(record[["step"]])) {
-    fail(
-      "the fit read the assay ", quoted(fitted), ", which new lacks; make it ",
-      "with mggm_", record[["step"]], "(), or set assay to one with such values"
-    )
-  }
-  assay_parts(new, choose_assay(new, assay, "new"), as = fitted)
-}
-
-reference_parts <- function(x, reference, assigns) {
-  reference <- as_experiment(reference, "reference")
-  unnamed <- c(is.null(rownames(x)), is.null(rownames(reference)))
-  if (any(unnamed) && !(all(unnamed) && same_rows(x, reference))) {
-    fail(
-      "genes are matched to those of reference by name; ",
-      "give both objects rownames()"
-    )
-  }
-  # A fit carries all that a prediction needs. A transform is read off the
-  # reference's assays.
-  labels <- if (assigns) character() else assay_names(reference)
-  take_apart(reference, if ("X" %in% labels) "X", setdiff(labels, "X"))
-}
-
-# Without names, positions serve, unless the reference was subset after its fit.
-same_rows <- function(x, reference) {
-  rows <- axis_table(reference, "var")[[pairs_column[["varp"]]]]
-  nrow(x) == nrow(reference) &&
-    (is.null(rows) || identical(rows, seq_len(nrow(x))))
 }
 
 plain_argument <- function(value, name) {

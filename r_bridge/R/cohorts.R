@@ -1,15 +1,16 @@
 #' Assign new samples to the clusters of a fit
 #'
 #' Genes are matched by name, apart from Ensembl versions. Absent genes and
-#' missing values are integrated out. If the reference went through
-#' [mggm_prepare()], give the new samples as measured, and its steps are
-#' repeated. Otherwise transform them as the fitted ones were, with the argument
-#' `reference` of [mggm_gaussianize()] and [mggm_continuize()].
+#' missing values are integrated out. Give the new samples as measured: what
+#' [mggm_prepare()], [mggm_continuize()] and [mggm_gaussianize()] did to the
+#' reference is repeated on them.
 #'
 #' @param new The samples to assign, in any form that [mggm_fit()] takes.
 #' @param reference The result of [mggm_fit()].
 #' @param assay The assay of `new` to read. By default the one named like the
-#'   reference's, or else the usual one of its kind of object.
+#'   reference's, or else the usual one of its kind of object. One that you name
+#'   is taken as measured if the reference went through [mggm_prepare()] or was
+#'   transformed from an assay of that name, and otherwise as transformed.
 #' @param key The `key_added` of the fit.
 #' @param key_added The name of the columns written; by default `key`.
 #' @param align `"cohort"` puts a cohort from another platform or scale on that

@@ -93,11 +93,11 @@ from_list <- function(x, matrices, samples) {
 edger_column <- "edger_size_factor"
 
 # What edgeR divides by. Until calcNormFactors() has run, mggm's own are better.
-edger_size_factors <- function(x) {
+edger_size_factors <- function(x, even_if_unset = FALSE) {
   samples <- axis_table(x, "obs")
   sizes <- samples[["lib.size"]]
   factors <- samples[["norm.factors"]]
-  if (is.numeric(sizes) && is.numeric(factors) && !isTRUE(all(factors == 1))) {
+  if (is.numeric(sizes) && is.numeric(factors) && (even_if_unset || !isTRUE(all(factors == 1)))) {
     sizes * factors / 1e6
   }
 }

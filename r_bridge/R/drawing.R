@@ -126,6 +126,13 @@ whole_breaks <- function(limits) {
 
 in_order <- function(labels) factor(labels, unique(labels))
 
+wrapped <- function(texts, width, n_lines = 2L) {
+  vapply(strwrap(as.character(texts), width + 1L, simplify = FALSE), function(lines) {
+    if (length(lines) > n_lines) lines[[n_lines]] <- paste0(lines[[n_lines]], "...")
+    paste(utils::head(lines, n_lines), collapse = "\n")
+  }, "")
+}
+
 with_commas <- function(numbers) formatC(numbers, format = "d", big.mark = ",")
 
 # The clusters' own colours, in their order, for categories that have none.
@@ -161,8 +168,8 @@ shown_column <- function(x, axis, name, argument) {
 
 max_categories <- 12L
 
-# Returns the `values` to map to fill, and their `scale`.
-fill_by <- function(column, name) {
+# Returns the `values` to map to fill, and their `scale`. `colours` are by level.
+fill_by <- function(column, name, colours = NULL) {
   if (is.numeric(column)) {
     signed <- any(column < 0, na.rm = TRUE) && any(column > 0, na.rm = TRUE)
     scale <- if (signed) {
@@ -172,11 +179,15 @@ fill_by <- function(column, name) {
     }
     return(list(values = column, scale = scale))
   }
-  common <- utils::head(names(sort(table(column), decreasing = TRUE)), max_categories)
-  column <- droplevels(factor(column, intersect(levels(column), common)))
+  if (is.null(colours)) {
+    common <- utils::head(names(sort(table(column), decreasing = TRUE)), max_categories)
+    column <- factor(column, intersect(levels(column), common))
+    colours <- category_colours(nlevels(column))
+  }
   scale <- scale_fill_manual(
-    name = name, values = category_colours(nlevels(column)), na.value = pale,
-    labels = function(labels) replace(labels, is.na(labels), "Other")
+    name = name, values = colours, na.value = pale,
+    labels = function(labels) replace(labels, is.na(labels), "Other or not known"),
+    guide = guide_legend(override.aes = list(size = 2.5))
   )
   list(values = column, scale = scale)
 }

@@ -7,16 +7,22 @@ is_on_disk <- function(values) isS4(values) && methods::is(values, "DelayedMatri
 needed_rows <- function(x, assays, values, reads) {
   assays <- SummarizedExperiment::assays(x, withDimnames = FALSE)[assay_names(x) %in% assays]
   # Imputed values are written for every gene.
-  imputes <- reads == "masked" && !is.null(values[["missing"]])
+  prepared <- step_record(x, prepare_entry)
+  gaps <- c(values[["missing"]], prepared$params[["missing"]])
+  imputes <- reads == "masked" && any(gaps %in% c("random", "low"))
   if (reads == "all" || imputes || !any(vapply(assays, is_on_disk, NA))) {
     return(NULL)
   }
   mask <- values[["mask_var"]]
+  if (is.null(mask) && reads == "masked" && !is.null(prepared)) mask <- "mggm_selected"
   if (is_string(mask)) mask <- axis_table(x, "var")[[mask]]
   masked <- if (is.logical(mask) && length(mask) == nrow(x)) which(mask)
   named <- match(values[["genes"]], rownames(x))
-  if (reads == "masked" || anyNA(named)) {
+  if (reads == "masked") {
     return(masked)
+  }
+  if (anyNA(named)) {
+    return(NULL)
   }
   sort(unique(c(which(fitted_positions(x, values[["key"]]) != not_fitted), masked, named)))
 }

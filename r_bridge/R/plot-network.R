@@ -15,7 +15,7 @@
 #' @param genes Draw only these genes and their neighbours. Symbols serve too.
 #' @param depth How many steps from `genes` to go; 0 draws the edges among them.
 #' @param n_labels Name this many of the most linked genes. By default all are
-#'   named in a small drawing, and otherwise 10, or none beside modules' names.
+#'   named in a small drawing, and otherwise 10, or each large module's first.
 #' @param color A `rowData` column to colour the genes by.
 #' @param fdr Draw only the edges that pass this stricter level.
 #' @param max_genes Of a larger network, draw this many of the most linked.
@@ -46,14 +46,21 @@ mggm_plot_network <- function(x, genes = NULL, depth = 1, n_labels = NULL,
     return(finish_plot(empty_plot("The network has no edges")))
   }
   nodes$size <- node_sizes(nodes)
-  fill <- if (is.null(color)) node_fill(nodes) else fill_by(column[nodes$gene_position + 1L], color)
+  fill <- node_fill(nodes)
+  if (!is.null(color)) fill <- fill_by(column[nodes$gene_position + 1L, drop = TRUE], color)
   nodes$fill <- fill$values
+  discs <- nodes[!is.na(nodes$module_radius) & !duplicated(nodes$module), ]
+  discs <- discs[order(discs$module), ]
+  labelled <- labelled_genes(nodes, discs, n_labels, !is.null(genes))
+  dots <- aes(size = .data$size, fill = .data$fill)
   plot <- ggplot(nodes, aes(.data$x, .data$y)) +
+    disc_layer(discs, if (is.null(color)) as.character(discs$module_color) else grey) +
     edge_layers(tables$layout_edges, nodes) +
-    geom_point(aes(size = .data$size, fill = .data$fill), shape = 21, colour = "white", stroke = 0.2) +
+    geom_point(dots, shape = 21, colour = "white", stroke = 0.2) +
     fill$scale +
     scale_size_identity() +
-    label_layers(nodes, labelled_genes(nodes, n_labels, !is.null(genes))) +
+    label_layer(nodes, labelled) +
+    disc_names(discs, drawing_mm * units_per_mm(nodes)) +
     coord_fixed(clip = "off") +
     labs(subtitle = nodes$caption[[1L]]) +
     plain_theme(legend.position = "bottom", legend.box = "vertical", legend.margin = margin()) +
@@ -78,12 +85,54 @@ node_sizes <- function(nodes) {
 }
 
 node_fill <- function(nodes) {
-  colours <- if (all(is.na(nodes$module))) {
-    ifelse(nodes$highlighted, accent, "#3d4a54")
-  } else {
-    as.character(nodes$module_color)
+  if (all(is.na(nodes$module))) {
+    colours <- ifelse(nodes$highlighted, accent, "#3d4a54")
+    return(list(values = colours, scale = scale_fill_identity()))
   }
-  list(values = colours, scale = scale_fill_identity(na.value = grey))
+  first <- nodes[!is.na(nodes$module) & !duplicated(nodes$module), ]
+  first <- first[order(first$module), ]
+  listed <- utils::head(first, max_categories)
+  scale <- scale_fill_manual(
+    name = NULL, values = stats::setNames(as.character(first$module_color), first$module),
+    breaks = as.character(listed$module), labels = wrapped(listed$module_name, 40L, 1L),
+    na.value = grey,
+    guide = if (anyNA(nodes$module_radius)) guide_legend(ncol = 2L, override.aes = list(size = 2.5)) else "none"
+  )
+  list(values = nodes$module, scale = scale)
+}
+
+disc_layer <- function(discs, colours) {
+  if (nrow(discs) == 0L) {
+    return(NULL)
+  }
+  angles <- seq(0, 2 * pi, length.out = 60L)
+  disc <- rep(seq_len(nrow(discs)), each = length(angles))
+  rims <- data.frame(
+    x = discs$module_x[disc] + discs$module_radius[disc] * cos(angles),
+    y = discs$module_y[disc] + discs$module_radius[disc] * sin(angles), disc = disc
+  )
+  geom_polygon(aes(group = .data$disc), rims, fill = rep_len(colours, nrow(discs))[disc], alpha = 0.13)
+}
+
+# The layout leaves room above this many discs, for two lines of text.
+n_named <- 24L
+
+disc_names <- function(discs, side) {
+  if (nrow(discs) == 0L) {
+    return(NULL)
+  }
+  above <- seq_len(nrow(discs)) <= n_named
+  text <- ifelse(above, wrapped(discs$module_name, 19L), as.character(discs$module))
+  shades <- 0.65 * grDevices::col2rgb(as.character(discs$module_color))
+  list(
+    annotate(
+      "text", discs$module_x, discs$module_y + above * discs$module_radius,
+      label = replace(text, is.na(discs$module), "No module"), vjust = ifelse(above, -0.1, 0.5),
+      colour = grDevices::rgb(t(shades), maxColorValue = 255), fontface = "bold",
+      size = 0.8 * small_text, lineheight = 0.85
+    ),
+    expand_limits(y = max(discs$module_y + discs$module_radius) + 0.02 * side)
+  )
 }
 
 edge_layers <- function(edges, nodes) {
@@ -110,53 +159,47 @@ edge_layers <- function(edges, nodes) {
 }
 
 # The rows of `nodes`, which come most linked first.
-labelled_genes <- function(nodes, n_labels, some_were_asked) {
-  if (is.null(n_labels)) {
-    in_modules <- !all(is.na(nodes$module_x))
-    n_labels <- if (nrow(nodes) <= label_all) nrow(nodes) else if (in_modules) 0L else n_hubs
+labelled_genes <- function(nodes, discs, n_labels, some_were_asked) {
+  if (is.null(n_labels) && nrow(nodes) <= label_all) n_labels <- nrow(nodes)
+  rows <- if (is.null(n_labels) && nrow(discs) > 0L) {
+    roomy <- !is.na(discs$module) & discs$module_radius > 5 * units_per_mm(nodes)
+    utils::head(match(discs$module[roomy], nodes$module), n_named)
+  } else {
+    seq_len(min(c(n_labels, n_hubs)[[1L]], nrow(nodes)))
   }
-  union(if (some_were_asked) which(nodes$highlighted), seq_len(min(n_labels, nrow(nodes))))
+  union(if (some_were_asked) which(nodes$highlighted), rows)
 }
 
-label_layers <- function(nodes, rows) {
-  scale <- units_per_mm(nodes)
-  modules <- nodes[!is.na(nodes$module_x) & !duplicated(nodes$module), ]
-  wrapped <- vapply(as.character(modules$module_name), function(name) {
-    paste(strwrap(name, 22L), collapse = "\n")
-  }, "")
-  labels <- data.frame(
-    x = c(modules$module_x, nodes$x[rows]), y = c(modules$module_y, nodes$y[rows]),
-    radius = c(0.8 * modules$module_radius, 0.4 * nodes$size[rows] * scale),
-    text = c(unname(wrapped), as.character(nodes$label[rows])),
-    face = rep(c("bold", "italic"), c(nrow(modules), length(rows)))
-  )
-  if (nrow(labels) == 0L) {
+label_layer <- function(nodes, rows) {
+  if (length(rows) == 0L) {
     return(NULL)
   }
-  size <- if (nrow(labels) <= 30L) small_text else 0.82 * small_text
+  scale <- units_per_mm(nodes)
+  labels <- nodes[rows, c("x", "y", "label")]
+  labels$radius <- 0.4 * nodes$size[rows] * scale
+  size <- small_text * if (length(rows) <= 15L) 0.95 else 0.8
   geom_label(
-    aes(label = .data$text, fontface = .data$face), place_labels(labels, nodes, size * scale),
-    size = size, colour = ink, fill = "#ffffffcc", label.size = NA, lineheight = 0.85,
-    label.padding = unit(0.08, "lines")
+    aes(label = .data$label), place_labels(labels, nodes, size * scale),
+    size = size, colour = ink, fill = "#ffffffcc", fontface = "italic", label.size = NA,
+    label.padding = unit(0.06, "lines")
   )
 }
 
 # Move each label in turn to that side of its circle where it hides the least.
 # `em` is the height of a letter, in the units of the layout.
 place_labels <- function(labels, nodes, em) {
-  lines <- strsplit(labels$text, "\n", fixed = TRUE)
-  half_width <- 0.32 * em * vapply(lines, function(text) max(nchar(text, "width"), 1L), 0)
-  half_height <- 0.6 * em * pmax(lengths(lines), 1L)
+  half_width <- 0.34 * em * nchar(as.character(labels$label), "width")
+  half_height <- 0.6 * em
   angles <- pi * c(2, 6, 0, 4, 1, 3, 5, 7) / 4
   for (i in seq_len(nrow(labels))) {
     xs <- labels$x[[i]] + cos(angles) * (labels$radius[[i]] + half_width[[i]])
-    ys <- labels$y[[i]] + sin(angles) * (labels$radius[[i]] + half_height[[i]])
+    ys <- labels$y[[i]] + sin(angles) * (labels$radius[[i]] + half_height)
     covered <- function(x, y, width, height) {
       across <- abs(outer(x, xs, "-")) < half_width[[i]] + width
-      colSums(across & abs(outer(y, ys, "-")) < half_height[[i]] + height)
+      colSums(across & abs(outer(y, ys, "-")) < half_height + height)
     }
     placed <- seq_len(i - 1L)
-    on_labels <- covered(labels$x[placed], labels$y[placed], half_width[placed], half_height[placed])
+    on_labels <- covered(labels$x[placed], labels$y[placed], half_width[placed], half_height)
     best <- order(on_labels, covered(nodes$x, nodes$y, 0, 0))[[1L]]
     labels[i, c("x", "y")] <- c(xs[[best]], ys[[best]])
   }

@@ -60,7 +60,7 @@ mggm_prepare <- function(x, values = "auto", zeros = "auto", gaussianize = NULL,
 #' @param min_value A gene is expressed where it reaches this value. By default,
 #'   where it is above its own lowest value.
 #' @param missing `"drop"` removes genes with any missing value. `"median"` and
-#'   `"mean"` fill the gaps with that of the gene.
+#'   `"mean"` fill the gaps with that of the gene, and `"keep"` leaves them.
 #' @param max_missing When filling, remove genes that lack more than this share
 #'   of their values.
 #' @param n_top Of the remaining genes, keep this many of the most variable.
@@ -76,7 +76,7 @@ mggm_filter_genes <- function(x, min_fraction = 0.1, min_value = NULL,
                               missing = "drop", max_missing = 0.2,
                               n_top = NULL, assay = NULL, subset = TRUE,
                               key_added = "filled") {
-  forward("pp.filter_genes")
+  forward("pp.filter_genes", wants = "measured")
 }
 
 #' Turn counts into continuous expression
@@ -117,14 +117,17 @@ mggm_continuize <- function(x, size_factors = "auto", method = "quantile",
 #' @inheritParams mggm_continuize
 #' @param method `"shrinkage"` takes `qnorm(rank / (n + 1))`. `"truncation"`
 #'   takes `qnorm(rank / n)`, with the tails cut.
+#' @param missing Keep missing values, and rank the others as if the gaps were
+#'   `"random"`, or `"low"` (below detection). By default gaps are refused.
 #' @return `x` with the new assay.
 #' @examplesIf mggm_check(quiet = TRUE)
 #' se <- mggm_gaussianize(matrix(rexp(2000), nrow = 10))
 #' summary(assay(se, "gaussianized")[1, ])
 #' @export
 mggm_gaussianize <- function(x, method = "shrinkage", reference = NULL,
-                             assay = NULL, key_added = "gaussianized") {
-  forward("pp.gaussianize")
+                             assay = NULL, key_added = "gaussianized",
+                             missing = NULL) {
+  forward("pp.gaussianize", wants = "measured")
 }
 
 #' Select the genes that are linked to survival

@@ -152,6 +152,15 @@ signed_scale <- function(name, limit, aesthetics = "fill") {
   )
 }
 
+# Vector cells, since geom_raster() would embed a bitmap. Without an outline,
+# viewers show seams between them.
+seamless_tiles <- function(column) {
+  geom_tile(aes(fill = .data[[column]], colour = after_scale(.data$fill)), linewidth = 0.1)
+}
+
+# Where runs of a label end, among columns that count from 0.
+boundaries <- function(labels) which(diff(as.integer(in_order(labels))) != 0L) - 0.5
+
 # A column of colData ("obs") or rowData ("var") that the user asked to see.
 shown_column <- function(x, axis, name, argument) {
   table <- axis_table(x, axis)

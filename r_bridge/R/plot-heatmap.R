@@ -24,13 +24,12 @@ mggm_plot_heatmap <- function(x, annotations = NULL, genes = NULL, n_genes = 50,
   bars$cells$y <- places[bars$cells$bar]
   named <- if (nrow(rows) <= max_gene_labels) rows else rows[0L, ]
   plot <- ggplot(cells, aes(.data$column, -.data$row)) +
-    # Without an outline, viewers show seams between the cells.
-    geom_tile(aes(fill = .data$value, colour = after_scale(.data$fill)), linewidth = 0.1) +
+    seamless_tiles("value") +
     geom_tile(
       aes(y = .data$y, colour = .data$entry, fill = after_scale(.data$colour)), bars$cells,
       height = 0.85 * step, linewidth = 0.1
     ) +
-    geom_vline(xintercept = which(diff(as.integer(in_order(samples$cluster))) != 0L) - 0.5, colour = "white") +
+    geom_vline(xintercept = boundaries(samples$cluster), colour = "white") +
     signed_scale("Expression\n(SDs from the mean)", 3) +
     scale_colour_manual(
       name = NULL, values = bars$colours, breaks = names(bars$legend),

@@ -60,7 +60,8 @@ mggm_prepare <- function(x, values = "auto", zeros = "auto", gaussianize = NULL,
 #' @param min_value A gene is expressed where it reaches this value. By default,
 #'   where it is above its own lowest value.
 #' @param missing `"drop"` removes genes with any missing value. `"median"` and
-#'   `"mean"` fill the gaps with that of the gene, and `"keep"` leaves them.
+#'   `"mean"` fill the gaps with that of the gene. `"random"` and `"low"`
+#'   leave them for the fit.
 #' @param max_missing When filling, remove genes that lack more than this share
 #'   of their values.
 #' @param n_top Of the remaining genes, keep this many of the most variable.

@@ -10,7 +10,8 @@ mggm_enrich(
   fdr = 0.05,
   min_size = 5,
   max_size = 500,
-  key = "mggm"
+  key = "mggm",
+  verbose = TRUE
 )
 }
 \arguments{
@@ -25,6 +26,8 @@ table, a named list of genes, or a data frame of \code{set} and \code{gene}.}
 \item{min_size, max_size}{Test only sets with so many of the genes.}
 
 \item{key}{The \code{key_added} of the fit.}
+
+\item{verbose}{Say how many genes matched.}
 }
 \value{
 \code{x}, with the result that \code{mggm_table(x, "enrichment")} gives. The

@@ -9,7 +9,8 @@ mggm_gaussianize(
   method = "shrinkage",
   reference = NULL,
   assay = NULL,
-  key_added = "gaussianized"
+  key_added = "gaussianized",
+  missing = NULL
 )
 }
 \arguments{
@@ -28,6 +29,9 @@ one, the one that \code{\link[=mggm_prepare]{mggm_prepare()}} made, the \code{lo
 \code{SingleCellExperiment}, or the main one of a converted object.}
 
 \item{key_added}{The assay to write.}
+
+\item{missing}{Keep missing values, and rank the others as if the gaps were
+\code{"random"}, or \code{"low"} (below detection). By default gaps are refused.}
 }
 \value{
 \code{x} with the new assay.

@@ -29,7 +29,7 @@ mggm_plot_network(
 \item{depth}{How many steps from \code{genes} to go; 0 draws the edges among them.}
 
 \item{n_labels}{Name this many of the most linked genes. By default all are
-named in a small drawing, and otherwise 10, or none beside modules' names.}
+named in a small drawing, and otherwise 10, or each large module's first.}
 
 \item{color}{A \code{rowData} column to colour the genes by.}
 

@@ -19,7 +19,9 @@ mggm_predict(
 \item{reference}{The result of \code{\link[=mggm_fit]{mggm_fit()}}.}
 
 \item{assay}{The assay of \code{new} to read. By default the one named like the
-reference's, or else the usual one of its kind of object.}
+reference's, or else the usual one of its kind of object. One that you name
+is taken as measured if the reference went through \code{\link[=mggm_prepare]{mggm_prepare()}} or was
+transformed from an assay of that name, and otherwise as transformed.}
 
 \item{key}{The \code{key_added} of the fit.}
 
@@ -35,10 +37,9 @@ of the reference. This assumes that it holds a like mix of clusters.}
 }
 \description{
 Genes are matched by name, apart from Ensembl versions. Absent genes and
-missing values are integrated out. If the reference went through
-\code{\link[=mggm_prepare]{mggm_prepare()}}, give the new samples as measured, and its steps are
-repeated. Otherwise transform them as the fitted ones were, with the argument
-\code{reference} of \code{\link[=mggm_gaussianize]{mggm_gaussianize()}} and \code{\link[=mggm_continuize]{mggm_continuize()}}.
+missing values are integrated out. Give the new samples as measured: what
+\code{\link[=mggm_prepare]{mggm_prepare()}}, \code{\link[=mggm_continuize]{mggm_continuize()}} and \code{\link[=mggm_gaussianize]{mggm_gaussianize()}} did to the
+reference is repeated on them.
 }
 \examples{
 \dontshow{if (mggm_check(quiet = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

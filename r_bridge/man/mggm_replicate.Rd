@@ -36,7 +36,9 @@ default \code{os_time} and \code{os_event}, if they are there.}
 \item{fdr}{The false discovery rate of the edges that are said to hold.}
 
 \item{assay}{The assay of \code{new} to read. By default the one named like the
-reference's, or else the usual one of its kind of object.}
+reference's, or else the usual one of its kind of object. One that you name
+is taken as measured if the reference went through \code{\link[=mggm_prepare]{mggm_prepare()}} or was
+transformed from an assay of that name, and otherwise as transformed.}
 
 \item{key}{The \code{key_added} of the fit.}
 

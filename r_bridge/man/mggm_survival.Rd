@@ -9,7 +9,8 @@ mggm_survival(
   time = "os_time",
   event = "os_event",
   strata = NULL,
-  key = "mggm"
+  key = "mggm",
+  block = NULL
 )
 }
 \arguments{
@@ -27,10 +28,13 @@ Dead/Alive or \code{1:DECEASED}/\code{0:LIVING}.}
 test compares patients.}
 
 \item{key}{The \code{key_added} of the fit, or any \code{colData} column of labels.}
+
+\item{block}{A \code{colData} column that names related samples, which makes the
+test robust. By default that of the fit.}
 }
 \value{
 \code{x}, with the results that \code{\link[=mggm_table]{mggm_table()}} gives as \code{"survival"} (a
-row for each cluster), \code{"survival_test"} and \code{"survival_curves"}.
+row for each cluster, with the test) and \code{"kaplan_meier"}.
 }
 \description{
 Gives Kaplan-Meier curves and the log-rank test. If the genes were chosen for

@@ -2,7 +2,7 @@
 # copy, so run this through scripts/test-r.sh.
 suppressPackageStartupMessages(library(mggm))
 files <- list.files(
-  c("r_bridge", "scripts", "benchmarks", "vignettes"), "[.]R(md)?$",
+  c(file.path("r_bridge", c("R", "tests", "vignettes")), "scripts", "benchmarks"), "[.]R(md)?$",
   recursive = TRUE, full.names = TRUE
 )
 lints <- Filter(length, lapply(files, lintr::lint))

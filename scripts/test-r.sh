@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Checks the R package: R CMD check, its tests, its help pages, lintr and the vignette.
+# Checks the R package: its vignette, R CMD check, its tests, its help pages and lintr.
 # With --refresh it only rewrites the help pages and the vignette's output.
 set -euo pipefail
 usage="usage: test-r.sh PYTHON [--refresh]"
@@ -14,14 +14,24 @@ export MGGM_PYTHON R_LIBS="$work/library${R_LIBS:+:$R_LIBS}"
 export _R_CHECK_SYSTEM_CLOCK_=false
 
 document() { Rscript -e 'roxygen2::roxygenise(commandArgs(TRUE), load_code = "installed")' "$1"; }
-render() { Rscript -e 'rmarkdown::render(commandArgs(TRUE), quiet = TRUE)' "$1"; }
+
+# The package's vignette once more, as Markdown for readers of the repository.
+render() {
+  cp r_bridge/vignettes/tcga_brca.Rmd tcga_brca_r.Rmd
+  Rscript -e 'format <- rmarkdown::github_document(html_preview = FALSE, math_method = NULL)' \
+    -e 'format$knitr$opts_chunk$fig.path <- "tcga_brca_r/"' \
+    -e 'invisible(rmarkdown::render("tcga_brca_r.Rmd", format, quiet = TRUE))'
+  rm -rf "$root/vignettes/tcga_brca_r"
+  cp -R tcga_brca_r tcga_brca_r.md "$root/vignettes"
+}
 
 check() {
-  R CMD build r_bridge
+  R CMD build r_bridge  # runs the vignette
   # The check for dependency cycles would fetch the index of each repository.
   echo 'options(repos = character())' >profile.R
-  R_PROFILE_USER=$work/profile.R R CMD check --no-manual --no-tests mggm_*.tar.gz
-  grep -qE '^Status: (OK|[0-9]+ NOTEs?)$' mggm.Rcheck/00check.log
+  R_PROFILE_USER=$work/profile.R R CMD check --no-manual --no-tests --no-vignettes mggm_*.tar.gz
+  # The one note that is let pass is on size: the package carries the tumours and gene sets.
+  ! grep -E '\.\.\. .*(NOTE|WARNING|ERROR)$' mggm.Rcheck/00check.log | grep -v 'package size'
 }
 
 # The file that R CMD check would run. Beside the rest of the check, it saves half the time.
@@ -31,7 +41,7 @@ tests() {
   Rscript testthat.R
 }
 
-lint_and_render() {
+lint() {
   cp -R r_bridge documented
   document documented
   # Another release of roxygen2 formats the same pages differently.
@@ -40,24 +50,22 @@ lint_and_render() {
     return 1
   fi
   (cd "$root" && Rscript scripts/lint.R)
-  cp "$root"/vignettes/*.Rmd .
-  for vignette in *.Rmd; do render "$vignette"; done
-  echo "The help pages are current, lintr is clean and the vignette runs."
+  echo "The help pages are current, and lintr is clean."
 }
 
 cd "$work"
 mkdir library
-cp -R "$root/r_bridge" .
+cp -RL "$root/r_bridge" .  # inst/python holds links to the Python sources
 R CMD INSTALL --no-docs --no-test-load --no-byte-compile --library=library r_bridge
 
 if [[ $refresh ]]; then
   document "$root/r_bridge"
   R CMD INSTALL --no-docs --no-test-load --library=library "$root/r_bridge"
-  for vignette in "$root"/vignettes/*.Rmd; do render "$vignette"; done
+  render
   exit
 fi
 
-steps=(check tests lint_and_render)
+steps=(check tests lint)
 running=()
 for step in "${steps[@]}"; do
   "$step" >"$step.log" 2>&1 &

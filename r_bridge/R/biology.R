@@ -62,5 +62,5 @@ mggm_enrich <- function(x, gene_sets = NULL, fdr = 0.05, min_size = 5,
     if (!has_names(gene_sets)) fail("gene_sets must give each set a name of its own")
     gene_sets <- lapply(gene_sets, function(genes) I(as_ids(genes)))
   }
-  forward("tl.enrich", reads = "fitted")
+  forward("tl.enrich")
 }

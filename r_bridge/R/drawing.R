@@ -196,7 +196,7 @@ fill_by <- function(column, name, colours = NULL) {
   scale <- scale_fill_manual(
     name = name, values = colours, na.value = pale,
     labels = function(labels) replace(labels, is.na(labels), "Other or not known"),
-    guide = guide_legend(override.aes = list(size = 2.5))
+    guide = guide_legend(override.aes = list(size = 2.5, colour = "white"))
   )
   list(values = column, scale = scale)
 }

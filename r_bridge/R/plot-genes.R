@@ -16,7 +16,7 @@ mggm_plot_hubs <- function(x, n_genes = 10, key = "mggm", file = NULL,
   folds$row <- -cumsum(fold == 1L)
   folds$height <- folds$row + seq(0.24, -0.24, length.out = n_folds)[fold]
   hubs <- folds[fold == 1L, ]
-  counts <- dup_axis(paste("Folds in the top", hubs$n_top[[1L]]), labels = paste0(hubs$frequency, "/", n_folds))
+  counts <- dup_axis(name = paste("Folds in the top", hubs$n_top[[1L]]), labels = paste0(hubs$frequency, "/", n_folds))
   plot <- ggplot(hubs, aes(.data$mean_links, .data$row)) +
     geom_col(fill = pale, width = 0.72, orientation = "y") +
     geom_linerange(aes(xmin = .data$mean_links - .data$sd_links, xmax = .data$mean_links + .data$sd_links), colour = grey) +

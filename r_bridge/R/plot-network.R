@@ -52,15 +52,17 @@ mggm_plot_network <- function(x, genes = NULL, depth = 1, n_labels = NULL,
   discs <- nodes[!is.na(nodes$module_radius) & !duplicated(nodes$module), ]
   discs <- discs[order(discs$module), ]
   labelled <- labelled_genes(nodes, discs, n_labels, !is.null(genes))
+  outlines <- rep("white", nrow(nodes))
+  if (length(labelled) < nrow(nodes)) outlines[labelled] <- ink
   dots <- aes(size = .data$size, fill = .data$fill)
   plot <- ggplot(nodes, aes(.data$x, .data$y)) +
     disc_layer(discs, if (is.null(color)) as.character(discs$module_color) else grey) +
     edge_layers(tables$layout_edges, nodes) +
-    geom_point(dots, shape = 21, colour = "white", stroke = 0.2) +
+    geom_point(dots, shape = 21, colour = outlines, stroke = 0.25) +
     fill$scale +
     scale_size_identity() +
     label_layer(nodes, labelled) +
-    disc_names(discs, drawing_mm * units_per_mm(nodes)) +
+    disc_names(discs, layout_side(nodes)) +
     coord_fixed(clip = "off") +
     labs(subtitle = nodes$caption[[1L]]) +
     plain_theme(legend.position = "bottom", legend.box = "vertical", legend.margin = margin()) +
@@ -72,16 +74,18 @@ mggm_plot_network <- function(x, genes = NULL, depth = 1, n_labels = NULL,
 label_all <- 60L
 n_hubs <- 10L
 
-# Sizes are chosen for a drawing of this width, in millimetres.
-drawing_mm <- 140
+# Sizes are chosen for a drawing of this width, which is that of the usual file.
+drawing_mm <- function(nodes) if (nrow(nodes) > label_all) 140 else 80
 
 empty_plot <- function(caption) ggplot() + labs(subtitle = caption) + plain_theme() + no_axes()
 
-units_per_mm <- function(nodes) max(diff(range(nodes$x)), diff(range(nodes$y)), 4) / drawing_mm
+layout_side <- function(nodes) max(diff(range(nodes$x)), diff(range(nodes$y)), 4)
+
+units_per_mm <- function(nodes) layout_side(nodes) / drawing_mm(nodes)
 
 node_sizes <- function(nodes) {
-  largest <- min(max(0.9 / units_per_mm(nodes), 2.2), 6)
-  largest * sqrt(0.08 + 0.92 * nodes$links / max(nodes$links, 1))
+  largest <- min(max(1.3 / units_per_mm(nodes), 2.2), 6)
+  largest * sqrt(0.1 + 0.9 * nodes$links / max(nodes$links, 1))
 }
 
 node_fill <- function(nodes) {
@@ -92,11 +96,11 @@ node_fill <- function(nodes) {
   first <- nodes[!is.na(nodes$module) & !duplicated(nodes$module), ]
   first <- first[order(first$module), ]
   listed <- utils::head(first, max_categories)
+  legend <- guide_legend(ncol = 2L, override.aes = list(size = 2.5, colour = "white"))
   scale <- scale_fill_manual(
     name = NULL, values = stats::setNames(as.character(first$module_color), first$module),
     breaks = as.character(listed$module), labels = wrapped(listed$module_name, 40L, 1L),
-    na.value = grey,
-    guide = if (anyNA(nodes$module_radius)) guide_legend(ncol = 2L, override.aes = list(size = 2.5)) else "none"
+    na.value = grey, guide = if (anyNA(nodes$module_radius)) legend else "none"
   )
   list(values = nodes$module, scale = scale)
 }
@@ -111,7 +115,8 @@ disc_layer <- function(discs, colours) {
     x = discs$module_x[disc] + discs$module_radius[disc] * cos(angles),
     y = discs$module_y[disc] + discs$module_radius[disc] * sin(angles), disc = disc
   )
-  geom_polygon(aes(group = .data$disc), rims, fill = rep_len(colours, nrow(discs))[disc], alpha = 0.13)
+  colours <- rep_len(colours, nrow(discs))[disc]
+  geom_polygon(aes(group = .data$disc), rims, fill = colours, alpha = 0.13)
 }
 
 # The layout leaves room above this many discs, for two lines of text.
@@ -142,9 +147,10 @@ edge_layers <- function(edges, nodes) {
   edges[c("x", "y")] <- nodes[edges$source_row + 1L, c("x", "y")]
   edges[c("xend", "yend")] <- nodes[edges$target_row + 1L, c("x", "y")]
   negative <- edges$partial_corr < 0
-  signs <- sprintf("%s (%s)", c("Positive", "Negative"), with_commas(c(sum(!negative), sum(negative))))
+  counts <- with_commas(c(sum(!negative), sum(negative)))
+  signs <- sprintf("%s (%s)", c("Positive", "Negative"), counts)
   edges$sign <- factor(signs[negative + 1L], signs)
-  edges$width <- (0.12 + 1.2 * abs(edges$partial_corr)) * if (nrow(nodes) > label_all) 0.7 else 1.2
+  edges$width <- (0.12 + 1.2 * abs(edges$partial_corr)) * if (nrow(nodes) > label_all) 0.55 else 1.2
   mapping <- aes(
     xend = .data$xend, yend = .data$yend, colour = .data$sign, linetype = .data$sign,
     linewidth = .data$width, alpha = .data$opacity

@@ -34,7 +34,7 @@ mggm_plot_samples <- function(x, color = NULL, basis = NULL, key = "mggm",
     labs(
       x = samples$x_label[[1L]], y = samples$y_label[[1L]],
       subtitle = if (nrow(doubtful) > 0L) {
-        paste("Ringed:", with_commas(nrow(doubtful)), "whose cluster is in doubt")
+        paste("Ringed:", with_commas(nrow(doubtful)), "of the samples, whose cluster is in doubt")
       }
     ) +
     plain_theme(axis.ticks = element_blank(), axis.text = element_blank())

@@ -20,6 +20,13 @@ simulated <- function() {
 
 fitted <- function() once("fitted", fit_two(simulated()))
 
+replicated <- function() {
+  once("replicated", mggm_replicate(
+    mggm_simulate(n_genes = 24, cluster_sizes = c(90, 70), shift = 1.5, rng = 1), fitted(),
+    n_jobs = 1
+  ))
+}
+
 fit_two <- function(x, ..., progress = FALSE) {
   mggm_fit(x, n_clusters = 2, n_jobs = 1, progress = progress, ...)
 }
@@ -100,6 +107,6 @@ expect_same_results <- function(x, original, assay = NULL) {
 
 expect_same_fit <- function(x) {
   expect_identical(x$mggm, fitted()$mggm)
-  expect_identical(mggm_edges(x)[-(1:2)], mggm_edges(fitted())[-(1:2)])
+  expect_identical(measures(mggm_edges(x)), measures(mggm_edges(fitted())))
 }
 # nolint end

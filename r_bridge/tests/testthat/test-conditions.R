@@ -27,7 +27,7 @@ test_that("arguments that can't be sent are refused", {
   x <- simulated()
   expect_error(mggm_screen_survival(x, "time"), "give a value for event")
   expect_error(fit_two(x, fdr = NA), "fdr is NA")
-  expect_error(fit_two(x, covariates = ~age), "cannot be of class \"formula\"")
+  expect_error(fit_two(x, fdr = ~age), "cannot be of class \"formula\"")
   expect_error(mggm_fit(x, 2.5), "n_clusters", class = "mggm_error")
   expect_error(fit_two(list(1)), "must be a SummarizedExperiment")
   expect_error(fit_two(x, mask_var = c(NA, rep(TRUE, 23))), "nothing missing")

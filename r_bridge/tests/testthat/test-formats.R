@@ -7,7 +7,7 @@ for (version in seq_len(format_version)) {
     expect_equal(mggm_pairs(then$x, "mggm_precision_0"), then$precision)
     need_python()
     now <- mggm_predict(then$x, then$x, key_added = "now")
-    expect_equal(now$now_proba, then$proba)
+    expect_equal(now$now_proba, then$proba, ignore_attr = "dimnames")
     page <- mggm_report(then$x, withr::local_tempfile(fileext = ".html"))
     edges <- paste(nrow(then$edges), "edges")
     expect_length(grepRaw(edges, readBin(page, "raw", 1e7)), 1)

@@ -35,13 +35,55 @@ test_that("pip is never given a name to look up", {
   checkout <- local_checkout()
   withr::local_dir(dirname(checkout))
   expect_identical(source_requirement(basename(checkout)), checkout)
-  withr::local_dir(file.path(checkout, "mggm"))
-  expect_identical(source_requirement(NULL), checkout)
   expect_identical(source_requirement("file:///a.git"), "git+file:///a.git")
   expect_identical(
     source_requirement("git@localhost:a/b.git"),
     "git+ssh://git@localhost/a/b.git"
   )
+})
+
+test_that("the package carries the Python sources of its own version", {
+  copy <- own_requirement()
+  withr::defer(unlink(copy, recursive = TRUE))
+  version <- readLines(file.path(copy, "mggm", "_version.py"))
+  expect_match(version, dQuote(utils::packageVersion("mggm"), FALSE), fixed = TRUE)
+  settings <- readLines(file.path(copy, "pyproject.toml"))
+  included <- sub("^\"([^\"]+)\".*", "\\1", grep("^\"r_bridge", settings, value = TRUE))
+  expect_true(all(file.exists(file.path(copy, c("README.md", "LICENSE", included)))))
+})
+
+test_that("where git made no links, the sources are those it was installed from", {
+  origin <- list(RemoteType = "xgit", RemoteUrl = "file:///a.git", RemoteSha = "abc")
+  expect_identical(own_requirement(tempdir(), origin), "git+file:///a.git@abc")
+  checkout <- local_checkout()
+  withr::local_dir(file.path(checkout, "mggm"))
+  expect_identical(own_requirement(tempdir(), list()), checkout)
+})
+
+test_that("an environment from other sources is refused, and a new one offered", {
+  local_home()
+  stop_worker()
+  asked <- NULL
+  decline <- function(question) {
+    asked <<- question
+    FALSE
+  }
+  offer_install(TRUE, decline)
+  expect_match(asked, "not installed")
+  suppressMessages(mggm_install(python = local_python()))
+  expect_null(install_reason())
+  writeLines("other", file.path(current_environment(), digest_file))
+  expect_error(mggm_simulate(), "another version.*run mggm_install\\(\\)")
+})
+
+test_that("advice and rpy2's mode suit the user's system", {
+  expect_identical(
+    pip_command("C:/Python 3/python.exe", "rpy2~=3.6.7", "Windows"),
+    r"(set "RPY2_CFFI_MODE=ABI" && "C:/Python 3/python.exe" -m pip install "rpy2~=3.6.7")"
+  )
+  withr::local_envvar(RPY2_CFFI_MODE = "API")
+  variables <- python_environment("python3", "Darwin")
+  expect_identical(unname(variables[names(variables) == "RPY2_CFFI_MODE"]), "ABI")
 })
 
 test_that("rpy2 is chosen by the version of R", {

@@ -19,6 +19,28 @@ test_that("the accessors agree with Python's on any subset of the genes", {
   }
 })
 
+test_that("symbols are found as Python finds them", {
+  x <- fitted()
+  rownames(x) <- sprintf("ENSG%011d.5", 1:24)
+  symbols <- c(NA, "---", " A1", paste0("S", 4:24))
+  tables <- list(
+    list(GENENAME = "a long name", hgnc_symbol = factor(symbols)), list(Description = symbols),
+    list(gene_name = "some words"), list(SYMBOL = rownames(x), gene_name = symbols)
+  )
+  for (columns in tables) {
+    named <- set_columns(x, "var", columns)
+    expect_identical(mggm_edges(named), ask_accessor("edges", named))
+  }
+  expect_true("A1" %in% mggm_edges(set_columns(x, "var", tables[[1]]))$source_symbol)
+})
+
+test_that("the graph carries rowData", {
+  skip_if_not_installed("igraph")
+  columns <- list(name = 24:1, gene_name = letters[1:24], kind = factor(rep(c("b", "a"), 12)))
+  nodes <- igraph::vertex_attr(mggm_graph(set_columns(fitted(), "var", columns)[c(4, 1), ]))
+  expect_identical(nodes[c("name.1", "symbol", "kind")], list(name.1 = c(21L, 24L), symbol = c("d", "a"), kind = c("a", "b")))
+})
+
 test_that("the graph holds the fitted genes and the edges of the table", {
   skip_if_not_installed("igraph")
   x <- fit_two(simulated(), mask_var = seq_len(24) != 7)[24:3, ]

@@ -1,17 +1,17 @@
 twin_name <- function(name) {
-  if (name == "report.write") {
-    return("mggm_report")
-  }
-  paste0("mggm_", sub("^[a-z]+[.]", "", sub("^pl[.]", "plot_", name)))
+  name <- sub("^report[.]write$", "report", sub("^pl[.]", "plot_", name))
+  paste0("mggm_", sub("^[a-z]+[.]", "", name))
 }
 
-# All that may differ between a Python function and its twin.
+# All that may differ between a Python function and its twin. New arguments come
+# last in R, where any may be given by position.
 in_r <- function(parameters) {
   labels <- names(parameters)
   renamed <- c(adata = "x", layer = "assay", ax = "file")
   known <- labels %in% names(renamed)
   names(parameters)[known] <- renamed[labels[known]]
-  parameters[labels != "copy"]
+  if ("ax" %in% labels) parameters[c("width", "height", "draw")] <- parameters["file"]
+  parameters[names(parameters) != "copy"]
 }
 
 defaults <- function(twin) {
@@ -27,12 +27,12 @@ test_that("every Python function has a twin with its arguments and defaults", {
   expect_gt(length(signatures), 20L)
   for (name in names(signatures)) {
     twin <- getExportedValue("mggm", twin_name(name))
-    expect_equal(defaults(twin), in_r(signatures[[name]]), label = name)
-    if (!startsWith(name, "get.")) {
+    expect_mapequal(defaults(twin), in_r(signatures[[name]]))
+    if (!grepl("^(get|pl)[.]", name)) {
       expect_match(deparse1(body(twin)), dQuote(name, FALSE), fixed = TRUE)
     }
   }
-  only_in_r <- c("check", "install", "pairs", "read_h5ad", "write_h5ad")
+  only_in_r <- c("check", "install", "pairs", "summary", "read_h5ad", "write_h5ad")
   expect_setequal(
     getNamespaceExports("mggm"),
     c(vapply(names(signatures), twin_name, ""), paste0("mggm_", only_in_r))

@@ -25,7 +25,7 @@ from mggm.r._session import RObject
 _FOR_DEVELOPERS = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning)
 """Warnings about Python code, which the user of R can do nothing about."""
 _ABOUT_THE_INPUT = (ValueError, TypeError, OSError, ImportError, MemoryError)
-"""Errors whose message is a sentence. Of any other, the type is part of the message."""
+"""Errors whose message is a sentence. Any other was not foreseen."""
 _ONE_TEXT = (str, str | None, "str", "str | None")
 
 
@@ -77,7 +77,12 @@ def _call(request: dict[str, RObject], own_words: set[str]) -> dict[str, Any]:
 
 def _describe(error: Exception) -> str:
     is_sentence = isinstance(error, _ABOUT_THE_INPUT) and str(error)
-    return str(error) if is_sentence else f"{type(error).__name__}: {error}"
+    if is_sentence:
+        return str(error)
+    return (
+        f"mggm could not do this ({error}); check the arguments, and if they are right report a "
+        "bug, with the error's $python_traceback"
+    )
 
 
 def dispatch(request: RObject) -> RObject:

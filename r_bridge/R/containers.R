@@ -69,11 +69,11 @@ from_expression_set <- function(x) {
   experiment(
     lapply(labels, Biobase::assayDataElement, object = x),
     Biobase::fData(x), Biobase::pData(x),
-    list(
+    Filter(length, list(
       annotation = Biobase::annotation(x),
       experimentData = Biobase::experimentData(x),
-      protocolData = Biobase::protocolData(x)
-    )
+      protocolData = Biobase::pData(Biobase::protocolData(x))
+    ))
   )
 }
 

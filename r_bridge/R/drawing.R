@@ -79,7 +79,9 @@ save_plot <- function(plot, file, inches) {
   if (is.null(device)) device <- sub("^tif$", "tiff", ending)
   draft <- tempfile("plot-", fileext = paste0(".", ending))
   on.exit(unlink(draft))
-  ggsave(draft, plot, device, width = inches[[1L]], height = inches[[2L]], dpi = file_dpi, bg = "white")
+  ggsave(
+    draft, plot, device, width = inches[[1L]], height = inches[[2L]], dpi = file_dpi, bg = "white"
+  )
   if (dir.exists(file) || !file.copy(draft, file, overwrite = TRUE)) {
     fail("could not write ", file, "; choose another file")
   }
@@ -166,7 +168,9 @@ shown_column <- function(x, axis, name, argument) {
   table <- axis_table(x, axis)
   where <- if (axis == "obs") "colData(x)" else "rowData(x)"
   if (!is_string(name) || !name %in% names(table)) {
-    fail(argument, " = ", deparse1(name), " is not in ", where, "; choose from ", quoted(names(table)))
+    fail(
+      argument, " = ", deparse1(name), " is not in ", where, "; choose from ", quoted(names(table))
+    )
   }
   column <- as_plain(table[[name]])
   if (!is_column(column)) {

@@ -125,7 +125,7 @@ export_parts <- function(x, assay = NULL, need_main = TRUE) {
   left_out <- c(unlist(attr(parts, "left_out")), unmatched_slots(x))
   if (length(left_out) > 0L) {
     caution(
-      "an AnnData has no type for these, so they were left out: ",
+      "these can be kept only in R, so they were left out: ",
       quoted(left_out)
     )
   }

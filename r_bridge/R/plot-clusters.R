@@ -25,13 +25,20 @@ mggm_plot_survival <- function(x, time = NULL, event = NULL, time_unit = NULL,
   clusters <- as.character(test$cluster)
   curves$cluster <- factor(curves$cluster, clusters)
   names <- cluster_titles(clusters)
-  entries <- sprintf("%s (%s of %s)", names, with_commas(test$observed), with_commas(test$n_samples))
+  entries <- sprintf(
+    "%s (%s of %s)", names, with_commas(test$observed), with_commas(test$n_samples)
+  )
   plot <- ggplot(curves, aes(.data$time, .data$survival, colour = .data$cluster)) +
     (if (confidence) interval_layer(curves)) +
     geom_step(linewidth = 0.6) +
-    geom_point(data = curves[curves$censored > 0L, ], shape = 3, size = 0.8, stroke = 0.3, show.legend = FALSE) +
+    geom_point(
+      data = curves[curves$censored > 0L, ], shape = 3, size = 0.8, stroke = 0.3,
+      show.legend = FALSE
+    ) +
     at_risk_layers(tables$at_risk, clusters, names) +
-    scale_colour_manual(name = "Events", values = tables$colours, breaks = clusters, labels = entries) +
+    scale_colour_manual(
+      name = "Events", values = tables$colours, breaks = clusters, labels = entries
+    ) +
     labs(x = test$time_label[[1L]], y = "Survival", subtitle = test$caption[[1L]]) +
     plain_theme(axis.ticks.y = element_blank(), legend.justification = "top")
   finish_plot(plot, c(6, 3.4 + 0.2 * length(clusters)))
@@ -62,7 +69,9 @@ at_risk_layers <- function(at_risk, clusters, names) {
   list(
     geom_hline(yintercept = 0, colour = ink, linewidth = 0.3),
     annotate("text", 0, -row_height, label = "Number at risk", size = small_text, hjust = 0.1),
-    geom_text(aes(y = .data$height, label = .data$at_risk), at_risk, size = small_text, colour = ink),
+    geom_text(
+      aes(y = .data$height, label = .data$at_risk), at_risk, size = small_text, colour = ink
+    ),
     scale_x_continuous(breaks = unique(at_risk$time)),
     scale_y_continuous(breaks = c(shares, heights), labels = c(format(shares), names))
   )

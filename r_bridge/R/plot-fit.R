@@ -16,13 +16,22 @@ mggm_plot_selection <- function(x, criterion = NULL, key = "mggm", file = NULL,
   ticks <- paste0(tried$n_clusters, ifelse(rated, sprintf("\n(%.2f)", tried$stability), ""))
   plot <- ggplot(tried[!is.na(tried$value), ], aes(.data$n_clusters, .data$value)) +
     geom_path(aes(group = 1), function(rows) rows[nrow(rows) > 1L, ], colour = ink) +
-    geom_linerange(aes(ymin = .data$value - .data$error, ymax = .data$value + .data$error), colour = ink, na.rm = TRUE) +
+    geom_linerange(
+      aes(ymin = .data$value - .data$error, ymax = .data$value + .data$error), colour = ink,
+      na.rm = TRUE
+    ) +
     geom_point(colour = ink) +
-    geom_point(data = tried[tried$selected, ], shape = 1, size = 4.5, stroke = 0.9, colour = accent, na.rm = TRUE) +
-    scale_x_continuous(breaks = tried$n_clusters, labels = ticks, limits = range(tried$n_clusters)) +
+    geom_point(
+      data = tried[tried$selected, ], shape = 1, size = 4.5, stroke = 0.9, colour = accent,
+      na.rm = TRUE
+    ) +
+    scale_x_continuous(
+      breaks = tried$n_clusters, labels = ticks, limits = range(tried$n_clusters)
+    ) +
     labs(
       x = paste0("Number of clusters", if (any(rated)) " (stability, ARI)"),
-      y = sub(" (higher", "\n(higher", tried$title[[1L]], fixed = TRUE), subtitle = "The chosen number is ringed"
+      y = sub(" (higher", "\n(higher", tried$title[[1L]], fixed = TRUE),
+      subtitle = "The chosen number is ringed"
     ) +
     plain_theme()
   finish_plot(plot)
@@ -51,7 +60,10 @@ mggm_plot_trace <- function(x, key = "mggm", file = NULL, width = NULL,
   )
   burn_in <- trace$iteration[trace$burn_in]
   shade <- if (length(burn_in) > 0L) {
-    annotate("rect", xmin = min(burn_in) - 0.5, xmax = max(burn_in) + 0.5, ymin = -Inf, ymax = Inf, fill = pale, alpha = 0.5)
+    annotate(
+      "rect", xmin = min(burn_in) - 0.5, xmax = max(burn_in) + 0.5, ymin = -Inf, ymax = Inf,
+      fill = pale, alpha = 0.5
+    )
   }
   verdict <- if (stored_fit(tables$x, key)$converged) "Converged" else "Not converged"
   plot <- ggplot(steps, aes(.data$iteration, .data$value, colour = .data$measure)) +
@@ -61,7 +73,9 @@ mggm_plot_trace <- function(x, key = "mggm", file = NULL, width = NULL,
     facet_grid(vars(.data$measure), scales = "free_y", switch = "y") +
     scale_colour_manual(values = c(ink, accent), guide = "none") +
     scale_x_continuous(breaks = whole_breaks) +
-    labs(x = "Iteration", y = NULL, subtitle = paste0(verdict, if (!is.null(shade)) "; burn-in shaded")) +
+    labs(
+      x = "Iteration", y = NULL, subtitle = paste0(verdict, if (!is.null(shade)) "; burn-in shaded")
+    ) +
     plain_theme(strip.placement = "outside", strip.background = element_blank())
   finish_plot(plot)
 }
@@ -87,9 +101,13 @@ mggm_plot_precision_recall <- function(x, truth = "true_graph", others = NULL,
   if (!is.null(others) && !(is.list(others) && has_names(others))) {
     fail("others must give each method a name, as in list(lasso = scores)")
   }
-  points <- plot_tables(list(precision_recall = c("truth", "others")), reads = "none")$precision_recall
+  points <- plot_tables(
+    list(precision_recall = c("truth", "others")), reads = "none"
+  )$precision_recall
   points$method <- in_order(sprintf("%s (%.3f)", points$method, points$auc))
-  plot <- ggplot(points[!points$selected, ], aes(.data$recall, .data$precision, colour = .data$method)) +
+  plot <- ggplot(
+    points[!points$selected, ], aes(.data$recall, .data$precision, colour = .data$method)
+  ) +
     geom_step(direction = "vh") +
     geom_point(data = points[points$selected, ], size = 2, show.legend = FALSE) +
     scale_colour_manual(name = "Method (AUC)", values = category_colours(nlevels(points$method))) +

@@ -16,10 +16,16 @@ mggm_plot_hubs <- function(x, n_genes = 10, key = "mggm", file = NULL,
   folds$row <- -cumsum(fold == 1L)
   folds$height <- folds$row + seq(0.24, -0.24, length.out = n_folds)[fold]
   hubs <- folds[fold == 1L, ]
-  counts <- dup_axis(name = paste("Folds in the top", hubs$n_top[[1L]]), labels = paste0(hubs$frequency, "/", n_folds))
+  counts <- dup_axis(
+    name = paste("Folds in the top", hubs$n_top[[1L]]),
+    labels = paste0(hubs$frequency, "/", n_folds)
+  )
   plot <- ggplot(hubs, aes(.data$mean_links, .data$row)) +
     geom_col(fill = pale, width = 0.72, orientation = "y") +
-    geom_linerange(aes(xmin = .data$mean_links - .data$sd_links, xmax = .data$mean_links + .data$sd_links), colour = grey) +
+    geom_linerange(
+      aes(xmin = .data$mean_links - .data$sd_links, xmax = .data$mean_links + .data$sd_links),
+      colour = grey
+    ) +
     geom_point(aes(.data$links, .data$height), folds, size = 0.6, colour = ink) +
     scale_x_continuous(breaks = whole_breaks, expand = expansion(c(0, 0.05))) +
     scale_y_continuous(breaks = hubs$row, labels = as.character(hubs$label), sec.axis = counts) +
@@ -54,10 +60,15 @@ mggm_plot_heterogeneity <- function(x, key = "mggm", file = NULL, width = NULL,
     with_commas(nrow(genes)), level, if (known) "" else " (descriptive only)"
   )
   plot <- ggplot(genes, aes(-.data$log10_pvalue)) +
-    geom_histogram(breaks = seq(0, largest, length.out = 31L), fill = grey, colour = "white", linewidth = 0.2) +
+    geom_histogram(
+      breaks = seq(0, largest, length.out = 31L), fill = grey, colour = "white", linewidth = 0.2
+    ) +
     geom_vline(xintercept = -log10(level), colour = accent, linetype = "dashed") +
     scale_y_continuous(breaks = whole_breaks, expand = expansion(c(0, 0.05))) +
-    labs(x = paste0("-log10 p, ANOVA across clusters (dashed: p = ", level, ")"), y = "Genes", subtitle = caption) +
+    labs(
+      x = paste0("-log10 p, ANOVA across clusters (dashed: p = ", level, ")"), y = "Genes",
+      subtitle = caption
+    ) +
     plain_theme()
   finish_plot(plot)
 }

@@ -35,11 +35,15 @@ mggm_plot_heatmap <- function(x, annotations = NULL, genes = NULL, n_genes = 50,
       name = NULL, values = bars$colours, breaks = names(bars$legend),
       labels = unname(bars$legend), na.value = "white", guide = guide_legend(order = 1, ncol = 1)
     ) +
-    scale_y_continuous(breaks = c(places, -named$row), labels = c(bars$names, as.character(named$label))) +
+    scale_y_continuous(
+      breaks = c(places, -named$row), labels = c(bars$names, as.character(named$label))
+    ) +
     coord_cartesian(expand = FALSE) +
     plain_theme(legend.justification = "top", legend.key.size = unit(0.7, "lines")) +
     no_axes() +
-    theme(axis.text.y = element_text(size = if (nrow(named) <= 20L) 8 else 6, colour = ink, hjust = 1))
+    theme(
+      axis.text.y = element_text(size = if (nrow(named) <= 20L) 8 else 6, colour = ink, hjust = 1)
+    )
   tall <- c(1 + 0.2 * length(places) + 0.1 * nrow(named), 1.8 + 0.15 * length(bars$legend), 3)
   finish_plot(plot, c(7.2, max(tall)))
 }
@@ -50,7 +54,9 @@ max_gene_labels <- 80L
 # bar's each value.
 annotation_bars <- function(tables, samples, annotations) {
   clusters <- factor(samples$cluster, names(tables$colours))
-  bars <- list(list(codes = as.integer(clusters), colours = tables$colours, shown = levels(clusters)))
+  bars <- list(
+    list(codes = as.integer(clusters), colours = tables$colours, shown = levels(clusters))
+  )
   for (i in seq_along(annotations)) {
     name <- annotations[[i]]
     column <- shown_column(tables$x, "obs", name, "annotations")[samples$sample_position + 1L]
@@ -91,7 +97,10 @@ annotation_bar <- function(column, name, number, colours) {
   }
   n <- length(values)
   if (n > 16L) {
-    fail("annotations: ", quoted(name), " has ", n, " categories, too many to tell apart; merge the rare ones")
+    fail(
+      "annotations: ", quoted(name), " has ", n,
+      " categories, too many to tell apart; merge the rare ones"
+    )
   }
   if (is.null(colours)) {
     colours <- if (is.ordered(column)) {

@@ -35,7 +35,9 @@ assigned_parts <- function(new, reference, key, assay) {
   all_found <- length(rows) == length(stored_fit(reference, key)$model$genes) && !anyNA(rows)
   parts <- assay_parts(new, assay, fitted, if (all_found) sort(unique(rows)))
   parts$uns[[prepare_entry]] <- NULL # or Python would look for values as measured
-  list(new = parts, reference = assay_parts(reference, fitted_assays(reference, key), rows = own_rows))
+  list(
+    new = parts, reference = assay_parts(reference, fitted_assays(reference, key), rows = own_rows)
+  )
 }
 
 is_as_measured <- function(new, reference, key, chain, assay) {

@@ -61,6 +61,9 @@ plain_s4 <- function(value) {
     plain_sparse(methods::as(value, "sparseMatrix"))
   } else if (methods::is(value, "DataFrame")) {
     plain_table(value)
+  } else if (methods::is(value, "MIAME")) {
+    slots <- stats::setNames(nm = setdiff(methods::slotNames(value), ".__classVersion__"))
+    plain_list(Filter(length, lapply(slots, methods::slot, object = value)))
   } else if (methods::is(value, "Rle")) {
     as_plain(S4Vectors::decode(value))
   } else if (methods::is(value, "Matrix") || methods::is(value, "Array")) {

@@ -17,6 +17,11 @@ from mggm.r._phrases import in_r_terms, users_words
         ("the fit's genes aren't in reference.var", "the fit's genes aren't in rowData(reference)"),
         ("pass a layer of an AnnData", "pass an assay of a SummarizedExperiment"),
         ("give sizes, as in (100, 50)", "give sizes, as in c(100, 50)"),
+        ("convert it with .astype('category')", "convert it with factor()"),
+        ("give a path, not ndarray", "give a path, not a vector or matrix"),
+        ("not array(['a', 'b'], dtype=object)", "not c('a', 'b')"),
+        ("varp['true_graph'] is empty", "mggm_pairs(x, 'true_graph') is empty"),
+        ("see mggm.report.write_results", "see mggm_write_results()"),
         ("/var/get.csv and obs.tsv are empty", "/var/get.csv and obs.tsv are empty"),
     ],
 )

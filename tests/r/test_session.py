@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import mggm
-from mggm.r._session import package_folder, rpy2_requirements
+from mggm.r._session import package_folder, pip_command, rpy2_requirements
 
 WITHOUT_RPY2 = """
 import sys
@@ -38,6 +38,11 @@ def test_without_rpy2_it_names_the_release_for_this_r(r):
 def test_rpy2_is_chosen_by_the_version_of_r():
     assert "rpy2-rinterface==3.6.5" in rpy2_requirements("4.4.3")
     assert rpy2_requirements("4.5.0") == rpy2_requirements("4.10.1") != rpy2_requirements("4.4.3")
+
+
+def test_advice_is_in_the_syntax_of_the_users_shell():
+    assert pip_command(["rpy2~=3.6.7"], "win32").startswith('set "RPY2_CFFI_MODE=ABI" && ')
+    assert pip_command(["rpy2~=3.6.7"], "darwin").endswith("-m pip install 'rpy2~=3.6.7'")
 
 
 def test_both_halves_have_one_version():

@@ -28,7 +28,7 @@ test_that("an ExpressionSet and an EList keep their annotations", {
   }
   path <- withr::local_tempfile(fileext = ".rds")
   saveRDS(set, path)
-  read <- suppressWarnings(mggm_read(path, verbose = FALSE))
+  read <- expect_silent(mggm_read(path, verbose = FALSE))
   expect_identical(assay(read, "exprs"), values())
   expect_equal(read$age, 1:160)
 })
@@ -104,7 +104,9 @@ test_that("of an assay on disk only the needed rows are read, with the same resu
   seen$rows <- NULL
   mggm_plot_cluster_colors(disk)
   expect_null(seen$rows)
-  expect_equal(mggm_table(disk, "heatmap", genes = "g1"), mggm_table(memory, "heatmap", genes = "g1"))
+  expect_equal(
+    mggm_table(disk, "heatmap", genes = "g1"), mggm_table(memory, "heatmap", genes = "g1")
+  )
 })
 
 test_that("from one file of counts, R gives the clusters and edges of Python and the shell", {
@@ -122,7 +124,9 @@ mggm.cli.main('fit counts.csv --top-genes 20 --clusters 2 -o shell'.split())
 "
   python <- run_python(python_path(), c("-c", code))
   expect_true(python$ok, info = python$output)
-  x <- fit_two(mggm_prepare(mggm_read("counts.csv", verbose = FALSE), top_genes = 20, verbose = FALSE))
+  x <- fit_two(
+    mggm_prepare(mggm_read("counts.csv", verbose = FALSE), top_genes = 20, verbose = FALSE)
+  )
   expect_gt(nrow(mggm_edges(x)), 10)
   for (folder in c(".", "shell")) {
     read <- function(name) utils::read.delim(file.path(folder, name))

@@ -21,7 +21,7 @@ test_that("what an .h5ad file can't hold is named, and the rest is written", {
   path <- withr::local_tempfile(fileext = ".h5ad")
   x <- awkward_object()
   warnings <- capture_warnings(mggm_write_h5ad(x, path, assay = "logs"))
-  for (name in c("rowRanges", "formula", "calls", "day")) {
+  for (name in c("rowRanges", "formula", "calls")) {
     expect_match(warnings, name, all = FALSE)
   }
   back <- mggm_read_h5ad(path)

@@ -27,7 +27,9 @@ test_that("a formula gives the fit of columns made by hand", {
   old <- which(x$age > 60)
   new <- mggm_predict(clinical()[, old], by_formula)
   expect_equal(new$`scale(age)`, x$a[old])
-  expect_equal(new$mggm_proba, mggm_predict(by_formula, by_formula, key_added = "all")$all_proba[old, ])
+  expect_equal(
+    new$mggm_proba, mggm_predict(by_formula, by_formula, key_added = "all")$all_proba[old, ]
+  )
 })
 
 test_that("terms span what model.matrix() does", {
@@ -41,16 +43,18 @@ test_that("terms span what model.matrix() does", {
     expect_identical(ncol(ours), ncol(theirs))
     expect_identical(qr(cbind(ours, theirs))$rank, ncol(theirs))
     metadata(state$x)$mggm <- list(params = state$values)
-    again <- repeat_covariates(x[, 1:3], state$x, "mggm")
-    expect_equal(colData(again), colData(state$x)[1:3, ])
+    again <- repeat_covariates(x[, 1:8], state$x, "mggm")
+    expect_equal(colData(again), colData(state$x)[1:8, ])
   }
   expect_null(resolved(x, covariates = ~1)$values$covariates)
 })
 
 test_that("a matrix serves by name, as a reducedDim or as it is", {
   skip_if_not_installed("SingleCellExperiment")
-  x <- methods::as(clinical(), methods::getClass("SingleCellExperiment", where = asNamespace("SingleCellExperiment")))
-  SingleCellExperiment::reducedDim(x, "PCA") <- x$sv
+  x <- SingleCellExperiment::SingleCellExperiment(
+    values(),
+    colData = colData(clinical()), reducedDims = list(PCA = clinical()$sv)
+  )
   for (given in list("sv", "PCA", ~ PCA[, 1:2], x$sv, as.data.frame(x$sv), model.matrix(~ x$sv))) {
     state <- resolved(x, covariates = given)
     expect_equal(unname(as.matrix(colData(state$x)[state$values$covariates])), x$sv)
@@ -64,9 +68,13 @@ test_that("a matrix serves by name, as a reducedDim or as it is", {
 test_that("a survival formula gives the answers of coxph() and survdiff()", {
   skip_if_not_installed("survival")
   x <- clinical()
-  data <- cbind(as.data.frame(colData(x)[c("age", "batch", "days", "status")]), gene = values()[1, ])
+  data <- cbind(
+    as.data.frame(colData(x)[c("age", "batch", "days", "status")]), gene = values()[1, ]
+  )
   data$outcome <- survival::Surv(data$days, data$status)
-  screened <- mggm_screen_survival(x[1:3, ], Surv(days, status + 1) ~ age + factor(batch), n_top = 1)
+  screened <- mggm_screen_survival(
+    x[1:3, ], Surv(days, status + 1) ~ age + factor(batch), n_top = 1
+  )
   cox <- survival::coxph(outcome ~ gene + age + factor(batch), data)
   expect_equal(rowData(screened)$survival_coef[[1]], coef(cox)[["gene"]], tolerance = 1e-5)
 

@@ -38,7 +38,10 @@ test_that("the graph carries rowData", {
   skip_if_not_installed("igraph")
   columns <- list(name = 24:1, gene_name = letters[1:24], kind = factor(rep(c("b", "a"), 12)))
   nodes <- igraph::vertex_attr(mggm_graph(set_columns(fitted(), "var", columns)[c(4, 1), ]))
-  expect_identical(nodes[c("name.1", "symbol", "kind")], list(name.1 = c(21L, 24L), symbol = c("d", "a"), kind = c("a", "b")))
+  expect_identical(
+    nodes[c("name.1", "symbol", "kind")],
+    list(name.1 = c(21L, 24L), symbol = c("d", "a"), kind = c("a", "b"))
+  )
 })
 
 test_that("the graph holds the fitted genes and the edges of the table", {

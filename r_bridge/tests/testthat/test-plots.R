@@ -63,7 +63,9 @@ test_that("the network's segments join the genes of its edges", {
   drawn <- pairs(at[paste(lines$x, lines$y)], at[paste(lines$xend, lines$yend)])
   edges <- mggm_edges(fitted())
   expect_setequal(drawn, pairs(edges$source, edges$target))
-  expect_setequal(drawn[lines$linetype != "solid"], pairs(edges$source, edges$target)[edges$partial_corr < 0])
+  expect_setequal(
+    drawn[lines$linetype != "solid"], pairs(edges$source, edges$target)[edges$partial_corr < 0]
+  )
 })
 
 test_that("the heatmap's bars stand over their own samples", {

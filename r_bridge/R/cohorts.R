@@ -40,15 +40,15 @@ mggm_predict <- function(new, reference, assay = NULL, key = "mggm",
 #'   default `os_time` and `os_event`, if they are there.
 #' @param covariates,block Those of the new cohort, as in [mggm_fit()].
 #' @param fdr The false discovery rate of the edges that are said to hold.
-#' @return `new`, with all that [mggm_predict()] adds, and the list
-#'   `metadata(new)$mggm_replication`: the `share` of edges that hold, from
-#'   `share_lower` to `share_upper`, a `table` of the edges, the `hubs` and the
-#'   `clusters`.
+#' @return `new`, with all that [mggm_predict()] adds. [mggm_table()] gives the
+#'   share of edges that hold, with its interval, as `"replication_summary"`, and
+#'   each edge, hub and cluster as `"replication"`, `"replication_hubs"` and
+#'   `"replication_clusters"`.
 #' @seealso [mggm_plot_replication()]
 #' @examplesIf mggm_check(quiet = TRUE)
 #' fitted <- mggm_fit(mggm_simulate(n_genes = 30, shift = 1), n_clusters = 3)
 #' new <- mggm_replicate(mggm_simulate(n_genes = 30, shift = 1, rng = 1), fitted)
-#' metadata(new)$mggm_replication$share
+#' mggm_table(new, "replication_summary")
 #' @export
 mggm_replicate <- function(new, reference, align = "cohort", time = NULL,
                            event = NULL, covariates = NULL, block = NULL,
@@ -67,13 +67,13 @@ mggm_replicate <- function(new, reference, align = "cohort", time = NULL,
 #' @inheritParams mggm_hubs
 #' @inheritParams mggm_screen_survival
 #' @return `x`, with `mggm_risk` and `mggm_fold` in `colData`, and the test as
-#'   `metadata(x)$mggm$held_out_survival`. Draw it with
+#'   `mggm_table(x, "held_out_survival")`. Draw it with
 #'   `mggm_plot_survival(x, key = "mggm_risk")`.
 #' @examplesIf mggm_check(quiet = TRUE)
 #' se <- mggm_fit(mggm_simulate(n_genes = 20, shift = 1), n_clusters = 3)
 #' se$os_time <- rexp(ncol(se), as.integer(se$true_cluster))
 #' se$os_event <- TRUE
-#' metadata(mggm_held_out_survival(se, n_folds = 3))$mggm$held_out_survival$pvalue
+#' mggm_table(mggm_held_out_survival(se, n_folds = 3), "held_out_survival")
 #' @export
 mggm_held_out_survival <- function(x, time = "os_time", event = "os_event",
                                    n_folds = 5, key = "mggm", rng = 0,

@@ -1,15 +1,17 @@
 #' Read an expression file, and join a clinical table to its samples by id
 #'
 #' @param path CSV, TSV, `.xlsx`, GCT, a GEO series matrix, featureCounts
-#'   output, a table from R, cBioPortal or Xena, `.h5ad` or `.rds`. Text may be
-#'   compressed.
+#'   output, a table from R, cBioPortal or Xena, Parquet, `.h5ad`, `.zarr`, or
+#'   an `.rds` of any object that [mggm_fit()] takes. Text may be compressed. Or a
+#'   folder: 10x's, or one with a file for each sample.
 #' @param clinical A table with a row for each sample or patient.
 #' @param samples_in `"columns"` or `"rows"`. `"auto"` takes the side that the
 #'   clinical ids name, and otherwise the columns.
 #' @param id_column The clinical column that holds the ids. By default, the one
 #'   that matches the samples.
 #' @param sheet,clinical_sheet The worksheets to read; by default the first.
-#' @param assay The main assay of a `SummarizedExperiment` in an `.rds` file.
+#' @param assay The main assay of a `SummarizedExperiment` in an `.rds` file,
+#'   or the measure to read where a sample has several.
 #' @param repeated_genes What to do if a gene name is repeated: `"error"`,
 #'   `"rename"`, `"sum"`, `"mean"`, or keep the copy with the `"highest"` mean.
 #' @param encoding The code page of files with no byte-order mark. By default

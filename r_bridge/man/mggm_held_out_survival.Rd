@@ -37,7 +37,7 @@ depend on it.}
 }
 \value{
 \code{x}, with \code{mggm_risk} and \code{mggm_fold} in \code{colData}, and the test as
-\code{metadata(x)$mggm$held_out_survival}. Draw it with
+\code{mggm_table(x, "held_out_survival")}. Draw it with
 \code{mggm_plot_survival(x, key = "mggm_risk")}.
 }
 \description{
@@ -51,6 +51,6 @@ for survival. Then \code{x} must still hold all the genes that were screened.
 se <- mggm_fit(mggm_simulate(n_genes = 20, shift = 1), n_clusters = 3)
 se$os_time <- rexp(ncol(se), as.integer(se$true_cluster))
 se$os_event <- TRUE
-metadata(mggm_held_out_survival(se, n_folds = 3))$mggm$held_out_survival$pvalue
+mggm_table(mggm_held_out_survival(se, n_folds = 3), "held_out_survival")
 \dontshow{\}) # examplesIf}
 }

@@ -21,8 +21,9 @@ mggm_read(
 }
 \arguments{
 \item{path}{CSV, TSV, \code{.xlsx}, GCT, a GEO series matrix, featureCounts
-output, a table from R, cBioPortal or Xena, \code{.h5ad} or \code{.rds}. Text may be
-compressed.}
+output, a table from R, cBioPortal or Xena, Parquet, \code{.h5ad}, \code{.zarr}, or
+an \code{.rds} of any object that \code{\link[=mggm_fit]{mggm_fit()}} takes. Text may be compressed. Or a
+folder: 10x's, or one with a file for each sample.}
 
 \item{clinical}{A table with a row for each sample or patient.}
 
@@ -34,7 +35,8 @@ that matches the samples.}
 
 \item{sheet, clinical_sheet}{The worksheets to read; by default the first.}
 
-\item{assay}{The main assay of a \code{SummarizedExperiment} in an \code{.rds} file.}
+\item{assay}{The main assay of a \code{SummarizedExperiment} in an \code{.rds} file,
+or the measure to read where a sample has several.}
 
 \item{repeated_genes}{What to do if a gene name is repeated: \code{"error"},
 \code{"rename"}, \code{"sum"}, \code{"mean"}, or keep the copy with the \code{"highest"} mean.}

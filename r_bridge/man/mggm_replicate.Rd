@@ -51,10 +51,10 @@ has no effect unless you set \code{rng = NULL}.}
 depend on it.}
 }
 \value{
-\code{new}, with all that \code{\link[=mggm_predict]{mggm_predict()}} adds, and the list
-\code{metadata(new)$mggm_replication}: the \code{share} of edges that hold, from
-\code{share_lower} to \code{share_upper}, a \code{table} of the edges, the \code{hubs} and the
-\code{clusters}.
+\code{new}, with all that \code{\link[=mggm_predict]{mggm_predict()}} adds. \code{\link[=mggm_table]{mggm_table()}} gives the
+share of edges that hold, with its interval, as \code{"replication_summary"}, and
+each edge, hub and cluster as \code{"replication"}, \code{"replication_hubs"} and
+\code{"replication_clusters"}.
 }
 \description{
 Estimates and tests each edge of the reference in the new cohort, and says
@@ -64,7 +64,7 @@ what share of the edges holds, which hubs do, and whether the clusters recur.
 \dontshow{if (mggm_check(quiet = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 fitted <- mggm_fit(mggm_simulate(n_genes = 30, shift = 1), n_clusters = 3)
 new <- mggm_replicate(mggm_simulate(n_genes = 30, shift = 1, rng = 1), fitted)
-metadata(new)$mggm_replication$share
+mggm_table(new, "replication_summary")
 \dontshow{\}) # examplesIf}
 }
 \seealso{

@@ -42,18 +42,33 @@
 #'   has no effect unless you set `rng = NULL`.
 #' @param n_jobs How many cores to use; by default all. The result does not
 #'   depend on it.
+#' @param n_factors The number of hidden factors, such as tumour purity, that
+#'   are estimated and taken out of the clusters and edges. `"auto"` lets the
+#'   data choose, and 0 leaves them out.
+#' @param block A `colData` column, or a formula such as `~ patient`, that groups
+#'   related samples. A sample with `NA` is a block of its own.
+#' @param missing Why values are `NA`: `"random"`, or `"low"` for values below
+#'   detection. The model then imputes them. By default gaps are refused, unless
+#'   [mggm_prepare()] was told.
+#' @param all_networks Learn a network for every number of clusters tried, and
+#'   not only for the winner, so that each has its BIC and number of edges.
 #' @return `x` as a `SummarizedExperiment`, with these added under the default
 #'   `key_added`:
 #'
 #' * in `colData`: the cluster `mggm`, a factor with levels `"0"`, `"1"`, ... by
-#'   falling size, and the matrix `mggm_proba` with a column for each level;
-#' * in `rowData`: `mggm_degree`, the matrix `mggm_means`, and `mggm_index` and
-#'   `mggm_row`, which tie the network to the genes and must stay as they are;
+#'   falling size; the matrix `mggm_proba` with a column for each level; the
+#'   matrix `mggm_factors` of scores; and `mggm_splits`, with the clusters at each
+#'   number that was tried;
+#' * in `rowData`: `mggm_degree`, the matrices `mggm_means` and `mggm_loadings`,
+#'   and `mggm_index` and `mggm_row`, which tie the network to the genes and must
+#'   stay as they are;
+#' * with `missing`, the assay `mggm_imputed`;
 #' * in `metadata`: the list `mggm`, with the `edges`, the `selection` of the
 #'   number of clusters, the `trace` and the `params`; and `mggm_pairs`, which
 #'   [mggm_pairs()] reads;
 #' * in the `rowPairs` of a `SingleCellExperiment`: `mggm_connectivities`,
-#'   `mggm_scores` and each cluster's `mggm_precision_<k>`.
+#'   `mggm_scores`, `mggm_confidence` and each cluster's
+#'   `mggm_precision_<k>`.
 #' @seealso [mggm_edges()], [mggm_plot_network()], [mggm_predict()]
 #' @examplesIf mggm_check(quiet = TRUE)
 #' se <- mggm_fit(mggm_simulate(n_genes = 30, shift = 1), n_clusters = 3)
@@ -66,6 +81,7 @@ mggm_fit <- function(x, n_clusters = "auto", method = "refined", fdr = 0.05,
                      fdr_method = NULL, max_clusters = 6, n_init = NULL,
                      n_iter = 20, burn_in = 10, screen_fdr = 0.2,
                      max_neighbors = NULL, progress = NULL, key_added = "mggm",
-                     rng = 0, n_jobs = NULL) {
+                     rng = 0, n_jobs = NULL, n_factors = "auto", block = NULL,
+                     missing = NULL, all_networks = FALSE) {
   forward("tl.fit", reads = "masked")
 }

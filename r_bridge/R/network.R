@@ -119,7 +119,7 @@ measures <- function(edges) {
 }
 
 # These two are FORMAT_VERSION and NOT_FITTED of mggm/_adata/slots.py.
-format_version <- 1L
+format_version <- 2L
 not_fitted <- -1L
 
 check_result <- function(x, argument = "x") {

@@ -29,11 +29,11 @@ _PHRASES = {
     "mggm.pp.gaussianize": "--gaussianize",
     "keeping only the samples whose tcga_sample_type is primary": "--keep tcga_sample_type=primary",
     "raise max_missing": "raise --max-missing",
-    "convert it with .astype('category')": "name it after --categorical too",
+    "convert it with .astype('category')": "give it as --categorical instead",
     "adata.raw has other values, which adata.raw.to_adata() makes the X of a new object": (
         "The file's adata.raw has other values; save adata.raw.to_adata() to use those"
     ),
-    "mggm.tl.predict": "mggm predict",
+    "mggm.tl.held_out_survival": "--held-out",
     "keep all genes or a list of your own": "use --all-genes or --genes",
     "min_fraction or min_value": "--min-fraction",
     "raise fdr, or take the strongest genes regardless with n_top": "try --survival-genes",
@@ -77,7 +77,7 @@ class Console:
             _print(self.reworded(text), sys.stderr)
 
     def show(self, text: str) -> None:
-        if not self.quiet:
+        if text and not self.quiet:
             _print(text, sys.stdout)
 
     def error(self, text: str) -> None:

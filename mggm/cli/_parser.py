@@ -53,6 +53,10 @@ def _clusters(text: str) -> str | int | list[int]:
     raise argparse.ArgumentTypeError(f"expected auto, 3, 2-5 or 2,4,6, not {text!r}")
 
 
+def _factors(text: str) -> str | int:
+    return text if text == "auto" else _number(int, lambda k: k >= 0, "auto, 0 or more")(text)
+
+
 def _condition(text: str) -> tuple[str, str]:
     column, equals, value = text.partition("=")
     if not (column and equals and value):
@@ -73,8 +77,8 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "expression",
         type=_path,
-        help="genes x samples: CSV, TSV, xlsx, GCT, GEO series matrix, featureCounts, h5ad or "
-        "rds; text may be compressed",
+        help="genes x samples: CSV, TSV, xlsx, GCT, GEO series matrix, featureCounts, Parquet, "
+        "h5ad, zarr or rds; or a 10x folder, or a folder or quoted pattern of one file a sample",
     )
     add = parser.add_argument_group("reading").add_argument
     add("--clinical", type=_path, metavar="FILE", help="a row per sample or patient, joined by id")
@@ -97,7 +101,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--sheet", metavar="NAME", help="the worksheet of the expression file")
     add("--clinical-sheet", metavar="NAME", help="the worksheet of the clinical file")
     add("--layer", metavar="NAME", help="the layer of an h5ad file (default: X)")
-    add("--assay", metavar="NAME", help="the assay of an rds file")
+    add("--assay", metavar="NAME", help="the assay of an rds file, or a measure such as tpm")
     add(
         "--repeated-genes",
         choices=("error", "rename", "sum", "mean", "highest"),
@@ -175,9 +179,13 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add("--clusters", type=_clusters, metavar="M", help="3, 2-5, 2,4,6 or auto (default: auto)")
     add("--groups", metavar="COLUMN", help="known clusters: learn only the network")
     add = group.add_argument
-    add("--covariates", **_COLUMNS, help="adjust expression for these, such as batch")
-    add("--categorical", **_COLUMNS, help="columns whose numbers name categories, as batch 1 to 4")
-    add("--fdr", type=_rate, default=0.05, metavar="Q", help="of the edges (default: 0.05)")
+    add(
+        "--n-factors",
+        type=_factors,
+        metavar="K",
+        help="hidden factors, such as purity: auto, or a number; 0 for none (default: auto)",
+    )
+    _add_design(add)
     add(
         "--method",
         choices=("refined", "paper"),
@@ -191,6 +199,21 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         help="chisq also finds edges whose sign differs between clusters (default: stouffer)",
     )
     add("--hub-folds", type=_whole(2), metavar="N", help="test the hubs by N further fits")
+    add(
+        "--held-out", action="store_true", help="test survival in held-out patients, by 5 more fits"
+    )
+    add(
+        "--gene-sets",
+        metavar="FILE",
+        help="a GMT file or a table of set and gene; or go, or bands (default: both, for humans)",
+    )
+
+
+def _add_design(add: Callable[..., Any]) -> None:
+    add("--covariates", **_COLUMNS, help="adjust expression for these, such as batch")
+    add("--categorical", **_COLUMNS, help="covariates whose numbers are codes, as batch 1 to 4")
+    add("--block", metavar="COLUMN", help="related samples: their patient, donor or replicate set")
+    add("--fdr", type=_rate, default=0.05, metavar="Q", help="of the edges (default: 0.05)")
     add("--seed", type=_whole(0), default=0, metavar="N", help="default: 0")
     add("--jobs", type=_whole(1), metavar="N", help="cores to use (default: all)")
 
@@ -213,6 +236,24 @@ def _add_survival(parser: argparse.ArgumentParser, *, report: bool) -> None:
 def _add_fit(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fit", type=_path, help="the folder that mggm fit wrote, or an h5ad file")
     parser.add_argument("--key", default="mggm", help="the fit within it (default: mggm)")
+
+
+def _add_cohort(parser: argparse.ArgumentParser, align: str) -> None:
+    _add_fit(parser)
+    parser.add_argument(
+        "--align",
+        choices=("cohort", "none"),
+        nargs="?",
+        const="cohort",
+        default=align,
+        help="cohort puts another platform on the fit's scale, assuming a similar mix of clusters "
+        f"(default: {align})",
+    )
+    parser.add_argument(
+        "--same-scale",
+        action="store_true",
+        help="go on although the values look of another kind than the fit's",
+    )
 
 
 def _add_output(parser: argparse.ArgumentParser, **output: Any) -> None:
@@ -260,20 +301,27 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
         "fit expression -o FOLDER ",
         "results/ new.tsv -o predicted/",
     )
-    _add_fit(predict)
-    predict.add_argument(
-        "--same-scale",
-        action="store_true",
-        help="go on although the values look of another kind than the fit's",
-    )
+    _add_cohort(predict, align="none")
     predict.add_argument(
         "--fill-missing",
         action="store_true",
-        help="fill missing values with the gene's median in the fitted samples",
+        help="has no effect: gaps and absent genes are always integrated out",
     )
     _add_output(predict, required=True, help="gets predictions.tsv and predictions.h5ad")
     _add_reading(predict)
     _add_survival(predict, report=False)
+
+    replicate = command(
+        "replicate",
+        "test whether a fit's edges and clusters hold in another cohort",
+        "fit expression -o FOLDER ",
+        "results/ second.tsv --clinical second.csv --time OS.time --event OS -o replicated/",
+    )
+    _add_cohort(replicate, align="cohort")
+    _add_output(replicate, required=True, help="gets the predictions, tables and replication.html")
+    _add_reading(replicate)
+    _add_design(replicate.add_argument_group("the new cohort's design").add_argument)
+    _add_survival(replicate, report=True)
 
     report = command(
         "report",
@@ -300,5 +348,11 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         command.error("--time and --event go together")
     if (given.get("survival_genes") or given.get("survival_fdr")) and options.time is None:
         command.error("choosing genes by survival needs --time and --event")
+    if given.get("held_out") and (options.time is None or options.groups or options.clusters == 1):
+        command.error("--held-out needs --time and --event, and clusters that the fit finds itself")
+    if given.get("categorical"):
+        options.covariates = list(
+            dict.fromkeys([*(options.covariates or []), *options.categorical])
+        )
     options.flags = re.findall(r"--[a-z-]+", command.format_help().partition("Example:")[0])
     return options

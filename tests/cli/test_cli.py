@@ -12,6 +12,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 import mggm
+from mggm._user.outputs import REPLICATION
 from mggm.cli import main
 from mggm.cli._console import _PHRASES
 
@@ -112,8 +113,54 @@ def test_predict_with_gaps_or_the_wrong_way_round(run, cohort):
     table.iloc[0, 0] = np.nan
     table.to_csv("new.csv")
     assert "other way round" in run("predict out new.csv -o p", 1).err
-    run("predict out new.csv --samples-in rows --fill-missing -o p")
+    table.iloc[:, :-3].T.to_csv("new.csv")
+    assert "3 of" in run("predict out new.csv --fill-missing -o p").err
     assert clusters("p/predictions.tsv").equals(clusters())
+
+
+def test_a_cohort_of_counts_is_aligned_to_a_fit_of_logs_and_replicates_it(run, cohort):
+    cohort[0]["logged"][::2].T.to_csv("logged.tsv", sep="\t")
+    cohort[0]["counts"][1::2].T.to_csv("counts.tsv", sep="\t")
+    run(FIT)
+    run("predict out counts.tsv --align -o p")
+    both = pd.concat([clusters(), clusters("p/predictions.tsv")])
+    assert adjusted_rand_score(cohort[1]["truth"][both.index], both) == 1
+    printed = run(
+        "replicate out counts.tsv --clinical clinical.csv --time OS.time --event OS --title Second "
+        "--jobs 1 -o r"
+    )
+    share = anndata.read_h5ad("r/predictions.h5ad").uns["mggm_replication"]["share"]
+    assert f"An estimated {share:.0%}" in printed.out
+    assert "log-rank" in printed.out
+    assert {path.name for path in Path("r").iterdir()} == set(REPLICATION)
+    assert "Second" in Path("r/replication.html").read_text("utf-8")
+
+
+def test_coded_batches_two_times_and_own_gene_sets(run, cohort):
+    time, dead = cohort[1]["OS.time"], cohort[1]["OS"] == 1
+    more = {"batch": np.resize([1, 2, 3], 160), "died": time[dead], "seen": time[~dead]}
+    cohort[1].assign(**more).to_csv("clinical.csv")
+    Path("sets.gmt").write_text("\t".join(["first", "", *cohort[0]["logged"].columns[:20:2]]))
+    printed = run(
+        f"{FIT} --clinical clinical.csv --categorical batch --time died,seen --event OS "
+        "--gene-sets sets.gmt"
+    )
+    assert "batch as 3 categories" in printed.err
+    assert "warning" not in printed.err
+    stored = anndata.read_h5ad("out/fit.h5ad").uns["mggm"]
+    assert (stored["survival"]["table"]["n_samples"].sum(), stored["enrichment"]["n_sets"]) == (
+        160,
+        1,
+    )
+
+
+def test_a_fit_outlives_a_failed_analysis_and_a_failed_report(run, monkeypatch):
+    monkeypatch.setattr(mggm.tl, "hubs", lambda *_, **__: 1 / 0)
+    assert "left out the test of the hubs" in run(f"{FIT} --hub-folds 2").err
+    monkeypatch.setattr(mggm.report, "write_results", lambda *_, **__: 1 / 0)
+    assert "the fit is safe" in run(f"{FIT} --force", 70).err
+    (rescued,) = Path("out").glob("rescued-*.h5ad")
+    assert anndata.read_h5ad(rescued).obs["mggm"].astype(int).tolist() == clusters().tolist()
 
 
 def test_flags_choose_samples_genes_and_transform(run, cohort):
@@ -142,10 +189,11 @@ def test_a_failed_sample_goes_and_gaps_are_filled(run, cohort):
 def test_survival_genes_covariates_and_hub_folds(run):
     printed = run(
         f"{FIT} --clinical clinical.csv --time OS.time --event OS --survival-genes 12 "
-        "--covariates site --hub-folds 2"
+        "--covariates site --hub-folds 2 --held-out"
     )
     assert "left out 40 of 160 samples with no site" in printed.err
-    assert "too small" in printed.err
+    assert "too small; test held-out patients with --held-out" in printed.err
+    assert "held-out patients: log-rank" in printed.out
     assert len(pd.read_csv("out/genes.tsv", sep="\t")) == 12
     assert "Times a hub" in Path("out/report.html").read_text("utf-8")
 
@@ -157,6 +205,10 @@ def test_survival_genes_covariates_and_hub_folds(run):
         ("fit logged.tsv", 2, "--output"),
         (f"{FIT} --fdr 5", 2, "between 0 and 1"),
         (f"{FIT} --time OS.time", 2, "go together"),
+        (f"{FIT} --held-out", 2, "needs --time"),
+        (f"{FIT} --n-factors many", 2, "auto, 0 or more"),
+        (f"{FIT} --gene-sets absent.gmt", 1, "absent.gmt"),
+        (f"{FIT} --clinical clinical.csv --block patient", 1, "--block 'patient' is not in"),
         (f"{FIT} --forse", 2, "mggm fit --help"),
         ("fit logged.tsv -o ''", 2, "empty"),
         ("fit absent.tsv -o out", 1, "there is no file absent.tsv"),
@@ -225,7 +277,7 @@ def test_demo(run, monkeypatch):
     assert {path.name for path in Path("demo").iterdir()} == FILES
 
 
-@pytest.mark.parametrize("command", ["fit", "predict", "report", "demo"])
+@pytest.mark.parametrize("command", ["fit", "predict", "replicate", "report", "demo"])
 def test_help_needs_no_heavy_library_and_the_manual_has_every_flag(command):
     line = [sys.executable, "-X", "importtime", "-m", "mggm", command, "--help"]
     printed = subprocess.run(line, capture_output=True, text=True, check=True)

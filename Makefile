@@ -7,7 +7,7 @@ BIN := .venv/bin
 demo: .venv/.mggm
 	$(BIN)/mggm demo -o demo --force
 
-test: lint
+test: lint docs
 	$(BIN)/python scripts/compile.py
 	$(BIN)/pytest -q -n auto --dist loadfile
 	scripts/test-r.sh $(BIN)/python
@@ -24,8 +24,11 @@ test-versions:
 	PYTHON=$(PYTHON) scripts/test-versions.sh oldest $(ARGS)
 	scripts/test-versions.sh newest $(ARGS)
 
-docs: tools
-	$(BIN)/sphinx-build -W docs docs/_build
+# Always afresh: Sphinx would not repeat the warnings of pages that have not changed.
+docs: .venv/.docs
+	rm -rf docs/_build
+	$(BIN)/sphinx-build -W -q -c docs . docs/_build/html
+	@echo "Open docs/_build/html/index.html"
 
 vignettes: tools
 	$(BIN)/python vignettes/run.py --write
@@ -57,6 +60,10 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
+.venv/.docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[docs]'
+	touch $@ .venv/.mggm
+
 .venv/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
-	touch $@ .venv/.mggm
+	touch $@ .venv/.mggm .venv/.docs

@@ -61,6 +61,12 @@ def test_the_declared_libraries_are_those_that_the_package_imports():
     assert imported - optional == required
 
 
+@pytest.mark.parametrize("name", ["CHANGELOG.md", "CITATION.cff", "r_bridge/DESCRIPTION"])
+def test_the_version_is_the_same_everywhere(name):
+    stated = re.search(r"^(?:##|[Vv]ersion:) (\S+)", (ROOT / name).read_text("utf-8"), re.M)
+    assert stated[1] == mggm.__version__
+
+
 def test_importing_the_package_loads_no_heavy_library():
     code = "import sys, mggm; print(*{'numba', 'anndata', 'matplotlib', 'rpy2'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""

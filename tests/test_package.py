@@ -36,7 +36,7 @@ def test_the_data_come_first_and_options_are_keywords(name):
         "tl.predict": ["new", "reference"],
         "tl.replicate": ["new", "reference"],
         "tl.enrich": ["adata", "gene_sets"],
-        "get.table": ["adata", "name"],
+        "get.table": ["adata", "name", "options"],
     }
     assert positional == exceptions.get(name, ["adata"])
     if name.startswith(("pp", "tl")):

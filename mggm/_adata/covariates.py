@@ -18,10 +18,12 @@ _FEWEST_LEFT = 0.2
 """The share of the samples' degrees of freedom that one covariate must leave."""
 _FEW_LEVELS = 12
 """More different numbers than this are more likely ages than batches."""
-_CODES = frozenset(
-    {"batch", "plate", "lane", "run", "chip", "slide", "pool", "plex", "flowcell", "site", "lab"}
-    | {"centre", "center", "cohort", "study", "patient", "donor", "subject", "id", "code", "date"}
+_BATCHES = frozenset({"batch", "plate", "lane", "chip", "slide", "plex", "flowcell"})
+_CODES = _BATCHES | (
+    {"run", "pool", "site", "lab", "centre", "center", "hospital", "tss", "cohort", "study"}
+    | {"patient", "donor", "subject", "family", "litter", "cage", "id", "code", "date"}
 )
+_ADULT_AGES = 15, 110
 _QUANTITIES = frozenset(
     {"age", "years", "months", "weeks", "days", "hours", "time", "dose", "weight", "size", "bmi"}
     | {"rin", "percent", "pct", "score", "count", "counts", "n"}
@@ -79,14 +81,14 @@ def covariate_table(adata: AnnData, names: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(columns, index=np.arange(adata.n_obs).astype(str))
 
 
-def _levels(adata: AnnData, name: str) -> list[str]:
+def _levels(adata: AnnData, name: str, are_codes: bool) -> list[str]:
     column = complete_column(adata, name, "covariates")
     if column.dtype.kind in "mM":
         raise ValueError(
             f"covariates: column {name!r} holds dates or durations; convert it to "
             "numbers for a trend, or to categories for batches"
         )
-    levels = [] if _is_numeric(column) else sorted(set(map(str, column)))
+    levels = [] if _is_numeric(column) and not are_codes else sorted(set(map(str, column)))
     if len(levels) > max(2, adata.n_obs // 2):
         are_measured = np.mean(pd.to_numeric(levels, errors="coerce") % 1 > 0) > 1 / 2
         if are_measured or adata.n_obs - len(levels) < _FEWEST_LEFT * adata.n_obs:
@@ -101,13 +103,17 @@ def _levels(adata: AnnData, name: str) -> list[str]:
 def _looks_like_codes(name: str, column: pd.Series) -> bool:
     """Two values are a trend and categories alike. With more, the name or the numbering tells."""
     found = np.unique(column.to_numpy(dtype=float))
-    if not 2 < found.size < len(column) or (found % 1).any():
+    if not 2 < found.size < len(column):
         return False
     words = set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
-    if words & _QUANTITIES:
+    are_few = found.size <= min(_FEW_LEVELS, len(column) / 3)
+    if words & _BATCHES and are_few and "age" not in words:
+        return True
+    if (found % 1).any() or words & _QUANTITIES or name.lower().startswith("age"):
         return False
     is_numbering = found[0] == 1 and found[-1] == found.size
-    return bool(words & _CODES or is_numbering or found.size <= min(_FEW_LEVELS, len(column) / 3))
+    like_ages = _ADULT_AGES[0] <= found[0] and found[-1] <= _ADULT_AGES[1] and found.size > 4
+    return bool(words & _CODES or is_numbering or (are_few and not like_ages))
 
 
 @dataclass(frozen=True)
@@ -118,9 +124,11 @@ class Covariates:
     """For each matrix of `obsm`, its number of columns."""
 
     @classmethod
-    def learn(cls, adata: AnnData, names: list[str]) -> Self:
+    def learn(cls, adata: AnnData, names: list[str], categories: Sequence[str] = ()) -> Self:
+        """`categories` are columns that are no trends, even if they hold numbers."""
         widths = {n: found.shape[1] for n in names if (found := _matrix(adata, n)) is not None}
-        return cls({name: [] if name in widths else _levels(adata, name) for name in names}, widths)
+        levels = {n: [] if n in widths else _levels(adata, n, n in categories) for n in names}
+        return cls(levels, widths)
 
     def describe(self) -> list[str]:
         """Say how each covariate is coded: `batch as 4 categories`."""
@@ -135,7 +143,7 @@ class Covariates:
                 continue
             column = adata.obs[name]
             if not levels and _looks_like_codes(name, column):
-                found = np.unique(column.to_numpy(dtype=float)).astype(np.int64)
+                found = [f"{code:.15g}" for code in np.unique(column.to_numpy(dtype=float))]
                 yield (
                     f"covariate {name!r} enters as a linear trend, though its values "
                     f"({some(found)}) look like codes; if they name batches or other categories, "
@@ -143,7 +151,7 @@ class Covariates:
                 )
             elif (
                 len(levels) > _FEW_LEVELS
-                and column.dtype != "category"
+                and not (column.dtype == "category" or _is_numeric(column))
                 and np.isfinite(pd.to_numeric(levels, errors="coerce")).all()
             ):
                 yield (

@@ -14,6 +14,7 @@ from mggm._adata.labels import cluster_names, cluster_positions
 from mggm._adata.slots import NOT_FITTED, Slots, stored_fit
 from mggm._adata.stamp import stamp
 from mggm._user.messages import UnknownKeyError
+from mggm.core.stats.anova import Anova, one_way
 from mggm.core.types import Bools, Floats, Ints
 
 
@@ -31,10 +32,12 @@ class Fitted:
     """Where `data` holds imputed values."""
     blocks: Ints | None = None
     """Each sample's block, if the fit had them and their column is still there."""
+    block_correlation: float = 0.0
 
     @classmethod
     def read(cls, adata: AnnData, key: str, mask_var: GeneMask = None) -> "Fitted":
-        params = dict(stored_fit(adata, key)["params"])
+        stored = stored_fit(adata, key)
+        params = dict(stored["params"])
         labels, clusters = cluster_positions(adata, key), cluster_names(adata, key)
         if (index := Slots(key).index) not in adata.var:
             raise UnknownKeyError(f"var[{index!r}] is gone; run mggm.tl.fit again")
@@ -52,9 +55,28 @@ class Fitted:
             )
             if (layer := Slots(key).imputed) not in adata.layers:
                 raise UnknownKeyError(f"layers[{layer!r}] is gone; run mggm.tl.fit again")
-        data = expression(adata, layer=layer, mask_var=mask_var)
+        data = expression(adata, layer=layer, mask_var=mask_var, allow_missing=missing is not None)
+        if missing is not None:  # the fit imputed only its own genes
+            _fill(data.values, np.isnan(data.values), params["missing"])
         blocks = block_codes(adata, block) if block in adata.obs else None
-        return cls(data, labels, clusters, covariate_table(adata, names), params, missing, blocks)
+        covariates, correlation = covariate_table(adata, names), stored.get("block_correlation", 0)
+        return cls(data, labels, clusters, covariates, params, missing, blocks, float(correlation))
+
+    def unimputed(self) -> Floats:
+        """Return values whose gaps hold the gene's mean or, if they are low, its least value.
+
+        Test genes on these. Imputed values repeat the chance differences between clusters.
+        """
+        if self.missing is None:
+            return self.data.values
+        return _fill(self.data.values.copy(), self.missing, self.params["missing"])
+
+    def anova(self) -> Anova:
+        """Compare each gene's cluster means, allowing for the covariates, blocks and gaps."""
+        is_low = self.params.get("missing") == "low"
+        values = self.unimputed() if is_low else self.measured(np.arange(self.labels.size))
+        blocks = self.block_codes() if self.block_correlation else None
+        return one_way(values, self.labels, self.design(), blocks, self.block_correlation)
 
     def measured(self, rows: Ints) -> Floats:
         """Return some samples' values with their gaps open again."""
@@ -76,6 +98,13 @@ class Fitted:
             return np.zeros((len(self.labels), 0))
         samples = AnnData(obs=self.covariates)
         return Covariates.learn(samples, names).matrix(samples)
+
+
+def _fill(values: Floats, gaps: Bools, kind: str) -> Floats:
+    seen = np.ma.MaskedArray(values, gaps)
+    stand_ins = seen.min(axis=0) if kind == "low" else seen.mean(axis=0)
+    np.copyto(values, stand_ins.filled(0), where=gaps)
+    return values
 
 
 def store(

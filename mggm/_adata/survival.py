@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._adata.blocks import block_codes
 from mggm._adata.input import check_anndata, obs_column
 from mggm._adata.outcome import read_outcome, time_name, without_placeholders
-from mggm._adata.slots import is_fit
+from mggm._adata.slots import is_fit, stored_fit
 from mggm._user.messages import UnknownKeyError
 from mggm.core.stats.survival import kaplan_meier, log_rank
 
@@ -51,6 +52,12 @@ def related_by(adata: AnnData, key: str) -> str | None:
     return None if block is None else str(block)
 
 
+def shared_block(new: AnnData, reference: AnnData, key: str) -> str | None:
+    """The fit's `block`, if a new cohort has that column too."""
+    block = stored_fit(reference, key)["params"].get("block")
+    return str(block) if block in new.obs else None
+
+
 def compare_survival(
     adata: AnnData,
     time: str | Sequence[str],
@@ -66,13 +73,12 @@ def compare_survival(
         columns[strata] = without_placeholders(_categories(adata, strata, "strata"))
         params["strata"] = strata
     if (block := related_by(adata, key) if block is None else block) is not None:
-        related = columns.setdefault(block, obs_column(adata, block, "block"))
         params["block"] = block
     outcome = read_outcome(adata, time, event, columns)
     labels = columns[key].array[outcome.used].remove_unused_categories()
     groups, names = labels.codes.astype(np.int64), [str(name) for name in labels.categories]
     layers = np.zeros_like(groups) if strata is None else columns[strata].array[outcome.used].codes
-    blocks = None if block is None else pd.factorize(related[outcome.used])[0]
+    blocks = None if block is None else pd.factorize(block_codes(adata, block)[outcome.used])[0]
 
     test = log_rank(outcome.time, outcome.event, groups, layers, blocks)
     members = [groups == k for k in range(len(names))]

@@ -16,6 +16,7 @@ from mggm._adata.input import stored_matrix
 from mggm._adata.slots import stored_fit
 from mggm._adata.steps import SELECTED, is_derived, preparation
 from mggm._adata.storable import write_h5ad
+from mggm._adata.survival import shared_block
 from mggm._user.atomic import staged
 from mggm._user.gene_sets import UnmatchedGenesError, read_gene_sets
 from mggm._user.messages import count, warn
@@ -69,7 +70,9 @@ def predict(options: Namespace, console: Console) -> None:
     with _refusing_other_kinds(options):
         mggm.tl.predict(new, reference, align=_alignment(options), key=options.key)
     console.show(_summary.sizes(new, options.key))
-    _survival(new, options.key, console, **given(options, ("time", "event")))
+    if follow_up := given(options, ("time", "event")):
+        block = shared_block(new, reference, options.key)
+        _survival(new, options.key, console, block=block, **follow_up)
     _write_cohort(new, reference, options)
     console.say(f"Wrote {' and '.join(PREDICTIONS)} in {options.output}")
 

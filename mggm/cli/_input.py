@@ -52,7 +52,9 @@ def read_samples(options: Namespace, console: Console) -> tuple[AnnData, list[st
     adata, steps = _kept(adata, options, console)
     for name in vars(options).get("compare") or []:
         obs_column(adata, name, "compare")
-    for argument, names in given(options, ("groups", "block", "categorical", "covariates")).items():
+    for block in given(options, ["block"]).values():
+        obs_column(adata, block, "block")
+    for argument, names in given(options, ("groups", "categorical", "covariates")).items():
         for name in np.ravel(names).tolist():
             adata = _complete(adata, name, argument)
     for name in vars(options).get("categorical") or []:

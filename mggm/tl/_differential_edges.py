@@ -32,8 +32,8 @@ def differential_edges(
 
     The search covers all pairs of fitted genes, since an edge whose sign flips cancels out of the
     shared network. The test is Cochran's Q on Fisher's z, with variances that allow for heavy
-    tails. The layer, covariates, hidden factors and blocks are the fit's, and its clusters are taken
-    as given. With gaps, a pair is measured in the samples that have both its genes.
+    tails. The layer, covariates, hidden factors and blocks are the fit's, and its clusters are
+    taken as given. With gaps, a pair is measured in the samples that have both its genes.
 
     Parameters
     ----------
@@ -101,11 +101,8 @@ def _without_factors(adata: AnnData, key: str, fitted: Fitted) -> Floats:
 
 def _usable_clusters(adata: AnnData, key: str, fitted: Fitted) -> dict[int, differential.Residuals]:
     stored, values = stored_fit(adata, key), _without_factors(adata, key, fitted)
-    blocks = Blocks(
-        fitted.block_codes(),
-        float(stored.get("block_correlation", 0)),
-        bool(stored.get("blocks_merged", False)),
-    )
+    merged = bool(stored.get("blocks_merged", False))
+    blocks = Blocks(fitted.block_codes(), fitted.block_correlation, merged)
     design, clusters, small = fitted.design(), {}, []
     for k in np.unique(fitted.labels).tolist():
         rows = np.flatnonzero(fitted.labels == k)

@@ -149,7 +149,10 @@ def fit(
         With `missing`: the values, with the fitted genes' gaps filled.
     `uns["mggm"]`
         The parameters, the edge table, the table of candidates, the trace, the warnings, and with
-        covariates their `covariate_coding`.
+        covariates their `covariate_coding`; `n_clusters`, `n_factors`, and with related samples
+        their `block_correlation`.
+    `uns["mggm_colors"]`
+        The clusters' colours.
     """
     given = dict(locals())
     check_anndata(adata)

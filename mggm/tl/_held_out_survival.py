@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.covariates import Covariates, complete_column
+from mggm._adata.blocks import block_codes
+from mggm._adata.covariates import Covariates
 from mggm._adata.edges import gene_places
 from mggm._adata.fitted import store
 from mggm._adata.input import dense_columns, stored_matrix, writable
@@ -72,7 +73,7 @@ def held_out_survival(
 
     `uns["mggm"]["held_out_survival"]`
         The test, the table and the curves, as from `survival`.
-    `obs["mggm_risk"]`, `obs["mggm_fold"]`
+    `obs["mggm_risk"]`, `obs["mggm_fold"]`, `uns["mggm_risk"]`
         Each patient's held-out cluster, from `"Risk 1"` (the lowest) up, and fold. Draw the curves
         with `mggm.pl.survival(adata, key="mggm_risk")`.
     """
@@ -86,9 +87,7 @@ def held_out_survival(
         )
     outcome, block = read_outcome(adata, time, event, {}), related_by(adata, key)
     recipe, generator = _recipe(adata, key), np.random.default_rng(rng)
-    blocks = np.arange(adata.n_obs)
-    if block is not None:
-        blocks = pd.factorize(complete_column(adata, block, "block"))[0]
+    blocks = np.arange(adata.n_obs) if block is None else block_codes(adata, block)
     folds = _deal(blocks, outcome, n_folds, generator)
 
     tasks = [(folds == k, seed(generator)) for k in range(n_folds)]
@@ -141,6 +140,7 @@ def _recipe(adata: AnnData, key: str) -> _Recipe:
     )
     options = {name: value for name, value in params.items() if name not in _NOT_REPEATED}
     options |= {"n_clusters": int(stored["n_clusters"]), "covariates": covariates}
+    options.setdefault("n_factors", 0)  # format 1 had none
     return _Recipe(data, screen, options | {"key_added": key})
 
 

@@ -14,7 +14,8 @@ def heterogeneity(
     """Test each gene's mean across the clusters by one-way ANOVA.
 
     Clusters that were learnt from these genes differ in them by construction, so the p-values
-    describe the clusters and are no evidence for them. The layer and covariates are the fit's.
+    describe the clusters and are no evidence for them. The layer, covariates and blocks are the
+    fit's. Random gaps are left out, and low ones count as the gene's least value.
 
     Parameters
     ----------

@@ -46,9 +46,9 @@ def hubs(
     """Find the genes that stay among the most linked when part of the samples is left out.
 
     The samples are dealt into folds, evenly within each cluster and with blocks kept whole.
-    Leaving out one fold at a time,
-    the fit is repeated from the start with its own arguments and its number of clusters. The
-    `n_top` genes with the most links are that run's hubs; stronger links break ties.
+    Leaving out one fold at a time, the fit is repeated from the start with its own arguments and
+    its number of clusters. The `n_top` genes with the most links are that run's hubs; stronger
+    links break ties.
 
     Parameters
     ----------

@@ -84,6 +84,8 @@ def predict(
         that the sample belongs to no cluster.
     `obsm["mggm_factors"]`
         The scores of the hidden factors, if the fit has any.
+    `uns["mggm_colors"]`
+        The reference's colours of the clusters.
     """
     copy = check.flag("copy", copy)
     prediction = Prediction.of(new, reference, align, layer, key, key_added)
@@ -100,6 +102,8 @@ class Prediction:
     genes: Texts
     values: Floats
     """Samples × fitted genes, in the model's units, with NaN where there is none."""
+    unadjusted: Floats
+    """The covariates that were asked for, and whose effects are still in `values`."""
     found: Assignment
     outliers: Bools
 
@@ -128,12 +132,14 @@ class Prediction:
             )
         genes = fitted_names(reference, key)
         measured = read_values(new, reference, key, layer, other_platform=aligned)
+        if covariates is None:
+            covariates = _shared(new, coding) if aligned else []
+        design = _own_design(new, covariates, coding)
 
         with serial_blas():
             if aligned:
-                design = own_design(new, _shared(new, coding) if covariates is None else covariates)
                 values, found = _aligned(model, measured, design, genes, new.obs_names)
-                usual, on_scale = found.misfit, True
+                usual, on_scale, design = found.misfit, True, design[:, :0]
             else:
                 check_coverage(measured, genes, new.obs_names)
                 values = model.scaling.apply(measured, coding.matrix(new))
@@ -147,7 +153,7 @@ class Prediction:
                 f"({some(new.obs_names[flagged])}) fit no cluster; check that they are of the "
                 'same tissue, and if they are from another platform set align="cohort"'
             )
-        return cls(key, slots, model, genes, values, found, flagged)
+        return cls(key, slots, model, genes, values, design, found, flagged)
 
     def write(self, new: AnnData, reference: AnnData) -> None:
         name, clusters = self.slots.key, cluster_names(reference, self.key)
@@ -158,16 +164,19 @@ class Prediction:
         new.uns[self.slots.colors] = colors
         if is_fit(new.uns.get(name)):
             return
-        new.obsm.pop(f"{name}_factors", None)
+        new.obsm.pop(self.slots.factors, None)
         if self.found.factors.size:
-            new.obsm[f"{name}_factors"] = np.ascontiguousarray(self.found.factors)
+            new.obsm[self.slots.factors] = np.ascontiguousarray(self.found.factors)
         for stale in (name, f"{name}_replication"):  # results for the clusters just replaced
             new.uns.pop(stale, None)
 
 
-def own_design(new: AnnData, names: list[str]) -> Floats:
-    """Code covariates by the new cohort's own levels."""
-    return Covariates.learn(new, names).matrix(new)
+def _own_design(new: AnnData, names: list[str], fit: Covariates) -> Floats:
+    """Code covariates by the new cohort's own levels. The fit's categories stay categories."""
+    coding = Covariates.learn(new, names, categories=[n for n in names if fit.levels.get(n)])
+    for doubt in coding.doubts(new):
+        warn(doubt)
+    return coding.matrix(new)
 
 
 def _shared(new: AnnData, coding: Covariates) -> list[str]:

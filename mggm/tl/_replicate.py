@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.covariates import complete_column
+from mggm._adata.blocks import read_blocks
 from mggm._adata.fitted import store
 from mggm._adata.input import (
     Columns,
@@ -19,7 +19,7 @@ from mggm._adata.input import (
 )
 from mggm._adata.labels import cluster_names
 from mggm._adata.slots import stored_fit
-from mggm._adata.survival import compare_survival, follow_up
+from mggm._adata.survival import compare_survival, follow_up, shared_block
 from mggm._adata.symbols import Texts
 from mggm._user import arguments as check
 from mggm._user.messages import warn
@@ -34,7 +34,7 @@ from mggm.core.settings import MIN_CLUSTER_SIZE
 from mggm.core.stats.scaling import indicators
 from mggm.core.types import Bools, Floats, Ints
 from mggm.tl._fit import fit
-from mggm.tl._predict import MIN_COHORT, Prediction, own_design
+from mggm.tl._predict import MIN_COHORT, Prediction
 from mggm.tl._refit import quiet_fits
 
 _STATUSES = ["holds", "fails", "inconclusive", "untested"]
@@ -79,8 +79,8 @@ def replicate(
     covariates
         `obs` columns of `new` to adjust for, such as its batches. By default, the fit's.
     block
-        An `obs` column that says which samples are related, for the clusters and survival. The
-        tests of the edges find that out for themselves.
+        An `obs` column that says which samples are related, for the clusters and survival; by
+        default the fit's, if `new` has it. The tests of the edges find that out for themselves.
     fdr
         The false discovery rate of the edges that are said to hold.
     rng
@@ -112,7 +112,8 @@ def replicate(
     if new.n_obs < MIN_COHORT:
         raise ValueError(f"replication needs {MIN_COHORT} samples or more, and new has {new.n_obs}")
     names = None if covariates is None else column_names(covariates, "covariates")
-    blocks = None if block is None else complete_column(new, block, "block")
+    block = shared_block(new, reference, key) if block is None else block
+    blocks = None if block is None else read_blocks(new, block)
     prediction = Prediction.of(new, reference, align, layer, key, key_added, names)
     name, clusters = prediction.slots.key, cluster_names(reference, key)
     survival = _survival(new, prediction, clusters, time, event, block)
@@ -121,7 +122,7 @@ def replicate(
         warn("edges are tested across all clusters, so one whose sign flips between them may fail")
 
     labels = np.unique(prediction.found.labels, return_inverse=True)[1]
-    values = own_scale(prediction.values, own_design(new, names or []), labels)
+    values = own_scale(prediction.values, prediction.unadjusted, labels)
     edges, levels = stored["edges"], (float(stored["params"]["fdr"]), fdr)
     rows, columns = (edges[end].to_numpy(np.int64) for end in ("source_index", "target_index"))
     network = Network(
@@ -196,7 +197,7 @@ def _survival(
 
 def _fresh_clusters(
     values: Floats,
-    blocks: pd.Series | None,
+    blocks: Ints | None,
     n_clusters: int,
     stored: dict[str, Any],
     rng: int,
@@ -207,9 +208,13 @@ def _fresh_clusters(
         return None
     if len(values) < 2 * MIN_CLUSTER_SIZE * n_clusters:
         return None
-    cohort = AnnData(np.nan_to_num(values))
+    cohort, options = AnnData(values), {}
+    if np.isnan(values).any():
+        options["missing"] = stored["params"].get("missing", "random")
+    if blocks is not None:
+        cohort.obs["block"], options["block"] = blocks, "block"
     with quiet_fits():
-        fit(cohort, n_clusters, rng=rng, n_jobs=n_jobs, progress=False)
+        fit(cohort, n_clusters, rng=rng, n_jobs=n_jobs, progress=False, **options)
     return np.asarray(cohort.obs["mggm"].cat.codes, dtype=np.int64)
 
 

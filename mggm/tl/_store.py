@@ -23,6 +23,14 @@ from mggm.core.runtime.parallel import blocks
 from mggm.core.types import Floats, Ints
 
 _BLOCK_VALUES = 2**23
+_OF_EARLIER_CLUSTERS = {
+    "obs": ("misfit", "outlier", "risk", "fold"),
+    "obsm": ("module_scores",),
+    "var": ("module",),
+    "layers": ("imputed",),
+    "uns": ("risk", "replication"),
+}
+"""What other functions wrote under the key, and a new fit would leave stale."""
 
 
 def check_key_is_free(adata: AnnData, key: str, argument: str, reads: Sequence[object]) -> None:
@@ -120,13 +128,20 @@ class Record:
     def write(self, adata: AnnData) -> None:
         for name in [name for name in adata.varp if self.slots.is_precision(name)]:
             del adata.varp[name]
-        adata.layers.pop(self.slots.imputed, None)
-        adata.obsm.pop(f"{self.slots.key}_module_scores", None)
-        if (modules := f"{self.slots.key}_module") in adata.var:
-            del adata.var[modules]
+        if self.slots.proba in adata.obsm:
+            self._forget_analyses(adata)
         for place, entries in self.entries.items():
             for name, value in entries.items():
                 getattr(adata, place)[name] = value
+
+    def _forget_analyses(self, adata: AnnData) -> None:
+        """Spare what this fit has read, and other fits whose keys begin with this one."""
+        params = self.entries["uns"][self.slots.key]["params"].values()
+        read = {str(name) for value in params for name in np.ravel(value)}
+        for place, endings in _OF_EARLIER_CLUSTERS.items():
+            for name in {f"{self.slots.key}_{ending}" for ending in endings} - read:
+                if name in getattr(adata, place) and Slots(name).proba not in adata.obsm:
+                    del getattr(adata, place)[name]
 
 
 def _edge_table(result: Result, names: Any) -> pd.DataFrame:

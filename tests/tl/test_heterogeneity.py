@@ -47,3 +47,24 @@ def test_one_cluster_is_an_error():
     mggm.tl.fit(adata, groups="true_cluster", n_jobs=1)
     with pytest.raises(ValueError, match="one cluster"):
         mggm.tl.heterogeneity(adata[adata.obs["mggm"] == "1"])
+
+
+@given(st.integers(0, 10**6), st.floats(0, 0.95))
+def test_blocks_and_gaps_match_generalised_least_squares(seed, correlation):
+    rng = np.random.default_rng(seed)
+    labels, blocks, age = np.arange(40) % 3, rng.integers(15, size=40), rng.normal(size=(40, 1))
+    values = rng.normal(5, 1, (40, 3))
+    values[rng.permutation(40)[:9], 1] = values[labels != 0, 2] = np.nan
+    found = one_way(values, labels, age, blocks, correlation)
+    covariance = correlation * (blocks[:, None] == blocks) + (1 - correlation) * np.eye(40)
+    for gene in (0, 1):
+        rows = ~np.isnan(values[:, gene])
+        white = np.linalg.inv(np.linalg.cholesky(covariance[np.ix_(rows, rows)]))
+        small, large = (
+            np.linalg.lstsq(white @ np.c_[age, means][rows], white @ values[rows, gene])[1][0]
+            for means in (np.ones(40), np.eye(3)[labels])
+        )
+        statistic = (small - large) / 2 / (large / (rows.sum() - 4))
+        assert found.statistic[gene] == pytest.approx(statistic)
+        assert found.pvalue[gene] == pytest.approx(stats.f.sf(statistic, 2, rows.sum() - 4))
+    assert np.isnan(found.pvalue[2])

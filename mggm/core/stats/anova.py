@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from mggm.core.types import Floats, Ints
 
@@ -50,26 +50,62 @@ def _centred(columns: Floats) -> Floats:
     return np.asarray(shifted - shifted.mean(axis=0))
 
 
-def one_way(values: Floats, labels: Ints, covariates: Floats) -> Anova:
-    """Test whether the clusters' means differ, once the covariates are allowed for."""
-    members = (labels[:, None] == np.unique(labels)).astype(np.float64)
+def _decorrelated(table: Floats, blocks: Ints, correlation: float) -> Floats:
+    """Make samples independent that share `correlation` within blocks, keeping the intercept."""
+    codes = np.unique(blocks, return_inverse=True)[1]
+    sizes, table = np.bincount(codes)[codes], _centred(table)
+    means = (sparse.csr_array((1 / sizes, (codes, np.arange(codes.size)))) @ table)[codes]
+    kept = np.sqrt((1 - correlation) / (1 + (sizes - 1) * correlation))
+    table = table - (1 - kept)[:, None] * means
+    # The intercept has become `kept`. A reflection turns it back into a constant.
+    mirror = kept / np.linalg.norm(kept) + 1 / np.sqrt(kept.size)
+    return np.asarray(table - np.outer(mirror, 2 * mirror @ table / (mirror @ mirror)))
+
+
+def _unexplained(values: Floats, members: Floats, covariates: Floats) -> tuple[Floats, int, int]:
+    """The share of variance within clusters, and the degrees of freedom within and between."""
     without, small_rank = residuals(values, covariates)
     within, rank = residuals(values, np.hstack([covariates, members]))
-    df_between, df_within = rank - small_rank, len(values) - rank
-    if df_between < 1 or df_within < 1:
+    total, unexplained = (without**2).sum(axis=0), (within**2).sum(axis=0)
+    varies = total > _ROUNDING * (_centred(values) ** 2).sum(axis=0)
+    share = np.clip(unexplained / np.where(varies, total, np.nan), _ROUNDING, 1)
+    return share, len(values) - rank, rank - small_rank
+
+
+def one_way(
+    values: Floats,
+    labels: Ints,
+    covariates: Floats,
+    blocks: Ints | None = None,
+    correlation: float = 0.0,
+) -> Anova:
+    """Test whether the clusters' means differ, once the covariates are allowed for.
+
+    A gene is tested in the samples where it is not NaN. Samples of one block share `correlation`,
+    and the test is then that of generalised least squares.
+    """
+    members = (labels[:, None] == np.unique(labels)).astype(np.float64)
+    if min(_unexplained(values[:, :0], members, covariates)[1:]) < 1:
         raise ValueError(
             "cluster means cannot be compared: that takes two clusters that the covariates do not "
             "already determine, and more samples than clusters"
         )
-    total, unexplained = (without**2).sum(axis=0), (within**2).sum(axis=0)
-    varies = total > _ROUNDING * (_centred(values) ** 2).sum(axis=0)
-    share = np.clip(unexplained / np.where(varies, total, np.nan), _ROUNDING, 1)
+    seen, (share, a, b) = ~np.isnan(values), np.full((3, values.shape[1]), np.nan)
+    whole = seen.all(axis=0)
+    for genes in (np.flatnonzero(whole), *np.flatnonzero(~whole & seen.any(axis=0))[:, None]):
+        rows = seen[:, genes].all(axis=1)
+        parts = [values[np.ix_(rows, genes)], members[rows], covariates[rows]]
+        if blocks is not None:
+            parts = [_decorrelated(part, blocks[rows], correlation) for part in parts]
+        found, df_within, df_between = _unexplained(*parts)
+        if min(df_within, df_between) >= 1:
+            share[genes], a[genes], b[genes] = found, df_within / 2, df_between / 2
 
-    a, b = df_within / 2, df_between / 2
     pvalue = special.betainc(a, b, share)
     log_p = np.log(np.maximum(pvalue, _SMALLEST_P))
     # Far in the tail, the incomplete beta function by its hypergeometric series.
-    x = share[far := pvalue < _SMALLEST_P]
+    far, statistic = pvalue < _SMALLEST_P, (1 - share) / share * a / b
+    x, a, b = share[far], a[far], b[far]
     series = np.log(special.hyp2f1(a + b, 1, a + 1, x) / a)
     log_p[far] = a * np.log(x) + b * np.log1p(-x) - special.betaln(a, b) + series
-    return Anova((1 - share) / share * a / b, pvalue, log_p / np.log(10), 1 - share)
+    return Anova(statistic, pvalue, log_p / np.log(10), 1 - share)

@@ -29,7 +29,8 @@ _NEVER_VALUES = _words(
 _OF_GENES = _words(
     r"~gc~|(?:n|num|number~of)~(?:exons|cells|samples|transcripts|peptides|proteins)|exons|tss"
     r"|position|pos|version|level|score|rank|mol~weight.*|mw|(?:unique~)?peptides|n~cells~by~counts"
-    r"|base~pairs|(?:transcript|exon|probe)~count"
+    r"|base~pairs|bp|kb|(?:transcript|exon|probe)~count|ncbi|hgnc|m/?z|(?-i:RT)|retention~time.*"
+    r"|(?:[a-z]+[\W_]+)*(?:gene|exons?|exonic|transcript|cds|union)~(?:len|length|size)"
 )
 """As a sample's name only: GC is also a gene."""
 
@@ -59,7 +60,7 @@ _BESIDE_SUMMARY = re.compile(r"(?i:sd|std|sem?|var|cv|stat|fc|avg)|[Mm](?:in|ax)
 """Statistics of limma, edgeR and DESeq2, which by themselves could name a sample or a gene."""
 
 _UNASSIGNED = re.compile(
-    r"(?:X?__)?(?:no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"
+    r"(?:X?__)?(?:no.feature|ambiguous|too.low.aQual|not.aligned|alignment.not.unique)|\*"
     r"|N_(?:unmapped|multimapping|noFeature|ambiguous)|Unassigned_\w+|_{1,2}(?:unmapped|empty)",
     re.IGNORECASE,
 )

@@ -24,6 +24,8 @@ _PLACEHOLDERS = frozenset(
     {"", "na", "n/a", "#n/a", "nan", "<na>", "null", "--", "'--", "unknown", "discrepancy"}
     | {"not available", "not applicable", "not reported", "not evaluated"}
 )
+_LAST_VISIT = re.compile(r"last.?(?:follow|contact|known)", re.IGNORECASE)
+_DEATH = re.compile(r"(?:.*\.)?(?:days.to.death|death.days.to)(?:\..*)?", re.IGNORECASE)
 _NO_CHANCE = 3
 """Fewer lost times than this may all fall on one outcome by chance."""
 
@@ -54,6 +56,9 @@ def read_outcome(
     columns.sort(key=lambda column: np.count_nonzero(column[events == 0] > 0))
     times = np.where(events == 1, columns[0], columns[-1])
     _check_both_outcomes(times, events, time)
+    _check_censoring(events, event)
+    if len(names) == 1:
+        _check_times_of_death(adata, times, events, time)
     faults = {
         f"missing {time}": np.isnan(times),
         f"negative {time}": times < 0,
@@ -96,17 +101,40 @@ def _check_both_outcomes(times: Floats, events: Floats, time: str) -> None:
     """Refuse a time that goes with one outcome: those who have it say nothing of survival."""
     lacking = {
         "censored samples": ~(times[events == 0] > 0),
-        "events": np.isnan(times[events == 1]),
+        "events": ~(times[events == 1] > 0),
     }
     for (these, lost), (those, rest) in itertools.permutations(lacking.items()):
         if lost.sum() >= _NO_CHANCE and rest.size and lost.mean() - rest.mean() > 1 / 2:
-            how = "missing or zero" if those == "events" else "missing"
             raise ValueError(
-                f"time={time!r} is {how} for {lost.sum():,} of the "
+                f"time={time!r} is missing or zero for {lost.sum():,} of the "
                 f"{lost.size:,} {these} but only {rest.sum():,} of the {rest.size:,} {those}, and "
                 "the survival of the rest would mislead; give both the time of death and that of "
                 'the last follow-up, as in time="days_to_death,days_to_last_follow_up"'
             )
+
+
+def _check_censoring(events: Floats, event: str) -> None:
+    """Refuse a column that marks the deaths and is blank for the living."""
+    if (blank := int(np.isnan(events).sum())) >= _NO_CHANCE and np.nanmin(events, initial=2) == 1:
+        raise ValueError(
+            f"event={event!r} marks {count(int(np.nansum(events)), 'event')} and is missing for "
+            f"all {blank:,} other samples, and the survival of the dead alone would mislead; write "
+            "0 for the censored, or drop the samples whose outcome is unknown"
+        )
+
+
+def _check_times_of_death(adata: AnnData, times: Floats, events: Floats, time: str) -> None:
+    """Warn if the dead are timed by their last visit, though another column has their deaths."""
+    if not _LAST_VISIT.search(time):
+        return
+    for name, column in adata.obs.items():
+        if _DEATH.fullmatch(str(name)):
+            deaths = pd.to_numeric(column.astype(object), errors="coerce").to_numpy(np.float64)
+            if (later := int(np.sum((events == 1) & (deaths > times)))) >= _NO_CHANCE:
+                warn(
+                    f"{later:,} of the dead died after their {time}, so survival is too short; "
+                    f'give both columns, as in time="{name},{time}"'
+                )
 
 
 def without_placeholders(column: pd.Series) -> pd.Series:

@@ -21,6 +21,8 @@ _ENOUGH_VALUES = 20
 _GULF = 20
 _NEARLY_ALL = 0.8
 """The share of fractions among numbers of one decimal, with room for chance."""
+_APART = 0.2
+"""By this much more, in rank correlation, every sample must follow the usual profile."""
 _SIDE = 10
 """Annotations stand among the first or the last few columns."""
 
@@ -122,9 +124,14 @@ def _off_profile(names: pd.Index, values: Floats) -> list[str]:
         return []
     with np.errstate(invalid="ignore", divide="ignore"):
         agreement = ranks.corrwith(ranks.median(axis=1)).to_numpy()
-    odd = agreement < np.nanmedian(np.append(agreement, 0)) / 3
+    usual, numbered = np.nanmedian(np.append(agreement, 0)), names.astype(str).str.contains(r"\d")
+    # Lengths follow the counts a little, but their name has no number as the samples' have.
+    unlike = ~numbered & (numbered.mean() > _NEARLY_ALL)
+    odd = agreement < usual * np.where(unlike, 2 / 3, 1 / 3)
     at_side = np.minimum(np.arange(len(names)), np.arange(len(names))[::-1]) < _SIDE
-    if not odd.any() or (odd & ~at_side).any() or not np.all(agreement[~odd] > 2 / 3):
+    if not odd.any() or (odd & ~at_side).any() or usual < 1 / 2:
+        return []
+    if not np.all(agreement[~odd] > agreement[odd].max() + _APART):
         return []
     return [
         f"{some(map(repr, names[odd]))} can't be told from an id or an annotation: the genes that "
@@ -188,7 +195,8 @@ def _odd_genes(matrix: Any, names: pd.Index, values: Floats) -> list[str]:
             cells = cells[np.isfinite(cells) & (cells != 0)]
             if len(cells) < _ENOUGH_VALUES / 2 or np.any(cells != np.round(cells)):
                 break
-            odd.append(repr(names[j]))
+            if cells.size < matrix.shape[0] or np.ptp(cells):  # a constant is set aside anyway
+                odd.append(repr(names[j]))
     text = (
         f"only whole numbers stand under {some(odd)}, where the other genes hold fractions; "
         "remove what is an id or a clinical variable"

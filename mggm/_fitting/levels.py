@@ -13,6 +13,8 @@ _FEWEST_GENES, _MOST_GENES = 50, 1000
 _WITHIN, _OVERALL = 0.2, 0.35
 """Limits of the correlation that nearly all genes have with the level, which in normalised cohorts
 is about zero. Clusters alone can raise it over all samples, so that limit is the higher."""
+_STEADY = 0.45
+"""The second limit for the least variable quarter of the genes, in which depth shows soonest."""
 _MOST_NEGATIVE = 0.1
 """With more values below zero they are centred, and a shift of all genes may be the signal."""
 _CURE = (
@@ -33,10 +35,14 @@ def level_note(
         return ""
     design = np.empty((len(values), 0)) if covariates is None else covariates
     levels, overall = common_level(values, design)
-    differ = overall > _OVERALL and (values < 0).mean() < _MOST_NEGATIVE
-    if labels is not None and overall > _WITHIN:
+    steady = values[:, np.argsort(np.nanstd(values, axis=0))[: values.shape[1] // 4]]
+    steady = steady if steady.shape[1] >= _FEWEST_GENES else values
+    in_steady = common_level(steady, design)[1]
+    differ = (overall > _OVERALL or in_steady > _STEADY) and (values < 0).mean() < _MOST_NEGATIVE
+    if labels is not None and max(overall, in_steady) > _WITHIN:
         members = np.eye(labels.max() + 1)[labels]
-        differ = differ or common_level(values, np.hstack([design, members]))[1] > _WITHIN
+        within = (common_level(part, np.hstack([design, members]))[1] for part in (values, steady))
+        differ = differ or max(within) > _WITHIN
         between = (levels @ members) ** 2 @ (1 / np.maximum(members.sum(axis=0), 1))
         if differ and (explained := between / (levels @ levels)) > 1 / 2:
             return (

@@ -1,5 +1,6 @@
 """GCT 1.2 and 1.3, which declare their size and their annotations."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -16,8 +17,8 @@ _NO_VALUE = -666
 
 
 def _without_marks(columns: list[Column]) -> list[Column]:
-    marks = {f"{_NO_VALUE}", f"{_NO_VALUE:.1f}"}
-    return [replace(c, cells=["" if cell in marks else cell for cell in c.cells]) for c in columns]
+    mark = re.compile(rf"^{_NO_VALUE}(?:\.0*)?$")
+    return [replace(c, cells=[mark.sub("", cell) for cell in c.cells]) for c in columns]
 
 
 def is_gct(sheet: Sheet) -> bool:

@@ -1,5 +1,6 @@
 """GEO series matrices: `!Sample_` lines of annotations, then a table between two markers."""
 
+import re
 from dataclasses import replace
 
 from mggm._user.messages import some
@@ -11,6 +12,8 @@ from mggm.io._table import Table, fit_width
 
 ACCESSION = "geo_accession"
 _PREFIX = "!Sample_"
+_TAG_ENDS = re.compile(r":(?![^(\[]*[)\]]\s*:)")
+"""Not at a colon within the tag's own key, as in `event (0: alive, 1: dead): 1`."""
 
 
 def is_geo(sheet: Sheet) -> bool:
@@ -22,8 +25,10 @@ def _characteristics(label: str, cell: str) -> list[tuple[str, str]]:
     channel = label.removeprefix("characteristics").removesuffix("_ch1")
     parts = cell.split(";")
     parts = parts if all(": " in part for part in parts) else [cell]
-    pairs = (part.partition(":") for part in parts)
-    return [(tag.strip() + channel, value.strip()) for tag, _, value in pairs]
+    if re.search(r"[(\[][^)\]]*;", cell):
+        parts = [cell]
+    pairs = (_TAG_ENDS.split(part, maxsplit=1) for part in parts)
+    return [(tag.strip() + channel, value.strip()) for tag, value in pairs]
 
 
 def sample_annotations(source: Source, sheet: Sheet) -> list[Column]:

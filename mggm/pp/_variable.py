@@ -17,29 +17,30 @@ or computed in other samples."""
 
 def most_variable(matrix: Any, n_top: int, eligible: Bools, hint: str) -> Bools:
     """Choose among the eligible genes. `hint` ends the warning that the choice means nothing."""
-    means, variances = _moments(matrix)
+    means, variances, ranges = _moments(matrix)
     chosen = np.zeros(eligible.size, dtype=bool)
     chosen[np.argsort(-np.where(eligible, variances, -np.inf), kind="stable")[:n_top]] = True
     chosen &= eligible
     if n_top < eligible.sum() and _are_scaled(
-        means[eligible], np.sqrt(variances[eligible]), chosen[eligible]
+        means[eligible], np.sqrt(variances[eligible]), ranges[eligible], chosen[eligible]
     ):
         warn(
-            "the genes all have about the same variance, as z-scores and normal scores do, so the "
+            "the genes all have about the same variance or range, as z-scores and ranks do, so the "
             f"{n_top:,} most variable are an arbitrary choice; rank the values as they were before "
             f"scaling, or keep all genes or a list of your own{hint}"
         )
     return chosen
 
 
-def _are_scaled(means: Floats, spreads: Floats, chosen: Bools) -> bool:
+def _are_scaled(means: Floats, spreads: Floats, ranges: Floats, chosen: Bools) -> bool:
     equal = np.median(spreads[chosen]) < _EQUAL * np.median(spreads[~chosen])
     typical = np.quantile(np.maximum(np.abs(means), np.abs(spreads - 1)), 0.6)
-    return bool(equal or typical < _NEAR_UNIT)
+    narrow, wide = np.quantile(ranges, [0.05, 0.95])
+    return bool(equal or typical < _NEAR_UNIT or wide < _EQUAL * narrow)
 
 
-def _moments(matrix: Any) -> tuple[Floats, Floats]:
-    """Each gene's mean and variance; for counts, those of log(1 + count at the median depth)."""
+def _moments(matrix: Any) -> tuple[Floats, Floats, Floats]:
+    """Each gene's mean, variance and range; for counts, of log(1 + count at the median depth)."""
     depth, are_counts = np.zeros(1), True
     for values in map(np.nan_to_num, gene_blocks(matrix)):
         depth = depth + values.sum(axis=1)
@@ -49,6 +50,7 @@ def _moments(matrix: Any) -> tuple[Floats, Floats]:
     moments = []
     for values in gene_blocks(matrix):
         seen = np.ma.masked_invalid(np.log1p(values * factors) if are_counts else values)
-        moments.append([seen.mean(axis=0).filled(0), seen.var(axis=0, ddof=1).filled(0)])
-    means, variances = np.concatenate(moments, axis=1)
-    return means, variances
+        parts = seen.mean(axis=0), seen.var(axis=0, ddof=1), seen.ptp(axis=0)
+        moments.append([part.filled(0) for part in parts])
+    means, variances, ranges = np.concatenate(moments, axis=1)
+    return means, variances, ranges

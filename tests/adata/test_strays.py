@@ -58,6 +58,13 @@ def test_numbers_of_another_kind_show_whatever_their_name(kind, seed):
     assert "(x)" in text or "'x'" in text
 
 
+def test_a_column_with_no_number_in_its_name_need_not_stray_as_far():
+    adata = counts([*SAMPLES, "span"])
+    adata.X[-1] = np.round(adata.X[-1] * np.random.default_rng(1).lognormal(0, 2.5, 200))
+    assert "'span'" in doubts(adata)[0]
+    assert doubts(counts([*SAMPLES, "control"])) == []
+
+
 def test_another_scale_and_a_numeric_trait_show_among_fractions():
     adata = counts([f"P{i}" for i in range(12)])
     adata.X = np.log2(adata.X + 1.5)

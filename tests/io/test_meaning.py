@@ -121,12 +121,13 @@ def test_geo_keeps_its_own_fields_apart_from_characteristics(save):
             '!Sample_geo_accession|"GSM1"|"GSM2"\n'
             '!Sample_characteristics_ch1|"type: tumor; age: 5"|"age: 7"\n'
             '!Sample_characteristics_ch1|"genotype: null"|"genotype: wild"\n'
+            '!Sample_characteristics_ch1|"os (0: alive; 1: dead): 1"|"os (0: alive; 1: dead): 0"\n'
             '!Sample_type|"RNA"|"RNA"\n!series_matrix_table_begin\n'
             '"ID_REF"|"GSM1"|"GSM2"\n"p1"|Null|2\n!series_matrix_table_end\n'
         )
     )
     expected = {"type": "tumor", "age": 5, "genotype": "null", "geo_type": "RNA"}
-    assert adata.obs.loc["GSM1"].to_dict() == expected
+    assert adata.obs.loc["GSM1"].to_dict() == expected | {"os (0: alive; 1: dead)": 1}
     assert np.isnan(adata.X[0, 0])
 
 

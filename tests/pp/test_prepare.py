@@ -120,6 +120,8 @@ def test_z_scores_have_no_most_variable_genes(logged, ddof):
     for values in (scores.round(4), scores[:60], scores.clip(-2.5, 2.5), scores * 10 + 50):
         with pytest.warns(MggmWarning, match="arbitrary"):
             prepared(values, top_genes=20, values="logged")
+    with pytest.warns(MggmWarning, match="arbitrary"):
+        prepared((logged - logged.min(axis=0)) / np.ptp(logged, axis=0), top_genes=20)
     prepared(scores)
     assert prepared(logged - logged.mean(axis=0), top_genes=5).var["mggm_selected"][40:].sum() == 5
 

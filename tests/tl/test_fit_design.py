@@ -4,6 +4,7 @@ import anndata
 import numpy as np
 import pandas as pd
 import pytest
+from anndata import AnnData
 
 import mggm
 from mggm import MggmWarning
@@ -30,7 +31,12 @@ def fitted(adata, **options):
         ("x", range(1, 25), True),
         ("x", [20190304, 20190611, 20200102], True),
         ("seqPlate", range(100, 160, 2), True),
+        ("n_batch", [1, 2, 3], True),
+        ("batch", [1.1, 1.2, 2.1], True),
+        ("hospital", range(3, 140, 7), True),
         ("batch", [1, 2], False),
+        ("ageatdiagnosis", range(2, 9), False),
+        ("Alter", range(60, 70), False),
         ("age", [8, 12, 16], False),
         ("AgeAtDiagnosis", range(1, 18), False),
         ("x", range(30, 85), False),
@@ -102,6 +108,21 @@ def test_a_pair_of_times_is_merged_by_outcome(time):
     np.testing.assert_array_equal(read_outcome(follow_up(), time, "dead", {}).time, range(1, 121))
 
 
+def test_events_that_are_blank_for_the_living_are_refused():
+    adata = follow_up()
+    adata.obs["status"] = np.where(adata.obs["dead"], "Dead", "")
+    with pytest.raises(ValueError, match="dead alone"):
+        mggm.tl.survival(adata, time="days", event="status", key="true_cluster")
+
+
+def test_the_last_visit_is_not_the_time_of_death():
+    adata = follow_up()
+    adata.obs["days_to_death"] = adata.obs["death"]
+    adata.obs["days_to_last_follow_up"] = adata.obs["days"] - adata.obs["dead"] / 2
+    with pytest.warns(MggmWarning, match="40 of the dead died after"):
+        mggm.tl.survival(adata, time="days_to_last_follow_up", event="dead", key="true_cluster")
+
+
 def deep(depth):
     adata = cohort(n_genes=80)
     adata.X = adata.X / 2 + np.linspace(5, 10, 80) + depth[:, None]
@@ -117,6 +138,14 @@ def test_depth_that_was_left_in_is_named_and_can_be_removed(measure):
     fitted(adata)  # once is enough
     mggm.pp.prepare(adata, normalize=True, verbose=False)
     assert not len(fitted(adata).uns["mggm"]["warnings"])
+
+
+def test_depth_shows_in_the_steady_genes_when_others_vary_much_more():
+    rng = np.random.default_rng(0)
+    values = 20 + rng.normal(size=(100, 400)) * np.resize([0.4, 2, 3, 4], 400)
+    mggm.pp.prepare(AnnData(values), verbose=False)
+    with pytest.warns(MggmWarning, match="overall levels differ"):
+        mggm.pp.prepare(AnnData(values + rng.normal(0, 0.5, (100, 1))), verbose=False)
 
 
 def test_a_plain_fit_names_depth_unless_it_is_a_covariate():

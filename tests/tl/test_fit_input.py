@@ -117,7 +117,8 @@ def test_degenerate_genes_leave_the_result_sound(method, known):
 
 @both_methods
 def test_clusters_a_thousand_deviations_apart(method):
-    found = fitted(small(shift=1000.0), method=method)
+    with pytest.warns(mggm.MggmWarning, match="another measure"):
+        found = fitted(small(shift=1000.0), method=method)
     expected = fitted(small(shift=5.0), method=method, groups="true_cluster")
     assert found.obs["mggm"].equals(expected.obs["mggm"])
     assert len(edge_scores(found).keys() ^ edge_scores(expected).keys()) <= 2

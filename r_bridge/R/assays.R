@@ -21,7 +21,7 @@ step_record <- function(x, name) {
 # The assay that holds the values by the habits of the object's kind, or NULL.
 # Beside the result of a transform there is none: the user may mean either.
 usual_assay <- function(x, counts = FALSE) {
-  labels <- setdiff(assay_names(x), c("offset", "weights"))
+  labels <- setdiff(assay_names(x), c("offset", "weights", imputed_assay(fit_keys(x))))
   usual <- c(if (is_single_cell(x)) if (counts) "counts" else "logcounts", "exprs")
   transformed <- !all(vapply(labels, function(name) is.null(step_record(x, name)), NA))
   if (length(labels) == 1L) {
@@ -76,10 +76,12 @@ fitted_assay <- function(x, key) {
   }
 }
 
+imputed_assay <- function(key) sprintf("%s_imputed", key)
+
 # With the one that holds its imputed values, and if asked those it was made from.
 fitted_assays <- function(x, key, chain = FALSE) {
   fitted <- fitted_assay(x, key)
-  if (!is.null(fitted)) c(if (chain) assay_chain(x, fitted) else fitted, paste0(key, "_imputed"))
+  if (!is.null(fitted)) c(if (chain) assay_chain(x, fitted) else fitted, imputed_assay(key))
 }
 
 # Of an assay on disk only `rows` are read, if they are given.

@@ -25,15 +25,23 @@ mggm_tcga_brca <- function(full = FALSE, cache_dir = NULL) {
 #' @param shift The clusters' means are 0, `shift`, `-shift`, `2 * shift`, ...
 #' @param flip The share of edges whose sign is reversed in every other cluster.
 #' @param df Degrees of freedom, above 2, for heavy-tailed noise.
+#' @param n_factors The number of hidden factors, which act on every gene.
+#' @param factor_variance What they add together, as a multiple of each gene's
+#'   own variance.
+#' @param block_sizes The sizes of families of related samples, taken in turn.
+#' @param block_correlation The share of variance that a family has in common.
 #' @return A `SummarizedExperiment` with the truth: `true_cluster` in `colData`,
 #'   `true_means` in `rowData`, and `true_graph` and `true_precision_<k>` in
-#'   [mggm_pairs()].
+#'   [mggm_pairs()]. Factors add `true_factors` and `true_loadings`, and families
+#'   `block`.
 #' @examplesIf mggm_check(quiet = TRUE)
 #' se <- mggm_simulate("hub", n_genes = 40, cluster_sizes = c(80, 40))
 #' table(se$true_cluster)
 #' @export
 mggm_simulate <- function(design = "example1", n_genes = 100,
                           cluster_sizes = c(100, 100, 100), shift = 0.5,
-                          flip = 0, df = NULL, rng = 0) {
+                          flip = 0, df = NULL, rng = 0, n_factors = 0,
+                          factor_variance = 0.8, block_sizes = NULL,
+                          block_correlation = 0.5) {
   forward("datasets.simulate")
 }

@@ -145,12 +145,21 @@ category_colours <- function(n) {
   ), n)
 }
 
+# By default a colour bar is a bitmap, even in a vector file.
+vector_colour_bar <- function() {
+  if (utils::packageVersion("ggplot2") < "3.5.0") {
+    guide_colourbar(raster = FALSE, nbin = 60L)
+  } else {
+    guide_colourbar(display = "rectangles", nbin = 60L)
+  }
+}
+
 # Blue, white and red, saturating at `limit`.
 signed_scale <- function(name, limit, aesthetics = "fill") {
   scale_fill_gradientn(
     name = name, colours = rev(grDevices::hcl.colors(11L, "RdBu")), limits = c(-limit, limit),
     oob = function(values, range) pmin(pmax(values, range[[1L]]), range[[2L]]),
-    na.value = grey, aesthetics = aesthetics
+    na.value = grey, aesthetics = aesthetics, guide = vector_colour_bar()
   )
 }
 
@@ -188,7 +197,7 @@ fill_by <- function(column, name, colours = NULL) {
     scale <- if (signed) {
       signed_scale(name, max(abs(column), na.rm = TRUE))
     } else {
-      scale_fill_viridis_c(name = name, na.value = pale)
+      scale_fill_viridis_c(name = name, na.value = pale, guide = vector_colour_bar())
     }
     return(list(values = column, scale = scale))
   }

@@ -207,6 +207,9 @@ apply_changes <- function(x, changes) {
   }
   # A transform's assay goes with its record, though Python never saw it.
   undone <- Filter(function(name) !is.null(step_record(x, name)), changes$removed$uns)
+  # So do imputed values, with the fit that made them.
+  no_gaps <- Filter(function(fit) is_fit(fit) && is.null(fit$params[["missing"]]), entries$uns)
+  undone <- c(undone, imputed_assay(intersect(names(no_gaps), fit_keys(x))))
   entries$layers[setdiff(intersect(undone, assay_names(x)), names(entries$layers))] <- list(NULL)
   for (name in names(changes$untouched)) {
     old <- metadata_entry(x, name)

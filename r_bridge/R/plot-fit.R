@@ -4,14 +4,16 @@
 #' @inherit mggm_plot_network return
 #' @param criterion `"score"`, `"stability"`, `"bic"`, `"aic"`,
 #'   `"log_likelihood"` or `"n_edges"`. By default the one that the method
-#'   chooses by.
+#'   chooses by. The last four need a network for each number, so the fit is
+#'   repeated unless it had `all_networks = TRUE`.
 #' @examplesIf mggm_check(quiet = TRUE)
 #' se <- mggm_fit(mggm_simulate(n_genes = 30, shift = 1), n_clusters = 2:4)
 #' mggm_plot_selection(se)
 #' @export
 mggm_plot_selection <- function(x, criterion = NULL, key = "mggm", file = NULL,
                                 width = NULL, height = NULL, draw = NULL) {
-  tried <- plot_tables(list(criterion = "criterion"), reads = "none")$criterion
+  reads <- if (is.null(criterion)) "none" else "fitted" # for the networks that the fit skipped
+  tried <- plot_tables(list(criterion = "criterion"), reads = reads)$criterion
   rated <- !is.na(tried$stability)
   ticks <- paste0(tried$n_clusters, ifelse(rated, sprintf("\n(%.2f)", tried$stability), ""))
   plot <- ggplot(tried[!is.na(tried$value), ], aes(.data$n_clusters, .data$value)) +

@@ -53,15 +53,18 @@ mggm_plot_associations <- function(x, traits = NULL, n_rows = 20, key = "mggm",
 #'   these that has a set.
 #' @param n_sets How many sets to show for each.
 #' @param n_groups How many modules, or ends of factors and clusters, to show.
+#' @param wider Show the sets among all genes that follow each module or factor,
+#'   fitted or not.
 #' @examplesIf mggm_check(quiet = TRUE)
 #' se <- mggm_fit(mggm_simulate("hub", n_genes = 40), groups = "true_cluster")
 #' sets <- list(first = rownames(se)[1:20], last = rownames(se)[21:40])
 #' mggm_plot_enrichment(mggm_enrich(mggm_modules(se), sets))
 #' @export
 mggm_plot_enrichment <- function(x, of = NULL, n_sets = 2, n_groups = 15,
-                                 key = "mggm", file = NULL, width = NULL,
-                                 height = NULL, draw = NULL) {
-  sets <- plot_tables(list(top_sets = c("of", "n_sets", "n_groups")), reads = "fitted")$top_sets
+                                 wider = FALSE, key = "mggm", file = NULL,
+                                 width = NULL, height = NULL, draw = NULL) {
+  options <- c("of", "n_sets", "n_groups", "wider")
+  sets <- plot_tables(list(top_sets = options), reads = "fitted")$top_sets
   if (nrow(sets) == 0L) {
     return(finish_plot(empty_plot("No gene set is enriched")))
   }

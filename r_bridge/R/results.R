@@ -50,6 +50,8 @@ mggm_summary <- function(x, key = "mggm") {
     },
     "Clusters" = cluster_line(axis_table(x, "obs")[[key]], fit$selection),
     "Covariates" = if (length(fit$params[["covariates"]]) > 0L) toString(fit$params$covariates),
+    "Related samples" = if (!is.null(fit$params[["block"]])) paste("by", fit$params$block),
+    "Gaps" = if (!is.null(fit$params[["missing"]])) paste("imputed as", fit$params$missing),
     "Hidden factors" = fit[["n_factors"]],
     "Edges" = paste(with_commas(nrow(edges)), "at an FDR of", fit$params[["fdr"]]),
     "Most linked" = if (length(hubs) > 0L) {

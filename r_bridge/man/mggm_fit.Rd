@@ -25,7 +25,11 @@ mggm_fit(
   progress = NULL,
   key_added = "mggm",
   rng = 0,
-  n_jobs = NULL
+  n_jobs = NULL,
+  n_factors = "auto",
+  block = NULL,
+  missing = NULL,
+  all_networks = FALSE
 )
 }
 \arguments{
@@ -86,20 +90,39 @@ has no effect unless you set \code{rng = NULL}.}
 
 \item{n_jobs}{How many cores to use; by default all. The result does not
 depend on it.}
+
+\item{n_factors}{The number of hidden factors, such as tumour purity, that
+are estimated and taken out of the clusters and edges. \code{"auto"} lets the
+data choose, and 0 leaves them out.}
+
+\item{block}{A \code{colData} column, or a formula such as \code{~ patient}, that groups
+related samples. A sample with \code{NA} is a block of its own.}
+
+\item{missing}{Why values are \code{NA}: \code{"random"}, or \code{"low"} for values below
+detection. The model then imputes them. By default gaps are refused, unless
+\code{\link[=mggm_prepare]{mggm_prepare()}} was told.}
+
+\item{all_networks}{Learn a network for every number of clusters tried, and
+not only for the winner, so that each has its BIC and number of edges.}
 }
 \value{
 \code{x} as a \code{SummarizedExperiment}, with these added under the default
 \code{key_added}:
 \itemize{
 \item in \code{colData}: the cluster \code{mggm}, a factor with levels \code{"0"}, \code{"1"}, ... by
-falling size, and the matrix \code{mggm_proba} with a column for each level;
-\item in \code{rowData}: \code{mggm_degree}, the matrix \code{mggm_means}, and \code{mggm_index} and
-\code{mggm_row}, which tie the network to the genes and must stay as they are;
+falling size; the matrix \code{mggm_proba} with a column for each level; the
+matrix \code{mggm_factors} of scores; and \code{mggm_splits}, with the clusters at each
+number that was tried;
+\item in \code{rowData}: \code{mggm_degree}, the matrices \code{mggm_means} and \code{mggm_loadings},
+and \code{mggm_index} and \code{mggm_row}, which tie the network to the genes and must
+stay as they are;
+\item with \code{missing}, the assay \code{mggm_imputed};
 \item in \code{metadata}: the list \code{mggm}, with the \code{edges}, the \code{selection} of the
 number of clusters, the \code{trace} and the \code{params}; and \code{mggm_pairs}, which
 \code{\link[=mggm_pairs]{mggm_pairs()}} reads;
 \item in the \code{rowPairs} of a \code{SingleCellExperiment}: \code{mggm_connectivities},
-\code{mggm_scores} and each cluster's \verb{mggm_precision_<k>}.
+\code{mggm_scores}, \code{mggm_confidence} and each cluster's
+\verb{mggm_precision_<k>}.
 }
 }
 \description{

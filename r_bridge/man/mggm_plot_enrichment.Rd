@@ -9,6 +9,7 @@ mggm_plot_enrichment(
   of = NULL,
   n_sets = 2,
   n_groups = 15,
+  wider = FALSE,
   key = "mggm",
   file = NULL,
   width = NULL,
@@ -25,6 +26,9 @@ these that has a set.}
 \item{n_sets}{How many sets to show for each.}
 
 \item{n_groups}{How many modules, or ends of factors and clusters, to show.}
+
+\item{wider}{Show the sets among all genes that follow each module or factor,
+fitted or not.}
 
 \item{key}{The \code{key_added} of the fit.}
 

@@ -19,7 +19,8 @@ mggm_plot_selection(
 
 \item{criterion}{\code{"score"}, \code{"stability"}, \code{"bic"}, \code{"aic"},
 \code{"log_likelihood"} or \code{"n_edges"}. By default the one that the method
-chooses by.}
+chooses by. The last four need a network for each number, so the fit is
+repeated unless it had \code{all_networks = TRUE}.}
 
 \item{key}{The \code{key_added} of the fit.}
 

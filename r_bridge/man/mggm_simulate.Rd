@@ -11,7 +11,11 @@ mggm_simulate(
   shift = 0.5,
   flip = 0,
   df = NULL,
-  rng = 0
+  rng = 0,
+  n_factors = 0,
+  factor_variance = 0.8,
+  block_sizes = NULL,
+  block_correlation = 0.5
 )
 }
 \arguments{
@@ -30,11 +34,21 @@ mggm_simulate(
 
 \item{rng}{A seed, which gives the same result as in Python. \code{\link[=set.seed]{set.seed()}}
 has no effect unless you set \code{rng = NULL}.}
+
+\item{n_factors}{The number of hidden factors, which act on every gene.}
+
+\item{factor_variance}{What they add together, as a multiple of each gene's
+own variance.}
+
+\item{block_sizes}{The sizes of families of related samples, taken in turn.}
+
+\item{block_correlation}{The share of variance that a family has in common.}
 }
 \value{
 A \code{SummarizedExperiment} with the truth: \code{true_cluster} in \code{colData},
 \code{true_means} in \code{rowData}, and \code{true_graph} and \verb{true_precision_<k>} in
-\code{\link[=mggm_pairs]{mggm_pairs()}}.
+\code{\link[=mggm_pairs]{mggm_pairs()}}. Factors add \code{true_factors} and \code{true_loadings}, and families
+\code{block}.
 }
 \description{
 Draw samples from clusters that share one gene network

@@ -3,7 +3,8 @@ sample_notes <- function() data.frame(age = 1:160, row.names = colnames(values()
 
 counts <- function() {
   depth <- rep(c(1, 3), length.out = 160)
-  once("counts", round(t(t(40 * 1.5^values()) * depth)))
+  # A shift of all genes in one direction would be taken for depth.
+  once("counts", round(t(t(40 * 1.5^(values() * c(1, -1))) * depth)))
 }
 
 test_that("an ExpressionSet and an EList keep their annotations", {
@@ -37,7 +38,7 @@ test_that("a DGEList's normalisation is used, once it has one", {
   skip_if_not_installed("edgeR")
   y <- edgeR::DGEList(counts(), genes = gene_notes())
   expect_identical(metadata(mggm_continuize(y))$continuized$params$size_factors, "auto")
-  y$samples$norm.factors <- rep(c(0.5, 1, 2, 1), 40)
+  y$samples$norm.factors <- rep(c(0.9, 1, 1.1, 1), 40)
   x <- mggm_prepare(y, verbose = FALSE)
   ratio <- x$continuized_size_factor / (y$samples$lib.size * y$samples$norm.factors)
   expect_lt(sd(ratio) / mean(ratio), 1e-8)

@@ -6,8 +6,14 @@ for (version in seq_len(format_version)) {
     expect_identical(mggm_edges(then$x), then$edges)
     expect_equal(mggm_pairs(then$x, "mggm_precision_0"), then$precision)
     need_python()
-    now <- mggm_predict(then$x, then$x, key_added = "now")
+    now <- suppressWarnings(mggm_predict(then$x, then$x, key_added = "now")) # of its gaps
     expect_equal(now$now_proba, then$proba, ignore_attr = "dimnames")
+    if (version >= 2L) {
+      expect_warning(new <- mggm_predict(then$new, then$x), "missing values")
+      expect_equal(new$mggm_proba, then$new_proba)
+      expect_equal(new$mggm_factors, then$new_factors)
+      expect_equal(mggm_table(then$x, "loadings"), then$loadings)
+    }
     page <- mggm_report(then$x, withr::local_tempfile(fileext = ".html"))
     edges <- paste(nrow(then$edges), "edges")
     expect_length(grepRaw(edges, readBin(page, "raw", 1e7)), 1)

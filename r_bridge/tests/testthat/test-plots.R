@@ -93,3 +93,9 @@ test_that("a plot goes to a file of the size asked for", {
   expect_identical(file_size(2, NULL, c(4, 3)), c(2, 1.5))
   expect_error(mggm_plot_trace(fitted(), file = "plot"), "endings")
 })
+
+test_that("a criterion that the fit skipped is drawn all the same", {
+  plot <- mggm_plot_selection(analysed(), "bic", draw = FALSE)
+  every <- mggm_fit(simulated(), 2:3, all_networks = TRUE, n_jobs = 1, progress = FALSE)
+  expect_equal(plot$data$value, metadata(every)$mggm$selection$bic)
+})

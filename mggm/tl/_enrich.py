@@ -35,8 +35,8 @@ def enrich(
     up and down. The test is hypergeometric, against the genes that could have been chosen: the
     fitted ones, or those that `markers` tested. Probes of one gene count once.
 
-    If most genes were left out of the fit, the 100 of all genes that follow each module or factor
-    most closely are tested too. They are in the table `"wider_enrichment"`, and give better names.
+    If most genes were left out of the fit, up to 100 of all genes that follow each module or factor
+    closely are tested too. They are in the table `"wider_enrichment"`, and give better names.
 
     Parameters
     ----------

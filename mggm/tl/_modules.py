@@ -27,7 +27,8 @@ def modules(
     """Find modules, the network's communities of genes that rise and fall together.
 
     Hidden factors take co-expression out of the edges, so each gene's closest partners are linked
-    as well. Genes share a module if most of 25 runs of Louvain's method put them together.
+    as well. Genes share a module if most of 25 runs of Louvain's method put them together. One
+    that neither follows the module's score nor has a path of edges to a gene that does is left out.
 
     Parameters
     ----------
@@ -36,7 +37,7 @@ def modules(
     resolution
         Higher gives more and smaller modules.
     min_size
-        The fewest genes that make a module.
+        The fewest genes that make a module. A smaller community joins the one it is most linked to.
     key
         The fit.
     rng

@@ -7,7 +7,8 @@ from programmes import PLANTED, T_CELL, analysed, cohort, module_of
 from scipy import sparse
 
 import mggm
-from mggm.core.network.communities import louvain
+from mggm.core.network.communities import consensus, louvain
+from mggm.core.network.modules import find_modules
 
 
 def groups(adata):
@@ -21,6 +22,26 @@ def test_planted_modules_are_found_with_any_seed(seed):
     assert len(found) == 3
     for genes in PLANTED:
         assert any(set(genes) <= each and len(each) <= len(genes) + 2 for each in found)
+
+
+def test_a_small_community_joins_only_a_module_that_it_is_tied_to():
+    graph = nx.disjoint_union_all([nx.complete_graph(n) for n in (12, 11, 5, 5)])
+    graph.add_weighted_edges_from([(12, 23, 0.5), (0, 23, 0.3), (0, 28, 0.1)])
+    matrix = sparse.csr_array(nx.to_scipy_sparse_array(graph))
+    found = consensus(matrix, 1, 10, 0.2, np.random.default_rng(0))
+    assert found.labels.tolist() == [1] * 12 + [0] * 16 + [-1] * 5
+    assert found.stability == pytest.approx([(11 * 10 + 5 * 4) / (16 * 15), 1])
+
+
+def test_a_group_that_does_not_follow_its_community_is_left_out():
+    """Two unrelated groups share one gene, and a low resolution makes them one community."""
+    rng = np.random.default_rng(0)
+    drivers = rng.normal(size=(400, 2))
+    weights = np.array([[2, 0]] * 12 + [[1.2, 1.2]] + [[-0.6, 2]] * 3).T
+    values = drivers @ weights + rng.normal(size=(400, 16))
+    signs = sparse.csr_array(nx.to_scipy_sparse_array(nx.path_graph(16)), dtype=float)
+    found = find_modules(values, np.zeros(400, int), values[:, :0], signs, 0.01, 10, rng)
+    assert found.labels.tolist() == [0] * 13 + [-1] * 3
 
 
 def test_the_order_of_the_genes_does_not_matter():

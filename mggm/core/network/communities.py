@@ -7,10 +7,12 @@ takes too long for that many runs; igraph's is under the GPL.
 
 from collections import deque
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 from scipy.cluster import hierarchy
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import pdist
 
 from mggm.core.types import Floats, Ints
@@ -25,26 +27,45 @@ _ROUNDING = 1e-12
 class Communities:
     labels: Ints
     """From 0 by falling size; NONE for a node in no community."""
-    stability: Floats
-    """For each community, the share of runs in which two of its nodes are together, on average."""
+    runs: Ints
+    """Nodes × runs: the labels that each run gave."""
+
+    @classmethod
+    def of(cls, labels: Ints, runs: Ints, min_size: int) -> Self:
+        """Dissolve the communities below `min_size`, and number the rest."""
+        sizes = np.bincount(labels[labels != NONE])
+        kept = np.argsort(-sizes, kind="stable")[: (sizes >= min_size).sum()]
+        numbers = np.full(sizes.size + 1, NONE)
+        numbers[kept] = np.arange(kept.size)
+        return cls(numbers[labels], runs)
+
+    @property
+    def members(self) -> list[Ints]:
+        return [np.flatnonzero(self.labels == k) for k in range(self.labels.max() + 1)]
+
+    @property
+    def stability(self) -> Floats:
+        """For each community, the share of runs in which two of its nodes are together."""
+        return np.array([_together(self.runs[nodes]) for nodes in self.members])
 
 
 def consensus(
-    graph: sparse.csr_array, resolution: float, min_size: int, rng: np.random.Generator
+    graph: sparse.csr_array,
+    resolution: float,
+    min_size: int,
+    min_tie: float,
+    rng: np.random.Generator,
 ) -> Communities:
-    """`graph` is symmetric, with positive weights."""
-    labels = np.full(graph.shape[0], NONE)
-    linked = np.flatnonzero(np.diff(graph.indptr))
-    if linked.size == 0:
-        return Communities(labels, np.zeros(0))
-    graph = graph[linked][:, linked]
-    runs = np.column_stack([louvain(graph, resolution, child) for child in rng.spawn(_RUNS)])
-    found = _majority(runs)
-    sizes = np.bincount(found)
-    kept = [k for k in np.argsort(-sizes, kind="stable") if sizes[k] >= min_size]
-    for label, k in enumerate(kept):
-        labels[linked[found == k]] = label
-    return Communities(labels, np.array([_together(runs[found == k]) for k in kept]))
+    """`graph` is symmetric, with positive weights.
+
+    A community below `min_size` joins the one it is most tied to, if that is by `min_tie` or more.
+    """
+    labels, runs = np.full(graph.shape[0], NONE), np.zeros((graph.shape[0], _RUNS), dtype=np.int64)
+    if (linked := np.flatnonzero(np.diff(graph.indptr))).size:
+        graph = graph[linked][:, linked]
+        runs[linked] = np.column_stack([louvain(graph, resolution, r) for r in rng.spawn(_RUNS)])
+        labels[linked] = _absorb(graph, _majority(runs[linked]), min_size, min_tie)
+    return Communities.of(labels, runs, min_size)
 
 
 def _majority(runs: Ints) -> Ints:
@@ -53,6 +74,26 @@ def _majority(runs: Ints) -> Ints:
         return np.zeros(len(runs), dtype=np.int64)
     tree = hierarchy.linkage(pdist(runs, "hamming"), "average")
     return np.asarray(hierarchy.fcluster(tree, 0.5, "distance") - 1, dtype=np.int64)
+
+
+def _absorb(graph: sparse.csr_array, labels: Ints, min_size: int, min_tie: float) -> Ints:
+    while True:
+        ties = _contract(graph, labels)
+        ties = ties - sparse.diags_array(ties.diagonal())
+        joins = (np.bincount(labels) < min_size) & (ties.max(axis=1).toarray().ravel() >= min_tie)
+        if not joins.any():
+            return labels
+        ends = np.flatnonzero(joins), ties.argmax(axis=1)[joins]
+        links = sparse.csr_array((np.ones(joins.sum()), ends), shape=ties.shape)
+        labels = connected_components(links, directed=False)[1][labels]
+
+
+def _contract(graph: sparse.csr_array, labels: Ints) -> sparse.csr_array:
+    """The graph of the communities, with the weight inside each on the diagonal."""
+    links, size = graph.tocoo(), labels.max() + 1
+    return sparse.csr_array(
+        (links.data, (labels[links.row], labels[links.col])), shape=(size, size)
+    )
 
 
 def _together(runs: Ints) -> float:
@@ -67,9 +108,7 @@ def louvain(graph: sparse.csr_array, resolution: float, rng: np.random.Generator
         names, moved = np.unique(_move_nodes(graph, resolution, rng), return_inverse=True)
         if names.size == moved.size:
             return labels
-        labels, links = moved[labels], graph.tocoo()
-        ends = moved[links.row], moved[links.col]
-        graph = sparse.csr_array((links.data, ends), shape=(names.size, names.size))
+        labels, graph = moved[labels], _contract(graph, moved)
 
 
 def _move_nodes(graph: sparse.csr_array, resolution: float, rng: np.random.Generator) -> list[int]:

@@ -4,15 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse, special
+from scipy.sparse.csgraph import connected_components
 
-from mggm.core.network.communities import consensus
+from mggm.core.network.communities import NONE, Communities, consensus
+from mggm.core.network.graph import n_pairs
 from mggm.core.runtime.parallel import blocks
 from mggm.core.stats.anova import residuals
-from mggm.core.types import Floats, Ints
+from mggm.core.types import Bools, Floats, Ints
 
 _PARTNERS = 3
+"""Enough to tie in the genes that only factors link. With six, distinct programmes run together."""
 _CHANCE_LINKS = 0.05
-"""Among unrelated genes, this many pairs are expected to pass as partners."""
+"""How many pairs of unrelated genes may be expected to pass for partners."""
 _BLOCK_VALUES = 2**22
 
 
@@ -40,16 +43,21 @@ def find_modules(
     """`signs` is the network: genes × genes, with the sign of each edge."""
     members = clusters[:, None] == np.unique(clusters)
     within, rank = residuals(values, np.hstack([covariates, members]))
-    graph = _graph(_unit(within), signs, len(values) - rank)
-    found = consensus(graph, resolution, min_size, rng)
+    within = unit_columns(within)
+    least = _beyond_chance(n_pairs(values.shape[1]), len(values) - rank)
+    graph = _graph(within, signs, least)
+    found = consensus(graph, resolution, min_size, least, rng)
+    labels = found.labels.copy()
+    for genes in found.members:
+        labels[genes[_strays(within[:, genes], signs[genes][:, genes], least)]] = NONE
+    found = Communities.of(labels, found.runs, min_size)
 
-    unit = _unit(residuals(values, covariates)[0])
-    scores = np.empty((len(values), found.stability.size))
+    unit = unit_columns(residuals(values, covariates)[0])
+    scores = np.empty((len(values), len(found.members)))
     correlation = np.full(found.labels.size, np.nan)
-    for k in range(found.stability.size):
-        genes = unit[:, found.labels == k]
-        scores[:, k] = _first_component(genes)
-        correlation[found.labels == k] = scores[:, k] @ genes
+    for k, genes in enumerate(found.members):
+        scores[:, k] = _first_component(unit[:, genes])
+        correlation[genes] = scores[:, k] @ unit[:, genes]
     links = graph.tocoo()
     inside = found.labels[links.row] == found.labels[links.col]
     strength = np.bincount(links.row, links.data * inside, minlength=found.labels.size)
@@ -62,16 +70,34 @@ def find_modules(
     )
 
 
-def _unit(centred: Floats) -> Floats:
+def unit_columns(centred: Floats) -> Floats:
     lengths = np.linalg.norm(centred, axis=0)
     return np.asarray(centred / np.where(lengths > 0, lengths, np.inf))
 
 
-def _graph(unit: Floats, signs: sparse.csr_array, df: int) -> sparse.csr_array:
+def _beyond_chance(n_tests: int, dof: int) -> float:
+    """The correlation that hardly any of so many unrelated pairs reaches."""
+    df = max(dof - 1, 1)
+    t = special.stdtrit(df, _CHANCE_LINKS / max(n_tests, 1))
+    return float(abs(t) / np.sqrt(df + t**2))
+
+
+def _strays(unit: Floats, signs: sparse.csr_array, least: float) -> Bools:
+    """A community's genes that don't follow its score, and have no path of edges to one that does.
+
+    Modularity sweeps small, unrelated groups into one community, and the score and the name would
+    be those of the largest. An edge counts if its sign fits how its genes go with the score.
+    """
+    following, edges = _first_component(unit) @ unit, signs.tocoo()
+    fits = edges.data * following[edges.row] * following[edges.col] > 0
+    paths = sparse.csr_array((edges.data[fits], (edges.row[fits], edges.col[fits])), edges.shape)
+    parts = connected_components(paths, directed=False)[1]
+    return ~np.isin(parts, parts[following >= min(least, following.max() / 2)])
+
+
+def _graph(unit: Floats, signs: sparse.csr_array, least: float) -> sparse.csr_array:
     """Weigh the edges, and each gene's closest partners, by their correlation within clusters."""
     n_genes = unit.shape[1]
-    t = special.stdtrit(max(df - 1, 1), _CHANCE_LINKS / max(n_genes * (n_genes - 1) / 2, 1))
-    least = abs(t) / np.sqrt(max(df - 1, 1) + t**2)
     parts, n_partners = [], min(_PARTNERS, n_genes)
     for rows in blocks(n_genes, _BLOCK_VALUES // n_genes):
         correlations = unit[:, rows].T @ unit

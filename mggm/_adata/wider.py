@@ -19,6 +19,7 @@ from mggm._adata.input import dense_columns, stored_matrix
 from mggm._adata.modules import Modules
 from mggm._adata.slots import stored_fit
 from mggm._user.gene_sets import GeneSets, UnmatchedGenesError
+from mggm.core.network.modules import unit_columns
 from mggm.core.runtime.parallel import blocks
 from mggm.core.stats.anova import residuals
 from mggm.core.types import Floats, Ints
@@ -28,6 +29,9 @@ _MAX_SAMPLES = 2000
 _MIN_DETECTED = 0.1
 """A gene that is at its floor in all but this share of the samples could hardly be chosen."""
 _LIST_SIZE = 100
+_CLOSE = 0.5
+"""The least correlation of a listed gene. Below it, any large programme that leans a little on a
+score, such as the cell cycle, would fill the list and lend the score its name."""
 _BLOCK_VALUES = 2**20
 
 
@@ -52,7 +56,7 @@ def wider_table(
         return None
     lists: list[GeneList] = []
     for (kind, k), column in zip(owners, correlations.T, strict=True):
-        ends = both_ends(kind, k, genes, column, _LIST_SIZE)
+        ends = both_ends(kind, k, genes, column * (np.abs(column) >= _CLOSE), _LIST_SIZE)
         lists += ends[:1] if kind == "module" else ends
     try:
         found = Enrichment(match_sets(adata, genes, gene_sets, min_size)[0], genes, lists)
@@ -63,20 +67,18 @@ def wider_table(
 
 
 def _correlations(adata: AnnData, key: str, scores: Floats) -> tuple[Ints, Floats]:
-    """The usable genes, and in proportion their correlations with each score within clusters."""
+    """The usable genes, and their correlations with each score within clusters."""
     fitted = Fitted.read(adata, key)
     rows = np.linspace(0, adata.n_obs - 1, min(adata.n_obs, _MAX_SAMPLES)).astype(np.int64)
     design = np.hstack([fitted.design(), fitted.labels[:, None] == np.unique(fitted.labels)])[rows]
     matrix = stored_matrix(adata, fitted.params.get("layer"))
     matrix = (matrix.tocsr() if hasattr(matrix, "tocsr") else matrix)[rows]
-    scores, genes, parts = residuals(scores[rows], design)[0], [], []
+    scores, genes, parts = unit_columns(residuals(scores[rows], design)[0]), [], []
     for part in blocks(adata.n_vars, _BLOCK_VALUES // rows.size):
         columns = np.arange(adata.n_vars)[part]
         values = dense_columns(matrix, columns)
         usable = (values > values.min(axis=0)).mean(axis=0) >= _MIN_DETECTED
         usable &= np.isfinite(values).all(axis=0)
-        values = residuals(values[:, usable], design)[0]
-        lengths = np.linalg.norm(values, axis=0)[:, None]
         genes.append(columns[usable])
-        parts.append(values.T @ scores / np.where(lengths > 0, lengths, np.inf))
+        parts.append(unit_columns(residuals(values[:, usable], design)[0]).T @ scores)
     return np.concatenate(genes), np.vstack(parts)

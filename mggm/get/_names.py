@@ -106,13 +106,13 @@ def _by_traits(adata: AnnData, key: str) -> dict[tuple[str, str], Name]:
 
 
 def _by_sets(adata: AnnData, key: str) -> dict[tuple[str, str], Name]:
-    """The most enriched set of each. A cluster is named only for what it has more of."""
+    """The most enriched set of each. What it has more of goes first, and alone names a cluster."""
     rows = []
     for source, lists in ((enrichment, _LISTS), (wider_enrichment, _WIDER_LISTS)):
         with suppress(StaleError, UnknownKeyError):
             rows += [(row, lists[row.direction]) for row in source(adata, key).itertuples()]
     names: dict[tuple[str, str], Name] = {}
-    for row, genes in sorted(rows, key=lambda each: each[0].pvalue):
+    for row, genes in sorted(rows, key=lambda r: (r[0].direction == "down", r[0].pvalue)):
         minor = row.source == "band" and row.overlap < _BAND_SHARE * row.list_size
         if (
             row.qvalue <= _SET_FDR

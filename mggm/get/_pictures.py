@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.factors import Factors
 from mggm._adata.fitted import Fitted
 from mggm._adata.input import dense_columns, stored_matrix
 from mggm._adata.labels import cluster_names, cluster_positions
@@ -14,6 +13,7 @@ from mggm._adata.slots import Slots, stored_fit
 from mggm._adata.symbols import gene_labels, texts
 from mggm._user.arguments import integer
 from mggm._user.messages import UnknownKeyError, unknown_key
+from mggm.core.stats.association import without_covariates
 from mggm.core.stats.components import leading_components
 from mggm.core.types import Floats, Ints
 from mggm.get._asked import Genes, gene_positions
@@ -22,6 +22,9 @@ from mggm.get._table import table
 
 _SURE = 0.9
 """A sample is doubtful below this probability of being in its cluster."""
+_MAP_CANDIDATES = 10
+_APART = 0.1
+"""A component sets the clusters apart if they account for this share of its variance."""
 _GAP = 0.03
 """Between the clusters of one column of `splits`, as a share of the samples."""
 
@@ -110,18 +113,21 @@ def sample_map(adata: AnnData, key: str, *, basis: str | None = None) -> pd.Data
 
 
 def _components(adata: AnnData, key: str) -> tuple[Floats, list[str]]:
-    """The leading components of what the clusters were found in: no covariates, no factors."""
+    """Two leading components: those that set the clusters apart, else the first.
+
+    The factors stay in. They were fitted within the clusters, so taking them out would shrink any
+    cut through a continuum into tight, distant clumps.
+    """
     fitted = Fitted.read(adata, key)
-    scores = _standardised(fitted.data.values)
-    factors = Factors.read(adata, key).scores
-    nuisance = _standardised(np.column_stack([fitted.design(), factors]))
-    if nuisance.size:  # estimated within the clusters, lest it take their differences along
-        design = np.column_stack([nuisance, fitted.labels[:, None] == np.unique(fitted.labels)])
-        scores -= nuisance @ np.linalg.lstsq(design, scores)[0][: nuisance.shape[1]]
-    points = leading_components(scores, 2)[0]
-    shares = (points**2).sum(axis=0) / ((scores**2).sum() or 1)
-    variance = "adjusted variance" if nuisance.size else "variance"
-    return points, [f"PC {k + 1} ({share:.0%} of {variance})" for k, share in enumerate(shares)]
+    values = without_covariates(fitted.data.values, fitted.labels, fitted.design())
+    scores = _standardised(values)
+    points = leading_components(scores, _MAP_CANDIDATES)[0]
+    sizes = (points**2).sum(axis=0)
+    between = (pd.DataFrame(points).groupby(fitted.labels).transform("mean") ** 2).sum().to_numpy()
+    shown = np.sort(np.argsort(-between * (between > _APART * sizes), kind="stable")[:2])
+    shares = sizes / ((scores**2).sum() or 1)
+    variance = "adjusted variance" if fitted.design().size else "variance"
+    return points[:, shown], [f"PC {k + 1} ({shares[k]:.0%} of {variance})" for k in shown]
 
 
 def _embedding(adata: AnnData, basis: str) -> tuple[Floats, list[str]]:

@@ -34,8 +34,9 @@ def samples(
 ) -> Axes:
     """Plot a map of the samples, and ring those whose cluster is in doubt.
 
-    The axes are the first two principal components of the fitted genes, once the fit's covariates
-    and hidden factors are taken out. Clusters that differ in other directions overlap on it.
+    The axes are two of the first ten principal components of the fitted genes, after the fit's
+    covariates: those along which the clusters differ most. Clusters that differ in other
+    directions overlap on it.
 
     Parameters
     ----------

@@ -31,9 +31,10 @@ def test_renamed_genes_are_followed(adata):
 def test_the_graph_holds_the_table(adata):
     graph, edges = mggm.get.graph(adata), mggm.get.edges(adata)
     assert graph.number_of_edges() == len(edges)
-    source, target, correlation, score, qvalue = edges.iloc[0]
-    expected = {"partial_corr": correlation, "score": score, "qvalue": qvalue}
-    assert graph.edges[source, target] == expected | {"weight": abs(correlation)}
+    assert list(edges) == ["source", "target", "partial_corr", "score", "qvalue", "confidence"]
+    values = edges.iloc[0].to_dict()
+    ends = values.pop("source"), values.pop("target")
+    assert graph.edges[ends] == values | {"weight": abs(values["partial_corr"])}
 
 
 def test_the_fdr_can_only_be_tightened(adata):

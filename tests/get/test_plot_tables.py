@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import programmes
 import pytest
+from anndata import AnnData
+from fits import fitted_quietly
 from scipy import sparse
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import cdist, pdist
 from sklearn.decomposition import PCA
 
 import mggm
@@ -57,7 +59,6 @@ def test_heatmap_holds_standard_scores_and_leaves_gaps(adata):
 def test_map_is_the_principal_components_and_marks_doubt(adata):
     own = adata.obs["mggm"].cat.codes.iloc[5]
     adata.obsm["mggm_proba"][5] = np.where(np.arange(2) == own, 0.7, 0.3)
-    adata.uns["mggm"]["n_factors"] = 0
     found = table(adata, "sample_map")
     assert found.index[found["doubtful"]].tolist() == [5]
     expected = PCA(2, svd_solver="full").fit_transform(adata.X / adata.X.std(axis=0))
@@ -66,16 +67,20 @@ def test_map_is_the_principal_components_and_marks_doubt(adata):
     np.testing.assert_array_equal(table(adata, "sample_map", basis="umap")["y"], adata.X[:, 1])
 
 
-def test_map_leaves_out_a_factor_and_keeps_the_clusters(adata):
+def test_map_finds_the_clusters_behind_stronger_factors(adata):
     rng = np.random.default_rng(1)
-    factor = rng.normal(size=(adata.n_obs, 1))
-    adata.X = adata.X + 5 * factor
-    adata.uns["mggm"]["n_factors"], adata.obsm["mggm_factors"] = 1, factor
-    adata.varm["mggm_loadings"] = np.full((adata.n_vars, 1), 5.0)
-    del adata.uns["mggm"]["enrichment"]
-    x = table(adata, "sample_map")["x"]
-    assert abs(np.corrcoef(x, factor[:, 0])[0, 1]) < 0.2
-    assert abs(np.corrcoef(x, adata.obs["mggm"].cat.codes)[0, 1]) > 0.9
+    adata.X = adata.X + 2 * rng.normal(size=(adata.n_obs, 3)) @ rng.normal(size=(3, adata.n_vars))
+    found = table(adata, "sample_map")
+    assert found["y_label"][0].startswith("PC 4")
+    assert abs(np.corrcoef(found["y"], adata.obs["mggm"].cat.codes)[0, 1]) > 0.8
+
+
+def test_map_draws_no_gap_where_a_continuum_was_cut():
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(200, 3)) @ rng.normal(size=(3, 40)) + rng.normal(size=(200, 40)) / 2
+    found = table(fitted_quietly(AnnData(values), n_factors=3), "sample_map")
+    first, second = (rows[["x", "y"]] for _, rows in found.groupby("cluster"))
+    assert cdist(first, second).min() < 0.2 * found["x"].std()
 
 
 def test_splits_count_the_samples_and_no_bands_overlap(adata):

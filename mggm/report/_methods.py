@@ -123,9 +123,10 @@ def _meaning(stored: Mapping[str, Any], programmes: Mapping[str, Any]) -> Iterat
         params = stored["modules"]["params"]
         yield (
             f"Modules of {params['min_size']} or more genes were the consensus of repeated runs of "
-            f"Louvain's method (resolution {params['resolution']:g}) on the positive edges and "
-            "each gene's most correlated partners; a module's score is its first principal "
-            "component."
+            f"Louvain's method (resolution {params['resolution']:g}) on the edges and each "
+            "gene's most correlated partners, weighted by their correlation within clusters. A "
+            "module's score is its first principal component; genes tied to it by neither "
+            "correlation nor edges were left out."
         )
     related = "block" in stored["params"]
     if "markers" in stored:
@@ -140,8 +141,8 @@ def _meaning(stored: Mapping[str, Any], programmes: Mapping[str, Any]) -> Iterat
         )
         if "wider" in sets:
             yield (
-                "To name modules and factors, the genes that follow each most closely, fitted or "
-                "not, were tested too."
+                "To name modules and factors, the genes that follow each most closely (r ≥ 0.5), "
+                "fitted or not, were tested too."
             )
     if programmes["grid"]:
         timed = any(cell["trait"] == "survival" for cell in programmes["grid"][0])

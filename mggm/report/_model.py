@@ -1,11 +1,12 @@
 """The sentences of the methods paragraph that describe the fit itself."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 from anndata import AnnData
 
-from mggm._adata.slots import NOT_FITTED, Slots, stored_fit
+from mggm._adata.slots import stored_fit
 from mggm._user.messages import count, some
 
 _PROCEDURES = {
@@ -14,12 +15,14 @@ _PROCEDURES = {
     "bky": "two-stage Benjamini-Krieger-Yekutieli",
     "liang-zhang": "Liang-Zhang empirical Bayes",
 }
+_GAPS = {"random": "missing at random", "low": "below their gene's lowest measured value"}
+
+Stored = Mapping[str, Any]
 
 
 def model_sentences(adata: AnnData, key: str) -> Iterator[str]:
     stored = stored_fit(adata, key)
-    params, tried = stored["params"], sorted(stored["selection"]["n_clusters"])
-    n_genes = int((adata.var[Slots(key).index] != NOT_FITTED).sum())
+    params, n_genes = stored["params"], np.size(stored["model"]["genes"])
     yield (
         "A mixture Gaussian graphical model (Jia and Liang 2018, arXiv:1805.02547) was fitted to "
         f"{count(int(stored['n_samples']), 'sample')} and {count(n_genes, 'gene')} with mggm "
@@ -27,21 +30,77 @@ def model_sentences(adata: AnnData, key: str) -> Iterator[str]:
     )
     if covariates := list(np.ravel(stored.get("covariate_coding", params.get("covariates", [])))):
         yield f"Expression was adjusted for {some(covariates, 20)}."
-    found = int(stored["n_clusters"])
+    for part in (_gaps, _blocks, _clusters, _factors, _edges):
+        yield from part(stored)
+
+
+def _gaps(stored: Stored) -> Iterator[str]:
+    if kind := stored["params"].get("missing"):
+        yield (
+            f"Any missing values were taken to be {_GAPS[kind]}, and drawn repeatedly from the "
+            "model; edges were tested on the pooled draws, allowing for the information lost, and "
+            "modules and markers used each value's posterior mean."
+        )
+
+
+def _blocks(stored: Stored) -> Iterator[str]:
+    if "block_correlation" not in stored:
+        return
+    block = stored["params"]["block"]
+    use = "were averaged" if stored["blocks_merged"] else "were decorrelated"
+    yield (
+        f"Samples with the same {block} were given one correlation for all genes, estimated as "
+        f"{float(stored['block_correlation']):.2f}, and {use} before edges were tested."
+    )
+
+
+def _clusters(stored: Stored) -> Iterator[str]:
+    params, found, tried = stored["params"], int(stored["n_clusters"]), stored["selection"]
     if "groups" in params:
         yield f"The {count(found, 'cluster was', 'clusters were')} given by {params['groups']}."
-    elif len(tried) > 1:
-        rule = "BIC" if params["method"] == "paper" else "predictive score and stability"
-        yield f"The number of clusters, {found}, was chosen among {some(tried, 20)} by {rule}."
+        return
+    if len(tried) > 1:
+        rule = "BIC" if params["method"] == "paper" else "score and stability"
+        numbers = some(sorted(tried["n_clusters"]), 20)
+        yield f"The number of clusters, {found}, was chosen among {numbers} by {rule}."
     else:
         asked = some(np.ravel(params["n_clusters"]))
         kept = "" if asked == str(found) else f", and the fit kept {found}"
         yield f"The number of clusters was set to {asked}{kept}."
+    stability = float(tried["stability"][tried["selected"].astype(bool)].iloc[0])
+    if found > 1 and np.isfinite(stability):
+        averaged = int(stored.get("n_averaged", 0))
+        use = ", and the probabilities of membership were averaged over them" if averaged else ""
+        yield (
+            f"Clustering was repeated on {f'{averaged} ' if averaged else ''}subsamples of four "
+            f"fifths of the {'blocks' if 'block_correlation' in stored else 'samples'} (mean "
+            f"adjusted Rand index {stability:.2f}){use}."
+        )
+        )
+
+
+def _factors(stored: Stored) -> Iterator[str]:
+    """Fits of format 1, and those by the paper's method, never looked for any."""
+    asked, found = stored["params"].get("n_factors", 0), int(stored.get("n_factors", 0))
+    chosen = isinstance(asked, str)
+    if found:
+        within = " within the clusters" if int(stored["n_clusters"]) > 1 else ""
+        yield (
+            f"The model had {count(found, 'hidden continuous factor')}, a number "
+            f"{'chosen from the data' if chosen else 'set in advance'}; the variation due to "
+            f"factors{within} was removed before edges were tested."
+        )
+    elif chosen and stored["params"]["method"] != "paper":
+        yield "Hidden continuous factors were allowed for, and none was found."
+
+
+def _edges(stored: Stored) -> Iterator[str]:
+    params = stored["params"]
     combined = "a χ² sum" if params.get("combine") == "chisq" else "Stouffer's method"
+    within = f" within each cluster, and the tests were combined by {combined}"
     procedure = _PROCEDURES.get(name := str(params.get("fdr_method")), name)
     yield (
-        "Each pair of genes was tested for partial correlation"
-        + (f" within each cluster, and the tests were combined by {combined}" if found > 1 else "")
-        + f". The {procedure} procedure at a false discovery rate of {params['fdr']:g} gave "
-        f"{count(len(stored['edges']), 'edge')}."
+        "Pairs of genes were tested for partial correlation given selected other genes"
+        f"{within if int(stored['n_clusters']) > 1 else ''}. The {procedure} procedure at a false "
+        f"discovery rate of {params['fdr']:g} gave {count(len(stored['edges']), 'edge')}."
     )

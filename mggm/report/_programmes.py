@@ -10,7 +10,9 @@ from mggm.report._analyses import Analysed
 from mggm.report._network import Network
 
 _N_SETS = 3
-_N_ROWS = 40
+_N_ROWS = 30
+_N_FACTORS = 3
+_N_TOLD = 10
 _N_LINKS = 3
 
 
@@ -40,9 +42,12 @@ def describe(fit: Analysed, network: Network, traits: Columns) -> dict[str, Any]
     if modules or factors:
         options: dict[str, Any] = {"key": fit.key, "traits": traits, "n_rows": _N_ROWS}
         cells = fit.attempt("traits", lambda: get.table(fit.adata, "trait_grid", **options))
+    for rank, row in enumerate(factors):
+        row["folded"] = rank >= _N_FACTORS and row["basis"] != "gene set"
     return {
         "modules": modules,
         "factors": factors,
+        "clearest": _clearest(modules + factors),
         "sets": fit.stored.get("enrichment"),
         "unmatched": fit.unmatched,
         "grid": []
@@ -50,6 +55,16 @@ def describe(fit: Analysed, network: Network, traits: Columns) -> dict[str, Any]
         else [row.to_dict("records") for _, row in cells.groupby("row")],
         "links": [] if cells is None else _strongest(cells, fit.key),
     }
+
+
+def _clearest(programmes: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The gene sets that name a programme on the strongest evidence, with all that each names."""
+    found: dict[str, list[str]] = {}
+    by_sets = [row for row in programmes if row["basis"] == "gene set"]
+    for row in sorted(by_sets, key=lambda row: row["qvalue"]):
+        top = row.get("hubs", row.get("high")).split(", ")[0]  # it tells namesakes apart
+        found.setdefault(row["name"].removesuffix(f" ({top})"), []).append(row["id"])
+    return [{"name": name, "ids": ids} for name, ids in found.items()][:_N_TOLD]
 
 
 def _strongest(cells: pd.DataFrame, key: str) -> list[dict[str, Any]]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mggm import pl
+from mggm import get, pl
 from mggm._adata.slots import Slots
 from mggm.report._analyses import Analysed
 from mggm.report._clinical import Comparisons
@@ -18,6 +18,15 @@ _N_MARKERS = 8
 _N_BARS = 2
 _MAX_LEVELS = 8
 _HEATMAP_GENES = 36
+_CRITERIA = {
+    "score": ("Score", 0),
+    "score_se": ("SE", 0),
+    "stability": ("Stability", 2),
+    "bic": ("BIC", 0),
+    "aic": ("AIC", 0),
+    "n_edges": ("Edges", 0),
+}
+"""Each with its heading and decimals. One is shown only if every number of clusters has it."""
 
 
 def clusters(fit: Analysed, labels: pd.Series) -> list[dict[str, Any]]:
@@ -61,11 +70,13 @@ def pictures(fit: Analysed, clinical: Comparisons) -> dict[str, str | None]:
 
 
 def selection(fit: Analysed) -> dict[str, Any]:
-    rows = sorted(fit.rows("selection"), key=lambda row: row["n_clusters"])
+    tried = get.table(fit.adata, "selection", key=fit.key, complete=False).sort_values("n_clusters")
+    rows = tried.to_dict("records")
     figure = splits = None
     if len(rows) > 1:
         figure = picture(partial(pl.selection, fit.adata, key=fit.key), (4.6, 3.3))
         if f"{fit.key}_splits" in fit.adata.obsm:
             draw = partial(pl.splits, fit.adata, key=fit.key)
             splits = fit.attempt("how clusters split", partial(picture, draw, (6, 3.3)))
-    return {"rows": rows, "figure": figure, "splits": splits}
+    columns = [(name, *style) for name, style in _CRITERIA.items() if tried[name].notna().all()]
+    return {"rows": rows, "columns": columns, "figure": figure, "splits": splits}

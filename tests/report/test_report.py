@@ -7,6 +7,7 @@ import odd_names
 import pandas as pd
 import programmes
 import pytest
+from fits import fitted_quietly
 from rscript import ask_r
 from scipy import stats
 
@@ -78,6 +79,38 @@ def test_the_story_names_subtypes_and_programmes_from_the_data(tmp_path):
     assert "HOXA" in section(path, "neighbours")
     order = re.findall('<section id="(.*?)">', path.read_text("utf-8"))
     assert order[:5] == ["story", "warnings", "clusters", "programmes", "network"]
+
+
+def test_the_methods_tell_of_factors_blocks_and_gaps(tmp_path):
+    adata = programmes.cohort()
+    adata.obs["patient"] = [f"p{i // 2}" for i in range(adata.n_obs)]
+    adata.X[::7, 3] = np.nan
+    adata = fitted_quietly(adata, n_factors=2, block="patient", missing="random")
+    stored, path = adata.uns["mggm"], mggm.report.write(adata, tmp_path / "r.html")
+    methods = section(path, "methods")
+    assert "missing at random" in methods
+    assert re.search(f"same patient.*estimated as {stored['block_correlation']:.2f}", methods)
+    assert "four fifths of the blocks" in methods
+    assert "2 hidden continuous factors, a number set in advance" in methods
+    assert "follow 2 hidden factors" in section(path, "story")
+
+
+def test_no_losing_number_of_clusters_is_fitted_again(adata, tmp_path, monkeypatch):
+    assert adata.uns["mggm"]["selection"]["bic"].isna().any()
+    monkeypatch.setattr("mggm._fitting.run.run", lambda *_: pytest.fail("fitted again"))
+    with pytest.warns(mggm.MggmWarning):
+        mggm.io.write_results(adata, tmp_path)
+    assert "BIC" not in section(tmp_path / "report.html", "clusters")
+
+
+@pytest.mark.parametrize("n_factors", [0, 3])
+def test_programmes_are_shown_without_any_edge(tmp_path, n_factors):
+    adata = fitted_quietly(programmes.cohort(), 1, n_factors=n_factors, fdr=1e-200)
+    path = mggm.report.write(adata, tmp_path / "r.html")
+    assert "has 0 edges" in section(path, "story")
+    assert "HOXA" in section(path, "programmes")
+    assert "left out" not in section(path, "warnings")
+    assert ("factor" in section(path, "story")) == bool(n_factors)
 
 
 def test_what_an_edited_object_no_longer_allows_is_left_out_and_said(tmp_path):

@@ -76,7 +76,6 @@ def _clusters(stored: Stored) -> Iterator[str]:
             f"fifths of the {'blocks' if 'block_correlation' in stored else 'samples'} (mean "
             f"adjusted Rand index {stability:.2f}){use}."
         )
-        )
 
 
 def _factors(stored: Stored) -> Iterator[str]:

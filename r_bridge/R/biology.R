@@ -1,7 +1,8 @@
 #' Find the network's modules
 #'
-#' Modules are groups of genes that are linked more among themselves than to
-#' the rest. Each gets a score for every sample, and [mggm_enrich()] names it.
+#' Modules are communities of genes, joined by the edges and by each gene's most
+#' correlated partners. Each gets a score for every sample, and [mggm_enrich()]
+#' names it.
 #'
 #' @inheritParams mggm_hubs
 #' @param resolution Higher values give more and smaller modules.

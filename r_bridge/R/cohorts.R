@@ -38,7 +38,8 @@ mggm_predict <- function(new, reference, assay = NULL, key = "mggm",
 #' @inheritParams mggm_fit
 #' @param time,event Follow-up in the new cohort, as in [mggm_survival()]. By
 #'   default `os_time` and `os_event`, if they are there.
-#' @param covariates,block Those of the new cohort, as in [mggm_fit()].
+#' @param covariates,block Those of the new cohort, as in [mggm_fit()]. By
+#'   default `block` is the fit's, if `new` has that column.
 #' @param fdr The false discovery rate of the edges that are said to hold.
 #' @return `new`, with all that [mggm_predict()] adds. [mggm_table()] gives the
 #'   share of edges that hold, with its interval, as `"replication_summary"`, and

@@ -75,6 +75,7 @@ mggm_plot_trace <- function(x, key = "mggm", file = NULL, width = NULL,
     facet_grid(vars(.data$measure), scales = "free_y", switch = "y") +
     scale_colour_manual(values = c(ink, accent), guide = "none") +
     scale_x_continuous(breaks = whole_breaks) +
+    scale_y_continuous(breaks = whole_breaks, limits = function(range) range + c(-0.5, 0.5)) +
     labs(
       x = "Iteration", y = NULL, subtitle = paste0(verdict, if (!is.null(shade)) "; burn-in shaded")
     ) +

@@ -119,7 +119,7 @@ disc_layer <- function(discs, colours) {
   geom_polygon(aes(group = .data$disc), rims, fill = colours, alpha = 0.13)
 }
 
-# The layout leaves room above this many discs, for two lines of text.
+# The layout leaves room above this many discs, for their names.
 n_named <- 24L
 
 disc_names <- function(discs, side) {
@@ -127,7 +127,7 @@ disc_names <- function(discs, side) {
     return(NULL)
   }
   above <- seq_len(nrow(discs)) <= n_named
-  text <- ifelse(above, wrapped(discs$module_name, 19L), as.character(discs$module))
+  text <- ifelse(above, wrapped(discs$module_name, 19L, 3L), as.character(discs$module))
   shades <- 0.65 * grDevices::col2rgb(as.character(discs$module_color))
   list(
     annotate(
@@ -136,7 +136,7 @@ disc_names <- function(discs, side) {
       colour = grDevices::rgb(t(shades), maxColorValue = 255), fontface = "bold",
       size = 0.8 * small_text, lineheight = 0.85
     ),
-    expand_limits(y = max(discs$module_y + discs$module_radius) + 0.02 * side)
+    expand_limits(y = max(discs$module_y + discs$module_radius) + 0.04 * side)
   )
 }
 

@@ -29,12 +29,12 @@ mggm_plot_samples <- function(x, color = NULL, basis = NULL, key = "mggm",
   doubtful <- samples[samples$doubtful, ]
   plot <- ggplot(samples, aes(.data$x, .data$y)) +
     geom_point(aes(fill = .data$fill), shape = 21, size = size, colour = "transparent") +
-    geom_point(data = doubtful, shape = 1, size = 1.1 * size, colour = ink, stroke = 0.4) +
+    geom_point(data = doubtful, shape = 1, size = 1.5 * size, colour = ink, stroke = 0.3) +
     fill$scale +
     labs(
       x = samples$x_label[[1L]], y = samples$y_label[[1L]],
       subtitle = if (nrow(doubtful) > 0L) {
-        paste("Ringed:", with_commas(nrow(doubtful)), "of the samples, whose cluster is in doubt")
+        paste0("Ringed: samples whose cluster is in doubt (", with_commas(nrow(doubtful)), ")")
       }
     ) +
     plain_theme(axis.ticks = element_blank(), axis.text = element_blank())

@@ -6,7 +6,8 @@
 #'
 #' @inheritParams mggm_hubs
 #' @param name Of the fit: `"edges"`, `"genes"`, `"samples"`, `"clusters"`,
-#'   `"factors"`, `"loadings"`, `"selection"`. Of later analyses: `"modules"`,
+#'   `"factors"`, `"loadings"`, `"factor_scores"`, `"neighbours"`, `"selection"`.
+#'   Of later analyses: `"modules"`, `"module_scores"`,
 #'   `"module_genes"`, `"markers"`, `"enrichment"`, `"hubs"`, `"heterogeneity"`,
 #'   `"differential_edges"`, `"survival"`, `"replication"`. Against `colData`:
 #'   `"associations"`, `"cluster_traits"`, `"names"`. The data of each plot are a

@@ -5,6 +5,8 @@ test_that("tables follow renaming, and stale ones are refused", {
   levels(x$mggm) <- c("B", "A")
   expect_identical(mggm_table(x, "hubs")$gene, paste0("new_", before$gene))
   expect_identical(mggm_table(x, "samples")$probability_A, x$mggm_proba[, 2])
+  differing <- mggm_table(mggm_differential_edges(x, n_jobs = 1), "differential_edges")
+  expect_true(all(c("partial_corr_A", "partial_corr_B") %in% names(differing)))
   expect_identical(mggm_table(x, "edges", fdr = 1e-4), mggm_edges(x, fdr = 1e-4))
   expect_error(mggm_table(x[, 1:100], "hubs"), "mggm_hubs() ran on other samples", fixed = TRUE)
   expect_error(mggm_table(x, "edges", "mggm", 0.01), "by name")

@@ -12,9 +12,8 @@ from mggm._adata.fitted import Fitted
 from mggm._adata.stamp import follow_genes, same_samples, stored_result
 from mggm._adata.symbols import texts
 from mggm._adata.traits import sample_blocks
-from mggm.core.stats.anova import one_way
 from mggm.core.stats.association import contrast, tested_qvalues, without_covariates
-from mggm.core.types import Ints
+from mggm.core.types import Floats, Ints
 
 
 def _check_clusters(fitted: Fitted) -> None:
@@ -26,7 +25,7 @@ def _check_clusters(fitted: Fitted) -> None:
 
 def anova_table(fitted: Fitted) -> pd.DataFrame:
     _check_clusters(fitted)
-    anova = one_way(fitted.data.values, fitted.labels, fitted.design())
+    anova = fitted.anova()
     return pd.DataFrame(
         {
             "gene": fitted.data.genes,
@@ -39,20 +38,30 @@ def anova_table(fitted: Fitted) -> pd.DataFrame:
     )
 
 
+def _observed(fitted: Fitted) -> Floats:
+    """Values after the covariates. Low gaps hold the gene's least value, and others are NaN."""
+    if fitted.missing is None or fitted.params["missing"] == "low":
+        return without_covariates(fitted.unimputed(), fitted.labels, fitted.design())
+    values = without_covariates(fitted.data.values, fitted.labels, fitted.design())
+    return np.where(fitted.missing, np.nan, values)
+
+
 def marker_table(fitted: Fitted, blocks: Ints | None, fdr: float) -> pd.DataFrame:
     """`cluster` is a position in the fit's clusters."""
     _check_clusters(fitted)
-    values = without_covariates(fitted.data.values, fitted.labels, fitted.design())
-    ranks, parts = stats.rankdata(values, axis=0), []
+    values = _observed(fitted)
+    seen, ranks, parts = ~np.isnan(values), stats.rankdata(values, axis=0, nan_policy="omit"), []
     for k in np.unique(fitted.labels):
         inside = fitted.labels == k
-        tests = contrast(values, inside, blocks)
+        difference, tests = contrast(values, inside, blocks)
+        own, others = seen[inside].sum(axis=0), seen[~inside].sum(axis=0)
+        wins = np.nansum(ranks[inside], axis=0) - own * (own + 1) / 2
         columns = {
             "cluster": k,
             "gene": texts(fitted.data.genes),
-            "difference": values[inside].mean(axis=0) - values[~inside].mean(axis=0),
+            "difference": difference,
             "effect": tests.effect,
-            "auc": (ranks[inside].mean(axis=0) - (inside.sum() + 1) / 2) / (~inside).sum(),
+            "auc": wins / np.where(own * others > 0, own * others, np.nan),
             "statistic": tests.statistic,
             "pvalue": tests.pvalue,
         }

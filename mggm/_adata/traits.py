@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._adata.blocks import block_codes
 from mggm._adata.input import Columns, column_names, obs_column
 from mggm._adata.outcome import without_placeholders
 from mggm._adata.slots import is_fit, stored_fit
@@ -39,10 +40,8 @@ class Trait:
 
 def sample_blocks(adata: AnnData, key: str) -> Ints | None:
     """Number the fit's blocks of related samples; a sample without one is its own."""
-    if (name := related_by(adata, key)) is None:
-        return None
-    codes = pd.factorize(obs_column(adata, name, "block"))[0]
-    return np.where(codes < 0, -1 - np.arange(codes.size), codes)
+    name = related_by(adata, key)
+    return None if name is None else block_codes(adata, name)
 
 
 def read_traits(adata: AnnData, key: str, columns: Columns, others: list[str]) -> list[Trait]:

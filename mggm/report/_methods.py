@@ -24,6 +24,10 @@ _CONTINUOUS = {
     "draw": "a draw from the posterior",
     "mean": "the posterior mean",
 }
+_MARKER_GAPS = {
+    "random": ", on the measured values",
+    "low": ", and with missing values set to the gene's least",
+}
 _REMOVED = {
     "missing": "with missing values",
     "constant": "constant",
@@ -131,7 +135,10 @@ def _meaning(stored: Mapping[str, Any], programmes: Mapping[str, Any]) -> Iterat
     related = "block" in stored["params"]
     if "markers" in stored:
         test = "a t-test with blocks as its units" if related else "Welch's test"
-        yield f"Each cluster's markers were ranked by Cohen's d against all others, with {test}."
+        yield (
+            f"Each cluster's markers were ranked by Cohen's d against all others, with {test}"
+            f"{_MARKER_GAPS.get(stored['params'].get('missing'), '')}."
+        )
     if sets := programmes["sets"]:
         params = sets["params"]
         yield (

@@ -39,7 +39,7 @@ def _gaps(stored: Stored) -> Iterator[str]:
         yield (
             f"Any missing values were taken to be {_GAPS[kind]}, and drawn repeatedly from the "
             "model; edges were tested on the pooled draws, allowing for the information lost, and "
-            "modules and markers used each value's posterior mean."
+            "modules used each value's posterior mean."
         )
 
 

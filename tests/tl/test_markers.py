@@ -38,6 +38,22 @@ def test_a_covariate_that_leans_with_the_clusters_is_allowed_for():
     np.testing.assert_allclose(rows["difference"], expected[rows["gene"]])
 
 
+@pytest.mark.parametrize("missing", ["random", "low"])
+def test_imputed_values_are_no_evidence(missing):
+    adata = cohort()
+    adata.X[np.random.default_rng(0).random(adata.shape) < 0.2] = np.nan
+    adata = fitted_quietly(adata, groups="subtype", missing=missing)
+    rows = mggm.get.table(mggm.tl.markers(adata, copy=True), "markers").query("cluster == 'Basal'")
+    values, basal = adata.to_df()[rows["gene"]], adata.obs["subtype"] == "Basal"
+    values = values.fillna(values.min()) if missing == "low" else values
+    a, b = values[basal], values[~basal]
+    expected = stats.ttest_ind(a, b, equal_var=False, nan_policy="omit").pvalue
+    np.testing.assert_allclose(rows["pvalue"], expected)
+    np.testing.assert_allclose(rows["difference"], a.mean() - b.mean())
+    wins = stats.mannwhitneyu(a, b, nan_policy="omit").statistic
+    np.testing.assert_allclose(rows["auc"], wins / (a.count() * b.count()))
+
+
 def test_a_constant_gene_is_no_test():
     adata = analysed()
     adata.X[:, 0] = 0.1

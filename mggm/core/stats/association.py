@@ -51,21 +51,27 @@ def correlate(columns: NDArray[Any], trait: NDArray[Any], blocks: Ints | None) -
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def contrast(values: Floats, inside: Bools, blocks: Ints | None) -> Tests:
-    """Cohen's d of some samples against the rest, and Welch's test unless they are in blocks."""
-    centred = values - values[0]  # exactly zero for a constant, which a mean is not
+def contrast(values: Floats, inside: Bools, blocks: Ints | None) -> tuple[Floats, Tests]:
+    """Compare some samples with the rest, leaving out NaN.
+
+    Returns the difference of means, and Cohen's d with Welch's test unless samples are in blocks.
+    """
+    centred = values - np.fmax.reduce(values, axis=0)  # exactly 0 for a constant, unlike a mean
     groups = centred[inside], centred[~inside]
-    sizes = np.array([[len(group)] for group in groups])
-    difference = groups[0].mean(axis=0) - groups[1].mean(axis=0)
-    squares = sizes * np.array([group.var(axis=0) for group in groups])
-    effect = difference / np.sqrt(squares.sum(axis=0) / (len(values) - 2))
-    if blocks is not None:
-        tests = correlate(values, inside, blocks)
-        return Tests(effect, tests.statistic, tests.pvalue)
+    sizes = np.array([(~np.isnan(group)).sum(axis=0) for group in groups])
+    means = np.array([np.nansum(group, axis=0) for group in groups]) / sizes
+    squares = np.array([np.nansum((groups[k] - means[k]) ** 2, axis=0) for k in (0, 1)])
+    difference = means[0] - means[1]
+    effect = difference / np.sqrt(squares.sum(axis=0) / (sizes.sum(axis=0) - 2))
+    if blocks is not None:  # a gap at the gene's mean adds nothing to its block's share
+        overall = np.nansum(centred, axis=0) / sizes.sum(axis=0)
+        tests = correlate(np.nan_to_num(centred - overall), inside, blocks)
+        untested = np.where(np.isnan(difference), np.nan, 0)
+        return difference, Tests(effect, tests.statistic + untested, tests.pvalue + untested)
     errors = squares / (sizes * (sizes - 1))
     t = difference / np.sqrt(errors.sum(axis=0))
     df = errors.sum(axis=0) ** 2 / (errors**2 / (sizes - 1)).sum(axis=0)
-    return Tests(effect, t, np.where(np.isinf(t), 0, _two_sided(t, df)))
+    return difference, Tests(effect, t, np.where(np.isinf(t), 0, _two_sided(t, df)))
 
 
 def excess_events(time: Floats, event: Bools) -> Floats:

@@ -12,7 +12,7 @@ from mggm.get._registry import register
 from mggm.get._table import table
 
 _CRITERIA = {
-    "score": "Predictive log-likelihood (higher is better)",
+    "score": "Penalised log-likelihood (higher is better)",
     "bic": "BIC (lower is better)",
     "aic": "AIC (lower is better)",
     "stability": "Stability (ARI between refits)",

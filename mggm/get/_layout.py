@@ -18,6 +18,7 @@ from mggm._user.wrap import wrap
 from mggm.core.network.layout import N_NAMED, positions, positions_in_discs
 from mggm.core.types import Ints
 from mggm.get._asked import Genes, gene_positions
+from mggm.get._programmes import module_genes
 from mggm.get._registry import register
 from mggm.get._table import table
 
@@ -164,7 +165,9 @@ def _choose(
             reached = reached | (abs(whole) @ reached > 0)
         wanted = np.flatnonzero(reached)
     if in_discs:  # each module gives the same share of its genes, so that all of them show
-        within = pd.Series(-degree).groupby(modules).rank(method="first") - 1
+        centres = module_genes(adata, key).drop_duplicates("module").index.to_numpy()
+        degree_or_hub = np.where(np.isin(np.arange(adata.n_vars), centres), np.inf, degree)
+        within = pd.Series(-degree_or_hub).groupby(modules).rank(method="first") - 1
         priority = -(within / within.groupby(modules).transform("size")).to_numpy()
 
     shown = wanted[np.argsort(-priority[wanted], kind="stable")[:max_genes]]
@@ -176,7 +179,7 @@ def _choose(
         caption = f"The {shown.size:,} {which} of {wanted.size:,} genes"
         caption += ", module by module" if in_discs else ""
     caption += f", {count(correlations.nnz // 2, 'edge')}{aside}"
-    if genes is None and shown.size <= _N_HUBS:
+    if genes is None and not in_discs and shown.size <= _N_HUBS:
         centres = centres[:0]
     return _Drawn(shown, correlations, links[shown], modules[shown], in_discs, centres, caption)
 

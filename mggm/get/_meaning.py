@@ -84,7 +84,7 @@ def top_sets(
     ids = Modules.read(adata, key).names if "modules" in stored_fit(adata, key) else []
     colors = dict(zip(ids, module_palette(len(ids)), strict=True))
     pairs = list(zip(found["id"], found["direction"], strict=True))
-    styles = [_DIRECTIONS.get(way) or (colors[id_], "") for id_, way in pairs]
+    styles = [(colors[id_], "") if of == "module" else _DIRECTIONS[way] for id_, way in pairs]
     prefix = "Cluster " if of == "cluster" else ""
     return pd.DataFrame(
         {

@@ -31,6 +31,8 @@ _SET_FDR = 0.001
 _BAND_SHARE = 0.2
 """A few neighbours make their band significant, but they don't describe a long list."""
 _TRAIT_FDR = 0.05
+_DOMINANT = 0.8
+"""A category that this share of a cluster has names it alone."""
 _TRAIT_CORRELATION = 0.3
 """In a large cohort even a slight lean is significant, but it is no reason for a name."""
 _GO_ID = re.compile(r" \(GO:\d+\)$")
@@ -84,14 +86,14 @@ def _factor_ends(adata: AnnData, key: str) -> tuple[Genes, Genes, Floats]:
 
 
 def _by_traits(adata: AnnData, key: str) -> dict[tuple[str, str], Name]:
-    """The category that most of a cluster's samples have; else the few that it holds most of."""
+    """The category that most of a cluster's samples have, and others that it holds most of."""
     table, options = cluster_traits(adata, key), []
     table = table[(table["qvalue"] <= _TRAIT_FDR) & (table["correlation"] > 0)]
     table = table.sort_values("share", ascending=False, kind="stable")
     for (cluster, trait), rows in table.groupby(["cluster", "trait"], sort=False):
-        rows = (
-            rows[:1] if rows["share"].iloc[0] > 0.5 else rows[rows["coverage"] > 0.5][:_IN_A_NAME]
-        )
+        shares = rows["share"].to_numpy()
+        held = (rows["coverage"] > 0.5) & (shares[0] < _DOMINANT)
+        rows = rows[held | (shares > 0.5)][:_IN_A_NAME]
         share, correlation, levels = rows["share"].sum(), rows["correlation"].max(), rows["level"]
         if share > 0.5 and correlation >= _TRAIT_CORRELATION:
             coverage = rows["n_samples"].sum() / (rows["n_samples"] / rows["coverage"]).sum()

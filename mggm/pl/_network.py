@@ -70,7 +70,7 @@ def network(
         How many steps from `genes` to go; 0 draws the edges among them alone.
     n_labels
         Name this many of the most linked genes, besides `genes`. By default all are named in a
-        drawing of up to 60 genes, and otherwise 10, or the top gene of each large module.
+        drawing of up to 60 genes, and otherwise 10, or the top hub of each large module.
     color
         A `var` column, categorical or numeric, to colour the genes by.
     fdr
@@ -138,8 +138,8 @@ def _to_label(
     elif len(nodes) <= _LABEL_ALL:
         chosen = nodes.index
     elif len(discs):
-        roomy = discs["module"].notna() & (discs["module_radius"] * per_unit > _ROOMY)
-        chosen = discs.index[roomy][:N_NAMED]
+        roomy = nodes["title_above"] & (nodes["module_radius"] * per_unit > _ROOMY)
+        chosen = nodes.index[roomy & nodes["highlighted"]]
     else:
         chosen = nodes.index[:_N_HUBS]
     return np.asarray(pd.unique(np.r_[np.flatnonzero(nodes["highlighted"] & asked), chosen]))

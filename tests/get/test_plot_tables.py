@@ -37,6 +37,8 @@ def test_each_module_is_a_named_disc_and_every_edge_is_drawn(adata):
 def test_a_network_that_is_cut_down_keeps_every_module(adata):
     nodes = table(adata, "layout", max_genes=8)
     assert set(nodes["module"].dropna()) == set(adata.var["mggm_module"].dropna())
+    hubs = table(adata, "module_genes").drop_duplicates("module")["gene"]
+    assert set(nodes["gene"][nodes["highlighted"]]) == set(hubs)
 
 
 def test_genes_are_found_and_shown_by_symbol(adata):

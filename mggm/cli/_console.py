@@ -21,7 +21,7 @@ _PHRASES = {
     "transform them with mggm.pp.continuize and then mggm.pp.gaussianize": "use --values counts",
     "fewer genes (mask_var, or mggm.pp.filter_genes)": "fewer genes (--top-genes)",
     "take logarithms, or use mggm.pp.gaussianize and fit the layer that it writes": (
-        "use --values unlogged or --gaussianize"
+        "use --gaussianize"
     ),
     "set layer to the raw counts, or use mggm.pp.gaussianize alone": "try --values logged",
     "choose another key_added": "rename that column",

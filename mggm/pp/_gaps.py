@@ -10,11 +10,10 @@ from scipy import sparse
 from mggm._adata.input import dense_columns, spread_columns, stored_matrix
 from mggm._adata.steps import GAP_KINDS, MASKED
 from mggm._user.messages import count, some, warn
-from mggm.core.stats.measurements import kind_of_gaps, zeros_are_gaps
+from mggm.core.stats.measurements import look_of_gaps, zeros_are_gaps
 from mggm.core.types import Floats
 from mggm.pp._filter_genes import FILLS
 
-_ENOUGH_GENES = 1000
 _LOOKS = {
     "low": "They look low, as if below detection",
     "random": "They look random: related genes are at their usual level in those samples",
@@ -30,14 +29,6 @@ class Gaps:
     """Whether zeros are gaps."""
     look: str = "none"
     note: str = ""
-
-
-def look_of_gaps(values: Floats) -> str:
-    """Judge by some of the genes with gaps, and some of the others as their partners."""
-    gapped = np.isnan(values).any(axis=0)
-    groups = np.flatnonzero(gapped), np.flatnonzero(~gapped)
-    chosen = [genes[:: 1 + genes.size // _ENOUGH_GENES] for genes in groups]
-    return kind_of_gaps(values[:, np.concatenate(chosen)])
 
 
 def masked(values: Floats, *, zeros: bool) -> Floats:

@@ -14,8 +14,8 @@ from mggm._adata.input import (
 from mggm._adata.steps import GAP_KINDS
 from mggm._user.arguments import choice, flag
 from mggm.core.stats.counts import carry_scores, normal_scores
+from mggm.core.stats.measurements import look_of_gaps
 from mggm.core.types import Floats
-from mggm.pp._gaps import look_of_gaps
 from mggm.pp._layers import SharedGenes, check_record, new_layer, record, reference_params
 
 _MIN_SAMPLES = 3

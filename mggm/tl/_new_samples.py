@@ -12,7 +12,7 @@ from mggm._adata.slots import is_fit, stored_fit
 from mggm._adata.steps import preparation, transforms
 from mggm._adata.symbols import Texts, find_genes, gene_symbols, texts
 from mggm._user.messages import UnknownKeyError, count, some, warn
-from mggm.core.types import Floats, Ints
+from mggm.core.types import Bools, Floats, Ints
 from mggm.pp.replay import repeat_steps
 
 _AS_MEASURED = (None, "masked", "filled")
@@ -52,8 +52,8 @@ def fitted_names(reference: AnnData, key: str) -> Texts:
 
 def read_values(
     new: AnnData, reference: AnnData, key: str, layer: str | None, *, other_platform: bool
-) -> Floats:
-    """Return samples × fitted genes, with NaN for absent genes and gaps."""
+) -> tuple[Floats, Bools]:
+    """Return samples × fitted genes, with NaN for absent genes and gaps, and the genes found."""
     if not new.n_obs:
         raise ValueError("new has no samples; loosen the filter that chose them")
     stored, places = stored_fit(reference, key), fitted_places(reference, key)
@@ -87,7 +87,7 @@ def read_values(
             "same way, or set layer to the one that holds such values"
         )
     check_finite(values, genes.tolist(), allow_missing=True)
-    return values
+    return values, found
 
 
 def _match(new: AnnData, reference: AnnData, lost: Texts, fitted: Ints) -> Ints:

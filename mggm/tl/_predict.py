@@ -21,6 +21,7 @@ from mggm.core.cohort import alignment
 from mggm.core.cohort.assignment import Assignment, absent_genes, assign, outliers
 from mggm.core.model import Model
 from mggm.core.runtime.parallel import serial_blas
+from mggm.core.stats.measurements import look_of_gaps
 from mggm.core.types import Bools, Floats
 from mggm.tl._new_samples import (
     check_coverage,
@@ -48,7 +49,8 @@ def predict(
 ) -> AnnData | None:
     """Assign samples to the clusters of an earlier fit.
 
-    Absent genes and missing values are integrated out, with a warning that counts them.
+    Absent genes and missing values are integrated out, with a warning that counts them. After a
+    fit with `missing="low"`, a gap counts as a value below that fit's limit of detection.
 
     Parameters
     ----------
@@ -131,20 +133,22 @@ class Prediction:
                 "overwrite; choose another key_added"
             )
         genes = fitted_names(reference, key)
-        measured = read_values(new, reference, key, layer, other_platform=aligned)
+        measured, matched = read_values(new, reference, key, layer, other_platform=aligned)
         if covariates is None:
             covariates = _shared(new, coding) if aligned else []
         design = _own_design(new, covariates, coding)
 
         with serial_blas():
+            low = _gaps_are_low(measured, stored)
             if aligned:
-                values, found = _aligned(model, measured, design, genes, new.obs_names)
+                values, found = _aligned(model, measured, design, genes, new.obs_names, low)
                 usual, on_scale, design = found.misfit, True, design[:, :0]
             else:
                 check_coverage(measured, genes, new.obs_names)
-                values = model.scaling.apply(measured, coding.matrix(new))
-                found = assign(model.mixture, values)
-                on_scale = check_scale(model, measured, values, found.memberships)
+                values = model.scaling.apply(measured, coded := coding.matrix(new))
+                limits = model.scaling.apply(_limits(stored, measured, matched), coded)
+                found = assign(model.mixture, values, limits)
+                on_scale = check_scale(model, measured, values, found.memberships, low)
                 usual = _usual_misfits(reference, key, model, absent_genes(values))
         flagged = outliers(found, model.mixture.df, usual)
         if on_scale and flagged.mean() > _MANY_OUTLIERS:
@@ -188,8 +192,24 @@ def _shared(new: AnnData, coding: Covariates) -> list[str]:
     return [name for name in coding.levels if name not in lacking]
 
 
+def _gaps_are_low(measured: Floats, stored: dict[str, Any]) -> bool:
+    """They are if the fit's were, or if they look so."""
+    present = measured[:, ~absent_genes(measured)]
+    if not np.isnan(present).any():
+        return False
+    return stored["params"].get("missing") == "low" or look_of_gaps(present) == "low"
+
+
+def _limits(stored: dict[str, Any], measured: Floats, matched: Bools) -> Floats:
+    """What each gap lies below, if the fit's were low. A gene that a cohort never has is absent."""
+    if len(measured) >= MIN_COHORT:
+        matched = ~absent_genes(measured)
+    limits = np.ravel(stored["model"].get("detection_limits", np.nan))
+    return np.where(np.isnan(measured) & matched, limits, np.nan)
+
+
 def _aligned(
-    model: Model, measured: Floats, design: Floats, genes: Texts, samples: pd.Index
+    model: Model, measured: Floats, design: Floats, genes: Texts, samples: pd.Index, low: bool
 ) -> tuple[Floats, Assignment]:
     if len(measured) < MIN_COHORT:
         raise ValueError(
@@ -198,11 +218,11 @@ def _aligned(
         )
     values = alignment.own_scale(measured, design)
     check_coverage(values, genes, samples)
-    aligned = alignment.align(model.mixture, values)
+    aligned = alignment.align(model.mixture, values, low_gaps=low)
     if design.size:  # again within clusters, as in the fit
         labels = np.unique(aligned.assignment.labels, return_inverse=True)[1]
         values = alignment.own_scale(measured, design, labels)
-        aligned = alignment.align(model.mixture, values)
+        aligned = alignment.align(model.mixture, values, low_gaps=low)
     check_alignment(aligned, model.mixture.weights)
     return values, aligned.assignment
 

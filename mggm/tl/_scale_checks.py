@@ -3,8 +3,8 @@
 import numpy as np
 
 from mggm._user.messages import warn
-from mggm.core.cohort.alignment import Alignment
-from mggm.core.cohort.assignment import absent_genes
+from mggm.core.cohort.alignment import Alignment, upper_parts
+from mggm.core.cohort.assignment import absent_genes, spread_within
 from mggm.core.model import Model
 from mggm.core.types import Floats
 
@@ -18,14 +18,19 @@ _MAX_MOVED = 0.2
 """The share of samples by which the clusters' sizes may differ, beyond chance."""
 
 
-def check_scale(model: Model, values: Floats, standardised: Floats, memberships: Floats) -> bool:
+def check_scale(
+    model: Model, values: Floats, standardised: Floats, memberships: Floats, low_gaps: bool
+) -> bool:
     """Compare samples with their own clusters, so that another mix of clusters is no fault."""
     present, mixture, n_samples = ~absent_genes(values), model.mixture, len(values)
     residuals = (standardised - memberships @ mixture.means)[:, present]
     offsets, stretch = np.nanmean(residuals, axis=0), 1.0
+    within = spread_within(mixture)[present]
+    if low_gaps:
+        lift, shrink = upper_parts(np.isnan(residuals))
+        offsets, within = offsets - lift * within**2, within * shrink
     if n_samples >= _ENOUGH_FOR_SPREAD:
-        within = np.maximum(1 - mixture.weights @ mixture.means**2, 1e-6)[present]
-        stretch = float(np.median(np.nanstd(residuals, axis=0) / np.sqrt(within)))
+        stretch = float(np.median(np.nanstd(residuals, axis=0) / within))
     distance = float(np.median(np.abs(offsets)))
     stretched = not 1 / _STRETCH < stretch < _STRETCH
     if distance < _SHIFT + 1 / np.sqrt(n_samples) and not stretched:

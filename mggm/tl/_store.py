@@ -80,7 +80,7 @@ class Record:
         for k, matrix in enumerate(result.precisions):
             varp[slots.precision(k)] = embedded(matrix, places, n_vars)
 
-        summary = {
+        summary: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
             "version": __version__,
             "n_clusters": len(outcome.clusters),
@@ -100,6 +100,9 @@ class Record:
         if result.blocks is not None and result.blocks.related:
             summary["block_correlation"] = result.blocks.correlation
             summary["blocks_merged"] = result.blocks.merged
+        if params.get("missing") == "low":
+            measured = dense_columns(stored_matrix(adata, params.get("layer")), places)
+            summary["model"]["detection_limits"] = np.nanmin(measured, axis=0)
         matrix, layers = stored_matrix(adata, params.get("layer")), {}
         if "missing" in params:
             matrix = layers[slots.imputed] = dense_columns(matrix, np.arange(n_vars))

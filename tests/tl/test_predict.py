@@ -168,3 +168,20 @@ def test_alignment_removes_the_new_cohort_s_own_batches():
     with pytest.warns(mggm.MggmWarning, match="missing values"):
         mggm.tl.predict(new, fitted(known, covariates="batch"), align="cohort")
     assert new.obs["mggm"].equals(new.obs["true_cluster"])
+
+
+@pytest.mark.parametrize("align", [None, "cohort"])
+def test_values_below_detection_are_no_other_scale(align):
+    reference, new = (small("band", n_genes=60, shift=1.0, rng=rng) for rng in (0, 1))
+    limits = np.quantile(reference.X, 0.4, axis=0)
+    for cohort in (reference, new):
+        cohort.X[limits > cohort.X] = np.nan
+    reference = fitted(reference, groups="true_cluster", missing="low", n_factors=0)
+    with pytest.warns(mggm.MggmWarning, match="missing values") as caught:
+        mggm.tl.predict(new, reference, align=align)
+    assert len(caught) == 1
+    assert (new.obs["mggm"] == new.obs["true_cluster"]).mean() > 0.95
+    if align is None:
+        with pytest.warns(mggm.MggmWarning, match="lacks"):
+            one = mggm.tl.predict(new[:1], reference, copy=True)
+        np.testing.assert_allclose(one.obsm["mggm_proba"], new.obsm["mggm_proba"][:1])

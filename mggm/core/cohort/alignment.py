@@ -7,16 +7,17 @@ independent noise of variance 1 − a. The cohort gives a, its fidelity, by maxi
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg, sparse, special
 
 from mggm.core.cohort.assignment import Assignment, absent_genes, assign
 from mggm.core.cohort.marginal import factorise
 from mggm.core.stats.gaussians import Mixture, log_kernel, normalise
 from mggm.core.stats.scaling import standardise
-from mggm.core.types import Floats, Ints
+from mggm.core.types import Bools, Floats, Ints
 
 _MAX_GENES = 2000
 """Noise makes the precision matrices dense. Further genes are integrated out."""
+_TINY = 1e-6
 _FIDELITIES = np.linspace(1, 0.02, 50)
 
 
@@ -53,8 +54,25 @@ def own_scale(values: Floats, covariates: Floats, labels: Ints | None = None) ->
     return scaled
 
 
-def align(mixture: Mixture, values: Floats) -> Alignment:
+def upper_parts(gaps: Bools) -> tuple[Floats, Floats]:
+    """The mean and SD of what is seen of standard normal genes, if their gaps are the lowest."""
+    share = np.clip(gaps.mean(axis=0), _TINY, 1 - _TINY)
+    cut = special.ndtri(share)
+    mean = np.exp(-(cut**2) / 2) / np.sqrt(2 * np.pi) / (1 - share)
+    return mean, np.sqrt(1 + mean * (cut - mean))
+
+
+def _with_low_gaps(values: Floats) -> Floats:
+    """Rescale genes from `own_scale` whose gaps are below detection, and put their mean there."""
+    gaps = np.isnan(values)
+    mean, spread = upper_parts(gaps)
+    below = -mean * (~gaps).sum(axis=0) / np.maximum(gaps.sum(axis=0), 1)
+    return np.where(gaps & ~absent_genes(values), below, mean + spread * values)
+
+
+def align(mixture: Mixture, values: Floats, *, low_gaps: bool = False) -> Alignment:
     """Assign samples × genes from `own_scale`."""
+    values = _with_low_gaps(values) if low_gaps else values
     genes = _most_telling(mixture, np.flatnonzero(~absent_genes(values)))
     values, means = values[:, genes], mixture.means[:, genes]
     loadings = mixture.all_loadings[genes]

@@ -14,6 +14,8 @@ _OUTLIER_LEVEL = 1e-3
 _MAX_DF = 200.0
 """Of the t that judges outliers. Estimated variances are off by some percent, and with thousands
 of genes a normal distribution would flag every sample for that."""
+_STRAY_GAPS = 0.01
+"""The chance of a gap in a value that is well above detection."""
 _SD_PER_MAD = 1 / float(special.ndtri(0.75))
 
 
@@ -36,13 +38,16 @@ def absent_genes(values: Floats) -> Bools:
     return np.asarray(np.isnan(values).all(axis=0))
 
 
-def assign(mixture: Mixture, values: Floats) -> Assignment:
-    """Read standardised samples × genes by the exact density of the values that are not NaN."""
+def assign(mixture: Mixture, values: Floats, limits: Floats | None = None) -> Assignment:
+    """Read standardised samples × genes by the exact density of the values that are not NaN.
+
+    `limits` has the same shape, and says what a gap lies below; NaN where that is not known.
+    """
     gaps, n_clusters = np.isnan(values), mixture.weights.size
     n_seen = (~gaps).sum(axis=1)
     distances, log_determinants = np.empty((2, n_clusters, len(values)))
     factors = np.empty((n_clusters, mixture.all_loadings.shape[1], len(values)))
-    patterns = _patterns(gaps)
+    patterns, log_joint = _patterns(gaps), np.zeros((n_clusters, len(values)))
     for k in range(n_clusters):
         cluster = replace(mixture.take(np.array([k])), means=np.zeros((1, values.shape[1])))
         precision = mixture.precision(k) if gaps.any() else None
@@ -51,14 +56,32 @@ def assign(mixture: Mixture, values: Floats) -> Assignment:
             seen, centred = _as_seen(cluster, precision, (values[rows] - mixture.means[k]).T)
             distances[k, rows], log_determinants[k, rows] = (x[0] for x in seen.distances(centred))
             factors[k][:, rows] = seen.factor_scores(centred, np.ones((1, rows.size)))
+            if limits is not None:
+                hidden = (cluster.all_loadings - seen.all_loadings) @ factors[k][:, rows]
+                expected = mixture.means[k] + (centred + hidden).T
+                log_joint[k, rows] = _log_below(mixture, limits[rows] - expected)
     distances = np.maximum(distances, 0)
-    log_joint = np.log(mixture.weights)[:, None] + log_determinants / 2
+    log_joint += np.log(mixture.weights)[:, None] + log_determinants / 2
     for rows in patterns:
         log_joint[:, rows] += log_kernel(distances[:, rows], int(n_seen[rows[0]]), mixture.df)
     memberships, _ = normalise(log_joint)
     nearest = distances[memberships.argmax(axis=0), np.arange(len(values))]
     scores = np.einsum("ki,kfi->if", memberships, factors)
     return Assignment(memberships.T, scores, np.sqrt(nearest / n_seen), n_seen)
+
+
+def spread_within(mixture: Mixture) -> Floats:
+    """Each standardised gene's standard deviation within the clusters."""
+    return np.sqrt(np.maximum(1 - mixture.weights @ mixture.means**2, 1e-6))
+
+
+def _log_below(mixture: Mixture, room: Floats) -> Floats:
+    """The log chance that each sample's gaps lie no more than `room` above their expected values.
+
+    They are taken as independent. To make up for that, each keeps its gene's whole spread.
+    """
+    chances = _STRAY_GAPS + (1 - _STRAY_GAPS) * special.ndtr(room / spread_within(mixture))
+    return np.asarray(np.nansum(np.log(chances), axis=1))
 
 
 def _patterns(gaps: Bools) -> list[Ints]:

@@ -13,11 +13,16 @@ _COUNT_FLOOR = 1000
 """Counts that reach zero also take the values between zero and this."""
 _MOST_ZEROS = 0.75
 """With more zeros than this the values are single cells', whose zeros are measurements."""
-_LOW_SHIFT = -0.5
-"""In standard deviations. Gaps at random lie at 0, and a gene's lowest fifth at about −2."""
+_LOW_SHIFT = -0.25
+"""In standard deviations. Gaps at random lie at 0. Low ones lie far below, but seem less so the
+more of their partners' low values are gaps too."""
+_SURE_ERROR = 0.1
+"""The standard error of the shift, below which its absence means something."""
 _STANDARD_ERRORS = 3
+_CHANCE_PARTNERS = 0.1
 _ROUNDING = 1e-6
 _GENES_PAIRED = 200
+_ENOUGH_GENES = 1000
 
 
 def kind_of_values(values: Floats) -> str:
@@ -69,11 +74,22 @@ def kind_of_gaps(values: Floats) -> str:
     information = (hidden * slopes**2).sum()
     if not information:
         return "unclear"
-    shift = (hidden * slopes * (scores[:, partners] - usual)).sum() / information
-    margin = _STANDARD_ERRORS / np.sqrt(information)
-    if shift < _LOW_SHIFT:
-        return "low" if shift + margin < 0 else "unclear"
-    return "random" if shift - margin > 2 * _LOW_SHIFT else "unclear"
+    by_sample = (hidden * slopes * (scores[:, partners] - usual)).sum(axis=1)
+    if by_sample.sum() / information < _LOW_SHIFT:
+        error = np.sqrt(max(information, by_sample @ by_sample))  # gaps may crowd in a few samples
+        return "low" if by_sample.sum() < -_STANDARD_ERRORS * error else "unclear"
+    # A partner that won by chance shows no shift, and would make any gaps look random.
+    real = slopes**2 * n_shared > 2 * np.log(scores.shape[1] / _CHANCE_PARTNERS)
+    is_sure = (hidden * slopes**2)[:, real].sum() * _SURE_ERROR**2 > 1
+    return "random" if is_sure else "unclear"
+
+
+def look_of_gaps(values: Floats) -> str:
+    """Judge by some of the genes with gaps, and some of the others as their partners."""
+    gapped = np.isnan(values).any(axis=0)
+    groups = np.flatnonzero(gapped), np.flatnonzero(~gapped)
+    chosen = [genes[:: 1 + genes.size // _ENOUGH_GENES] for genes in groups]
+    return kind_of_gaps(values[:, np.concatenate(chosen)])
 
 
 def sample_levels(values: Floats, baseline: Floats) -> Floats:

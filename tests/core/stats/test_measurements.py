@@ -57,3 +57,9 @@ def test_one_gap_shows_nothing():
     values = np.random.default_rng(0).normal(size=(50, 20))
     values[0, 0] = np.nan
     assert kind_of_gaps(values) == kind_of_gaps(values[:, :1]) == "unclear"
+
+
+def test_many_low_gaps_among_weak_correlations_do_not_look_random():
+    values = np.random.default_rng(0).normal(size=(300, 200))
+    values[:, 1:] += values[:, :-1] / 2
+    assert kind_of_gaps(np.where(values < -0.25, np.nan, values)) != "random"

@@ -18,8 +18,11 @@ from mggm.core.types import Floats, Ints, Singles
 
 MIN_NOISE = 1e-3
 """The share of a gene's variance that no factor or other gene may explain."""
-_EDGE_ERRORS = 3.0
-"""Tracy-Widom scales above the edge. Noise passes that in about 1 of 500 data sets."""
+_EDGE_ERRORS = 2.0
+"""Tracy-Widom scales above the edge. Noise passes that in 1 of 100 data sets."""
+_TAPER = 1.3
+"""A component counts in full from this many times the variance at which it begins to count.
+Real variances fall away smoothly, and a sharp cut among them would move with every sample."""
 
 
 @dataclass(frozen=True)
@@ -70,25 +73,15 @@ class Whitener:
         return np.asarray(self.matrix.astype(np.float32) @ data)
 
 
-@dataclass(frozen=True)
-class Taper:
-    """A component counts from `start` times the noise edge, and in full from `end` times.
-
-    Real variances fall away smoothly. A sharp cut among them would change with every sample.
-    """
-
-    start: float
-    end: float
-
-    def shares(self, variances: Floats, n_genes: int, dof: float) -> Floats:
-        count = np.count_nonzero(variances > self.start * _noise_edge(n_genes, dof))
-        heights = variances / _noise_edge(n_genes - count, dof - count) / self.start
-        return np.asarray(np.clip(np.log(heights) / math.log(self.end / self.start), 0, 1))
+def _shares(variances: Floats, floor: float, n_genes: int, dof: float) -> Floats:
+    count = np.count_nonzero(variances > floor * _noise_edge(n_genes, dof))
+    heights = variances / _noise_edge(n_genes - count, dof - count) / floor
+    return np.asarray(np.clip(np.log(heights) / math.log(_TAPER), 0, 1))
 
 
 def _noise_edge(n_genes: float, dof: float) -> float:
     a, b = math.sqrt(max(dof, 1)), math.sqrt(max(n_genes, 1))
-    return (1 + b / a) ** 2 * (1 + _EDGE_ERRORS / 1.5 * (1 / a + 1 / b) ** (1 / 3) / (a + b))
+    return (1 + b / a) ** 2 * (1 + _EDGE_ERRORS * (1 / a + 1 / b) ** (1 / 3) / (a + b))
 
 
 @dataclass(frozen=True)
@@ -111,16 +104,19 @@ class Components:
         cls,
         data: Singles,
         whitener: Whitener,
-        taper: Taper | None,
+        floor: float | None,
         most: int,
         dof: float,
         threads: int,
     ) -> Self:
-        """Of centred genes × samples. Without a taper, exactly the first `most` count in full."""
+        """Of centred genes × samples: those above `floor` times the noise edge.
+
+        Without a floor, exactly the first `most` count in full.
+        """
         (n_genes, n_samples), white = data.shape, whitener.apply(data)
         left, singular, right = leading(white, most, threads)
         variances = singular**2 / n_samples
-        shares = np.ones(singular.size) if taper is None else taper.shares(variances, n_genes, dof)
+        shares = np.ones(most) if floor is None else _shares(variances, floor, n_genes, dof)
         kept = np.flatnonzero(shares > 0)
         left, singular, right = left[:, kept], singular[kept], right[:, kept]
         lengths = np.einsum("ij,ij->j", white, white, dtype=np.float64)

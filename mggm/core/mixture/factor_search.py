@@ -21,8 +21,9 @@ from mggm.core.settings import MIN_CLUSTER_SIZE, SEARCH_SAMPLES
 from mggm.core.stats.kmeans import kmeans_runs
 from mggm.core.types import Floats, Ints
 
-_GAP = 6.0
-"""Standard deviations between clusters that are apart: one sample in 700 lies nearer the other."""
+_GAP = 5.0
+"""Standard deviations between clusters that are apart: one sample in 160 lies nearer the other.
+The halves of one Gaussian are 2.7 apart, and a search in many dimensions adds to that."""
 _CUT_STEPS = 2
 _MAX_STEPS = 30
 _FOLDS, _REPEATS = 5, 4
@@ -133,7 +134,7 @@ def _cut(
     spaces: list[Space], positions: Floats, n_clusters: int, runs: int, rng: np.random.Generator
 ) -> list[Solutions]:
     """In each space, k-means and then enough EM to move a border into a gap that is near."""
-    counts = np.repeat([space.counts for space in spaces], runs, axis=0)
+    counts = np.repeat([space.counts * space.precisions for space in spaces], runs, axis=0)
     members, squares = kmeans_runs(positions, n_clusters, counts, rng)
     best = squares.reshape(-1, runs).argmin(axis=1) + runs * np.arange(len(spaces))
     return [s.run(members[k, None], _CUT_STEPS) for s, k in zip(spaces, best, strict=True)]
@@ -155,14 +156,17 @@ def _climb(ground: _Ground, most: int, n_init: int, seed: int) -> list[_Winner]:
         best = int(values.argmax())
         fewer, price = found.memberships[best], ground.price(n_clusters)
         previous = float(winners[-1].gains @ whole.counts) if winners else 0.0
-        clear = (found.gaps >= _GAP) | (values > 2 * max(cut_value, 0))
+        gaps = np.array([found.gap(start) for start in range(len(starts))])
+        clear = (gaps >= _GAP) | (values > 2 * max(cut_value, 0))
         clear &= (values >= cut_value - 1) & (values > max(price, previous + ground.price(2)))
+        import os
+        if os.environ.get("V_"): print("   DBG", n_clusters, whole.scores.shape[1], clear[best], gaps[best].round(1), int(values[best]), int(cut_value), int(price), fewer.sum(1).round(), cut.memberships[0].sum(1).round())
         if clear[best]:
             order = np.flatnonzero(clear)[np.argsort(-values[clear], kind="stable")]
             firsts = np.unique(np.rint(-values[order]), return_index=True)[1][:_FINALISTS]
             finalists = found.memberships[order[firsts]]
             winners.append(_Winner(fewer, found.gains[best], finalists, apart))
-            if found.gaps[best] >= _GAP:  # later cuts stay on one side of these gaps
+            if gaps[best] >= _GAP:  # later cuts stay on one side of these gaps
                 apart = np.column_stack([positions, reach * (fewer == fewer.max(axis=0)).T])
         else:
             winners.append(_Winner(cut.memberships[0], cut.gains[0], None, apart))

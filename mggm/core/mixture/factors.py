@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from mggm.core.mixture.blocks import Blocks
-from mggm.core.mixture.components import MIN_NOISE, Components, Taper, Whitener, tail_weights
+from mggm.core.mixture.components import MIN_NOISE, Components, Whitener, tail_weights
 from mggm.core.problem import Problem
 from mggm.core.runtime import progress
 from mggm.core.runtime.eigen import times
@@ -24,12 +24,8 @@ from mggm.core.types import Floats, Ints, Singles
 _MAX_FACTORS = 120
 _PLAIN_ROUNDS = 3
 _MAX_ROUNDS = 10
-_NARROW = Taper(1.0, 1.3)
-_ENDLESS = 1.5
-"""With this many times the factors that show in plain correlations, they are not going to end."""
-import os
-
-A_, B_ = float(os.environ.get("A_", 0.25)), float(os.environ.get("B_", 1))
+_ENDLESS, _ENDLESS_SLACK = 2, 4
+"""With this many times the plain analysis's factors, and some more, they are not going to end."""
 
 
 def most_factors(n_genes: int, dof: float) -> int:
@@ -64,7 +60,8 @@ class Within:
 @dataclass(frozen=True)
 class Hidden:
     whitener: Whitener
-    taper: Taper
+    floor: float
+    """The multiple of the noise edge from which a component counts."""
     components: Components
     blocks: Blocks
     tails: Floats
@@ -91,7 +88,7 @@ class Hidden:
         factors = Components.of(
             _weighted(self.blocks.whiten(data - np.take(means, labels, axis=1)), self.tails),
             self.whitener,
-            self.taper if wanted is None else None,
+            self.floor if wanted is None else None,
             self.components.count if wanted is None else wanted,
             self.dof - labels.max(),
             threads,
@@ -131,7 +128,7 @@ def find_hidden(
     if problem.settings.n_factors == 0 and not (blocks.related or always):
         unit, dof = Whitener.diagonal(np.ones(len(data))), data.shape[1] - 1 - lost
         nothing = Components.of(data, unit, None, 0, dof, threads)
-        return Hidden(unit, _NARROW, nothing, blocks, blocks.weights, math.inf, dof)
+        return Hidden(unit, 1.0, nothing, blocks, blocks.weights, math.inf, dof)
     progress.stage("Finding hidden factors", _MAX_ROUNDS * (1 + blocks.related))
     if not blocks.related:
         return _find(data, blocks, lost, threads)
@@ -173,23 +170,22 @@ def _find(data: Singles, blocks: Blocks, lost: float, threads: int) -> Hidden:
 def _factor_analysis(centred: Singles, blocks: Blocks, dof: float, threads: int) -> Hidden:
     """Factors of genes that are otherwise independent. Hubs and modules are among them.
 
-    They count from the edge of the genes' own noise, and in full from that of their whole variance.
+    They count from the variance that independent genes would reach, as in Horn's parallel analysis.
     """
     n_genes, most = len(centred), most_factors(len(centred), dof)
-    data, tails, df, unexplained = centred, np.ones(centred.shape[1]), math.inf, 1.0
+    data, tails, df, explained = centred, np.ones(centred.shape[1]), math.inf, 0.0
     noise = np.maximum(_variances(data), MIN_NOISE)
     for step in range(_PLAIN_ROUNDS):
-        whitener = Whitener.diagonal(noise)
-        taper = Taper(_NARROW.start / unexplained**A_, _NARROW.end / unexplained**B_)
-        components = Components.of(data, whitener, taper, most, dof, threads)
+        whitener, floor = Whitener.diagonal(noise), 1 / (1 - explained)
+        components = Components.of(data, whitener, floor, most, dof, threads)
         variances = np.maximum(_variances(data), MIN_NOISE)
         noise = np.maximum(variances - (components.loadings**2).sum(axis=1), MIN_NOISE)
-        unexplained = float((noise / variances).mean())
+        explained = 1 - float((noise / variances).mean())
         if step == 0:
             distances = components.distances / blocks.information
             tails, df = tail_weights(distances, n_genes - components.count)
             data = _weighted(centred, tails)
-    return Hidden(whitener, taper, components, blocks, tails, df, dof)
+    return Hidden(whitener, floor, components, blocks, tails, df, dof)
 
 
 def _variances(centred: Singles) -> Floats:
@@ -205,28 +201,20 @@ def _beyond_the_network(data: Singles, plain: Hidden, threads: int) -> Hidden | 
     """
     (n_genes, n_samples), dof = data.shape, plain.dof
     gram, most = gram_matrix(data, threads), most_factors(n_genes, dof)
-    endless = min(_ENDLESS * plain.components.count + 2, most)
+    endless = min(_ENDLESS * plain.components.count + _ENDLESS_SLACK, most)
     loadings, count, n_slopes, settled = np.empty((n_genes, 0)), 0, math.inf, False
     for _ in range(_MAX_ROUNDS):
         whitener = Whitener.of_network(gram, loadings, n_samples, dof, threads)
-        found = Components.of(data, whitener, _NARROW, min(most, int(endless) + 1), dof, threads)
+        found = Components.of(data, whitener, 1.0, endless, dof, threads)
         progress.advance()
-        if os.environ.get("V_"):
-            print(
-                "   ",
-                plain.components.count,
-                round(plain.components.shares.sum(), 1),
-                found.count,
-                whitener.n_slopes,
-            )
         if settled or not found.count:
             break
-        if found.count >= endless > 5:
+        if found.count >= endless > _ENDLESS_SLACK + 1:
             return None
         settled = found.count <= count and whitener.n_slopes > 0.9 * n_slopes
         count, n_slopes = found.count, whitener.n_slopes
         loadings = found.loadings if settled else _projected(data, found.loadings)
-    return replace(plain, whitener=whitener, taper=_NARROW, components=found)
+    return replace(plain, whitener=whitener, floor=1.0, components=found)
 
 
 def _projected(data: Singles, loadings: Floats) -> Floats:

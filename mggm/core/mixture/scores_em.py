@@ -43,8 +43,20 @@ class Solutions:
     """Starts × clusters × samples."""
     gains: Floats
     """Starts × samples: the log density, less that under one cluster."""
-    gaps: Floats
-    """For each start, the Mahalanobis distance between its two closest clusters."""
+    discriminants: Floats
+    """Starts × clusters × samples: the difference of two rows best tells those clusters apart."""
+
+    def gap(self, start: int) -> float:
+        """The least distance between two clusters, in their own standard deviations.
+
+        The shared covariance would flatter the halves of a cluster that spreads more than others.
+        """
+        shares = self.memberships[start] / (self.memberships[start].sum(axis=1)[:, None] + 1e-300)
+        lines = self.discriminants[start][:, None] - self.discriminants[start]
+        means, squares = (np.einsum("ki,kli->kl", shares, x) for x in (lines, lines * lines))
+        spreads = np.sqrt(np.maximum(squares - means**2, 1e-12))
+        distances = 2 * (means + means.T) / (spreads + spreads.T)
+        return float(distances[np.triu_indices_from(distances, 1)].min())
 
 
 @dataclass(frozen=True)
@@ -89,8 +101,7 @@ class Space:
         joint = np.exp(np.maximum(joint - top, -200))
         sums = joint.sum(axis=1, keepdims=True)
         gains = (top + np.log(sums))[:, 0] - np.linalg.slogdet(within)[1][:, None] / 2
-        squares = np.where(eye > 0, np.inf, lengths + lengths.mT - 2 * metric)
-        return Solutions(joint / sums, gains, np.sqrt(np.abs(squares.min(axis=(1, 2)))))
+        return Solutions(joint / sums, gains, along)
 
     def run(self, memberships: Floats, max_steps: int) -> Solutions:
         result = self.step(memberships)
@@ -99,7 +110,7 @@ class Space:
             before = result.memberships[moving]
             found = self.step(before)
             result.memberships[moving], result.gains[moving] = found.memberships, found.gains
-            result.gaps[moving] = found.gaps
+            result.discriminants[moving] = found.discriminants
             moving = moving[np.abs(found.memberships - before).sum(axis=1).mean(axis=1) > _SETTLED]
             if not moving.size:
                 break

@@ -15,6 +15,7 @@ Clusters = int | str | tuple[int, ...]
 N_TUMOUR_GENES = 500
 _FACTOR_VARIANCE = 0.8
 """As in `datasets.simulate`: what the factors add to a gene of variance 1."""
+_MEAN_SD = 0.5
 _GAP_SHARE = 0.2
 
 
@@ -131,31 +132,40 @@ LIMITS = [
 ]
 
 
-def _with_real_factors(seed: int, design: str, n_factors: int) -> AnnData:
-    """Add the leading principal components of as many tumours and genes, picked at random."""
-    adata, rng, tumours = GRAPHS[design].load(seed), np.random.default_rng(seed), _all_tumours().X
+def _real_factors(adata: AnnData, n_factors: int, rng: np.random.Generator) -> np.ndarray:
+    """The leading principal components of as many tumours and genes, picked at random."""
+    tumours = _all_tumours().X
     rows, columns = map(rng.permutation, tumours.shape)
     real = stats.zscore(tumours[np.ix_(rows[: adata.n_obs], columns[: adata.n_vars])].astype(float))
     left, sizes, right = np.linalg.svd(real, full_matrices=False)
     factors = (left[:, :n_factors] * sizes[:n_factors]) @ right[:n_factors]
-    variances = np.diag(np.linalg.inv(adata.varp["true_precision_0"].toarray()))
-    adata.X += factors * np.sqrt(_FACTOR_VARIANCE * variances / factors.var())
+    return factors * np.sqrt(_FACTOR_VARIANCE / factors.var())
+
+
+def _with_factors(seed: int, design: str, kind: str, n_factors: int) -> AnnData:
+    """Each cluster's mean is drawn for each gene, so clusters differ as factors do."""
+    drawn = n_factors if kind == "drawn" else 0
+    adata = _simulate(seed, design=design, n_genes=200, shift=0, n_factors=drawn)
+    rng = np.random.default_rng(seed)
+    means = _MEAN_SD * rng.normal(size=(3, adata.n_vars))
+    added = means[adata.obs["true_cluster"].cat.codes]
+    if n_factors > drawn:
+        added += _real_factors(adata, n_factors, rng)
+    adata.X += added * np.sqrt(np.diag(np.linalg.inv(adata.varp["true_precision_0"].toarray())))
     return adata
 
 
+@cache
 def _factors(design: str, kind: str, n_factors: int) -> Setting:
-    name, label = f"{design}-{n_factors}-{kind}", f"{design}, {n_factors} {kind}"
-    if n_factors == 0:
-        return GRAPHS[design]
-    if kind == "real":
-        return Setting(name, label, partial(_with_real_factors, design=design, n_factors=n_factors))
-    return _simulated(name, label, design=design, n_genes=200, n_factors=n_factors)
+    label = f"{design}, {n_factors} {kind}" if n_factors else f"{design}, none"
+    load = partial(_with_factors, design=design, kind=kind, n_factors=n_factors)
+    return Setting("factors-" + label.replace(", ", "-").replace(" ", "-"), label, load)
 
 
 FACTOR_KINDS = ("drawn", "real")
 FACTOR_COUNTS = (0, 1, 3, 5, 15)
 FACTORS = {
-    (design, kind, n_factors): _factors(design, kind, n_factors)
+    (design, kind, n_factors): _factors(design, kind if n_factors else "drawn", n_factors)
     for design in GRAPHS
     for kind in FACTOR_KINDS
     for n_factors in (FACTOR_COUNTS if design == "random" else (0, 5))

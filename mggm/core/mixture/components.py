@@ -98,6 +98,8 @@ class Components:
     """The degrees of freedom that the factors take from each sample."""
     distances: Floats
     """Each sample's squared whitened distance from the factors, had they been found without it."""
+    whole_variance: float
+    """The sum over all whitened genes."""
 
     @classmethod
     def of(
@@ -128,6 +130,7 @@ class Components:
             right**2 @ shares[kept],
             np.maximum(lengths - right**2 @ singular**2, 1e-12)
             / np.maximum(1 - (right**2).sum(axis=1), 1e-3) ** 2,
+            float(lengths.mean()),
         )
 
     @property
@@ -141,6 +144,12 @@ class Components:
     @property
     def loadings(self) -> Floats:
         return np.asarray(self.patterns * np.sqrt(self.excess))
+
+    def bic(self, whitener: Whitener, dof: float) -> float:
+        """Of the whole model. A factor needs a loading for every gene, a hub only its spokes."""
+        gains = self.variances * self.excess / (1 + self.excess) - np.log1p(self.excess)
+        misfit = self.whole_variance - whitener.log_determinant - float(gains.sum())
+        return dof * misfit + math.log(dof) * (whitener.n_slopes + self.patterns.size)
 
     def scores(self, data: Singles) -> Floats:
         return row_products(self.filters, data.T)

@@ -116,6 +116,7 @@ def _starts(ground: _Ground, fewer: Floats, n_runs: int, rng: np.random.Generato
     widths = sorted({min(w, white.shape[1]) for w in (1, n_clusters - 1, n_clusters + 1)})
     views = [table[:, :width] for table in (white, bimodal) for width in widths]
     views += [white[:, k : k + 2] for k in range(1, min(white.shape[1], _LEADING // 2))]
+    views += [bimodal[:, k : k + 1] for k in range(1, min(white.shape[1], 3))]
     if ground.scores.covariates.size:  # a batch that holds mostly one cluster has taken its mean
         views += [ground.scores.unadjusted[:, :width] for width in widths]
     counts = np.tile(ground.whole.counts, (n_runs, 1))
@@ -153,18 +154,15 @@ def _climb(ground: _Ground, most: int, n_init: int, seed: int) -> list[_Winner]:
         found = whole.run(starts, _MAX_STEPS)
         values, cut_value = found.gains @ whole.counts, float(cut.gains[0] @ whole.counts)
         values[found.memberships.sum(axis=2).min(axis=1) < least] = -np.inf
-        best = int(values.argmax())
-        fewer, price = found.memberships[best], ground.price(n_clusters)
-        previous = float(winners[-1].gains @ whole.counts) if winners else 0.0
+        fewer, price = found.memberships[values.argmax()], ground.price(n_clusters)
         gaps = np.array([found.gap(start) for start in range(len(starts))])
         clear = (gaps >= _GAP) | (values > 2 * max(cut_value, 0))
-        clear &= (values >= cut_value - 1) & (values > max(price, previous + ground.price(2)))
-        import os
-        if os.environ.get("V_"): print("   DBG", n_clusters, whole.scores.shape[1], clear[best], gaps[best].round(1), int(values[best]), int(cut_value), int(price), fewer.sum(1).round(), cut.memberships[0].sum(1).round())
-        if clear[best]:
+        clear &= (values >= cut_value - 1) & (values > price)
+        if clear.any():
             order = np.flatnonzero(clear)[np.argsort(-values[clear], kind="stable")]
             firsts = np.unique(np.rint(-values[order]), return_index=True)[1][:_FINALISTS]
-            finalists = found.memberships[order[firsts]]
+            best, finalists = order[0], found.memberships[order[firsts]]
+            fewer = finalists[0]
             winners.append(_Winner(fewer, found.gains[best], finalists, apart))
             if gaps[best] >= _GAP:  # later cuts stay on one side of these gaps
                 apart = np.column_stack([positions, reach * (fewer == fewer.max(axis=0)).T])

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from mggm.core.mixture.blocks import Blocks
-from mggm.core.mixture.components import MIN_NOISE, Components, Whitener, tail_weights
+from mggm.core.mixture.components import MIN_NOISE, Components, Whitener, rotated, tail_weights
 from mggm.core.problem import Problem
 from mggm.core.runtime import progress
 from mggm.core.runtime.eigen import times
@@ -23,7 +23,9 @@ from mggm.core.types import Floats, Ints, Singles
 
 _MAX_FACTORS = 120
 _PLAIN_ROUNDS = 3
-_MAX_ROUNDS = 10
+_MAX_ROUNDS = 12
+_MODULE_SHARE = 0.25
+"""Normal loadings are shared by a third of the genes, in effect."""
 _ENDLESS, _ENDLESS_SLACK = 2, 4
 """With this many times the plain analysis's factors, and some more, they are not going to end."""
 
@@ -67,6 +69,10 @@ class Hidden:
     tails: Floats
     df: float
     dof: float
+
+    @property
+    def bic(self) -> float:
+        return self.components.bic(self.whitener, self.dof)
 
     def rescaled(self, factors: Floats) -> Self:
         """For data whose genes have been multiplied by `factors`."""
@@ -199,22 +205,57 @@ def _beyond_the_network(data: Singles, plain: Hidden, threads: int) -> Hidden | 
     the next. Returns None where that never ends, as in real tissue: then no gap in the spectrum
     parts factors from network, and the `plain` analysis draws the steadier line.
     """
-    (n_genes, n_samples), dof = data.shape, plain.dof
-    gram, most = gram_matrix(data, threads), most_factors(n_genes, dof)
-    endless = min(_ENDLESS * plain.components.count + _ENDLESS_SLACK, most)
-    loadings, count, n_slopes, settled = np.empty((n_genes, 0)), 0, math.inf, False
-    for _ in range(_MAX_ROUNDS):
-        whitener = Whitener.of_network(gram, loadings, n_samples, dof, threads)
+    dof, gram = plain.dof, gram_matrix(data, threads)
+    endless = min(_ENDLESS * plain.components.count + _ENDLESS_SLACK, most_factors(len(data), dof))
+
+    def step(loadings: Floats) -> Hidden:
+        whitener = Whitener.of_network(gram, loadings, data.shape[1], dof, threads)
         found = Components.of(data, whitener, 1.0, endless, dof, threads)
         progress.advance()
-        if settled or not found.count:
-            break
+        return replace(plain, whitener=whitener, floor=1.0, components=found)
+
+    now = step(np.empty((len(data), 0)))
+    growing = now.components.count > 0
+    for _ in range(_MAX_ROUNDS):
+        before, found = now, now.components
         if found.count >= endless > _ENDLESS_SLACK + 1:
             return None
-        settled = found.count <= count and whitener.n_slopes > 0.9 * n_slopes
-        count, n_slopes = found.count, whitener.n_slopes
-        loadings = found.loadings if settled else _projected(data, found.loadings)
-    return replace(plain, whitener=whitener, floor=1.0, components=found)
+        if growing:
+            now = step(_projected(data, found.loadings))
+            thinner = now.whitener.n_slopes <= 0.9 * before.whitener.n_slopes
+            growing = now.components.count > found.count or thinner
+            continue
+        # Among few genes the network can take in a whole factor, at the price of many edges.
+        if found.count >= plain.components.count:
+            break
+        now = step(_projected(data, _one_more(data, found.loadings, plain.components.loadings)))
+        if now.components.count <= found.count or now.bic >= before.bic:
+            now = before
+            break
+        growing = True
+    now = step(now.components.loadings) if now.components.count else now
+    while (fewer := _one_fewer(now.components.loadings)) is not None:
+        rival = step(fewer)
+        if rival.components.count >= now.components.count or rival.bic >= now.bic:
+            break
+        now = rival
+    return now
+
+
+def _one_fewer(loadings: Floats) -> Floats | None:
+    """Without the factor that the fewest genes share, if they are few enough to be a module."""
+    loadings = rotated(loadings)
+    shared_by = (loadings**2).sum(axis=0) ** 2 / (loadings**4).sum(axis=0)
+    if not np.any(shared_by < _MODULE_SHARE * len(loadings)):
+        return None
+    return np.delete(loadings, shared_by.argmin(), axis=1)
+
+
+def _one_more(data: Singles, loadings: Floats, plain: Floats) -> Floats:
+    """Add the direction of the `plain` loadings that varies most once these are accounted for."""
+    known, scores = np.linalg.qr(times(data.T, loadings))[0], times(data.T, plain)
+    scores -= known @ (known.T @ scores)
+    return np.column_stack([loadings, times(data, np.linalg.svd(scores, False)[0][:, :1])])
 
 
 def _projected(data: Singles, loadings: Floats) -> Floats:

@@ -24,8 +24,9 @@ falling size, or \code{NA}) and the matrix \code{x$mggm_module_scores}.
 \code{\link[=mggm_table]{mggm_table()}} gives \code{"modules"}, \code{"module_genes"} and \code{"associations"}.
 }
 \description{
-Modules are groups of genes that are linked more among themselves than to
-the rest. Each gets a score for every sample, and \code{\link[=mggm_enrich]{mggm_enrich()}} names it.
+Modules are communities of genes, joined by the edges and by each gene's most
+correlated partners. Each gets a score for every sample, and \code{\link[=mggm_enrich]{mggm_enrich()}}
+names it.
 }
 \examples{
 \dontshow{if (mggm_check(quiet = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

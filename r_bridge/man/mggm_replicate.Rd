@@ -31,7 +31,8 @@ of the reference. This assumes that it holds a like mix of clusters.}
 \item{time, event}{Follow-up in the new cohort, as in \code{\link[=mggm_survival]{mggm_survival()}}. By
 default \code{os_time} and \code{os_event}, if they are there.}
 
-\item{covariates, block}{Those of the new cohort, as in \code{\link[=mggm_fit]{mggm_fit()}}.}
+\item{covariates, block}{Those of the new cohort, as in \code{\link[=mggm_fit]{mggm_fit()}}. By
+default \code{block} is the fit's, if \code{new} has that column.}
 
 \item{fdr}{The false discovery rate of the edges that are said to hold.}
 

@@ -52,10 +52,10 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autodoc_inherit_docstrings = False
 toc_object_entries = False
-python_maximum_signature_line_length = 100
 
 html_theme = "furo"
 html_title = f"mggm {release}"
 html_static_path = ["_site/manual.css"]
 html_css_files = ["manual.css"]
 html_copy_source = False
+html_show_search_summary = False  # it would need a web server

@@ -29,7 +29,7 @@ def python_page(name, value):
     if inspect.isclass(value):
         directive = f".. autoclass:: {name}\n   :members:\n   :undoc-members:"
         directive += "\n   :exclude-members: set_fit_request"  # scikit-learn's own
-    return f"# {name}\n\n```{{eval-rst}}\n{directive}\n```\n"
+    return f"# {name.removeprefix('mggm.')}\n\n```{{eval-rst}}\n{directive}\n```\n"
 
 
 @cache

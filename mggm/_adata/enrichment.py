@@ -127,8 +127,8 @@ class Enrichment:
             chosen[self.columns(self.lists[i].genes), k] = 1
         overlaps, lengths = (members[sets] @ chosen).T, chosen.sum(axis=0)
         pvalues = np.ones(overlaps.shape)
-        for k, length in enumerate(lengths):
-            pvalues[k] = upper_tail(overlaps[k], sizes[sets], length, background.size)
+        for k in np.flatnonzero(lengths):
+            pvalues[k] = upper_tail(overlaps[k], sizes[sets], lengths[k], background.size)
         rows, columns = np.nonzero(overlaps)
         table = {
             "list": np.array(which, dtype=np.int64)[rows],

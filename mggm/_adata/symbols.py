@@ -23,7 +23,9 @@ _NO_SYMBOL = frozenset({"", "NA", "nan", "None", "-", "---", "?"})
 
 
 def texts(values: Iterable[object]) -> Texts:
-    return np.array([str(value) for value in values], dtype=object)
+    if isinstance(values, pd.Index | pd.Series):
+        values = values.tolist()  # many times quicker than pandas' own iteration
+    return np.array(list(map(str, values)), dtype=object)
 
 
 def unversioned(names: Iterable[object]) -> list[str]:

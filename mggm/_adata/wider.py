@@ -54,9 +54,13 @@ def wider_table(
     genes, correlations = _correlations(adata, key, np.hstack(list(scores.values())))
     if not owners or genes.size < 2 * _LIST_SIZE:
         return None
+    # Modules can correlate strongly, and the largest programme would otherwise name them all.
+    of_modules = correlations[:, : sum(kind == "module" for kind, _ in owners)]
+    of_modules *= of_modules == of_modules.max(axis=1, keepdims=True, initial=0)
+    correlations *= np.abs(correlations) >= _CLOSE
     lists: list[GeneList] = []
     for (kind, k), column in zip(owners, correlations.T, strict=True):
-        ends = both_ends(kind, k, genes, column * (np.abs(column) >= _CLOSE), _LIST_SIZE)
+        ends = both_ends(kind, k, genes, column, _LIST_SIZE)
         lists += ends[:1] if kind == "module" else ends
     try:
         found = Enrichment(match_sets(adata, genes, gene_sets, min_size)[0], genes, lists)

@@ -28,6 +28,8 @@ from mggm.get._registry import register
 _IN_A_NAME = 3
 _SET_FDR = 0.001
 """Co-expressed genes are not independent, so a set that is barely significant often misleads."""
+_MIN_OVERLAP = 4
+"""Three members of one gene family make a small set significant, whatever the rest do."""
 _BAND_SHARE = 0.2
 """A few neighbours make their band significant, but they don't describe a long list."""
 _TRAIT_FDR = 0.05
@@ -115,7 +117,8 @@ def _by_sets(adata: AnnData, key: str) -> dict[tuple[str, str], Name]:
             rows += [(row, lists[row.direction]) for row in source(adata, key).itertuples()]
     names: dict[tuple[str, str], Name] = {}
     for row, genes in sorted(rows, key=lambda r: (r[0].direction == "down", r[0].pvalue)):
-        minor = row.source == "band" and row.overlap < _BAND_SHARE * row.list_size
+        share = _BAND_SHARE if row.source == "band" else 0
+        minor = row.overlap < max(_MIN_OVERLAP, share * row.list_size)
         if (
             row.qvalue <= _SET_FDR
             and not minor

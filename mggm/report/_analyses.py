@@ -25,6 +25,7 @@ class Analysed:
     """Why the default gene sets could not be used."""
     _left_out: dict[str, list[str]] = field(default_factory=dict)
     _tables: dict[str, pd.DataFrame | None] = field(default_factory=dict)
+    _rows: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, adata: AnnData, key: str) -> Self:
@@ -70,8 +71,10 @@ class Analysed:
         return self._tables.get(name)
 
     def rows(self, name: str, needs: str | None = None) -> list[dict[str, Any]]:
-        table = self.table(name, needs)
-        return [] if table is None else list(table.to_dict("records"))
+        """Shared between callers, so one that adds to a row must copy it."""
+        if name not in self._rows and (table := self.table(name, needs)) is not None:
+            self._rows[name] = list(table.to_dict("records"))
+        return self._rows.get(name, [])
 
     def _enrich(self) -> None:
         try:

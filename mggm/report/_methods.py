@@ -29,7 +29,7 @@ _MARKER_GAPS = {
     "low": ", and with missing values set to the gene's least",
 }
 _REMOVED = {
-    "missing": "with missing values",
+    "missing": "with too many missing values",
     "constant": "constant",
     "rare": "rarely expressed",
     "low_variance": "of lower variance",
@@ -154,7 +154,7 @@ def _meaning(stored: Mapping[str, Any], programmes: Mapping[str, Any]) -> Iterat
     if programmes["grid"]:
         timed = any(cell["trait"] == "survival" for cell in programmes["grid"][0])
         yield (
-            "Scores were related to traits by Spearman's correlation"
+            "Scores were related to clusters and traits by Spearman's correlation"
             + (" and to survival by Cox regression" if timed else "")
             + (", with blocks as the units of the tests." if related else ".")
         )

@@ -14,6 +14,8 @@ _N_ROWS = 30
 _N_FACTORS = 3
 _N_TOLD = 10
 _N_LINKS = 3
+_WORTH_TELLING = 0.2
+"""A correlation. Those with survival are small by nature, since most follow-up is cut short."""
 
 
 def named(fit: Analysed, kind: str, id_: str) -> dict[str, Any]:
@@ -23,15 +25,15 @@ def named(fit: Analysed, kind: str, id_: str) -> dict[str, Any]:
 
 
 def best_sets(fit: Analysed, kind: str, id_: str) -> list[dict[str, Any]]:
-    if (table := fit.table("enrichment", "enrichment")) is None:
-        return []
-    table = table[(table["kind"] == kind) & (table["id"] == id_)]
-    return list(table.nsmallest(_N_SETS, "pvalue").to_dict("records"))
+    rows = fit.rows("enrichment", "enrichment")
+    own = (row for row in rows if (row["kind"], row["id"]) == (kind, id_))
+    return sorted(own, key=lambda row: row["pvalue"])[:_N_SETS]
 
 
 def describe(fit: Analysed, network: Network, traits: Columns) -> dict[str, Any]:
     discs = {disc["id"]: (number, disc["color"]) for number, disc in enumerate(network.discs)}
-    modules, factors = fit.rows("modules", "modules"), fit.rows("factors")
+    modules = [dict(row) for row in fit.rows("modules", "modules")]
+    factors = [dict(row) for row in fit.rows("factors")]
     for kind, rows in (("module", modules), ("factor", factors)):
         for row in rows:
             row |= named(fit, kind, row[kind])
@@ -70,6 +72,8 @@ def _clearest(programmes: list[dict[str, Any]]) -> list[dict[str, Any]]:
 def _strongest(cells: pd.DataFrame, key: str) -> list[dict[str, Any]]:
     """For the traits with the clearest links, the programme that is most raised with each."""
     cells = cells[cells["significant"] & (cells["trait"] != key)]
-    cells = cells[(cells["level"] == "") | (cells["effect"] > 0)]
+    timed = (cells["trait"] == "survival") & (cells["trait_label"] != "survival")
+    size = cells["effect"].where(cells["level"] != "", cells["effect"].abs())
+    cells = cells[timed | (size >= _WORTH_TELLING)]
     cells = cells.sort_values("effect", key=abs, ascending=False).drop_duplicates("trait")
     return list(cells.head(_N_LINKS).to_dict("records"))

@@ -78,5 +78,6 @@ def selection(fit: Analysed) -> dict[str, Any]:
         if f"{fit.key}_splits" in fit.adata.obsm:
             draw = partial(pl.splits, fit.adata, key=fit.key)
             splits = fit.attempt("how clusters split", partial(picture, draw, (6, 3.3)))
-    columns = [(name, *style) for name, style in _CRITERIA.items() if tried[name].notna().all()]
+    names = _CRITERIA if len(rows) > 1 else ("stability", "bic", "aic", "n_edges")
+    columns = [(name, *_CRITERIA[name]) for name in names if tried[name].notna().all()]
     return {"rows": rows, "columns": columns, "figure": figure, "splits": splits}

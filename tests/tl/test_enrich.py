@@ -6,7 +6,7 @@ import pytest
 from fits import fitted_quietly
 from hypothesis import given
 from hypothesis import strategies as st
-from programmes import COLLAGEN, GENES, HOX, OTHERS, T_CELL, analysed, module_of
+from programmes import COLLAGEN, GENES, HOX, OTHERS, T_CELL, analysed, cohort, module_of, name_of
 from rscript import ask_r
 from scipy import stats
 
@@ -142,6 +142,20 @@ def test_mouse_genes_and_row_numbers_are_not_taken_for_human(names):
         mggm.tl.enrich(adata)
     assert mggm.get.table(adata, "neighbours").empty
     assert list(enriched(adata, {"own": names[:12]})["overlap"]) == [12]
+
+
+def test_a_programme_names_only_the_module_that_it_follows_best():
+    rng, adata = np.random.default_rng(0), cohort()
+    values = adata.to_df()
+    driver = values[HOX].to_numpy().mean(axis=1, keepdims=True)
+    values[T_CELL] += 0.8 * driver
+    extra = pd.DataFrame(rng.normal(size=(adata.n_obs, 900)), adata.obs_names).add_prefix("x")
+    extra.iloc[:, :40] += 2 * driver
+    wide = type(adata)(values.join(extra))
+    wide = fitted_quietly(wide, mask_var=wide.var_names.isin(GENES))
+    mggm.tl.modules(wide)
+    mggm.tl.enrich(wide, {"patterning": extra.columns[:40], "T": T_CELL}, verbose=False)
+    assert (name_of(wide, "HOXA1"), name_of(wide, "CD2")) == ("patterning", "T")
 
 
 def test_genes_that_were_not_fitted_name_a_module():

@@ -69,9 +69,9 @@ def _with_network(
     stacked = np.hstack(draws), np.tile(labels, len(draws)), np.tile(leverage, len(draws))
     clusters = split_clusters(*stacked, threads, tails)
 
-    network = refined_network(clusters, settings, threads, filled.seen, dense=loadings.size > 0)
+    network = refined_network(clusters, settings, threads, filled.seen, loadings)
     if chosen:
-        network = with_confidence(network, samples.data, clusters, threads)
+        network = with_confidence(network, samples.data, threads)
     recovery = recover(clusters, network, _PSEUDO_SAMPLES * len(draws), threads)
     recovery = replace(recovery, density=replace(recovery.density, loadings=loadings))
     progress.advance()

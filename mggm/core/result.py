@@ -53,6 +53,7 @@ class Result:
     trials: list[Row]
     trace: list[Step]
     converged: bool
+    n_averaged: int
     splits: list[Ints]
     """The labels of each trial."""
     factors: Floats
@@ -101,6 +102,7 @@ class Result:
             _rows(fit, numbers),
             clustering.in_units(scaling.log_volume).trace,
             clustering.converged,
+            clustering.n_averaged,
             [(trial.candidate or trial).clustering.labels for trial in fit.trials],
             factors,
             fit.blocks,

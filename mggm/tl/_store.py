@@ -92,6 +92,7 @@ class Record:
             "selection": pd.DataFrame([asdict(trial) for trial in result.trials]),
             "trace": _trace_table(result.trace),
             "converged": result.converged,
+            "n_averaged": result.n_averaged,
             "precision_estimator": result.estimator,
             "warnings": np.array(outcome.notes, dtype=object),
             "model": {"genes": names, **model_to_arrays(result.model), **coding.to_arrays()},

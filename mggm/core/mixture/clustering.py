@@ -37,6 +37,8 @@ class Clustering:
     tails: Floats | None = None
     """Each sample's weight, if the tails are heavier than Gaussian."""
     stability: float = math.nan
+    n_averaged: int = 0
+    """The subsamples whose clusterings were averaged into the memberships."""
 
     @property
     def n_clusters(self) -> int:

@@ -41,6 +41,7 @@ class Partition:
     gains: Floats
     """Each sample's log density less that under one cluster, and less its share of BIC's price."""
     stability: float
+    n_averaged: int = 0
 
 
 @dataclass(frozen=True)
@@ -186,7 +187,7 @@ def _averaged(ground: _Ground, seed: int, winner: _Winner, threads: int) -> Part
             replicates.append(found.memberships[(found.gains @ space.counts).argmax()])
     memberships, stability = consensus(winner.memberships, replicates)
     gains = winner.gains * counts - ground.price(n_clusters) / counts.size
-    return Partition(memberships, gains, stability)
+    return Partition(memberships, gains, stability, len(replicates))
 
 
 def search_factors(

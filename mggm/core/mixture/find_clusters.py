@@ -83,7 +83,7 @@ def _trial(problem: Problem, samples: Standardised, partition: Partition, base: 
     scores = base + partition.gains
     trace = [Step(float(scores.sum()), 0, burn_in=False)]
     clustering = Clustering(labels, memberships, None, trace, True, scores)
-    clustering = replace(clustering, stability=partition.stability)
+    clustering = replace(clustering, stability=partition.stability, n_averaged=partition.n_averaged)
     return Trial(clustering, samples.scaling, within=labels if problem.covariates.size else None)
 
 

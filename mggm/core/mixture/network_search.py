@@ -174,6 +174,7 @@ def _averaged(clustering: Clustering, replicates: list[Floats], parts: list[Ints
         memberships=mean[old] / mean[old].sum(axis=0),
         mixture=clustering.mixture.take(old),
         stability=stability,
+        n_averaged=len(replicates),
     )
 
 

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import special
 
+from mggm.core.network.confidence import spill
 from mggm.core.network.correlations import Cluster, pool
 from mggm.core.network.forward import Correlations, select_neighbours
 from mggm.core.network.graph import Network, Sets, n_pairs, strongest, unique_pairs
@@ -43,9 +45,6 @@ _SIGN_PSEUDO_EDGES = 10
 _MAX_SIGN_ODDS = 9.0
 _TILE = 256
 _NULL_PAIRS = 50_000
-import os
-
-PAY = float(os.environ.get("PAY", 0.5))
 
 
 def refined_network(
@@ -53,16 +52,15 @@ def refined_network(
     settings: Settings,
     threads: int,
     seen: Floats | None = None,
-    *,
-    dense: bool = False,
+    loadings: Floats | None = None,
 ) -> Network:
-    """`seen` is each gene's share of information, if there are gaps. With `dense`, factors too weak
-    to remove may be left, and the null's width is measured.
+    """`seen` is each gene's share of information, if there are gaps. Where factors with these
+    `loadings` were removed, weaker ones may be left, and the null's width is measured.
     """
     n_genes = len(clusters[0].unit)
     sets, rows, columns = _conditioning(clusters, settings, threads)
     scorer = _Scorer(clusters, sets, settings.combine, seen)
-    if dense:
+    if loadings is not None and loadings.size:
         scorer = replace(scorer, width=scorer.null_width(threads))
     scores = scorer.scores(rows, columns, threads)
     lean = _sign_lean(scores, n_pairs(n_genes)) if settings.combine == "stouffer" else 0.0
@@ -79,7 +77,11 @@ def refined_network(
         qvalues = fdr.tail_qvalues(pvalues, n_pairs(n_genes), settings.fdr_method, settings.fdr)
     progress.advance()
     edges = qvalues <= settings.fdr
-    return Network(rows[edges], columns[edges], scores[edges], qvalues[edges], every)
+    network = Network(rows[edges], columns[edges], scores[edges], qvalues[edges], every)
+    if loadings is None or not loadings.size:
+        return network
+    unleaning = partial(replace(scorer, lean=0).scores, threads=threads)
+    return replace(network, spill=spill(network, unleaning, loadings))
 
 
 def _set_limit(clusters: list[Cluster], max_neighbors: int | None) -> int:
@@ -225,7 +227,7 @@ class _Scorer:
     def scores(self, rows: Ints, columns: Ints, threads: int) -> Floats:
         scores = _pair_scores(self.clusters, self.sets, rows, columns, self.combine, threads)
         if self.seen is not None:  # a drawn value repeats the model, and is no evidence for it
-            scores *= (self.seen[rows] * self.seen[columns]) ** PAY
+            scores *= (self.seen[rows] * self.seen[columns]) ** float(__import__("os").environ.get("PAY",.5))
         return _leaning(scores / self.width, self.lean)
 
     def null_width(self, threads: int) -> float:

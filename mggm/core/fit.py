@@ -37,6 +37,8 @@ def fit(problem: Problem, numbers: list[int], groups: Ints | None, workers: Work
     problem = filled.problem
     samples = problem.standardise(groups)
     hidden = find_hidden(problem, samples, workers.threads)
+    if filled.seen is not None:  # drawn values repeat the chance patterns of the others
+        hidden = replace(hidden, floor=max(hidden.floor, 1 / filled.seen.mean()))
     if groups is None:
         trials, chosen = find_clusters(problem, samples, hidden, numbers, workers)
     else:
@@ -69,7 +71,8 @@ def _with_network(
     stacked = np.hstack(draws), np.tile(labels, len(draws)), np.tile(leverage, len(draws))
     clusters = split_clusters(*stacked, threads, tails)
 
-    network = refined_network(clusters, settings, threads, filled.seen, loadings)
+    removed = loadings[:, within.factors.shares == 1] if loadings.size else None
+    network = refined_network(clusters, settings, threads, filled.seen, removed)
     if chosen:
         network = with_confidence(network, samples.data, threads)
     recovery = recover(clusters, network, _PSEUDO_SAMPLES * len(draws), threads)

@@ -146,10 +146,14 @@ class Components:
         return np.asarray(self.patterns * np.sqrt(self.excess))
 
     def bic(self, whitener: Whitener, dof: float) -> float:
-        """Of the whole model. A factor needs a loading for every gene, a hub only its spokes."""
+        """Of the whole model. A factor needs a loading for every gene, a hub only its spokes.
+
+        Those were picked among all genes, which costs log p more for each, as in the extended BIC.
+        """
         gains = self.variances * self.excess / (1 + self.excess) - np.log1p(self.excess)
         misfit = self.whole_variance - whitener.log_determinant - float(gains.sum())
-        return dof * misfit + math.log(dof) * (whitener.n_slopes + self.patterns.size)
+        price = math.log(dof) * (whitener.n_slopes + self.patterns.size)
+        return dof * misfit + price + math.log(len(self.patterns)) * whitener.n_slopes
 
     def scores(self, data: Singles) -> Floats:
         return row_products(self.filters, data.T)

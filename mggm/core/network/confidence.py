@@ -23,7 +23,7 @@ _RIDGE = 2 / 3
 """Added to the correlation matrix's diagonal."""
 _SHRUNKEN, _MARGINAL = 2.0, 6.0
 """The full weights of the shrunken partial correlation in its own SDs, and of artanh r."""
-_SPILL_RANGE = 2.0, 4.0
+_SPILL_RANGE = 3.0, 4.0
 """Standard errors: the weight is none below the first, and full above the second."""
 _PAIRS_PER_GENE = 5
 _SAMPLED_GENES = 1000

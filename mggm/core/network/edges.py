@@ -52,15 +52,17 @@ def refined_network(
     settings: Settings,
     threads: int,
     seen: Floats | None = None,
-    loadings: Floats | None = None,
+    removed: Floats | None = None,
 ) -> Network:
-    """`seen` is each gene's share of information, if there are gaps. Where factors with these
-    `loadings` were removed, weaker ones may be left, and the null's width is measured.
+    """`seen` is each gene's share of information, if there are gaps.
+
+    `removed` holds the loadings of the factors that were taken out whole, and is None if there are
+    no factors at all. Where there are some, weaker ones may be left: the null's width is measured.
     """
     n_genes = len(clusters[0].unit)
     sets, rows, columns = _conditioning(clusters, settings, threads)
     scorer = _Scorer(clusters, sets, settings.combine, seen)
-    if loadings is not None and loadings.size:
+    if removed is not None:
         scorer = replace(scorer, width=scorer.null_width(threads))
     scores = scorer.scores(rows, columns, threads)
     lean = _sign_lean(scores, n_pairs(n_genes)) if settings.combine == "stouffer" else 0.0
@@ -78,10 +80,10 @@ def refined_network(
     progress.advance()
     edges = qvalues <= settings.fdr
     network = Network(rows[edges], columns[edges], scores[edges], qvalues[edges], every)
-    if loadings is None or not loadings.size:
+    if removed is None:
         return network
     unleaning = partial(replace(scorer, lean=0).scores, threads=threads)
-    return replace(network, spill=spill(network, unleaning, loadings))
+    return replace(network, spill=spill(network, unleaning, removed))
 
 
 def _set_limit(clusters: list[Cluster], max_neighbors: int | None) -> int:

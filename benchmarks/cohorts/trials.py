@@ -24,7 +24,7 @@ _MOST_SAMPLES = 1000
 """For subtypes: consensus clustering grows with the square of the samples."""
 _SMALLEST_SUBTYPE = 10
 _N_SPLITS, _N_LEFT_OUT = 3, 10
-_PEER_EDGES = 2000
+_PEER_EDGES = 400
 """The network of a peer that only ranks pairs: about the size of mggm's."""
 _ARTEFACT = [
     "HIPK3",

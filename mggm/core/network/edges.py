@@ -229,7 +229,7 @@ class _Scorer:
     def scores(self, rows: Ints, columns: Ints, threads: int) -> Floats:
         scores = _pair_scores(self.clusters, self.sets, rows, columns, self.combine, threads)
         if self.seen is not None:  # a drawn value repeats the model, and is no evidence for it
-            scores *= (self.seen[rows] * self.seen[columns]) ** float(__import__("os").environ.get("PAY",.5))
+            scores *= np.sqrt(self.seen[rows] * self.seen[columns])
         return _leaning(scores / self.width, self.lean)
 
     def null_width(self, threads: int) -> float:

@@ -1,14 +1,21 @@
-"""The false discovery rate and the power of `tl.differential_edges`, at fdr=0.05."""
+"""The false discovery rate and the power of `tl.differential_edges`, at fdr=0.05.
+
+Rewrites its table in docs/analysis.md.
+"""
 
 import argparse
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import mggm
+from benchmarks.common.markdown import cell, estimate, publish, table
 
+FIRST_SEED = 1000
+"""The methods were tuned on lower ones."""
 SETTINGS: dict[str, dict[str, Any]] = {
     "band": {},
     "hubs": {"design": "hub"},
@@ -48,15 +55,23 @@ def main() -> None:
     parser.add_argument("--n-jobs", type=int)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", mggm.MggmWarning)
+    seeds, rows = range(FIRST_SEED, FIRST_SEED + arguments.seeds), []
     for name, setting in SETTINGS.items():
+        row = [name]
         for clusters in ("known", "hidden"):
-            runs = [run(setting, s, clusters, arguments.n_jobs) for s in range(arguments.seeds)]
-            table = pd.DataFrame(runs).dropna(how="all")
-            print(
-                f"{name:38} {clusters:7} {len(table)} data sets: FDR {table['FDR'].mean():.3f} "
-                f"(se {table['FDR'].sem():.3f}), recall {table['recall'].mean():.2f}",
-                flush=True,
-            )
+            runs = [run(setting, seed, clusters, arguments.n_jobs) for seed in seeds]
+            found = pd.DataFrame(runs).dropna(how="all")
+            recall = f"{found['recall'].mean():.2f}" if "flip" in setting else "none differ"
+            row += [cell(*estimate(found["FDR"])), recall]
+        rows.append([*row, len(found)])
+        print(*rows[-1], sep="\t", flush=True)
+    header = ["Network", "Clusters known: FDR", "Recall", "Clusters hidden: FDR", "Recall"]
+    note = (
+        f"Means of {len(seeds)} data sets, with the standard error of the last digits in brackets. "
+        "With hidden clusters, only the data sets in which the fit kept several count."
+    )
+    text = f"{table([*header, 'Data sets'], rows)}\n\n{note}"
+    publish(Path(__file__).parents[1] / "docs", {"differential": text}, {})
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from mggm._user.messages import count, some
 from mggm.core.mixture.selection import STABLE
 from mggm.core.result import Result
 from mggm.core.runtime.parallel import blocks
-from mggm.core.settings import MIN_CLUSTER_SIZE, Settings
+from mggm.core.settings import FEW_GENES, MIN_CLUSTER_SIZE, Settings
 from mggm.core.stats.scaling import Genes
 from mggm.core.types import Floats, Ints
 
@@ -21,8 +21,6 @@ _EXTREME = 0.5
 """The share of a gene's variance that one sample may hold."""
 _EXTREME_SHARE = 0.02
 _EXTREME_MIN_SAMPLES = 50
-_FEW_GENES = 100
-"""Among fewer, a hub's spokes can be a large share of all genes, as a factor's genes are."""
 
 
 def data_notes(values: Floats, names: Sequence[str], genes: Genes) -> Iterator[str]:
@@ -94,11 +92,11 @@ def result_notes(result: Result, settings: Settings, clusters: Sequence[str]) ->
             "trust their own estimates; check whether those samples are outliers"
         )
     n_genes, n_factors = result.columns.size, result.factors.shape[1]
-    if n_factors and settings.n_factors is None and n_genes < _FEW_GENES:
+    if n_factors and settings.n_factors is None and n_genes < FEW_GENES:
         yield (
             f"{count(n_factors, 'hidden factor was', 'hidden factors were')} removed, but among "
             f"only {n_genes} genes a hub can pass for a factor, and its edges are then lost; fit "
-            f"{_FEW_GENES} genes or more, or compare with n_factors=0"
+            f"{FEW_GENES} genes or more, or compare with n_factors=0"
         )
     if trial.stability < STABLE and sizes.size > 1:
         yield (

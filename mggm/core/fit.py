@@ -21,6 +21,7 @@ from mggm.core.paper.fit import fit_paper
 from mggm.core.problem import Problem
 from mggm.core.runtime import progress
 from mggm.core.runtime.workers import Workers
+from mggm.core.settings import FEW_GENES
 from mggm.core.stats.scaling import Standardised
 from mggm.core.types import Ints
 
@@ -32,7 +33,16 @@ def fit(problem: Problem, numbers: list[int], groups: Ints | None, workers: Work
     """Try these numbers of clusters, or take the `groups` as known."""
     if problem.settings.method == "paper":
         return fit_paper(problem, numbers, groups, workers)
+    found = _refined(problem, numbers, groups, workers)
+    automatic = problem.settings.n_factors is None
+    if automatic and problem.columns.size < FEW_GENES and found.best.n_factors:
+        plain = replace(problem, settings=replace(problem.settings, n_factors=0))
+        rival = _refined(plain, numbers, groups, workers)
+        return min(found, rival, key=lambda one: one.best.shared_bic)
+    return found
 
+
+def _refined(problem: Problem, numbers: list[int], groups: Ints | None, workers: Workers) -> Fit:
     filled = fill_gaps(problem, groups, workers.threads)
     problem = filled.problem
     samples = problem.standardise(groups)

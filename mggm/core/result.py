@@ -69,8 +69,7 @@ class Result:
 
     @classmethod
     def of(cls, problem: Problem, fit: Fit, numbers: list[int]) -> Self:
-        best = fit.trials[fit.chosen].candidate
-        assert best is not None
+        best = fit.best
         clustering, scaling, order = best.clustering, best.scaling, np.argsort(problem.columns)
         assert clustering.mixture is not None
         network = _reordered(best.network, order)

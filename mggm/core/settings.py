@@ -7,6 +7,9 @@ MIN_CLUSTER_SIZE = 5
 """Fisher's z of a plain correlation needs four samples, and one more to mean anything."""
 SEARCH_SAMPLES = 4000
 """Of more samples, this many are searched for clusters; the rest are then assigned."""
+FEW_GENES = 100
+"""Among fewer, a hub's spokes can be a large share of all genes, as a factor's genes are. Then a
+fit with factors must also beat a whole fit without them."""
 EXACT_LIMIT = 2000
 """Genes up to which precisions are maximum-likelihood estimates, which need a dense covariance."""
 

@@ -77,16 +77,25 @@ class Candidate:
         return cls(clustering, network, recovery, samples.scaling, total)
 
     @property
+    def n_factors(self) -> int:
+        return int(self.recovery.density.all_loadings.shape[1])
+
+    @property
     def n_parameters(self) -> int:
         """The paper's df(M), for each cluster's means, variances and edges; and the loadings."""
         n_clusters, n_genes = self.recovery.density.means.shape
-        n_factors = self.recovery.density.all_loadings.shape[1]
-        n_loadings = n_factors * n_genes - n_factors * (n_factors - 1) // 2
+        n_loadings = self.n_factors * n_genes - math.comb(self.n_factors, 2)
         return int(n_clusters * (2 * n_genes + self.network.rows.size) + n_loadings)
 
     @property
     def bic(self) -> float:
         return math.log(self.clustering.labels.size) * self.n_parameters - 2 * self.log_likelihood
+
+    @property
+    def shared_bic(self) -> float:
+        """With each edge paid for once, as each loading is."""
+        repeats = (self.clustering.n_clusters - 1) * self.network.rows.size
+        return self.bic - math.log(self.clustering.labels.size) * repeats
 
     @property
     def aic(self) -> float:
@@ -120,6 +129,12 @@ class Fit:
     blocks: Blocks | None = None
     completed: Floats | None = None
     """The problem's values, with the posterior means in any gaps."""
+
+    @property
+    def best(self) -> Candidate:
+        candidate = self.trials[self.chosen].candidate
+        assert candidate is not None, "the chosen trial always has its network"
+        return candidate
 
 
 def agreement(first: Ints, second: Ints) -> float:

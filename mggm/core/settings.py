@@ -12,6 +12,8 @@ FEW_GENES = 100
 fit with factors must also beat a whole fit without them."""
 EXACT_LIMIT = 2000
 """Genes up to which precisions are maximum-likelihood estimates, which need a dense covariance."""
+GRAM_VALUES = 2**26
+"""Beyond that many genes, clusters keep their correlation matrices while all fit in 256 MB."""
 
 
 @dataclass(frozen=True)

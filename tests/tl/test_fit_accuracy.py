@@ -135,7 +135,8 @@ def test_covariates_remove_a_batch_that_is_out_of_balance(method, share):
 def test_the_routes_for_large_data_agree_with_those_for_small(method, monkeypatch):
     adata = small(n_genes=130)
     expected = fitted(adata, method=method)
-    monkeypatch.setattr(clusters, "_SMALL_GRAM", 0)
+    monkeypatch.setattr(clusters, "EXACT_LIMIT", 0)
+    monkeypatch.setattr(clusters, "GRAM_VALUES", 0)
     monkeypatch.setattr(precision, "EXACT_LIMIT", 0)
     monkeypatch.setattr(factor_search, "SEARCH_SAMPLES", 70)
     monkeypatch.setattr(network_search, "SEARCH_SAMPLES", 70)

@@ -106,7 +106,8 @@ class Hidden:
         sizes = memberships @ self.blocks.weights
         means = row_products(memberships * self.blocks.weights, data).T / sizes
         centre = (means @ sizes / sizes.sum())[:, None]
-        off = means - centre - self.components.patterns @ self.components.filters @ (means - centre)
+        off = means - centre
+        off -= self.components.patterns @ (self.components.filters @ off)
         chance = (len(data) - self.components.count) * (1 / sizes - 1 / sizes.sum())
         lengths = ((self.whitener.matrix @ off) ** 2).sum(axis=0)
         means -= off * np.minimum(chance / np.maximum(lengths, 1e-12), 1)

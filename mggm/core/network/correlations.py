@@ -1,16 +1,16 @@
 """The data of each cluster, ready for correlations."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from mggm.core.runtime.linalg import gram_matrix, row_products
+from mggm.core.settings import EXACT_LIMIT, GRAM_VALUES
 from mggm.core.types import Bools, Floats, Ints, Singles
 
 _CONSTANT = 1e-5
 """A spread within a cluster below this share of the overall one is float32 rounding."""
-_SMALL_GRAM = 2000
-"""Up to this many genes a cluster keeps its correlation matrix, which is then only 16 MB."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def split_clusters(
     data: Singles, labels: Ints, leverage: Floats, threads: int, weights: Floats | None = None
 ) -> list[Cluster]:
     """`weights` tame samples with heavy tails. They bear on the correlations alone."""
-    clusters = []
+    clusters, widest = [], max(EXACT_LIMIT, math.sqrt(GRAM_VALUES / (labels.max() + 1)))
     for label in range(labels.max() + 1):
         members = np.flatnonzero(labels == label)
         unit = np.take(data, members, axis=1)
@@ -56,7 +56,7 @@ def split_clusters(
             unit *= np.sqrt(shares)
             length = _lengths(unit)
         unit /= np.where(deviation > 0, length, np.inf).astype(np.float32)[:, None]
-        small = len(data) <= max(_SMALL_GRAM, members.size)
+        small = len(data) <= max(widest, members.size)
         gram = gram_matrix(unit, threads) if small else np.empty((0, 0), dtype=np.float32)
         dof = members.size - 1 - leverage[members].sum()
         clusters.append(Cluster(unit, gram, mean, deviation, float(dof)))

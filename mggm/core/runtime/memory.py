@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from mggm.core.settings import EXACT_LIMIT, Settings
+from mggm.core.settings import EXACT_LIMIT, GRAM_VALUES, Settings
 
 _OVERHEAD = 300e6
 """Compiled kernels, and each thread's blocks."""
@@ -35,6 +35,8 @@ class Footprint:
         per_task += 4 * pairs * (1.5 if settings.method == "paper" else 1)
         if n_genes <= max(EXACT_LIMIT, n_samples):
             per_task += 4 * pairs * n_clusters + 32 * min(pairs, EXACT_LIMIT**2)
+        elif pairs <= GRAM_VALUES:
+            per_task += 4 * min(pairs * n_clusters, GRAM_VALUES)
         return cls(shared, per_task)
 
     @property

@@ -46,7 +46,7 @@ class MixtureGGM(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         The number of hidden factors, their values (samples × factors) and their effects (genes ×
         factors).
     scores_, confidence_
-        Signed z-scores, and the best ranking of pairs: sparse on the edges, or dense with `all_scores`.
+        Signed z-scores, and the best ranking of pairs: on the edges, or dense with `all_scores`.
     selection_
         The table of the numbers of clusters that were tried.
     converged_, n_iter_

@@ -127,7 +127,7 @@ class Enrichment:
             chosen[self.columns(self.lists[i].genes), k] = 1
         overlaps, lengths = (members[sets] @ chosen).T, chosen.sum(axis=0)
         pvalues = np.ones(overlaps.shape)
-        for k in np.flatnonzero(lengths):
+        for k in np.flatnonzero(lengths).tolist():
             pvalues[k] = upper_tail(overlaps[k], sizes[sets], lengths[k], background.size)
         rows, columns = np.nonzero(overlaps)
         table = {

@@ -58,7 +58,7 @@ class Fitted:
         data = expression(adata, layer=layer, mask_var=mask_var, allow_missing=missing is not None)
         if missing is not None:  # the fit imputed only its own genes
             _fill(data.values, np.isnan(data.values), params["missing"])
-        blocks = block_codes(adata, block) if block in adata.obs else None
+        blocks = block_codes(adata, block) if block and block in adata.obs else None
         covariates, correlation = covariate_table(adata, names), stored.get("block_correlation", 0)
         return cls(data, labels, clusters, covariates, params, missing, blocks, float(correlation))
 

@@ -36,7 +36,7 @@ def stand_ins(
     filled[:, sparse] = 0
     note = (
         f"{count(sparse.size, 'gene has', 'genes have')} fewer than {least} values, too few to "
-        f"impute the rest, and will be set aside as constant: {some(names[j] for j in sparse)}"
+        f"impute the rest, and will be set aside as constant: {some(names[int(j)] for j in sparse)}"
     )
     return filled, missing, [note] if sparse.size else []
 

@@ -64,7 +64,7 @@ def _clearest(programmes: list[dict[str, Any]]) -> list[dict[str, Any]]:
     found: dict[str, list[str]] = {}
     by_sets = [row for row in programmes if row["basis"] == "gene set"]
     for row in sorted(by_sets, key=lambda row: row["qvalue"]):
-        top = row.get("hubs", row.get("high")).split(", ")[0]  # it tells namesakes apart
+        top = row["hubs" if "hubs" in row else "high"].split(", ")[0]  # it tells namesakes apart
         found.setdefault(row["name"].removesuffix(f" ({top})"), []).append(row["id"])
     return [{"name": name, "ids": ids} for name, ids in found.items()][:_N_TOLD]
 

@@ -108,7 +108,8 @@ def _usable_clusters(adata: AnnData, key: str, fitted: Fitted) -> dict[int, diff
         rows = np.flatnonzero(fitted.labels == k)
         table, kept = blocks.take(rows).independent(np.hstack([values[rows], design[rows]]))
         missing = None if fitted.missing is None else fitted.missing[rows[kept]]
-        cluster = differential.Residuals.prepare(*np.hsplit(table, [values.shape[1]]), missing)
+        own_values, own_design = np.hsplit(table, [values.shape[1]])
+        cluster = differential.Residuals.prepare(own_values, own_design, missing)
         if cluster.df + 1 >= differential.MIN_CLUSTER_SIZE:
             clusters[k] = cluster
         else:

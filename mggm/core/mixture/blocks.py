@@ -111,7 +111,7 @@ class Blocks:
         """
         means = self.means(centred)
         between, within = (_correlations(part, first, second) for part in (means, centred - means))
-        signal = between @ within / max(between @ between, 1e-12)
+        signal = float(between @ within) / max(float(between @ between), 1e-12)
         n_between, n_within = self.count, self.codes.size - self.count
         gain = (n_between + signal * n_within) / math.sqrt(n_between * (n_between + n_within))
         return replace(self, merged=bool(gain <= 1))

@@ -74,14 +74,14 @@ class Whitener:
 
 
 def _shares(variances: Floats, floor: float, n_genes: int, dof: float) -> Floats:
-    count = np.count_nonzero(variances > floor * _noise_edge(n_genes, dof))
+    count = int(np.count_nonzero(variances > floor * _noise_edge(n_genes, dof)))
     heights = variances / _noise_edge(n_genes - count, dof - count) / floor
     return np.asarray(np.clip(np.log(heights) / math.log(_TAPER), 0, 1))
 
 
 def _noise_edge(n_genes: float, dof: float) -> float:
     a, b = math.sqrt(max(dof, 1)), math.sqrt(max(n_genes, 1))
-    return (1 + b / a) ** 2 * (1 + _EDGE_ERRORS * (1 / a + 1 / b) ** (1 / 3) / (a + b))
+    return (1 + b / a) ** 2 * (1 + _EDGE_ERRORS * math.cbrt(1 / a + 1 / b) / (a + b))
 
 
 @dataclass(frozen=True)
@@ -167,7 +167,7 @@ class Components:
         if not self.count:
             return data
         removed = self.patterns * (1 - np.sqrt(1 - self.excess / self.variances))
-        result = (-removed).astype(np.float32) @ self.scores(data).astype(np.float32)
+        result: Singles = (-removed).astype(np.float32) @ self.scores(data).astype(np.float32)
         result += data
         return result
 

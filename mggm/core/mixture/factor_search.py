@@ -83,7 +83,7 @@ class _Ground:
     def price(self, n_clusters: int) -> float:
         """BIC's, for each further cluster's mean and size."""
         n_samples, width = self.whole.counts.sum(), self.whole.scores.shape[1]
-        return (n_clusters - 1) * (width + 1) * math.log(n_samples) / 2
+        return float((n_clusters - 1) * (width + 1) * math.log(n_samples) / 2)
 
 
 @dataclass(frozen=True)

@@ -89,8 +89,8 @@ class Hidden:
     def within(self, data: Singles, labels: Ints, wanted: int | None, threads: int) -> Within:
         """The factors that remain within these clusters, or the `wanted` number of them."""
         members = indicators(labels) * self.blocks.weights
-        means = row_products(members / members.sum(axis=1, keepdims=True), data)
-        means = np.ascontiguousarray(means.T, dtype=np.float32)
+        members /= members.sum(axis=1, keepdims=True)
+        means = np.ascontiguousarray(row_products(members, data).T, dtype=np.float32)
         factors = Components.of(
             _weighted(self.blocks.whiten(data - np.take(means, labels, axis=1)), self.tails),
             self.whitener,

@@ -69,7 +69,7 @@ def _by_means(
     components, scaling = hidden.components, samples.scaling
     values = components.scores(samples.data).T
     effects = problem.covariates @ (scaling.effects / scaling.scale @ components.filters.T)
-    metric = np.linalg.qr(components.patterns, mode="r")
+    metric = np.asarray(np.linalg.qr(components.patterns, mode="r"))
     scores = Scores(values, values @ metric.T, values + effects, problem.covariates, hidden.blocks)
     partitions = search_factors(scores, numbers, problem.settings.n_init, problem.seed, workers)
     base = _one_cluster(samples, hidden)

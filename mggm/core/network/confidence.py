@@ -45,7 +45,7 @@ def spill(network: Network, score: Score, loadings: Floats) -> float:
     shared = np.triu(loadings[genes] @ loadings[genes].T, 1)
     linked = np.isin(genes[:, None] * n_genes + genes, network.rows * n_genes + network.columns)
     shared[linked] = 0
-    count = min(_PAIRS_PER_GENE * genes.size, np.count_nonzero(shared))
+    count = min(_PAIRS_PER_GENE * genes.size, int(np.count_nonzero(shared)))
     if not count:
         return 0.0
     top = np.argpartition(-np.abs(shared), count - 1, axis=None)[:count]

@@ -15,6 +15,7 @@ from mggm._adata.input import check_finite, dense_columns
 from mggm._fitting.options import Clusters, candidate_numbers, read_settings
 from mggm._fitting.run import Request, run
 from mggm._user import arguments as check
+from mggm.core.cohort.assignment import assign
 from mggm.core.network.graph import embedded, symmetric
 from mggm.core.stats.scaling import indicators
 from mggm.core.types import Floats, Ints
@@ -117,6 +118,8 @@ class MixtureGGM(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         values, n_genes = self._dense(matrix), matrix.shape[1]
         rows = [f"row {i}" for i in range(len(values))]
         result = run(request, values, self._names(), np.empty((len(values), 0)), rows).result
+        lowest = np.nanmin(values[:, result.columns], axis=0)
+        self._limits = lowest if self.missing == "low" else np.full_like(lowest, np.nan)
         values[:, result.columns] = result.completed[:, result.columns]
 
         network, places, members = result.network, result.columns, indicators(result.labels)
@@ -156,8 +159,15 @@ class MixtureGGM(ClusterMixin, BaseEstimator):  # type: ignore[misc]
 
     def _assign(self, X: ArrayLike) -> tuple[Floats, Floats]:
         check_is_fitted(self, "labels_")
-        values = self._dense(self._validated(X, reset=False))
-        return self._model.assign(values[:, self._columns], np.empty((len(values), 0)))
+        values = self._dense(self._validated(X, reset=False))[:, self._columns]
+        gaps, design, scaling = np.isnan(values), np.empty((len(values), 0)), self._model.scaling
+        if not gaps.any():
+            return self._model.assign(values, design)
+        if (empty := np.flatnonzero(gaps.all(axis=1))).size:
+            raise ValueError(f"row {empty[0]} of X has no value of any fitted gene; drop it")
+        limits = scaling.apply(np.where(gaps, self._limits, np.nan), design)
+        found = assign(self._model.mixture, scaling.apply(values, design), limits)
+        return found.memberships, found.log_density - ~gaps @ np.log(scaling.scale)
 
     def _validated(self, X: ArrayLike, **options: Any) -> Any:
         return validate_data(self, X, accept_sparse="csr", ensure_all_finite=False, **options)

@@ -29,3 +29,19 @@ def test_example_2_is_the_paper_s():
 def test_bad_arguments_are_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         simulate(**options)
+
+
+def test_factors_add_the_variance_that_was_asked_for():
+    options = {"n_genes": 200, "cluster_sizes": 3000}
+    adata = simulate("band", n_factors=4, factor_variance=1.5, **options)
+    shared = adata.obsm["true_factors"] @ adata.varm["true_loadings"].T
+    ratio = shared.var(axis=0).mean() / (adata.X - shared).var(axis=0).mean()
+    assert ratio == pytest.approx(1.5, rel=0.15)
+
+
+def test_a_family_shares_the_variance_that_was_asked_for():
+    adata = simulate("band", cluster_sizes=1000, block_sizes=2, block_correlation=0.7)
+    pairs = adata.X[np.argsort(adata.obs["block"].to_numpy(), kind="stable")]
+    assert np.corrcoef(pairs[::2].ravel(), pairs[1::2].ravel())[0, 1] == pytest.approx(
+        0.7, abs=0.02
+    )

@@ -28,6 +28,8 @@ class Assignment:
     misfit: Floats
     """The root mean square of a sample's whitened residuals in its likeliest cluster."""
     n_seen: Ints
+    log_density: Floats
+    """Of each sample's standardised values that were seen."""
 
     @property
     def labels(self) -> Ints:
@@ -64,10 +66,10 @@ def assign(mixture: Mixture, values: Floats, limits: Floats | None = None) -> As
     log_joint += np.log(mixture.weights)[:, None] + log_determinants / 2
     for rows in patterns:
         log_joint[:, rows] += log_kernel(distances[:, rows], int(n_seen[rows[0]]), mixture.df)
-    memberships, _ = normalise(log_joint)
+    memberships, log_density = normalise(log_joint)
     nearest = distances[memberships.argmax(axis=0), np.arange(len(values))]
     scores = np.einsum("ki,kfi->if", memberships, factors)
-    return Assignment(memberships.T, scores, np.sqrt(nearest / n_seen), n_seen)
+    return Assignment(memberships.T, scores, np.sqrt(nearest / n_seen), n_seen, log_density)
 
 
 def spread_within(mixture: Mixture) -> Floats:

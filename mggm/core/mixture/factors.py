@@ -150,16 +150,16 @@ def find_hidden(
     return _find(data, blocks, lost, threads)
 
 
-def refitted(
-    hidden: Hidden, data: Singles, loadings: Floats, threads: int
-) -> tuple[sparse.csr_matrix, Floats]:
-    """One step for data that have changed a little: F given the loadings, and those given F."""
+def refitted(hidden: Hidden, data: Singles, threads: int) -> Hidden:
+    """One step for data that have changed a little: the loadings given F, and F given those.
+
+    In the other order, loadings of the old data could claim more variance than the new ones have.
+    """
     data, dof = _weighted(hidden.blocks.whiten(data), hidden.tails), hidden.dof
-    whitener = Whitener.of_network(
-        gram_matrix(data, threads), loadings, data.shape[1], dof, threads
-    )
-    found = Components.of(data, whitener, None, loadings.shape[1], dof, threads)
-    return whitener.matrix, found.loadings
+    found = Components.of(data, hidden.whitener, None, hidden.components.count, dof, threads)
+    gram = gram_matrix(data, threads)
+    whitener = Whitener.of_network(gram, found.loadings, data.shape[1], dof, threads)
+    return replace(hidden, whitener=whitener, components=found)
 
 
 def _network_whitener(data: Singles, dof: float, threads: int) -> Whitener:

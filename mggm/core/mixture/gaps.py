@@ -97,8 +97,8 @@ def fill_gaps(problem: Problem, groups: Ints | None, threads: int) -> Filled:
         if step in _COUNT_AT:
             with progress.reporting_to(None):
                 hidden = find_hidden(problem, samples, threads, always=True)
-            loadings = hidden.components.loadings
-        factor, loadings = refitted(hidden, samples.data, loadings, threads)
+        hidden = refitted(hidden, samples.data, threads)
+        factor, loadings = hidden.whitener.matrix, hidden.components.loadings
         limits = gaps.standardised(gaps.limits, problem, samples)
         found = _gibbs(samples.data, (factor.T @ factor).tocsr(), loadings, gaps, limits, rng)
         draw = gaps.in_units(found.draw, problem, samples)

@@ -169,9 +169,8 @@ def _quality(results: Results) -> str:
 
 
 def _ap_change(results: Results, graph: str, setting: Setting) -> float:
-    before, after = (
-        results.mean(one, "refined", "auc") for one in (settings.GRAPHS[graph], setting)
-    )
+    plain = settings.FACTORS[graph, "drawn", 0]
+    before, after = (results.mean(one, "refined", "auc") for one in (plain, setting))
     return after - before
 
 

@@ -65,7 +65,7 @@ def test_few_samples_still_show_their_clusters():
 
 
 def test_a_network_as_dense_as_a_real_one_stays_near_its_fdr():
-    truth = fitted(most_variable(150), 1).varp["mggm_precision_0"]
+    truth = fitted(most_variable(150), 1, n_factors=0).varp["mggm_precision_0"]
     adata = small(n_genes=150, cluster_sizes=600)
     adata.X = gaussian_noise(truth, 600, np.random.default_rng(0))
     rows, columns = fitted(adata, 1).varp["mggm_connectivities"].nonzero()

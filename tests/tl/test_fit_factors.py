@@ -86,6 +86,11 @@ def test_among_few_genes_a_star_stays_a_network():
     assert evaluate(result).recall > 0.9
 
 
+def test_factors_among_few_genes_draw_a_warning():
+    with pytest.warns(mggm.MggmWarning, match="only 60 genes a hub can pass for a factor"):
+        fitted(with_factors(1, n_genes=60, shift=1), 3)
+
+
 @settings(max_examples=4, deadline=None, derandomize=True)
 @given(st.integers(0, 1000))
 def test_units_and_gene_order_do_not_change_the_clusters_or_factors(seed):

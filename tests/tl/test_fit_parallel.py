@@ -75,7 +75,7 @@ def test_ctrl_c_stops_the_work_and_leaves_the_object_alone(n_jobs, monkeypatch):
     adata = small()
     before = repr(adata)
     with pytest.raises(KeyboardInterrupt):
-        mggm.tl.fit(adata, n_jobs=n_jobs, progress=False)
+        mggm.tl.fit(adata, n_factors=0, n_jobs=n_jobs, progress=False)
     assert repr(adata) == before
     assert len(calls) < 40
     assert not workers()

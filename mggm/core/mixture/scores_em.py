@@ -101,7 +101,20 @@ class Space:
         joint = np.exp(np.maximum(joint - top, -200))
         sums = joint.sum(axis=1, keepdims=True)
         gains = (top + np.log(sums))[:, 0] - np.linalg.slogdet(within)[1][:, None] / 2
+        if self.covariates.size:
+            gains += self._foretold(joint / sums, 1 + taken / (shares + 1e-300))
         return Solutions(joint / sums, gains, along)
+
+    def _foretold(self, memberships: Floats, odds: Floats) -> Floats:
+        """What each sample gains if the covariates multiply the clusters' shares by these `odds`.
+
+        Without it, the few samples whose batch is unusual for their cluster would pay best as
+        clusters of their own. It counts only where it is worth BIC's price.
+        """
+        total = self.counts.sum()
+        price = (memberships.shape[1] - 1) * self.covariates.shape[1] * math.log(total) / 2
+        gains = (memberships * np.log(np.maximum(odds, 1 / total))).sum(axis=1) - price / total
+        return np.asarray(gains * (gains @ self.counts > 0)[:, None])
 
     def run(self, memberships: Floats, max_steps: int) -> Solutions:
         result = self.step(memberships)

@@ -10,6 +10,7 @@ import mggm
 from mggm._adata.slots import FORMAT_VERSION
 
 
+@pytest.mark.filterwarnings("ignore:new has .* missing values")
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 @pytest.mark.parametrize("key", ["mggm", "paper"])
 def test_a_stored_fit_gives_the_edges_and_predictions_that_it_gave_then(version, key, tmp_path):

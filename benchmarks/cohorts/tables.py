@@ -53,6 +53,8 @@ def links(records: Records) -> Output:
     )
     shown = {name: ratios[name] for name in columns if name != "elastic net"}
     figure = _figure(labels, shown, xlabel="Average precision ÷ the elastic net's")
+    figure.axes[0].set_xscale("log", base=2)
+    figure.axes[0].xaxis.set_major_formatter("{x:.2g}")
     figure.axes[0].axvline(1, color=plots.GREY, linewidth=1, zorder=0)
     return {"links": table(header, rows), "links-verdict": verdict}, {"study-links": figure}
 

@@ -3,24 +3,35 @@
 
 is_on_disk <- function(values) isS4(values) && methods::is(values, "DelayedMatrix")
 
+imputes <- function(x, values) {
+  gaps <- c(values[["missing"]], step_record(x, prepare_entry)$params[["missing"]])
+  any(gaps %in% c("random", "low"))
+}
+
+# The rows that `mask` names or marks, or NULL.
+masked_rows <- function(x, mask) {
+  if (is_string(mask)) mask <- axis_table(x, "var")[[mask]]
+  if (is.logical(mask) && length(mask) == nrow(x)) which(mask)
+}
+
+# NULL for all, as when gaps are imputed: those are written for every gene.
+rows_to_fit <- function(x, values) {
+  mask <- values[["mask_var"]]
+  if (is.null(mask) && !is.null(step_record(x, prepare_entry))) mask <- "mggm_selected"
+  if (!imputes(x, values)) masked_rows(x, mask)
+}
+
 # NULL for all. `reads` is described at object_request().
 needed_rows <- function(x, assays, values, reads) {
   assays <- SummarizedExperiment::assays(x, withDimnames = FALSE)[assay_names(x) %in% assays]
-  # Imputed values are written for every gene.
-  prepared <- step_record(x, prepare_entry)
-  gaps <- c(values[["missing"]], prepared$params[["missing"]])
-  imputes <- reads == "masked" && any(gaps %in% c("random", "low"))
-  if (reads == "all" || imputes || !any(vapply(assays, is_on_disk, NA))) {
+  if (reads == "all" || !any(vapply(assays, is_on_disk, NA))) {
     return(NULL)
   }
-  mask <- values[["mask_var"]]
-  if (is.null(mask) && reads == "masked" && !is.null(prepared)) mask <- "mggm_selected"
-  if (is_string(mask)) mask <- axis_table(x, "var")[[mask]]
-  masked <- if (is.logical(mask) && length(mask) == nrow(x)) which(mask)
-  named <- match(values[["genes"]], rownames(x))
   if (reads == "masked") {
-    return(masked)
+    return(rows_to_fit(x, values))
   }
+  masked <- masked_rows(x, values[["mask_var"]])
+  named <- match(values[["genes"]], rownames(x))
   if (anyNA(named)) {
     return(NULL)
   }

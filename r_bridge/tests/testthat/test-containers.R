@@ -1,12 +1,6 @@
 gene_notes <- function() data.frame(symbol = paste0("S", 1:24), row.names = rownames(values()))
 sample_notes <- function() data.frame(age = 1:160, row.names = colnames(values()))
 
-counts <- function() {
-  depth <- rep(c(1, 3), length.out = 160)
-  # A shift of all genes in one direction would be taken for depth.
-  once("counts", round(t(t(40 * 1.5^(values() * c(1, -1))) * depth)))
-}
-
 test_that("an ExpressionSet and an EList keep their annotations", {
   skip_if_not_installed("Biobase")
   skip_if_not_installed("limma")

@@ -1,15 +1,3 @@
-clinical <- function() {
-  x <- simulated()
-  withr::with_seed(1, {
-    x$age <- runif(160, 30, 80)
-    x$batch <- rep(1:4, 40)
-    x$sv <- matrix(rnorm(320), 160)
-    x$days <- rexp(160) * 1000
-    x$status <- rbinom(160, 1, 0.6)
-  })
-  x
-}
-
 # The columns that an argument stands for, without a call of Python.
 resolved <- function(x, ..., any_labels = FALSE) {
   resolve_columns(x, structure(list(...), given = character()), any_labels)

@@ -1,19 +1,3 @@
-# Pairs of related samples, with two hidden factors and 3% gaps.
-with_structure <- function() {
-  need_python()
-  once("with_structure", withr::with_seed(1, {
-    x <- mggm_simulate(
-      n_genes = 24, cluster_sizes = c(90, 70), shift = 2, n_factors = 2, block_sizes = 2
-    )
-    assay(x)[sample(24 * 160, 115)] <- NA
-    x
-  }))
-}
-
-modelled <- function() {
-  once("modelled", fit_two(with_structure(), n_factors = 2, block = ~block, missing = "random"))
-}
-
 test_that("factors, blocks and imputed values arrive in the object", {
   x <- modelled()
   expect_identical(colnames(x$mggm_factors), c("F1", "F2"))
@@ -52,7 +36,7 @@ test_that("they survive saveRDS(), subsetting and renaming", {
 test_that("imputed values never become the input, and go with their fit", {
   x <- modelled()
   expect_error(fit_two(x), "missing values")
-  assay(x, "X") <- values()
+  assay(x, 1) <- values()
   expect_identical(assayNames(fit_two(x)), "X")
 })
 

@@ -1,14 +1,3 @@
-# A fit with every result that a plot needs.
-analysed <- function() {
-  once("analysed", local({
-    x <- mggm_fit(simulated(), n_clusters = 2:3, all_scores = TRUE, n_jobs = 1, progress = FALSE)
-    x$os_time <- seq_len(ncol(x))
-    x$os_event <- rep(0:1, 80)
-    x <- mggm_modules(mggm_hubs(x, n_folds = 2, n_top = 3, n_jobs = 1), min_size = 3)
-    mggm_enrich(x, split(rownames(x), rowData(x)$mggm_module), min_size = 3, verbose = FALSE)
-  }))
-}
-
 drawn_svg <- function(draw) {
   path <- withr::local_tempfile(fileext = ".svg")
   grDevices::svg(path)

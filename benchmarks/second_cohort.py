@@ -68,7 +68,7 @@ def fitted(adata, n_clusters=3, **options):
 
 def simulations(repeats):
     for design, n_factors, seed in product(DESIGNS, (0, 5), range(repeats)):
-        world = World(design, n_factors, np.random.default_rng([n_factors, seed]))
+        world = World(design, n_factors, np.random.default_rng([n_factors, 1000 + seed]))
         yield world, fitted(world.draw(300))
 
 

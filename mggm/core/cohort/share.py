@@ -3,6 +3,8 @@
 An edge holds with probability π. Its estimate, signed so that the reference's is positive, is then
 normal about a · direct + b · indirect, and otherwise about b · indirect. The edges share π, the
 strength a, b, and the variation of those that hold, which are all integrated over a grid.
+An indirect part that opposes the edge only adds to the error. Were it subtracted where it is in
+fact gone, absent edges would look like weak ones.
 """
 
 from dataclasses import dataclass
@@ -40,7 +42,7 @@ class Evidence:
         self, strength: float, weight: float, variation: float
     ) -> tuple[Floats, Floats]:
         """If the edge is not there, and if it holds."""
-        left = self.estimates - weight * self.indirect
+        left = self.estimates - weight * np.maximum(self.indirect, 0)
         noise = self.errors**2 + (INDIRECT_ERROR * weight * self.indirect) ** 2
         spread = noise + strength**2 * (self.direct_errors**2 + (variation * self.direct) ** 2)
         return _log_normal(left, noise), _log_normal(left - strength * self.direct, spread)

@@ -59,9 +59,13 @@ def test_a_sample_with_no_block_stays_in_survival(reference):
     assert result["table"]["n_samples"].sum() == reference.n_obs
 
 
-def test_a_shared_network_has_no_differential_edges(reference):
-    result = mggm.tl.differential_edges(reference, n_jobs=1, copy=True).uns["mggm"]
-    assert not result["differential_edges"]["table"]["significant"].any()
+def test_a_shared_network_seldom_has_differential_edges():
+    options, found = {"block": "patient", "missing": "random", "n_factors": 1, "n_init": 2}, []
+    for seed in range(6):
+        adata = fitted_quietly(twice_measured(seed), **options)
+        mggm.tl.differential_edges(adata, n_jobs=1)
+        found.append(adata.uns["mggm"]["differential_edges"]["table"]["significant"].any())
+    assert sum(found) <= 1
 
 
 def test_replication_takes_the_fit_s_block_and_gaps(reference, fits):

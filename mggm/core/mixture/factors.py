@@ -12,7 +12,14 @@ import numpy as np
 from scipy import sparse
 
 from mggm.core.mixture.blocks import Blocks
-from mggm.core.mixture.components import MIN_NOISE, Components, Whitener, rotated, tail_weights
+from mggm.core.mixture.components import (
+    MIN_NOISE,
+    Components,
+    Whitener,
+    network_floor,
+    rotated,
+    tail_weights,
+)
 from mggm.core.problem import Problem
 from mggm.core.runtime import progress
 from mggm.core.runtime.eigen import times
@@ -207,13 +214,14 @@ def _beyond_the_network(data: Singles, plain: Hidden, threads: int) -> Hidden | 
     parts factors from network, and the `plain` analysis draws the steadier line.
     """
     dof, gram = plain.dof, gram_matrix(data, threads)
+    floor = network_floor(len(data), dof)
     endless = min(_ENDLESS * plain.components.count + _ENDLESS_SLACK, most_factors(len(data), dof))
 
     def step(loadings: Floats) -> Hidden:
         whitener = Whitener.of_network(gram, loadings, data.shape[1], dof, threads)
-        found = Components.of(data, whitener, 1.0, endless, dof, threads)
+        found = Components.of(data, whitener, floor, endless, dof, threads)
         progress.advance()
-        return replace(plain, whitener=whitener, floor=1.0, components=found)
+        return replace(plain, whitener=whitener, floor=floor, components=found)
 
     now = step(np.empty((len(data), 0)))
     growing = now.components.count > 0

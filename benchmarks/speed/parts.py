@@ -20,7 +20,7 @@ HEADERS = {
     "huge": ["Method", *_COST, "Time ÷ mggm's", "Edges"],
     "large": ["Call", *_COST, "Time ÷ product", *_FOUND],
     "scaling": ["Samples × genes", *_COST, "Time ÷ the first's", *_FOUND],
-    "first": ["Method", "First fit ever", "First of a later process", "Difference", "Later fits"],
+    "first": ["Fit", "First fit ever", "First of a later process", "Difference", "Later fits"],
     "dask": ["Two Dask workers, against one thread", "Identical"],
 }
 _LARGE = 1000, 20_000
@@ -94,13 +94,15 @@ def scaling() -> Rows:
 
 def first() -> Rows:
     rows = []
-    for name, job in {"refined": jobs.fit, "paper": partial(_THREE, method="paper")}.items():
+    cases = {
+        "the default, on 500 genes of the tumours": (jobs.fit, partial(data.tumours, 500)),
+        "the default, on Example 1": (jobs.fit, mggm.datasets.simulate),
+        '`"paper"`, on Example 1': (partial(_THREE, method="paper"), mggm.datasets.simulate),
+    }
+    for name, (job, load) in cases.items():
         with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
-            ever, later, warm = (
-                measure(job, mggm.datasets.simulate, warm=warm).wall
-                for warm in (False, False, True)
-            )
-        rows.append([f'`"{name}"`', *map(_seconds, (ever, later, ever - later, warm))])
+            ever, later, warm = (measure(job, load, warm=on).wall for on in (False, False, True))
+        rows.append([name, *map(_seconds, (ever, later, ever - later, warm))])
     return rows
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mggm.core.runtime.jit import kernel
+from mggm.core.runtime.jit import kernel, subroutine
 from mggm.core.types import Floats, Ints, Singles
 
 _MAX_LEVERAGE = np.float32(0.95)
@@ -62,7 +62,7 @@ def family_moments(
                     out[gene - first, k, row, column] = out[gene - first, k, column, row] = total
 
 
-@kernel
+@subroutine
 def _residuals(
     data: Singles,
     gene: int,
@@ -108,10 +108,13 @@ def leave_one_out(
     slopes: Floats,
     roots: Floats,
     terms: Terms,
-) -> tuple[Floats, Floats]:
+    distances: Floats,
+    log_variances: Floats,
+    products: Floats,
+) -> None:
     """Sum, over some genes, each sample's squared standard residual and its log variance.
 
-    Both come from the fit without that sample, for every cluster.
+    Both come from the fit without that sample, for every cluster. `products` starts at 1.
     """
     n_clusters, n_samples = weights.shape
     one = np.float32(1)
@@ -123,8 +126,6 @@ def leave_one_out(
     reach = np.empty((n_clusters, n_samples), dtype=np.float32)
     residuals = np.empty((n_clusters, n_samples), dtype=np.float32)
     sums = np.empty(n_clusters, dtype=np.float32)
-    products = np.ones((n_clusters, n_samples))
-    distances, log_variances = np.zeros((n_clusters, n_samples)), np.zeros((n_clusters, n_samples))
     everyone = np.float32(0)
     for k in range(n_clusters):
         everyone += terms.size[k]
@@ -167,4 +168,3 @@ def leave_one_out(
                 for i in range(n_samples):
                     log_variances[k, i] += math.log(products[k, i])
                     products[k, i] = 1
-    return distances, log_variances

@@ -69,11 +69,14 @@ class Density:
         """Squared distances and log variances, clusters × samples, each sample left out."""
         parents, sizes = self.structure.parents, self.structure.sizes
         fit = self.weights, self.means, self.levels, self.slopes, self.roots, self.terms
-        parts = map_blocks(
-            lambda part: leave_one_out(data, part.start, part.stop, parents, sizes, *fit),
-            blocks(len(data), _BLOCK),
-            threads,
-        )
+
+        def run(part: slice) -> Floats:
+            sums = np.zeros((2, *self.weights.shape))
+            out = sums[0], sums[1], np.ones(self.weights.shape)
+            leave_one_out(data, part.start, part.stop, parents, sizes, *fit, *out)
+            return sums
+
+        parts = map_blocks(run, blocks(len(data), _BLOCK), threads)
         distances, log_variances = np.sum(parts, axis=0)
         return distances, log_variances
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from mggm.core.network.graph import Sets
-from mggm.core.runtime.jit import kernel
+from mggm.core.runtime.jit import kernel, subroutine
 from mggm.core.runtime.parallel import blocks, map_blocks
 from mggm.core.types import Bools, Floats, Ints, Singles
 
@@ -40,8 +40,10 @@ class Correlations:
         return cls(gram, np.ascontiguousarray(between, dtype=np.float32), scale.astype(np.float32))
 
 
-@kernel
-def _row(gram: Singles, between: Singles, scale: Singles, gene: int, out: Singles) -> None:
+@subroutine
+def _row(
+    gram: Singles, between: Singles, scale: Singles, gene: int | np.int64, out: Singles
+) -> None:
     for j in range(len(out)):
         out[j] = gram[gene, j]
     for k in range(len(between)):
@@ -53,14 +55,14 @@ def _row(gram: Singles, between: Singles, scale: Singles, gene: int, out: Single
         out[j] *= own * scale[j]
 
 
-@kernel
-def _largest(values: Singles) -> int:
+@subroutine
+def _largest(values: Singles) -> np.int64:
     """Argmax of floats that are 0 or more. They order like their bits, and that vectorises."""
     bits = values.view(np.int32)
     best = np.int64(0)
     for j in range(len(bits)):
         best = max(best, (np.int64(bits[j]) << 32) | np.int64(j))
-    return int(best & 0xFFFFFFFF)
+    return best & 0xFFFFFFFF
 
 
 @kernel
@@ -158,20 +160,18 @@ def select_neighbours(
 
 
 @kernel
-def _spanning_order(gram: Singles, between: Singles, scale: Singles) -> Ints:
+def _spanning_order(
+    gram: Singles, between: Singles, scale: Singles, ranks: Ints, waiting: Singles, pull: Singles
+) -> None:
     n_genes = len(gram)
-    ranks = np.zeros(n_genes, dtype=np.int64)
-    waiting = np.ones(n_genes, dtype=np.float32)
-    pull = np.zeros(n_genes, dtype=np.float32)
     row = np.empty(n_genes, dtype=np.float32)
-    gene = 0
+    gene = np.int64(0)  # a literal would compile `_row` a second time
     for rank in range(n_genes):
         ranks[gene], waiting[gene] = rank, 0
         _row(gram, between, scale, gene, row)
         for j in range(n_genes):
             pull[j] = max(pull[j], abs(row[j]) + np.float32(1)) * waiting[j]
         gene = _largest(pull)
-    return ranks
 
 
 def select_parents(
@@ -184,7 +184,8 @@ def select_parents(
     """
     n_genes = len(correlations.gram)
     matrices = correlations.gram, correlations.between, correlations.scale
-    ranks = _spanning_order(*matrices)
+    ranks = np.zeros(n_genes, dtype=np.int64)
+    _spanning_order(*matrices, ranks, np.ones(n_genes, np.float32), np.zeros(n_genes, np.float32))
     needed = _needed(n_genes, dof, limit)
     parents = np.full((n_genes, needed.size), -1)
     nothing = np.empty((0, 0), dtype=np.bool_)

@@ -7,7 +7,7 @@ import numpy as np
 
 from mggm.core.network.correlations import Cluster
 from mggm.core.network.graph import Sets
-from mggm.core.runtime.jit import kernel
+from mggm.core.runtime.jit import kernel, subroutine
 from mggm.core.runtime.linalg import inverse_root
 from mggm.core.runtime.parallel import blocks, map_blocks
 from mggm.core.types import Floats, Ints, Singles
@@ -29,7 +29,7 @@ class Partials:
     """n − |S| − 2, or 0 where this cluster can't test the pair."""
 
 
-@kernel
+@subroutine
 def _products(unit: Singles, gram: Singles, rows: Ints, columns: Ints) -> Floats:
     result = np.empty((len(rows), len(columns)))
     if gram.size:
@@ -49,17 +49,17 @@ def _products(unit: Singles, gram: Singles, rows: Ints, columns: Ints) -> Floats
     return result
 
 
-@kernel
+@subroutine
 def _factorise(block: Floats, inclusion: Floats) -> tuple[Floats, Floats]:
     """L⁻¹ for the set followed by its gene, and the ridge that weakens each doubtful member.
 
     A ridge of (1 − f) / f times a member's residual variance scales its slope by f.
     """
     size = len(inclusion)
-    root, ridge = np.zeros((size + 1, size + 1)), np.zeros(size)
+    root, ridge = np.empty((size + 1, size + 1)), np.empty(size)
     doubtful = False
     for a in range(size):
-        block[a, a] = 1  # also for a member that is constant in this cluster
+        block[a, a], ridge[a] = 1, 0  # also for a member that is constant in this cluster
         doubtful |= inclusion[a] < 1
     if doubtful:
         inverse_root(block, size, root)
@@ -72,6 +72,26 @@ def _factorise(block: Floats, inclusion: Floats) -> tuple[Floats, Floats]:
     block[size, size] = 1
     inverse_root(block, size + 1, root)
     return root, ridge
+
+
+@subroutine
+def _whiten(root: Floats, products: Floats) -> Floats:
+    """Overwrite `products` with L⁻¹ products; returns the variance that the set leaves of each."""
+    size, width = len(products) - 1, products.shape[1]
+    unexplained = np.empty(width)
+    for b in range(width):
+        unexplained[b] = 1
+    for row in range(size, -1, -1):
+        line, own = products[row], root[row, row]
+        for b in range(width):
+            line[b] *= own
+        for a in range(row):
+            source, weight = products[a], root[row, a]
+            for b in range(width):
+                line[b] += weight * source[b]
+        for b in range(width * (row < size)):
+            unexplained[b] -= line[b] * line[b]
+    return unexplained
 
 
 @kernel
@@ -89,14 +109,15 @@ def _partials(
     gene_variances: Singles,
     partner_variances: Singles,
     dofs: Singles,
+    place: Ints,
 ) -> None:
-    place = np.full(len(unit), -1)
     for gene in genes:
         size = set_starts[gene + 1] - set_starts[gene]
         if size >= dof:
             continue
         inclusion = inclusions[set_starts[gene] : set_starts[gene + 1]]
-        family, left = np.full(size + 1, gene), dof - 1
+        family, left = np.empty(size + 1, dtype=np.int64), dof - 1
+        family[size] = gene
         for a in range(size):
             family[a] = members[set_starts[gene] + a]
             place[family[a]] = a
@@ -105,11 +126,8 @@ def _partials(
         own = root[size, size]
         for first in range(starts[gene], starts[gene + 1], _CHUNK):
             chunk = partners[first : min(first + _CHUNK, starts[gene + 1])]
-            loadings = np.dot(root, _products(unit, gram, family, chunk))
-            unexplained = np.ones(len(chunk))
-            for a in range(size):
-                for b in range(len(chunk)):
-                    unexplained[b] -= loadings[a, b] ** 2
+            loadings = _products(unit, gram, family, chunk)
+            unexplained = _whiten(root, loadings)
             for b in range(len(chunk)):
                 a = place[chunk[b]]
                 if a < 0:
@@ -140,8 +158,11 @@ def partial_correlations(cluster: Cluster, sets: Sets, partners: Sets, threads: 
     genes = np.flatnonzero((partners.sizes > 0) & cluster.varies)
     unit, gram, dof = cluster.unit, cluster.gram, cluster.dof
     lists = sets.starts, sets.members, sets.inclusion, partners.starts, partners.members, *out
-    parts = blocks(genes.size, _BLOCK)
-    map_blocks(lambda part: _partials(unit, gram, dof, genes[part], *lists), parts, threads)
+    map_blocks(
+        lambda part: _partials(unit, gram, dof, genes[part], *lists, np.full(len(unit), -1)),
+        blocks(genes.size, _BLOCK),
+        threads,
+    )
     found.dof[~cluster.varies[partners.members]] = 0
     np.clip(found.correlation, -0.999999, 0.999999, out=found.correlation)
     return found

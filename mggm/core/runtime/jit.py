@@ -1,4 +1,8 @@
-"""How kernels are compiled."""
+"""How kernels are compiled.
+
+Users wait for that once. Each NumPy function that a kernel calls is compiled too, for each of its
+signatures, so the kernels of a fit call little besides `np.empty`.
+"""
 
 import hashlib
 import re
@@ -13,6 +17,7 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 # Sums may be reordered, so that they vectorise; NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+_OPTIONS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 _ROOT = Path(__file__).parents[3]
 _IMPORT = re.compile(rb"^from (mggm[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -38,9 +43,13 @@ def kernel(function: Function) -> Function:
     files are compiled into it. It names the cache after the function, so the name covers those.
     """
     function.__qualname__ += f"_{_fingerprint(function.__module__)}"
-    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
     try:
-        compiled = numba.njit(cache=True, **options)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder for the cache is writable, as in a read-only container
-        compiled = numba.njit(**options)(function)
+        compiled = numba.njit(**_OPTIONS)(function)
     return cast("Function", compiled)
+
+
+def subroutine(function: Function) -> Function:
+    """A part of kernels. Python must not call it: it compiles faster without that entry point."""
+    return cast("Function", numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
-from mggm.core.runtime.jit import kernel
+from mggm.core.runtime.jit import kernel, subroutine
 from mggm.core.runtime.parallel import blocks, map_blocks
 from mggm.core.types import Floats, Ints, Singles
 
@@ -15,23 +15,20 @@ _PIVOT_FLOOR = 1e-6
 _TILE = 1024
 
 
-@kernel
+@subroutine
 def inverse_root(matrix: Floats, size: int, root: Floats) -> None:
     """Write L⁻¹ to the lower triangle of `root`, where L Lᵀ = matrix[:size, :size]."""
-    loadings = np.empty(size)
     for row in range(size):
         pivot = matrix[row, row]
         for a in range(row):
             total = 0.0
             for b in range(a + 1):
                 total += root[a, b] * matrix[row, b]
-            loadings[a] = total
+            root[row, a] = total
             pivot -= total * total
-        scale = 1 / math.sqrt(max(pivot, _PIVOT_FLOOR * matrix[row, row], 1e-30))
-        for b in range(row):
-            root[row, b] = 0.0
+        scale = 1 / math.sqrt(max(pivot, max(_PIVOT_FLOOR * matrix[row, row], 1e-30)))
         for a in range(row):
-            step = loadings[a] * scale
+            step, root[row, a] = root[row, a] * scale, 0.0
             for b in range(a + 1):
                 root[row, b] -= step * root[a, b]
         root[row, row] = scale
@@ -58,11 +55,15 @@ def solve(matrix: Floats, size: int, vector: Floats) -> None:
 
 
 @kernel
+def _inverse_roots(matrices: Floats, sizes: Ints, roots: Floats) -> None:
+    for index in range(len(sizes)):
+        inverse_root(matrices[index], sizes[index], roots[index])
+
+
 def inverse_roots(matrices: Floats, sizes: Ints) -> Floats:
     """`inverse_root` of each matrix, padded with zeros."""
     roots = np.zeros(matrices.shape)
-    for index in range(len(sizes)):
-        inverse_root(matrices[index], sizes[index], roots[index])
+    _inverse_roots(matrices, sizes, roots)
     return roots
 
 

@@ -119,11 +119,14 @@ def _unlike(names: pd.Index, these: Bools, those: Bools, how: str, other: str) -
 
 def _off_profile(names: pd.Index, values: Floats) -> list[str]:
     """Samples agree on which genes are high. An id at the side follows no such order."""
-    ranks = pd.DataFrame(values.T).dropna().rank()
-    if len(ranks) < 5 * _ENOUGH_VALUES or len(names) < 4:
+    whole = values[:, ~np.isnan(values).any(axis=0)]
+    if whole.shape[1] < 5 * _ENOUGH_VALUES or len(names) < 4:
         return []
+    ranks = pd.DataFrame(whole).rank(axis=1).to_numpy() - (whole.shape[1] + 1) / 2
+    profile = np.median(ranks, axis=0)
+    profile -= profile.mean()
     with np.errstate(invalid="ignore", divide="ignore"):
-        agreement = ranks.corrwith(ranks.median(axis=1)).to_numpy()
+        agreement = ranks @ profile / np.linalg.norm(ranks, axis=1) / np.linalg.norm(profile)
     usual, numbered = np.nanmedian(np.append(agreement, 0)), names.astype(str).str.contains(r"\d")
     # Lengths follow the counts a little, but their name has no number as the samples' have.
     unlike = ~numbered & (numbered.mean() > _NEARLY_ALL)

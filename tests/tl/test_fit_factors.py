@@ -50,6 +50,12 @@ def test_hubs_modules_and_subtypes_are_not_taken_for_factors(design):
     assert result.uns["mggm"]["n_factors"] == 0
 
 
+def test_the_network_gives_no_factors_when_samples_far_outnumber_genes():
+    adata = simulate("band", n_genes=120, cluster_sizes=[1500, 1500], n_factors=2, rng=0)
+    mggm.tl.fit(adata, 2)
+    assert adata.uns["mggm"]["n_factors"] == 2
+
+
 def test_factors_are_not_cut_into_clusters():
     result = fitted(with_factors(cluster_sizes=300), "auto", max_clusters=4)
     assert result.uns["mggm"]["n_clusters"] == 1

@@ -215,7 +215,8 @@ def _beyond_the_network(data: Singles, plain: Hidden, threads: int) -> Hidden | 
     """
     dof, gram = plain.dof, gram_matrix(data, threads)
     floor = network_floor(len(data), dof)
-    endless = min(_ENDLESS * plain.components.count + _ENDLESS_SLACK, most_factors(len(data), dof))
+    multiple = _ENDLESS if floor == 1 else 1  # with so many samples, the plain analysis misses none
+    endless = min(multiple * plain.components.count + _ENDLESS_SLACK, most_factors(len(data), dof))
 
     def step(loadings: Floats) -> Hidden:
         whitener = Whitener.of_network(gram, loadings, data.shape[1], dof, threads)

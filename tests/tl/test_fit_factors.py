@@ -50,10 +50,12 @@ def test_hubs_modules_and_subtypes_are_not_taken_for_factors(design):
     assert result.uns["mggm"]["n_factors"] == 0
 
 
-def test_the_network_gives_no_factors_when_samples_far_outnumber_genes():
-    adata = simulate("band", n_genes=120, cluster_sizes=[1500, 1500], n_factors=2, rng=0)
+@pytest.mark.parametrize("design", ["band", "hub"])
+def test_factors_and_fdr_hold_when_samples_far_outnumber_genes(design):
+    adata = simulate(design, n_genes=120, cluster_sizes=[1500, 1500], n_factors=4, rng=0)
     mggm.tl.fit(adata, 2)
-    assert adata.uns["mggm"]["n_factors"] == 2
+    assert adata.uns["mggm"]["n_factors"] == 4
+    assert evaluate(adata)["fdr"] < 0.1
 
 
 def test_factors_are_not_cut_into_clusters():

@@ -31,6 +31,7 @@ from mggm.core.types import Floats, Ints, Singles
 _MAX_FACTORS = 120
 _PLAIN_ROUNDS = 3
 _MAX_ROUNDS = 12
+_SETTLED = 0.97
 _MODULE_SHARE = 0.25
 """Normal loadings are shared by a third of the genes, in effect."""
 _ENDLESS, _ENDLESS_SLACK = 2, 4
@@ -247,6 +248,12 @@ def _beyond_the_network(data: Singles, plain: Hidden, threads: int) -> Hidden | 
     while (fewer := _one_fewer(now.components.loadings)) is not None:
         rival = step(fewer)
         if rival.components.count >= now.components.count or rival.bic >= now.bic:
+            break
+        now = rival
+    # The edges that stood in for factors go a few at a time, the more slowly the more samples.
+    for _ in range(_MAX_ROUNDS if now.components.count else 0):
+        rival = step(now.components.loadings)
+        if rival.whitener.n_slopes >= _SETTLED * now.whitener.n_slopes:
             break
         now = rival
     return now

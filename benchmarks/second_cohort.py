@@ -189,6 +189,8 @@ def main():
     )
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
+    if options.folder and not any(options.folder.glob("*/obs.csv")):
+        parser.error(f"no subfolder of {options.folder} has an obs.csv")
     warnings.simplefilter("ignore", mggm.MggmWarning)
     for name in options.only:
         if name != "cohorts" or options.folder:

@@ -20,8 +20,6 @@ MIN_NOISE = 1e-3
 """The share of a gene's variance that no factor or other gene may explain."""
 _EDGE_ERRORS = 2.0
 """Tracy-Widom scales above the edge. Noise passes that in 1 of 100 data sets."""
-_MOST_SAMPLES = 3
-"""For each gene. Beyond that, the error of a sparse whitener outweighs that of sampling."""
 _TAPER = 1.3
 """A component counts in full from this many times the variance at which it begins to count.
 Real variances fall away smoothly, and a sharp cut among them would move with every sample."""
@@ -76,20 +74,13 @@ class Whitener:
 
 
 def _shares(variances: Floats, floor: float, n_genes: int, dof: float) -> Floats:
-    count = int(np.count_nonzero(variances > floor * _noise_edge(n_genes, dof)))
-    heights = variances / _noise_edge(n_genes - count, dof - count) / floor
+    count = int(np.count_nonzero(variances > floor * noise_edge(n_genes, dof)))
+    heights = variances / noise_edge(n_genes - count, dof - count) / floor
     return np.asarray(np.clip(np.log(heights) / math.log(_TAPER), 0, 1))
 
 
-def network_floor(n_genes: int, dof: float) -> float:
-    """The multiple of the noise edge from which a component counts, once a network has gone.
-
-    The edge falls towards 1 as samples grow, but what a sparse F misses of the network does not.
-    """
-    return _noise_edge(n_genes, min(dof, _MOST_SAMPLES * n_genes)) / _noise_edge(n_genes, dof)
-
-
-def _noise_edge(n_genes: float, dof: float) -> float:
+def noise_edge(n_genes: float, dof: float) -> float:
+    """The variance that the first component of independent standard normals seldom passes."""
     a, b = math.sqrt(max(dof, 1)), math.sqrt(max(n_genes, 1))
     return (1 + b / a) ** 2 * (1 + _EDGE_ERRORS * math.cbrt(1 / a + 1 / b) / (a + b))
 

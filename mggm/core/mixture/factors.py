@@ -16,7 +16,7 @@ from mggm.core.mixture.components import (
     MIN_NOISE,
     Components,
     Whitener,
-    network_floor,
+    noise_edge,
     rotated,
     tail_weights,
 )
@@ -32,6 +32,9 @@ _MAX_FACTORS = 120
 _PLAIN_ROUNDS = 3
 _MAX_ROUNDS = 12
 _SETTLED = 0.97
+_MOST_SAMPLES = 3
+"""For each gene. Beyond that, the error of a sparse whitener can outweigh that of sampling."""
+_GAP = 3
 _MODULE_SHARE = 0.25
 """Normal loadings are shared by a third of the genes, in effect."""
 _ENDLESS, _ENDLESS_SLACK = 2, 4
@@ -179,7 +182,15 @@ def _find(data: Singles, blocks: Blocks, lost: float, threads: int) -> Hidden:
     dof = float(blocks.information.sum()) - 1 - lost
     centred = blocks.whiten(data)
     plain = _factor_analysis(centred, blocks, dof, threads)
-    return _beyond_the_network(_weighted(centred, plain.tails), plain, threads) or plain
+    data, edge = _weighted(centred, plain.tails), noise_edge(len(data), dof)
+    # The edge falls towards 1 as samples grow, but what a sparse F misses of the network does not.
+    # So a higher line comes first, and stands if it falls in a gap of the spectrum.
+    line = noise_edge(len(data), _MOST_SAMPLES * len(data))
+    high = _beyond_the_network(data, plain, line / edge, threads) if line > edge else None
+    if high and np.all(high.components.variances > _GAP * line):
+        return high
+    low = _beyond_the_network(data, plain, 1.0, threads)
+    return high if high and low and high.bic < low.bic else low or plain
 
 
 def _factor_analysis(centred: Singles, blocks: Blocks, dof: float, threads: int) -> Hidden:
@@ -207,7 +218,7 @@ def _variances(centred: Singles) -> Floats:
     return np.asarray(np.einsum("ij,ij->i", centred, centred, dtype=np.float64) / centred.shape[1])
 
 
-def _beyond_the_network(data: Singles, plain: Hidden, threads: int) -> Hidden | None:
+def _beyond_the_network(data: Singles, plain: Hidden, floor: float, threads: int) -> Hidden | None:
     """Let a sparse network explain what it can, and take what it can't for factors; repeat.
 
     The network goes first, so hubs and modules stay its own. Each factor found frees it to show
@@ -215,9 +226,7 @@ def _beyond_the_network(data: Singles, plain: Hidden, threads: int) -> Hidden | 
     parts factors from network, and the `plain` analysis draws the steadier line.
     """
     dof, gram = plain.dof, gram_matrix(data, threads)
-    floor = network_floor(len(data), dof)
-    multiple = _ENDLESS if floor == 1 else 1  # with so many samples, the plain analysis misses none
-    endless = min(multiple * plain.components.count + _ENDLESS_SLACK, most_factors(len(data), dof))
+    endless = min(_ENDLESS * plain.components.count + _ENDLESS_SLACK, most_factors(len(data), dof))
 
     def step(loadings: Floats) -> Hidden:
         whitener = Whitener.of_network(gram, loadings, data.shape[1], dof, threads)

@@ -61,7 +61,7 @@ mggm_plot_network <- function(x, genes = NULL, depth = 1, n_labels = NULL,
     geom_point(dots, shape = 21, colour = outlines, stroke = 0.25) +
     fill$scale +
     scale_size_identity() +
-    label_layer(nodes, labelled) +
+    label_layer(nodes, labelled, discs) +
     disc_names(discs, layout_side(nodes)) +
     coord_fixed(clip = "off") +
     labs(subtitle = nodes$caption[[1L]]) +
@@ -176,7 +176,7 @@ labelled_genes <- function(nodes, discs, n_labels, some_were_asked) {
   union(if (some_were_asked) which(nodes$highlighted), rows)
 }
 
-label_layer <- function(nodes, rows) {
+label_layer <- function(nodes, rows, discs) {
   if (length(rows) == 0L) {
     return(NULL)
   }
@@ -185,7 +185,7 @@ label_layer <- function(nodes, rows) {
   labels$radius <- 0.4 * nodes$size[rows] * scale
   size <- small_text * if (length(rows) <= 15L) 0.95 else 0.8
   geom_label(
-    aes(label = .data$label), place_labels(labels, nodes, size * scale),
+    aes(label = .data$label), place_labels(labels, nodes, discs, size * scale),
     size = size, colour = ink, fill = "#ffffffcc", fontface = "italic", label.size = NA,
     label.padding = unit(0.06, "lines")
   )
@@ -193,10 +193,11 @@ label_layer <- function(nodes, rows) {
 
 # Move each label in turn to that side of its circle where it hides the least.
 # `em` is the height of a letter, in the units of the layout.
-place_labels <- function(labels, nodes, em) {
+place_labels <- function(labels, nodes, discs, em) {
   half_width <- 0.34 * em * nchar(as.character(labels$label), "width")
   half_height <- 0.6 * em
   angles <- pi * c(2, 6, 0, 4, 1, 3, 5, 7) / 4
+  above_discs <- discs$module_y + discs$module_radius + em
   for (i in seq_len(nrow(labels))) {
     xs <- labels$x[[i]] + cos(angles) * (labels$radius[[i]] + half_width[[i]])
     ys <- labels$y[[i]] + sin(angles) * (labels$radius[[i]] + half_height)
@@ -206,7 +207,8 @@ place_labels <- function(labels, nodes, em) {
     }
     placed <- seq_len(i - 1L)
     on_labels <- covered(labels$x[placed], labels$y[placed], half_width[placed], half_height)
-    best <- order(on_labels, covered(nodes$x, nodes$y, 0, 0))[[1L]]
+    on_disc_names <- covered(discs$module_x, above_discs, 5 * em, em)
+    best <- order(on_labels + on_disc_names, covered(nodes$x, nodes$y, 0, 0))[[1L]]
     labels[i, c("x", "y")] <- c(xs[[best]], ys[[best]])
   }
   labels

@@ -69,7 +69,7 @@ def _columns(source: Source, *stems: str) -> list[list[str]]:
 def _from_mtx(source: Source) -> AnnData:
     content = b"".join(blocks(source))
     try:
-        counts = sparse.coo_matrix(mmread(io.BytesIO(content)))
+        counts = sparse.coo_matrix(mmread(io.BytesIO(content), spmatrix=False))
     except (ValueError, OverflowError, RuntimeError) as cause:
         raise source.damaged(cause) from None
     features = _columns(source, "features", "genes")

@@ -13,7 +13,7 @@ def counts(samples=SAMPLES, more_genes=(), seed=0):
     rng = np.random.default_rng(seed)
     genes = [*(f"g{j}" for j in range(200)), *more_genes]
     values = rng.poisson(np.exp(rng.normal(5, 1.5, len(genes))), (len(samples), len(genes)))
-    return anndata.AnnData(pd.DataFrame(values.astype(float), samples, genes))
+    return anndata.AnnData(values.astype(float), {"obs_names": samples}, {"var_names": genes})
 
 
 @pytest.mark.parametrize("store", [np.asarray, sparse.csr_matrix])
@@ -24,6 +24,8 @@ def test_annotations_move_to_their_tables(store):
     assert "'Length'" in doubts(adata)[0]
     assert "'__no_feature'" in set_aside_strays(adata)[0]
     kept = before.loc[SAMPLES].drop(columns=["age", "__no_feature"])
+    assert sparse.issparse(adata.X) == (store is sparse.csr_matrix)
+    adata.X = sparse.csr_matrix(adata.X).toarray()
     pd.testing.assert_frame_equal(adata.to_df(), kept)
     assert adata.obs["age"].tolist() == before.loc[SAMPLES, "age"].tolist()
     assert adata.var["Length"].tolist() == before.loc["Length", kept.columns].tolist()

@@ -16,7 +16,11 @@ import mggm
 from mggm import MggmWarning
 
 GENES = ["NA", "g1", "g2", "007"]
-COUNTS = pd.DataFrame(np.arange(12.0).reshape(3, 4) * 20 + 100, ["s1", "s2", "s3"], GENES)
+COUNTS = pd.DataFrame(
+    np.arange(12.0).reshape(3, 4) * 20 + 100,
+    pd.Index(["s1", "s2", "s3"], dtype=object),
+    pd.Index(GENES, dtype=object),
+)
 STAR = "N_unmapped|9|9|9\nN_multimapping|9|9|9\nN_noFeature|9|9|9\nN_ambiguous|9|9|9\n"
 GDC = (
     "# gene-model: GENCODE v36\ngene_id|gene_name|gene_type|unstranded|stranded_first"
@@ -86,7 +90,7 @@ def test_each_program_gives_its_counts(tmp_path, program):
     assert adata.obs["age"].tolist() == [1, 2, 3]
     if program not in {"featureCounts", "spreadsheet"}:
         pd.testing.assert_frame_equal(
-            mggm.read(paths[0]).to_df().T.set_axis(["s1"], axis=1), COUNTS[:1].T
+            mggm.read(paths[0]).to_df().T.set_axis(COUNTS.index[:1], axis=1), COUNTS[:1].T
         )
 
 

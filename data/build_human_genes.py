@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mggm._adata.human import CHROMOSOMES, FILES
+from mggm._genes.human import CHROMOSOMES, FILES
 
 MIN_GENES = 5
 LONGEST_GENE = 3_000_000

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from mggm._adata.blocks import read_blocks
-from mggm._adata.input import check_finite, dense_columns
 from mggm._fitting.options import Clusters, candidate_numbers, read_settings
 from mggm._fitting.run import Request, run
+from mggm._input.blocks import read_blocks
+from mggm._input.values import check_finite, dense_columns
 from mggm._user import arguments as check
 from mggm.core.cohort.assignment import assign
 from mggm.core.network.graph import embedded, symmetric

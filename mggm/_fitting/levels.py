@@ -3,8 +3,8 @@
 import numpy as np
 from anndata import AnnData
 
-from mggm._adata.input import dense_columns, has_matrix, stored_matrix
-from mggm._adata.steps import preparation, transforms
+from mggm._input.steps import preparation, transforms
+from mggm._input.values import dense_columns, has_matrix, stored_matrix
 from mggm.core.stats.measurements import common_level, kind_of_values
 from mggm.core.types import Floats, Ints
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.fitted import Fitted
-from mggm._adata.slots import stored_fit
-from mggm._adata.stamp import StaleError
+from mggm._store.fitted import Fitted
+from mggm._store.slots import stored_fit
+from mggm._store.stamp import StaleError
 from mggm._user.messages import MggmWarning
 
 OF_NETWORKS = ["log_likelihood", "bic", "aic", "n_edges"]

@@ -12,11 +12,11 @@ import numpy as np
 from anndata import AnnData
 
 import mggm
-from mggm._adata.input import stored_matrix
-from mggm._adata.slots import stored_fit
-from mggm._adata.steps import SELECTED, is_derived, preparation
-from mggm._adata.storable import write_h5ad
-from mggm._adata.survival import shared_block
+from mggm._analysis.survival import shared_block
+from mggm._input.steps import SELECTED, is_derived, preparation
+from mggm._input.storable import write_h5ad
+from mggm._input.values import stored_matrix
+from mggm._store.slots import stored_fit
 from mggm._user.atomic import staged
 from mggm._user.gene_sets import UnmatchedGenesError, read_gene_sets
 from mggm._user.messages import count, warn

@@ -11,9 +11,9 @@ import pandas as pd
 from anndata import AnnData
 
 import mggm
-from mggm._adata.input import obs_column
-from mggm._adata.outcome import read_outcome
-from mggm._adata.storable import storable
+from mggm._input.outcome import read_outcome
+from mggm._input.storable import storable
+from mggm._input.values import obs_column
 from mggm._user.atomic import check_target
 from mggm._user.messages import MggmWarning, count, some, warn
 from mggm._user.outputs import FIT

@@ -8,8 +8,8 @@ import pandas as pd
 from anndata import AnnData
 
 import mggm
-from mggm._adata.slots import stored_fit
-from mggm._adata.symbols import gene_labels
+from mggm._genes.symbols import gene_labels
+from mggm._store.slots import stored_fit
 from mggm._user.messages import count
 
 _N_HUBS, _N_MODULES = 10, 5

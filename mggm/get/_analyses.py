@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.fitted import Fitted
-from mggm._adata.gene_tests import anova_table, by_position, current_markers, current_table
-from mggm._adata.labels import cluster_names
-from mggm._adata.slots import stored_fit
-from mggm._adata.stamp import check_samples, follow_genes, stored_result
-from mggm._adata.survival import compare_survival
-from mggm._adata.symbols import gene_columns, pair_symbols, texts
+from mggm._analysis.gene_tests import anova_table, by_position, current_markers, current_table
+from mggm._analysis.survival import compare_survival
+from mggm._genes.symbols import gene_columns, pair_symbols, texts
+from mggm._store.fitted import Fitted
+from mggm._store.labels import cluster_names
+from mggm._store.slots import stored_fit
+from mggm._store.stamp import check_samples, follow_genes, stored_result
 from mggm._user.messages import MggmWarning, UnknownKeyError
 from mggm.get._registry import register
 

@@ -9,14 +9,14 @@ import pandas as pd
 from anndata import AnnData
 from scipy import stats
 
-from mggm._adata.factors import Factors
-from mggm._adata.input import Columns
-from mggm._adata.labels import cluster_names, cluster_positions
-from mggm._adata.modules import Modules
-from mggm._adata.outcome import read_outcome
-from mggm._adata.slots import stored_fit
-from mggm._adata.symbols import texts
-from mggm._adata.traits import Trait, read_traits, sample_blocks
+from mggm._analysis.traits import Trait, read_traits, sample_blocks
+from mggm._genes.symbols import texts
+from mggm._input.outcome import read_outcome
+from mggm._input.values import Columns
+from mggm._store.factors import Factors
+from mggm._store.labels import cluster_names, cluster_positions
+from mggm._store.modules import Modules
+from mggm._store.slots import stored_fit
 from mggm._user.messages import MggmWarning
 from mggm.core.stats import cox
 from mggm.core.stats.association import correlate, excess_events, tested_qvalues

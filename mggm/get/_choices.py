@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.stamp import check_samples, follow_genes, stored_result
-from mggm._adata.symbols import gene_labels, texts
 from mggm._fitting.losers import OF_NETWORKS, complete_selection
+from mggm._genes.symbols import gene_labels, texts
+from mggm._store.stamp import check_samples, follow_genes, stored_result
 from mggm._user.arguments import choice, integer
 from mggm.get._registry import register
 from mggm.get._table import table

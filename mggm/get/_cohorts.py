@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.stamp import StaleError, check_samples, stored_result
+from mggm._store.stamp import StaleError, check_samples, stored_result
 from mggm._user.messages import UnknownKeyError
 from mggm.get._registry import register
 

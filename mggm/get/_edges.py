@@ -7,10 +7,10 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from mggm._adata.edges import EDGE_VALUES, adjacency_matrix, edge_table
-from mggm._adata.modules import NO_MODULE, Modules
-from mggm._adata.slots import NOT_FITTED, Slots
-from mggm._adata.symbols import gene_symbols, pair_symbols
+from mggm._genes.symbols import gene_symbols, pair_symbols
+from mggm._store.edges import EDGE_VALUES, adjacency_matrix, edge_table
+from mggm._store.modules import NO_MODULE, Modules
+from mggm._store.slots import NOT_FITTED, Slots
 from mggm._user.messages import some
 
 if TYPE_CHECKING:

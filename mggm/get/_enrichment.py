@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.enrichment import Enrichment, distinct_hits, gene_lists
-from mggm._adata.factors import Factors
-from mggm._adata.gene_sets import MatchedSets
-from mggm._adata.modules import Modules
-from mggm._adata.stamp import StaleError, follow_genes, stored_result
-from mggm._adata.symbols import Texts, gene_labels, texts
-from mggm._adata.wider import modules_digest
+from mggm._analysis.enrichment import Enrichment, distinct_hits, gene_lists
+from mggm._analysis.wider import modules_digest
+from mggm._genes.gene_sets import MatchedSets
+from mggm._genes.symbols import Texts, gene_labels, texts
+from mggm._store.factors import Factors
+from mggm._store.modules import Modules
+from mggm._store.stamp import StaleError, follow_genes, stored_result
 from mggm._user.arguments import flag
 from mggm._user.messages import UnknownKeyError
 from mggm.core.types import Ints

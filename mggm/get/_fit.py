@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.edges import edge_table, fitted_genes
-from mggm._adata.labels import cluster_names, cluster_positions
-from mggm._adata.modules import Modules
-from mggm._adata.slots import Slots, stored_fit
-from mggm._adata.symbols import gene_columns, texts
 from mggm._fitting.losers import complete_selection
+from mggm._genes.symbols import gene_columns, texts
+from mggm._store.edges import edge_table, fitted_genes
+from mggm._store.labels import cluster_names, cluster_positions
+from mggm._store.modules import Modules
+from mggm._store.slots import Slots, stored_fit
 from mggm._user.arguments import flag
 from mggm.get._edges import edges
 from mggm.get._registry import register

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.outcome import time_name
-from mggm._adata.survival import compare_survival
+from mggm._analysis.survival import compare_survival
+from mggm._input.outcome import time_name
 from mggm._user.arguments import choice
 from mggm._user.messages import MggmWarning
 from mggm.get._registry import register

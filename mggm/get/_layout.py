@@ -7,10 +7,10 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from mggm._adata.edges import edge_table
-from mggm._adata.modules import NO_MODULE, Modules
-from mggm._adata.slots import NOT_FITTED, Slots, stored_fit
-from mggm._adata.symbols import gene_labels, texts
+from mggm._genes.symbols import gene_labels, texts
+from mggm._store.edges import edge_table
+from mggm._store.modules import NO_MODULE, Modules
+from mggm._store.slots import NOT_FITTED, Slots, stored_fit
 from mggm._user.arguments import Seed, flag, integer, seed
 from mggm._user.messages import count
 from mggm._user.palette import NO_MODULE_COLOR, module_palette

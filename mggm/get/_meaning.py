@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.input import Columns
-from mggm._adata.modules import Modules
-from mggm._adata.slots import stored_fit
-from mggm._adata.symbols import texts
+from mggm._genes.symbols import texts
+from mggm._input.values import Columns
+from mggm._store.modules import Modules
+from mggm._store.slots import stored_fit
 from mggm._user.arguments import choice, flag, integer
 from mggm._user.palette import module_palette
 from mggm.get._registry import register

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.edges import edge_table
-from mggm._adata.factors import Factors
-from mggm._adata.gene_tests import current_markers
-from mggm._adata.human import UNKNOWN, human_genes
-from mggm._adata.labels import cluster_names, cluster_positions
-from mggm._adata.modules import NO_MODULE, Modules
-from mggm._adata.stamp import StaleError
-from mggm._adata.symbols import Texts, gene_labels, texts
+from mggm._analysis.gene_tests import current_markers
+from mggm._genes.human import UNKNOWN, human_genes
+from mggm._genes.symbols import Texts, gene_labels, texts
+from mggm._store.edges import edge_table
+from mggm._store.factors import Factors
+from mggm._store.labels import cluster_names, cluster_positions
+from mggm._store.modules import NO_MODULE, Modules
+from mggm._store.stamp import StaleError
 from mggm._user.messages import UnknownKeyError
 from mggm.core.types import Floats
 from mggm.get._associations import cluster_traits

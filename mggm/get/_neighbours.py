@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.edges import edge_table, fitted_genes
-from mggm._adata.human import CHROMOSOMES, UNKNOWN, human_genes, human_rows
+from mggm._genes.human import CHROMOSOMES, UNKNOWN, human_genes, human_rows
+from mggm._store.edges import edge_table, fitted_genes
 from mggm.core.types import Ints
 from mggm.get._edges import edges
 from mggm.get._registry import register

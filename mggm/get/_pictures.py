@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.fitted import Fitted
-from mggm._adata.input import dense_columns, stored_matrix
-from mggm._adata.labels import cluster_names, cluster_positions
-from mggm._adata.slots import Slots, stored_fit
-from mggm._adata.symbols import gene_labels, texts
+from mggm._genes.symbols import gene_labels, texts
+from mggm._input.values import dense_columns, stored_matrix
+from mggm._store.fitted import Fitted
+from mggm._store.labels import cluster_names, cluster_positions
+from mggm._store.slots import Slots, stored_fit
 from mggm._user.arguments import integer
 from mggm._user.messages import UnknownKeyError, unknown_key
 from mggm.core.stats.association import without_covariates

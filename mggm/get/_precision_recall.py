@@ -9,7 +9,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from mggm import metrics
-from mggm._adata.slots import NOT_FITTED, Slots, stored_fit
+from mggm._store.slots import NOT_FITTED, Slots, stored_fit
 from mggm._user.matrices import check_same_order, symmetric_matrix
 from mggm._user.messages import count, unknown_key
 from mggm.core.types import Floats

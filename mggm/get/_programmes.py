@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.edges import edge_table, fitted_genes, gene_places
-from mggm._adata.factors import Factors
-from mggm._adata.modules import NO_MODULE, Modules
-from mggm._adata.symbols import gene_columns, texts
+from mggm._genes.symbols import gene_columns, texts
+from mggm._store.edges import edge_table, fitted_genes, gene_places
+from mggm._store.factors import Factors
+from mggm._store.modules import NO_MODULE, Modules
 from mggm.core.types import Floats
 from mggm.get._registry import register
 

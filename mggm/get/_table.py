@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.input import check_anndata
+from mggm._input.values import check_anndata
 from mggm._user.messages import UnknownKeyError
 from mggm.get._registry import TABLES, Builder
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from mggm._adata.headings import names_ids, summaries
+from mggm._input.headings import names_ids, summaries
 from mggm._user.messages import count, some, unknown_key
 from mggm.io._columns import Column, typed_frame
 from mggm.io._geo import is_geo, sample_annotations

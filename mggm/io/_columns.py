@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mggm._adata.headings import names_ids
-from mggm._adata.storable import storable_name, unique_names
+from mggm._input.headings import names_ids
+from mggm._input.storable import storable_name, unique_names
 from mggm._user.messages import some
 from mggm.io._numbers import (
     MISSING,

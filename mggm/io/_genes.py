@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.headings import names_ids
-from mggm._adata.input import dense_columns, stored_matrix
-from mggm._adata.storable import unique_names
+from mggm._input.headings import names_ids
+from mggm._input.storable import unique_names
+from mggm._input.values import dense_columns, stored_matrix
 from mggm._user.messages import count, some
 from mggm.io._columns import Column
 from mggm.io._ids import check_unique

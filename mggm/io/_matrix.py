@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
-from mggm._adata.headings import is_unassigned, names_ids, summaries
-from mggm._adata.measures import is_measure
+from mggm._input.headings import is_unassigned, names_ids, summaries
+from mggm._input.measures import is_measure
 from mggm._user.messages import count, some
 from mggm.core.types import Floats
 from mggm.io._columns import Column

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.slots import stored_fit
-from mggm._adata.strays import odd_numbers, set_aside_strays
+from mggm._input.strays import odd_numbers, set_aside_strays
+from mggm._store.slots import stored_fit
 from mggm._user.arguments import choice, flag
 from mggm._user.atomic import FilePath
 from mggm._user.messages import count, some

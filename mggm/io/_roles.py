@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass
 
-from mggm._adata import headings
-from mggm._adata.headings import names_ids
-from mggm._adata.measures import Choice, one_measure
+from mggm._input import headings
+from mggm._input.headings import names_ids
+from mggm._input.measures import Choice, one_measure
 from mggm._user.messages import some
 from mggm.io._columns import Column
 from mggm.io._ids import file_stem

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from mggm._adata.headings import is_annotation, is_unassigned, names_ids
-from mggm._adata.measures import choose_measure, is_measure, is_quality
+from mggm._input.headings import is_annotation, is_unassigned, names_ids
+from mggm._input.measures import choose_measure, is_measure, is_quality
 from mggm.core.types import Floats
 from mggm.io._numbers import MISSING, detect_notation, looks_numeric, parse_numbers
 from mggm.io._roles import is_text

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from mggm._adata.headings import is_unassigned
-from mggm._adata.storable import unique_names
+from mggm._input.headings import is_unassigned
+from mggm._input.storable import unique_names
 from mggm._user.messages import count, some
 from mggm._user.progress import progress_bar
 from mggm.core.runtime.progress import advance, stage

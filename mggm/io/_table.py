@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from mggm._adata.headings import names_ids
+from mggm._input.headings import names_ids
 from mggm._user.messages import count
 from mggm.io._rows import SAMPLE_ROWS, Row, Sheet
 from mggm.io._source import Source

@@ -13,7 +13,7 @@ from anndata import AnnData
 from scipy import sparse
 from scipy.io import mmread
 
-from mggm._adata.storable import unique_names
+from mggm._input.storable import unique_names
 from mggm._user.messages import count, some
 from mggm.io._folder import distinct_names, member
 from mggm.io._rows import split_text

@@ -7,8 +7,8 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from mggm._adata.labels import cluster_positions
-from mggm._adata.slots import NOT_FITTED, Slots, stored_fit
+from mggm._store.labels import cluster_positions
+from mggm._store.slots import NOT_FITTED, Slots, stored_fit
 from mggm.metrics._clusters import cluster_errors
 from mggm.metrics._edges import average_precision, edge_errors
 from mggm.metrics._losses import precision_losses

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.slots import Slots
-from mggm._adata.survival import cluster_labels
+from mggm._analysis.survival import cluster_labels
+from mggm._store.slots import Slots
 from mggm._user.palette import PALETTE, palette
 from mggm.pl._axes import SMALL, literal
 

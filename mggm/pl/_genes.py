@@ -8,7 +8,7 @@ import numpy as np
 from anndata import AnnData
 
 from mggm import get
-from mggm._adata.slots import stored_fit
+from mggm._store.slots import stored_fit
 from mggm.pl._axes import SMALL, axes, literal, note, whole_numbers
 from mggm.pl._colors import ACCENT, GREY, INK, PALE
 

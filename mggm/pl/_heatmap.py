@@ -11,7 +11,7 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm import get
-from mggm._adata.input import Columns, column_names, obs_column
+from mggm._input.values import Columns, column_names, obs_column
 from mggm.core.types import Floats, Ints
 from mggm.pl._axes import SMALL, axes, literal
 from mggm.pl._colors import ANNOTATION_PALETTE, INK, PALE, cluster_colors

@@ -8,7 +8,7 @@ import numpy as np
 from anndata import AnnData
 
 from mggm import get
-from mggm._adata.input import Columns
+from mggm._input.values import Columns
 from mggm.pl._axes import SMALL, axes, literal, note, nothing, wrapped
 from mggm.pl._colors import INK, PALE
 

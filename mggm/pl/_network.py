@@ -10,7 +10,7 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm import get
-from mggm._adata.input import check_anndata
+from mggm._input.values import check_anndata
 from mggm._user.arguments import Seed, integer
 from mggm._user.messages import unknown_key
 from mggm._user.palette import palette

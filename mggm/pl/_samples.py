@@ -9,7 +9,7 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm import get
-from mggm._adata.input import obs_column
+from mggm._input.values import obs_column
 from mggm._user.messages import count
 from mggm.pl._axes import SMALL, axes, dot, legend_beside, literal, note, wrapped
 from mggm.pl._colors import ACCENT, INK, PALE, cluster_colors, is_measurement, shade_by_value

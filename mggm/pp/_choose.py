@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.input import raw_hint
-from mggm._adata.symbols import find_genes
+from mggm._genes.symbols import find_genes
+from mggm._input.values import raw_hint
 from mggm._user.messages import count, some, warn
 from mggm.core.types import Bools
 from mggm.pp._screen_survival import screen_survival

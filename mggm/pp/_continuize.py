@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.input import GeneMask, check_anndata, expression, obs_column, raw_hint, writable
+from mggm._input.values import GeneMask, check_anndata, expression, obs_column, raw_hint, writable
 from mggm._user.arguments import Seed, choice, flag, seed
 from mggm._user.messages import count, some, warn
 from mggm.core.stats import counts

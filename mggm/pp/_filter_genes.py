@@ -3,8 +3,8 @@
 import numpy as np
 from anndata import AnnData
 
-from mggm._adata.input import check_anndata, raw_hint, stored_matrix, writable
-from mggm._adata.steps import GAP_KINDS
+from mggm._input.steps import GAP_KINDS
+from mggm._input.values import check_anndata, raw_hint, stored_matrix, writable
 from mggm._user.arguments import choice, flag, integer, number, share
 from mggm._user.messages import count, warn
 from mggm.core.types import Bools, Floats

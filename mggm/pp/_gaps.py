@@ -7,8 +7,8 @@ import numpy as np
 from anndata import AnnData
 from scipy import sparse
 
-from mggm._adata.input import dense_columns, spread_columns, stored_matrix
-from mggm._adata.steps import GAP_KINDS, MASKED
+from mggm._input.steps import GAP_KINDS, MASKED
+from mggm._input.values import dense_columns, spread_columns, stored_matrix
 from mggm._user.messages import count, some, warn
 from mggm.core.stats.measurements import look_of_gaps, zeros_are_gaps
 from mggm.core.types import Floats

@@ -3,7 +3,8 @@
 import numpy as np
 from anndata import AnnData
 
-from mggm._adata.input import (
+from mggm._input.steps import GAP_KINDS
+from mggm._input.values import (
     check_anndata,
     dense_columns,
     expression,
@@ -11,7 +12,6 @@ from mggm._adata.input import (
     stored_matrix,
     writable,
 )
-from mggm._adata.steps import GAP_KINDS
 from mggm._user.arguments import choice, flag
 from mggm.core.stats.counts import carry_scores, normal_scores
 from mggm.core.stats.measurements import look_of_gaps

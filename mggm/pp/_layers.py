@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
-from mggm._adata.input import check_anndata, dense_columns
+from mggm._input.values import check_anndata, dense_columns
 from mggm._user.arguments import slot_key
 from mggm._user.messages import some
 from mggm.core.types import Bools, Floats, Ints

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
-from mggm._adata.input import Columns, check_anndata, spread_columns, stored_matrix
-from mggm._adata.steps import GAP_KINDS, MASKED, PREPARED, SELECTED, preparation, transforms
-from mggm._adata.strays import doubts, set_aside_strays
 from mggm._fitting.levels import level_note
+from mggm._input.steps import GAP_KINDS, MASKED, PREPARED, SELECTED, preparation, transforms
+from mggm._input.strays import doubts, set_aside_strays
+from mggm._input.values import Columns, check_anndata, spread_columns, stored_matrix
 from mggm._user import arguments as check
 from mggm._user.messages import count, warn
 from mggm.core.stats.measurements import LARGEST_LOG, kind_of_values

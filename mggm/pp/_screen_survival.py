@@ -5,8 +5,10 @@ import pandas as pd
 from anndata import AnnData
 from scipy import special
 
-from mggm._adata.covariates import Covariates, covariate_table
-from mggm._adata.input import (
+from mggm._input.covariates import Covariates, covariate_table
+from mggm._input.outcome import Outcome, read_outcome, time_columns, time_name, without_placeholders
+from mggm._input.steps import prepared_layer
+from mggm._input.values import (
     Columns,
     check_anndata,
     check_finite,
@@ -15,8 +17,6 @@ from mggm._adata.input import (
     stored_matrix,
     writable,
 )
-from mggm._adata.outcome import Outcome, read_outcome, time_columns, time_name, without_placeholders
-from mggm._adata.steps import prepared_layer
 from mggm._user.arguments import choice, flag, integer, probability, slot_key
 from mggm._user.messages import count, some, warn
 from mggm.core.stats import cox

@@ -7,7 +7,7 @@ import numpy as np
 from anndata import AnnData
 from scipy import sparse
 
-from mggm._adata.input import expression, stored_matrix
+from mggm._input.values import expression, stored_matrix
 from mggm._user.messages import count, some
 from mggm.core.stats.measurements import sample_levels
 from mggm.core.types import Floats

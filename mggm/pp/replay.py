@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.input import dense_columns, has_matrix, spread_columns, stored_matrix
-from mggm._adata.steps import preparation, transforms
+from mggm._input.steps import preparation, transforms
+from mggm._input.values import dense_columns, has_matrix, spread_columns, stored_matrix
 from mggm._user.messages import MggmWarning, warn
 from mggm.core.stats.measurements import kind_of_values, zeros_are_gaps
 from mggm.core.types import Floats, Ints

@@ -6,9 +6,9 @@ from contextlib import suppress
 import numpy as np
 from anndata import AnnData
 
-from mggm._adata.labels import cluster_names
-from mggm._adata.modules import Modules, module_scores
-from mggm._adata.slots import Slots, is_fit
+from mggm._store.labels import cluster_names
+from mggm._store.modules import Modules, module_scores
+from mggm._store.slots import Slots, is_fit
 
 Names = dict[str, dict[str, list[str]]]
 

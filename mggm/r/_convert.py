@@ -4,7 +4,7 @@ from os import PathLike
 
 from anndata import AnnData
 
-from mggm._adata.input import check_anndata
+from mggm._input.values import check_anndata
 from mggm._user.arguments import flag
 from mggm._user.messages import warn
 from mggm.r import _decode, _parts

@@ -9,7 +9,7 @@ import anndata
 from anndata import AnnData
 
 import mggm
-from mggm._adata import storable
+from mggm._input import storable
 from mggm._user.arguments import flag
 from mggm._user.messages import warn
 from mggm.r._files import existing_file, replacing

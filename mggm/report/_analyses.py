@@ -9,7 +9,7 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm import get, tl
-from mggm._adata.slots import is_fit
+from mggm._store.slots import is_fit
 from mggm._user.gene_sets import UnmatchedGenesError
 
 _T = TypeVar("_T")

@@ -10,9 +10,9 @@ from anndata import AnnData
 from numpy.typing import NDArray
 from scipy import stats
 
-from mggm._adata.input import obs_column
-from mggm._adata.slots import stored_fit
-from mggm._adata.traits import Trait, read_traits, sample_blocks
+from mggm._analysis.traits import Trait, read_traits, sample_blocks
+from mggm._input.values import obs_column
+from mggm._store.slots import stored_fit
 from mggm.core.stats.association import correlate
 from mggm.core.stats.fdr import qvalues
 from mggm.core.types import Bools, Ints

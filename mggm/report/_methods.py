@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
-from mggm._adata.slots import stored_fit
-from mggm._adata.steps import SELECTED, preparation, transforms
+from mggm._input.steps import SELECTED, preparation, transforms
+from mggm._store.slots import stored_fit
 from mggm._user.messages import count, some
 from mggm._version import __version__
 from mggm.report._analyses import Analysed

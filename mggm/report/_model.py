@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
-from mggm._adata.slots import stored_fit
+from mggm._store.slots import stored_fit
 from mggm._user.messages import count, some
 
 _PROCEDURES = {

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from mggm import get, pl
-from mggm._adata.edges import edge_table, fitted_genes
-from mggm._adata.symbols import gene_columns
+from mggm._genes.symbols import gene_columns
+from mggm._store.edges import edge_table, fitted_genes
 from mggm._user.messages import some
 from mggm.core.network.layout import NAME_SIZE
 from mggm.core.types import Ints

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from mggm import get
-from mggm._adata.input import Columns
+from mggm._input.values import Columns
 from mggm.report._analyses import Analysed
 from mggm.report._network import Network
 

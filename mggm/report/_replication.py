@@ -8,7 +8,7 @@ import numpy as np
 from anndata import AnnData
 
 from mggm import pl
-from mggm._adata.slots import is_fit
+from mggm._store.slots import is_fit
 from mggm.report import _survival
 from mggm.report._analyses import Analysed
 from mggm.report._format import picture

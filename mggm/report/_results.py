@@ -7,9 +7,9 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm import get
-from mggm._adata.labels import cluster_names
-from mggm._adata.slots import Slots, stored_fit
-from mggm._adata.storable import write_h5ad
+from mggm._input.storable import write_h5ad
+from mggm._store.labels import cluster_names
+from mggm._store.slots import Slots, stored_fit
 from mggm._user.arguments import flag
 from mggm._user.atomic import FilePath, staged
 from mggm._user.messages import warn

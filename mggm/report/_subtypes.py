@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mggm import get, pl
-from mggm._adata.slots import Slots
+from mggm._store.slots import Slots
 from mggm.report._analyses import Analysed
 from mggm.report._clinical import Comparisons
 from mggm.report._format import picture

@@ -8,8 +8,8 @@ from typing import Any
 from anndata import AnnData
 
 from mggm import get, pl, tl
-from mggm._adata.outcome import time_name
-from mggm._adata.slots import Slots, is_fit
+from mggm._input.outcome import time_name
+from mggm._store.slots import Slots, is_fit
 from mggm._user.messages import MggmWarning
 from mggm.report._analyses import Analysed
 from mggm.report._format import picture

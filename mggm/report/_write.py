@@ -12,8 +12,8 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm import get
-from mggm._adata.input import Columns, column_names, obs_column
-from mggm._adata.slots import is_fit, stored_fit
+from mggm._input.values import Columns, column_names, obs_column
+from mggm._store.slots import is_fit, stored_fit
 from mggm._user.arguments import choice, flag
 from mggm._user.atomic import FilePath, staged
 from mggm._user.messages import count

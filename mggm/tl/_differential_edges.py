@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.edges import edge_table
-from mggm._adata.fitted import Fitted, store
-from mggm._adata.slots import Slots, stored_fit
+from mggm._store.edges import edge_table
+from mggm._store.fitted import Fitted, store
+from mggm._store.slots import Slots, stored_fit
 from mggm._user.arguments import flag, job_count, probability
 from mggm._user.messages import UnknownKeyError, count, some, warn
 from mggm.core.mixture.blocks import Blocks

@@ -5,14 +5,14 @@ import sys
 import numpy as np
 from anndata import AnnData
 
-from mggm._adata.edges import fitted_genes
-from mggm._adata.enrichment import Enrichment, distinct_hits, gene_lists
-from mggm._adata.fitted import store
-from mggm._adata.gene_sets import is_shipped, match_sets
-from mggm._adata.slots import stored_fit
-from mggm._adata.stamp import stamp
-from mggm._adata.symbols import texts
-from mggm._adata.wider import modules_digest, wider_table
+from mggm._analysis.enrichment import Enrichment, distinct_hits, gene_lists
+from mggm._analysis.wider import modules_digest, wider_table
+from mggm._genes.gene_sets import is_shipped, match_sets
+from mggm._genes.symbols import texts
+from mggm._store.edges import fitted_genes
+from mggm._store.fitted import store
+from mggm._store.slots import stored_fit
+from mggm._store.stamp import stamp
 from mggm._user.arguments import flag, integer, probability
 from mggm._user.gene_sets import GeneSets, UnmatchedGenesError, read_gene_sets
 from mggm._user.messages import count

@@ -7,9 +7,14 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.blocks import read_blocks
-from mggm._adata.covariates import Covariates, complete_column
-from mggm._adata.input import (
+from mggm._fitting.levels import level_note
+from mggm._fitting.options import Clusters, candidate_numbers, is_auto, read_settings
+from mggm._fitting.run import Groups, Request, run
+from mggm._input.blocks import read_blocks
+from mggm._input.covariates import Covariates, complete_column
+from mggm._input.steps import preparation, prepared_input, prepared_missing
+from mggm._input.strays import doubts
+from mggm._input.values import (
     Columns,
     GeneMask,
     check_anndata,
@@ -18,12 +23,7 @@ from mggm._adata.input import (
     selected_genes,
     writable,
 )
-from mggm._adata.slots import Slots
-from mggm._adata.steps import preparation, prepared_input, prepared_missing
-from mggm._adata.strays import doubts
-from mggm._fitting.levels import level_note
-from mggm._fitting.options import Clusters, candidate_numbers, is_auto, read_settings
-from mggm._fitting.run import Groups, Request, run
+from mggm._store.slots import Slots
 from mggm._user import arguments as check
 from mggm._user.messages import count, warn
 from mggm.core.settings import MIN_CLUSTER_SIZE

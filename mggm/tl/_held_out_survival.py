@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.blocks import block_codes
-from mggm._adata.covariates import Covariates
-from mggm._adata.edges import gene_places
-from mggm._adata.fitted import store
-from mggm._adata.input import dense_columns, stored_matrix, writable
-from mggm._adata.outcome import Outcome, read_outcome
-from mggm._adata.slots import stored_fit
-from mggm._adata.stamp import stamp
-from mggm._adata.survival import compare_survival, follow_up, related_by
+from mggm._analysis.survival import compare_survival, follow_up, related_by
+from mggm._input.blocks import block_codes
+from mggm._input.covariates import Covariates
+from mggm._input.outcome import Outcome, read_outcome
+from mggm._input.values import dense_columns, stored_matrix, writable
+from mggm._store.edges import gene_places
+from mggm._store.fitted import store
+from mggm._store.slots import stored_fit
+from mggm._store.stamp import stamp
 from mggm._user.arguments import Seed, flag, integer, job_count, seed
 from mggm._user.messages import count
 from mggm.core.runtime.parallel import run_tasks

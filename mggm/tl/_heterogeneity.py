@@ -2,9 +2,9 @@
 
 from anndata import AnnData
 
-from mggm._adata.fitted import Fitted, store
-from mggm._adata.gene_tests import anova_table
-from mggm._adata.input import GeneMask
+from mggm._analysis.gene_tests import anova_table
+from mggm._input.values import GeneMask
+from mggm._store.fitted import Fitted, store
 from mggm._user.arguments import flag
 
 

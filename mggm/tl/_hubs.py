@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.edges import edge_table
-from mggm._adata.fitted import Fitted, store
-from mggm._adata.slots import stored_fit
+from mggm._store.edges import edge_table
+from mggm._store.fitted import Fitted, store
+from mggm._store.slots import stored_fit
 from mggm._user.arguments import Seed, flag, integer, job_count, seed
 from mggm._user.messages import count, warn
 from mggm.core.runtime.parallel import run_tasks

@@ -2,11 +2,11 @@
 
 from anndata import AnnData
 
-from mggm._adata.fitted import Fitted, store
-from mggm._adata.gene_tests import marker_table
-from mggm._adata.input import GeneMask
-from mggm._adata.stamp import stamp
-from mggm._adata.traits import sample_blocks
+from mggm._analysis.gene_tests import marker_table
+from mggm._analysis.traits import sample_blocks
+from mggm._input.values import GeneMask
+from mggm._store.fitted import Fitted, store
+from mggm._store.stamp import stamp
 from mggm._user.arguments import flag, probability
 
 

@@ -7,9 +7,9 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from mggm._adata.edges import adjacency_matrix, gene_places
-from mggm._adata.fitted import Fitted, store
-from mggm._adata.modules import NO_MODULE, module_column, module_scores
+from mggm._store.edges import adjacency_matrix, gene_places
+from mggm._store.fitted import Fitted, store
+from mggm._store.modules import NO_MODULE, module_column, module_scores
 from mggm._user.arguments import Seed, flag, integer, seed
 from mggm.core.network.modules import find_modules
 from mggm.core.runtime.parallel import serial_blas

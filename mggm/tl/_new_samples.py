@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.edges import gene_places
-from mggm._adata.input import check_finite, dense_columns, stored_matrix
-from mggm._adata.slots import is_fit, stored_fit
-from mggm._adata.steps import preparation, transforms
-from mggm._adata.symbols import Texts, find_genes, gene_symbols, texts
+from mggm._genes.symbols import Texts, find_genes, gene_symbols, texts
+from mggm._input.steps import preparation, transforms
+from mggm._input.values import check_finite, dense_columns, stored_matrix
+from mggm._store.edges import gene_places
+from mggm._store.slots import is_fit, stored_fit
 from mggm._user.messages import UnknownKeyError, count, some, warn
 from mggm.core.types import Bools, Floats, Ints
 from mggm.pp.replay import repeat_steps

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.covariates import Covariates
-from mggm._adata.fitted import Fitted
-from mggm._adata.input import check_anndata, writable
-from mggm._adata.labels import cluster_names
-from mggm._adata.model import model_from_arrays
-from mggm._adata.slots import Slots, is_fit, stored_fit
-from mggm._adata.symbols import Texts
+from mggm._genes.symbols import Texts
+from mggm._input.covariates import Covariates
+from mggm._input.values import check_anndata, writable
+from mggm._store.fitted import Fitted
+from mggm._store.labels import cluster_names
+from mggm._store.model import model_from_arrays
+from mggm._store.slots import Slots, is_fit, stored_fit
 from mggm._user import arguments as check
 from mggm._user.messages import count, some, warn
 from mggm._user.palette import palette

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.fitted import Fitted
+from mggm._store.fitted import Fitted
 from mggm._user.messages import MggmWarning
 from mggm.core.types import Ints
 from mggm.tl._fit import fit

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.blocks import read_blocks
-from mggm._adata.fitted import store
-from mggm._adata.input import (
+from mggm._analysis.survival import compare_survival, follow_up, shared_block
+from mggm._genes.symbols import Texts
+from mggm._input.blocks import read_blocks
+from mggm._input.values import (
     Columns,
     check_anndata,
     column_names,
@@ -17,10 +18,9 @@ from mggm._adata.input import (
     stored_matrix,
     writable,
 )
-from mggm._adata.labels import cluster_names
-from mggm._adata.slots import stored_fit
-from mggm._adata.survival import compare_survival, follow_up, shared_block
-from mggm._adata.symbols import Texts
+from mggm._store.fitted import store
+from mggm._store.labels import cluster_names
+from mggm._store.slots import stored_fit
 from mggm._user import arguments as check
 from mggm._user.messages import warn
 from mggm.core.cohort import replication

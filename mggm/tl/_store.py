@@ -9,11 +9,11 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from mggm._adata.covariates import Covariates
-from mggm._adata.input import Expression, dense_columns, stored_matrix
-from mggm._adata.model import model_to_arrays
-from mggm._adata.slots import FORMAT_VERSION, NOT_FITTED, Slots, is_fit
 from mggm._fitting.run import Outcome
+from mggm._input.covariates import Covariates
+from mggm._input.values import Expression, dense_columns, stored_matrix
+from mggm._store.model import model_to_arrays
+from mggm._store.slots import FORMAT_VERSION, NOT_FITTED, Slots, is_fit
 from mggm._user.palette import palette
 from mggm._version import __version__
 from mggm.core.mixture.clustering import Step

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 from anndata import AnnData
 
-from mggm._adata.fitted import store
-from mggm._adata.input import check_anndata
-from mggm._adata.survival import compare_survival
+from mggm._analysis.survival import compare_survival
+from mggm._input.values import check_anndata
+from mggm._store.fitted import store
 from mggm._user.arguments import flag, slot_key
 from mggm._user.messages import warn
 

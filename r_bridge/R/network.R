@@ -118,7 +118,7 @@ measures <- function(edges) {
   edges[intersect(c("partial_corr", "score", "qvalue", "confidence"), names(edges))]
 }
 
-# These two are FORMAT_VERSION and NOT_FITTED of mggm/_adata/slots.py.
+# These two are FORMAT_VERSION and NOT_FITTED of mggm/_store/slots.py.
 format_version <- 2L
 not_fitted <- -1L
 

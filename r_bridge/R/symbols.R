@@ -1,5 +1,5 @@
 # Genes' symbols, for the accessors that need no Python. A test holds this to
-# mggm/_adata/symbols.py.
+# mggm/_genes/symbols.py.
 
 # Best first: to Bioconductor, a gene's name is its description.
 symbol_columns <- c("^((gene|hgnc|hugo|mgi).?)?symbols?$", "^((external.)?gene|feature).?names?$")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mggm
-from mggm._adata.slots import FORMAT_VERSION
+from mggm._store.slots import FORMAT_VERSION
 
 
 @pytest.mark.filterwarnings("ignore:new has .* missing values")

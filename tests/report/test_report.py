@@ -12,7 +12,7 @@ from rscript import ask_r
 from scipy import stats
 
 import mggm
-from mggm._adata.traits import _trait
+from mggm._analysis.traits import _trait
 from mggm.report._clinical import _compare
 
 

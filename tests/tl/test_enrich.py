@@ -11,7 +11,7 @@ from rscript import ask_r
 from scipy import stats
 
 import mggm
-from mggm._adata.human import FILES
+from mggm._genes.human import FILES
 from mggm.core.stats.enrichment import upper_tail
 
 SETS = {"T": T_CELL, "most of T": T_CELL[:9], "matrix": [*COLLAGEN, "ABSENT"], "zinc": OTHERS[:25]}

@@ -8,8 +8,8 @@ from anndata import AnnData
 
 import mggm
 from mggm import MggmWarning
-from mggm._adata.covariates import Covariates
-from mggm._adata.outcome import read_outcome
+from mggm._input.covariates import Covariates
+from mggm._input.outcome import read_outcome
 
 
 def cohort(n_genes=12, **columns):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from mixtures import KINDS, N_GENES, dense_factor_scores, dense_log_joint, random_mixture
 
-from mggm._adata.model import model_from_arrays, model_to_arrays
+from mggm._store.model import model_from_arrays, model_to_arrays
 from mggm.core.model import Model
 from mggm.core.stats.gaussians import normalise
 from mggm.core.stats.scaling import Scaling

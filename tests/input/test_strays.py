@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from mggm._adata.strays import doubts, set_aside_strays
+from mggm._input.strays import doubts, set_aside_strays
 
 SAMPLES = [f"P{i}" for i in range(6)]
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.input import obs_column
+from mggm._input.values import obs_column
 from mggm._user.messages import count
 from mggm.core.types import Ints
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.blocks import block_codes
-from mggm._adata.input import check_anndata, obs_column
-from mggm._adata.outcome import read_outcome, time_name, without_placeholders
-from mggm._adata.slots import is_fit, stored_fit
+from mggm._input.blocks import block_codes
+from mggm._input.outcome import read_outcome, time_name, without_placeholders
+from mggm._input.values import check_anndata, obs_column
+from mggm._store.slots import is_fit, stored_fit
 from mggm._user.messages import UnknownKeyError
 from mggm.core.stats.survival import kaplan_meier, log_rank
 

@@ -11,7 +11,7 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from mggm._adata.symbols import Texts, gene_ids, gene_symbols, texts, unversioned
+from mggm._genes.symbols import Texts, gene_ids, gene_symbols, texts, unversioned
 from mggm.core.types import Floats, Ints
 
 FILES = Path(__file__).parent / "files"

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.blocks import block_codes
-from mggm._adata.input import Columns, column_names, obs_column
-from mggm._adata.outcome import without_placeholders
-from mggm._adata.slots import is_fit, stored_fit
-from mggm._adata.survival import related_by
+from mggm._analysis.survival import related_by
+from mggm._input.blocks import block_codes
+from mggm._input.outcome import without_placeholders
+from mggm._input.values import Columns, column_names, obs_column
+from mggm._store.slots import is_fit, stored_fit
 from mggm.core.types import Bools, Floats, Ints
 
 _MAX_LEVELS = 50

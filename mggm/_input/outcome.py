@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.input import Columns, column_names, obs_column
+from mggm._input.values import Columns, column_names, obs_column
 from mggm._user.messages import count, some, warn
 from mggm.core.stats.survival import merge_near_ties
 from mggm.core.types import Bools, Floats

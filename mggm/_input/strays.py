@@ -8,10 +8,10 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from mggm._adata import headings
-from mggm._adata.input import stored_matrix
-from mggm._adata.measures import one_measure
-from mggm._adata.storable import storable_name, unique_names
+from mggm._input import headings
+from mggm._input.measures import one_measure
+from mggm._input.storable import storable_name, unique_names
+from mggm._input.values import stored_matrix
 from mggm._user.messages import count, some
 from mggm.core.types import Bools, Floats
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from anndata import AnnData
 
-from mggm._adata.input import GeneMask
+from mggm._input.values import GeneMask
 from mggm._user.messages import UnknownKeyError, count, warn
 
 PREPARED = "mggm_prepare"

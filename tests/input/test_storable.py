@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from mggm._adata.storable import storable, write_h5ad
+from mggm._input.storable import storable, write_h5ad
 
 DAYS = ["2020-01-02", None, "2021-03-04"]
 COLUMNS = {

@@ -8,10 +8,10 @@ import pandas as pd
 from anndata import AnnData
 from scipy import stats
 
-from mggm._adata.fitted import Fitted
-from mggm._adata.stamp import follow_genes, same_samples, stored_result
-from mggm._adata.symbols import texts
-from mggm._adata.traits import sample_blocks
+from mggm._analysis.traits import sample_blocks
+from mggm._genes.symbols import texts
+from mggm._store.fitted import Fitted
+from mggm._store.stamp import follow_genes, same_samples, stored_result
 from mggm.core.stats.association import contrast, tested_qvalues, without_covariates
 from mggm.core.types import Floats, Ints
 

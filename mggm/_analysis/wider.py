@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.edges import fitted_genes
-from mggm._adata.enrichment import Enrichment, GeneList, both_ends, distinct_hits
-from mggm._adata.factors import Factors
-from mggm._adata.fitted import Fitted
-from mggm._adata.gene_sets import match_sets
-from mggm._adata.input import dense_columns, stored_matrix
-from mggm._adata.modules import Modules
-from mggm._adata.slots import stored_fit
+from mggm._analysis.enrichment import Enrichment, GeneList, both_ends, distinct_hits
+from mggm._genes.gene_sets import match_sets
+from mggm._input.values import dense_columns, stored_matrix
+from mggm._store.edges import fitted_genes
+from mggm._store.factors import Factors
+from mggm._store.fitted import Fitted
+from mggm._store.modules import Modules
+from mggm._store.slots import stored_fit
 from mggm._user.gene_sets import GeneSets, UnmatchedGenesError
 from mggm.core.network.modules import unit_columns
 from mggm.core.runtime.parallel import blocks

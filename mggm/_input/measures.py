@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from mggm._adata.headings import describes_genes, summaries
+from mggm._input.headings import describes_genes, summaries
 from mggm._user.messages import some, unknown_key
 
 PLAIN = "plain"

@@ -9,8 +9,8 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from mggm._adata.human import UNKNOWN, human_genes, human_rows, processes
-from mggm._adata.symbols import Texts, gene_ids, gene_symbols, name_text, texts, unversioned
+from mggm._genes.human import UNKNOWN, human_genes, human_rows, processes
+from mggm._genes.symbols import Texts, gene_ids, gene_symbols, name_text, texts, unversioned
 from mggm._user.gene_sets import GeneSets, UnmatchedGenesError, read_gene_sets
 from mggm._user.messages import some
 from mggm.core.types import Ints

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.edges import gene_places
-from mggm._adata.labels import cluster_names, cluster_positions
-from mggm._adata.slots import Slots, is_fit, stored_fit
-from mggm._adata.symbols import Texts, texts
+from mggm._genes.symbols import Texts, texts
+from mggm._store.edges import gene_places
+from mggm._store.labels import cluster_names, cluster_positions
+from mggm._store.slots import Slots, is_fit, stored_fit
 from mggm._user.messages import UnknownKeyError, count, some
 from mggm.core.types import Ints
 

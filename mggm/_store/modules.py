@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from anndata import AnnData
 
-from mggm._adata.edges import gene_places
-from mggm._adata.stamp import StaleError, stored_result
-from mggm._adata.symbols import texts
+from mggm._genes.symbols import texts
+from mggm._store.edges import gene_places
+from mggm._store.stamp import StaleError, stored_result
 from mggm.core.types import Floats, Ints
 
 NO_MODULE = -1

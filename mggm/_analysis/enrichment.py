@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.edges import fitted_genes
-from mggm._adata.factors import Factors
-from mggm._adata.gene_sets import MatchedSets
-from mggm._adata.gene_tests import current_markers
-from mggm._adata.labels import cluster_names, cluster_positions
-from mggm._adata.modules import Modules
-from mggm._adata.slots import stored_fit
-from mggm._adata.symbols import texts
+from mggm._analysis.gene_tests import current_markers
+from mggm._genes.gene_sets import MatchedSets
+from mggm._genes.symbols import texts
+from mggm._store.edges import fitted_genes
+from mggm._store.factors import Factors
+from mggm._store.labels import cluster_names, cluster_positions
+from mggm._store.modules import Modules
+from mggm._store.slots import stored_fit
 from mggm.core.stats.enrichment import representatives, upper_tail
 from mggm.core.stats.fdr import step_up
 from mggm.core.types import Floats, Ints

@@ -5,7 +5,7 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from mggm._adata.slots import NOT_FITTED, Slots, stored_fit
+from mggm._store.slots import NOT_FITTED, Slots, stored_fit
 from mggm._user.arguments import probability
 from mggm._user.messages import UnknownKeyError
 from mggm.core.network.graph import symmetric

@@ -10,7 +10,7 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from mggm._adata.input import obs_column
+from mggm._input.values import obs_column
 from mggm._user.messages import count, some
 from mggm.core.types import Floats
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.blocks import block_codes
-from mggm._adata.covariates import Covariates, covariate_table
-from mggm._adata.input import Expression, GeneMask, expression, writable
-from mggm._adata.labels import cluster_names, cluster_positions
-from mggm._adata.slots import NOT_FITTED, Slots, stored_fit
-from mggm._adata.stamp import stamp
+from mggm._input.blocks import block_codes
+from mggm._input.covariates import Covariates, covariate_table
+from mggm._input.values import Expression, GeneMask, expression, writable
+from mggm._store.labels import cluster_names, cluster_positions
+from mggm._store.slots import NOT_FITTED, Slots, stored_fit
+from mggm._store.stamp import stamp
 from mggm._user.messages import UnknownKeyError
 from mggm.core.stats.anova import Anova, one_way
 from mggm.core.types import Bools, Floats, Ints

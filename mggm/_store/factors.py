@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from anndata import AnnData
 
-from mggm._adata.fitted import Fitted
-from mggm._adata.slots import stored_fit
+from mggm._store.fitted import Fitted
+from mggm._store.slots import stored_fit
 from mggm._user.messages import UnknownKeyError
 from mggm.core.types import Floats, Ints
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._adata.slots import Slots, stored_fit
+from mggm._store.slots import Slots, stored_fit
 from mggm._user.messages import UnknownKeyError
 from mggm.core.types import Ints
 

@@ -1,0 +1,1 @@
+"""Tables from a fit: enrichment, tests of genes and traits, survival and names."""

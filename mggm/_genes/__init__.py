@@ -1,0 +1,1 @@
+"""Gene names, and the annotation and gene sets that ship with mggm."""

@@ -1,0 +1,1 @@
+"""From an AnnData to checked arrays: values, covariates, blocks and outcomes."""

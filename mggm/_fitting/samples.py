@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mggm._user.messages import count, some
-from mggm.core.mixture.blocks import Blocks, near_copies
 from mggm.core.problem import Problem
+from mggm.core.stats.blocks import Blocks, near_copies
 from mggm.core.types import Bools, Floats
 
 _MIN_SEEN = 10

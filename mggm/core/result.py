@@ -7,7 +7,6 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from mggm.core.mixture.blocks import Blocks
 from mggm.core.mixture.clustering import Fit, Step
 from mggm.core.mixture.selection import score_errors
 from mggm.core.model import Model
@@ -15,6 +14,7 @@ from mggm.core.network.graph import Network
 from mggm.core.network.precision import rescaled
 from mggm.core.problem import Problem
 from mggm.core.runtime.parallel import blocks
+from mggm.core.stats.blocks import Blocks
 from mggm.core.stats.scaling import Scaling
 from mggm.core.types import Floats, Ints
 

@@ -9,9 +9,9 @@ from mggm._store.fitted import Fitted, store
 from mggm._store.slots import Slots, stored_fit
 from mggm._user.arguments import flag, job_count, probability
 from mggm._user.messages import UnknownKeyError, count, some, warn
-from mggm.core.mixture.blocks import Blocks
 from mggm.core.network import differential
 from mggm.core.runtime.parallel import serial_blas
+from mggm.core.stats.blocks import Blocks
 from mggm.core.types import Floats
 from mggm.tl._refit import quiet_fits, refit
 

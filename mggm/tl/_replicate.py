@@ -27,10 +27,10 @@ from mggm.core.cohort import replication
 from mggm.core.cohort.alignment import own_scale
 from mggm.core.cohort.assignment import absent_genes
 from mggm.core.cohort.share import most_hold
-from mggm.core.mixture.clustering import agreement
 from mggm.core.network.graph import Network
 from mggm.core.runtime.parallel import serial_blas
 from mggm.core.settings import MIN_CLUSTER_SIZE
+from mggm.core.stats.agreement import agreement
 from mggm.core.stats.scaling import indicators
 from mggm.core.types import Bools, Floats, Ints
 from mggm.tl._fit import fit

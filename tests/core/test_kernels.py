@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from scipy import stats
 from sklearn.metrics import adjusted_rand_score
 
-from mggm.core.mixture.clustering import agreement
 from mggm.core.network.forward import Correlations, select_neighbours, select_parents
 from mggm.core.network.graph import Sets
 from mggm.core.network.partial import partial_correlations
 from mggm.core.runtime import linalg
+from mggm.core.stats.agreement import agreement
 from mggm.core.stats.combine import chi_square_scores
 
 seeds = st.integers(0, 10_000)

@@ -8,7 +8,6 @@ it back.
 import numpy as np
 
 from mggm.core.mixture import network_search
-from mggm.core.mixture.blocks import Blocks
 from mggm.core.mixture.clustering import Clustering, Trial
 from mggm.core.mixture.em import Samples
 from mggm.core.mixture.selection import clearly_better
@@ -16,6 +15,7 @@ from mggm.core.mixture.starts import components
 from mggm.core.problem import Problem
 from mggm.core.runtime.progress import reporting_to
 from mggm.core.runtime.workers import Workers
+from mggm.core.stats.blocks import Blocks
 from mggm.core.stats.kmeans import kmeans
 from mggm.core.types import Ints
 

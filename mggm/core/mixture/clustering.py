@@ -4,11 +4,9 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Self
 
-import numpy as np
-
-from mggm.core.mixture.blocks import Blocks
 from mggm.core.network.graph import Network
 from mggm.core.network.precision import Recovery
+from mggm.core.stats.blocks import Blocks
 from mggm.core.stats.gaussians import Mixture, normalise
 from mggm.core.stats.scaling import Scaling, Standardised
 from mggm.core.types import Floats, Ints
@@ -135,15 +133,3 @@ class Fit:
         candidate = self.trials[self.chosen].candidate
         assert candidate is not None, "the chosen trial always has its network"
         return candidate
-
-
-def agreement(first: Ints, second: Ints) -> float:
-    """The adjusted Rand index. Importing scikit-learn's would add a second to every first fit."""
-    width = second.max() + 1
-    both, one, other = (
-        float((counts * (counts - 1.0)).sum())
-        for counts in map(np.bincount, (first * width + second, first, second))
-    )
-    chance = one * other / (first.size * (first.size - 1))
-    best = (one + other) / 2
-    return (both - chance) / (best - chance) if best > chance else 1.0

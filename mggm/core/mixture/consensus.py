@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mggm.core.mixture.clustering import agreement
+from mggm.core.stats.agreement import agreement
 from mggm.core.types import Floats
 
 

@@ -12,12 +12,12 @@ from typing import Self
 
 import numpy as np
 
-from mggm.core.mixture.blocks import Blocks
 from mggm.core.mixture.consensus import consensus
 from mggm.core.mixture.scores_em import Solutions, Space, outlier_weights
 from mggm.core.runtime import progress
 from mggm.core.runtime.workers import Workers
 from mggm.core.settings import MIN_CLUSTER_SIZE, SEARCH_SAMPLES
+from mggm.core.stats.blocks import Blocks
 from mggm.core.stats.kmeans import kmeans_runs
 from mggm.core.types import Floats, Ints
 

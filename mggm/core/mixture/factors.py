@@ -11,7 +11,6 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from mggm.core.mixture.blocks import Blocks
 from mggm.core.mixture.components import (
     MIN_NOISE,
     Components,
@@ -24,6 +23,7 @@ from mggm.core.problem import Problem
 from mggm.core.runtime import progress
 from mggm.core.runtime.eigen import times
 from mggm.core.runtime.linalg import gram_matrix, row_products
+from mggm.core.stats.blocks import Blocks
 from mggm.core.stats.gaussians import Mixture
 from mggm.core.stats.scaling import Standardised, indicators
 from mggm.core.types import Floats, Ints, Singles

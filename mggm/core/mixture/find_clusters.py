@@ -8,7 +8,6 @@ import numpy as np
 
 from mggm.core.mixture import network_search, selection
 from mggm.core.mixture.adjustment import readjust
-from mggm.core.mixture.blocks import Blocks
 from mggm.core.mixture.clustering import Clustering, Step, Trial
 from mggm.core.mixture.components import rotated
 from mggm.core.mixture.factor_search import Partition, Scores, search_factors
@@ -16,6 +15,7 @@ from mggm.core.mixture.factors import Hidden, Within
 from mggm.core.network.correlations import by_falling_size
 from mggm.core.problem import Problem
 from mggm.core.runtime.workers import Workers
+from mggm.core.stats.blocks import Blocks
 from mggm.core.stats.gaussians import normalise
 from mggm.core.stats.scaling import Standardised, indicators
 from mggm.core.types import Floats, Ints, Singles

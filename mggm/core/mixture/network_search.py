@@ -8,8 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from mggm.core.mixture.blocks import Blocks
-from mggm.core.mixture.clustering import Clustering, agreement
+from mggm.core.mixture.clustering import Clustering
 from mggm.core.mixture.consensus import consensus
 from mggm.core.mixture.em import Samples, State, run_em
 from mggm.core.mixture.selection import STABLE, clearly_better
@@ -18,6 +17,8 @@ from mggm.core.network.correlations import by_falling_size
 from mggm.core.runtime import progress
 from mggm.core.runtime.workers import Workers
 from mggm.core.settings import MIN_CLUSTER_SIZE, SEARCH_SAMPLES
+from mggm.core.stats.agreement import agreement
+from mggm.core.stats.blocks import Blocks
 from mggm.core.stats.gaussians import normalise
 from mggm.core.stats.scaling import indicators
 from mggm.core.types import Floats, Ints, Singles

@@ -5,11 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from mggm.core.mixture.clustering import Candidate, Fit, Trial, agreement
+from mggm.core.mixture.clustering import Candidate, Fit, Trial
 from mggm.core.paper.chain import given_labels, run_chain
 from mggm.core.problem import Problem
 from mggm.core.runtime import progress
 from mggm.core.runtime.workers import Workers
+from mggm.core.stats.agreement import agreement
 from mggm.core.stats.scaling import Standardised
 from mggm.core.types import Ints
 

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
 
+from mggm._user import terms
+
 _PACKAGE = str(Path(__file__).parents[1])
 
 
@@ -45,10 +47,13 @@ def count(number: int, singular: str, plural: str | None = None) -> str:
 
 
 def unknown_key(argument: str, key: object, where: str, known: Iterable[object]) -> UnknownKeyError:
-    """Build the error for `argument=key` where `key` is not among the `known` keys of `where`."""
+    """Build the error for `argument=key` where `key` is not among the `known` keys of `where`.
+
+    `argument` is its Python name; `where` is text, such as `terms.slot("obs", owner="adata")`.
+    """
     names = [str(name) for name in known]
     if close := get_close_matches(str(key), names, n=1):
         cure = f"did you mean {close[0]!r}?"
     else:
         cure = f"choose from {some(names, 12)}" if names else "it is empty, so add it first"
-    return UnknownKeyError(f"{argument}={key!r} is not in {where}; {cure}")
+    return UnknownKeyError(f"{terms.setting(argument, key)} is not in {where}; {cure}")

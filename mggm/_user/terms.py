@@ -2,7 +2,7 @@
 
 A message never writes an argument, function or slot as plain text. It asks for it here, and the
 front end that is running answers: `setting("n_factors", 0)` is `n_factors=0` in Python,
-`n_factors = 0` in R and `--factors 0` in the shell.
+`n_factors = 0` in R and `--n-factors 0` in the shell.
 """
 
 from collections.abc import Iterator

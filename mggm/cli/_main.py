@@ -7,7 +7,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from mggm._user.messages import TooLargeError
+from mggm._user.terms import spelt_in
 from mggm.cli._console import Console
+from mggm.cli._dialect import Shell
 from mggm.cli._parser import parse
 
 BAD_INPUT = 1
@@ -41,9 +43,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         options = parse(argv)
     except SystemExit as stop:  # --help, --version or a mistake in the arguments
         return int(stop.code or 0)
-    console = Console(quiet=options.quiet, flags=options.flags)
+    console = Console(quiet=options.quiet)
     try:
-        with _catching_termination(), console.collecting_warnings():
+        with _catching_termination(), console.collecting_warnings(), spelt_in(Shell(options.flags)):
             from mggm.cli import _commands  # after parsing, which keeps --help quick
 
             getattr(_commands, options.command)(options, console)

@@ -1,4 +1,3 @@
-import ast
 import shlex
 import signal
 import subprocess
@@ -12,9 +11,10 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 import mggm
+from mggm._user import terms
 from mggm._user.outputs import REPLICATION
 from mggm.cli import main
-from mggm.cli._console import _PHRASES
+from mggm.cli._dialect import Shell
 
 FIT = "fit logged.tsv --clusters 2 --jobs 1 -o out"
 FILES = {"fit.h5ad", "clusters.tsv", "edges.tsv", "genes.tsv", "network.graphml", "report.html"}
@@ -208,7 +208,7 @@ def test_survival_genes_covariates_and_hub_folds(run):
         (f"{FIT} --held-out", 2, "needs --time"),
         (f"{FIT} --n-factors many", 2, "auto, 0 or more"),
         (f"{FIT} --gene-sets absent.gmt", 1, "absent.gmt"),
-        (f"{FIT} --clinical clinical.csv --block patient", 1, "--block 'patient' is not in"),
+        (f"{FIT} --clinical clinical.csv --block patient", 1, "--block patient is not in"),
         (f"{FIT} --forse", 2, "mggm fit --help"),
         ("fit logged.tsv -o ''", 2, "empty"),
         ("fit absent.tsv -o out", 1, "there is no file absent.tsv"),
@@ -216,9 +216,9 @@ def test_survival_genes_covariates_and_hub_folds(run):
         (f"{FIT} --max-gigabytes 1e-6", 1, "raise --max-gigabytes"),
         (f"{FIT} --time t --event e", 1, "--clinical"),
         (f"{FIT} --clinical clinical.csv --time OS_time --event OS", 1, "did you mean 'OS.time'"),
-        (f"{FIT} --clinical clinical.csv --time OS --event OS.time", 1, "--event 'OS.time' has"),
+        (f"{FIT} --clinical clinical.csv --time OS --event OS.time", 1, "--event OS.time has"),
         (f"{FIT} --clinical clinical.csv --keep site=Z", 1, "choose from"),
-        (f"{FIT} --layer raw", 1, "--layer 'raw' is not in"),
+        (f"{FIT} --layer raw", 1, "--layer raw is not in"),
         ("report logged.tsv", 1, "not an .h5ad"),
     ],
 )
@@ -258,13 +258,16 @@ def test_a_fit_too_large_says_what_it_needs(run, monkeypatch):
     assert "fewer genes (--top-genes)" in printed
 
 
-def test_the_advice_that_is_reworded_is_still_the_library_s():
-    package = Path(mggm.__file__).parent
-    trees = (ast.parse(f.read_bytes()) for f in package.rglob("*.py") if f.parent.name != "cli")
-    nodes = (node for tree in trees for node in ast.walk(tree))
-    texts = "\n".join(str(node.value) for node in nodes if isinstance(node, ast.Constant))
-    phrases = [phrase.replace("tcga_sample_type", "\n") for phrase in _PHRASES]
-    assert [part for phrase in phrases for part in phrase.split("\n") if part not in texts] == []
+def test_advice_is_spelt_as_flags_and_the_user_s_own_text_is_left_alone(run, cohort):
+    with terms.spelt_in(Shell(["--clusters", "--force", "--covariates", "--no-gaussianize"])):
+        assert terms.setting("n_clusters", [2, 3]) == "--clusters 2,3"
+        assert terms.setting("overwrite", True) == "--force"
+        assert terms.setting("covariates", ["age", "a b"]) == "--covariates age 'a b'"
+        assert "--" not in terms.setting("fdr", 0.1)
+    cohort[1].assign(status=cohort[1]["OS"] + 1).to_csv("clinical.csv")
+    line = f"{FIT} --clinical clinical.csv -q"
+    assert "adata" not in run(f"{line} --time OS.time --event status", 1).err
+    assert "--block fdr=adata.obs is" in run(f"{line} --block fdr=adata.obs", 1).err
 
 
 def test_demo(run, monkeypatch):

@@ -2,13 +2,15 @@
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
 
 from mggm._user import terms
 
 _PACKAGE = str(Path(__file__).parents[1])
+_keepers: dict[object, list[str]] = {}
 
 
 class MggmWarning(UserWarning):
@@ -28,10 +30,23 @@ class TooLargeError(MemoryError):
 
 def warn(message: str, category: type[Warning] = MggmWarning) -> None:
     """Warn, pointing at the first caller outside this package."""
+    for kept in list(_keepers.values()):
+        if message not in kept:
+            kept.append(message)
     level, frame = 1, sys._getframe()
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def kept_warnings() -> Iterator[list[str]]:
+    """List what `warn` says meanwhile, to store for the report. The user is still warned."""
+    _keepers[token := object()] = []
+    try:
+        yield _keepers[token]
+    finally:
+        del _keepers[token]
 
 
 def some(names: Iterable[object], limit: int = 5) -> str:

@@ -11,6 +11,7 @@ from anndata import AnnData
 
 from mggm import get
 from mggm._input.values import check_anndata
+from mggm._user import terms
 from mggm._user.arguments import Seed, integer
 from mggm._user.messages import unknown_key
 from mggm._user.palette import palette
@@ -93,7 +94,7 @@ def network(
     check_anndata(adata)
     n_labels = None if n_labels is None else integer("n_labels", n_labels, 0)
     if color is not None and (not isinstance(color, str) or color not in adata.var.columns):
-        raise unknown_key("color", color, "adata.var", adata.var.columns)
+        raise unknown_key("color", color, terms.slot("var", owner="adata"), adata.var.columns)
     shown: dict[str, Any] = {"genes": genes, "depth": depth, "fdr": fdr, "max_genes": max_genes}
     nodes = get.table(adata, "layout", key=key, by_module=by_module, rng=rng, **shown)
     edges = get.table(adata, "layout_edges", key=key, by_module=by_module, **shown)

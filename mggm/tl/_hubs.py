@@ -9,20 +9,14 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm._store.edges import edge_table
-from mggm._store.fitted import Fitted, store
+from mggm._store.fitted import store
 from mggm._store.slots import stored_fit
+from mggm._user import terms
 from mggm._user.arguments import Seed, flag, integer, job_count, seed
 from mggm._user.messages import count, warn
-from mggm.core.runtime.parallel import run_tasks
+from mggm.core.resample import subsamples
 from mggm.core.types import Floats, Ints
-from mggm.tl._refit import quiet_fits, refit
-
-_NOT_REPEATED = frozenset(
-    {"n_clusters", "groups", "covariates", "layer", "mask_var", "all_scores"}
-    | {"all_networks", "block"}
-    | {"progress", "key_added", "rng", "n_jobs", "copy"}
-)
-"""The arguments of `fit` that a fold sets for itself; it takes every other one from the fit."""
+from mggm.tl._refit import Recipe, repeat
 
 
 @dataclass(frozen=True)
@@ -81,21 +75,13 @@ def hubs(
     """
     n_folds, n_top = integer("n_folds", n_folds, 2), integer("n_top", n_top)
     rng, n_jobs, copy = seed(rng), job_count(n_jobs), flag("copy", copy)
-    fitted = Fitted.read(adata, key)
-    _, firsts, blocks = np.unique(fitted.block_codes(), return_index=True, return_inverse=True)
-    if n_folds > firsts.size:
-        units = count(firsts.size, "block" if "block" in fitted.params else "sample")
-        raise ValueError(f"n_folds={n_folds} is more than the {units}")
-    options = {name: value for name, value in fitted.params.items() if name not in _NOT_REPEATED}
-    if "groups" not in fitted.params:
-        options["n_clusters"] = int(np.unique(fitted.labels).size)
-
-    generator = np.random.default_rng(rng)
-    dealt = np.lexsort((generator.random(firsts.size), fitted.labels[firsts]))
-    fold_of = (np.argsort(dealt) % n_folds)[blocks]
-    tasks = [(np.flatnonzero(fold_of != k), seed(generator)) for k in range(n_folds)]
-    with quiet_fits():
-        folds = run_tasks(partial(_run_fold, fitted, options), tasks, n_jobs)
+    recipe, generator = Recipe.of(adata, key), np.random.default_rng(rng)
+    fitted, blocks = recipe.fitted, recipe.fitted.block_codes()
+    if n_folds > (n_blocks := np.unique(blocks).size):
+        units = count(n_blocks, "block" if "block" in fitted.params else "sample")
+        raise ValueError(f"{terms.setting('n_folds', n_folds)} is more than the {units}")
+    parts = subsamples(blocks, n_folds, n_folds, generator, fitted.labels)
+    folds = repeat(partial(_run_fold, recipe), parts, generator, n_jobs)
     known = set(map(str, np.ravel(stored_fit(adata, key)["warnings"])))
     if news := [text for fold in folds for text in fold.warnings if text not in known]:
         warn(f"the folds gave {count(len(news), 'warning')}; the first: {news[0]}")
@@ -107,17 +93,8 @@ def hubs(
     return store(adata, key, "hubs", result, copy)
 
 
-def _run_fold(
-    fitted: Fitted, options: dict[str, Any], task: tuple[Ints, int], threads: int
-) -> _Fold:
-    rows, rng = task
-    known = "groups" in fitted.params
-    try:
-        fold = refit(fitted, rows, known_clusters=known, rng=rng, n_jobs=threads, **options)
-    except ValueError as error:
-        raise ValueError(
-            f"a run on {rows.size:,} of the samples failed; a larger n_folds may cure it: {error}"
-        ) from error
+def _run_fold(recipe: Recipe, rows: Ints, **options: Any) -> _Fold:
+    fold = recipe.fit(recipe.samples(rows), **options)
     edges = edge_table(fold, "mggm", None)
     ends = np.concatenate([edges["row"], edges["column"]]).astype(np.int64)
     sizes = np.tile(edges["partial_corr"].abs().to_numpy(), 2)

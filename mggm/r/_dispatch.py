@@ -16,10 +16,11 @@ import numpy as np
 from anndata import AnnData
 
 import mggm
+from mggm._user import terms
 from mggm._user.messages import count
 from mggm.r import _changes, _decode, _parts, _services
+from mggm.r._dialect import RDialect
 from mggm.r._encode import encode, texts
-from mggm.r._phrases import in_r_terms, users_words
 from mggm.r._session import RObject
 
 _FOR_DEVELOPERS = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning)
@@ -40,8 +41,8 @@ def _argument(value: Any, parameter: inspect.Parameter | None) -> Any:
     if isinstance(value, np.ndarray) and value.ndim == 1:
         if parameter is not None and parameter.annotation in _ONE_TEXT:
             raise ValueError(
-                f"{parameter.name} must be one string, not {count(len(value), 'value')}; "
-                "to mean a column, give its name"
+                f"{terms.argument(parameter.name)} must be one string, not "
+                f"{count(len(value), 'value')}; to mean a column, give its name"
             )
         return [_argument(entry, parameter) for entry in value.tolist()]
     annotation = "" if parameter is None else str(parameter.annotation)
@@ -50,7 +51,7 @@ def _argument(value: Any, parameter: inspect.Parameter | None) -> Any:
     return value
 
 
-def _call(request: dict[str, RObject], own_words: set[str]) -> dict[str, Any]:
+def _call(request: dict[str, RObject]) -> dict[str, Any]:
     if (version := _decode.decode(request["version"])) != mggm.__version__:
         raise ImportError(
             f"the R package is version {version} and its Python half is {mggm.__version__}; "
@@ -63,7 +64,6 @@ def _call(request: dict[str, RObject], own_words: set[str]) -> dict[str, Any]:
         for name, value in _decode.items(request["arguments"])
     }
     objects = {name: _parts.to_anndata(parts) for name, parts in _decode.items(request["objects"])}
-    own_words.update(*map(users_words, objects.values()))
     if "copy" in parameters:  # the mark of a function that writes to its first argument
         adata = objects[next(iter(parameters))]
         before = _changes.snapshot(adata)
@@ -87,16 +87,13 @@ def _describe(error: Exception) -> str:
 
 def dispatch(request: RObject) -> RObject:
     """Run the request. Failures are returned as data, since rpy2 would only log them."""
-    own_words: set[str] = set()
-    with warnings.catch_warnings(record=True) as caught:
+    with terms.spelt_in(RDialect()), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            response = _call(dict(_decode.items(request)), own_words)
+            response = _call(dict(_decode.items(request)))
         except KeyboardInterrupt:
             response = {"interrupted": True}
         except Exception as error:
-            message = in_r_terms(_describe(error), own_words)
-            response = {"error": message, "traceback": traceback.format_exc()}
+            response = {"error": _describe(error), "traceback": traceback.format_exc()}
     messages = [str(w.message) for w in caught if not issubclass(w.category, _FOR_DEVELOPERS)]
-    reworded = [in_r_terms(message, own_words) for message in dict.fromkeys(messages)]
-    return encode({**response, "warnings": texts(reworded)})
+    return encode({**response, "warnings": texts(dict.fromkeys(messages))})

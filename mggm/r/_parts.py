@@ -13,6 +13,7 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
+from mggm._user import terms
 from mggm._user.messages import some, warn
 from mggm.r import _decode, _encode
 from mggm.r._column_names import column_names
@@ -95,22 +96,21 @@ def encode_contents(entries: Contents) -> dict[str, RObject]:
     """Convert each entry that R can hold, and warn of the rest."""
     left_out: list[str] = []
 
-    def convert(path: str, mapping: Mapping[str, Any], encoder: Callable[[Any], Any]) -> RObject:
-        converted = []
+    def convert(slot: str, mapping: Mapping[str, Any], path: str | None = None) -> RObject:
+        converted, encoder = [], _ENCODERS.get(slot, _encode_aligned)
         for name, entry in mapping.items():
-            inner = f"{path}[{name!r}]"
+            if path is None:
+                inner = terms.slot(slot, name)
+            else:
+                inner = path + terms.phrase(f"[{name!r}]", r=f"[[{terms.literal(name)}]]")
             try:
                 nested = isinstance(entry, Mapping)
-                converted.append(
-                    (name, convert(inner, entry, encoder) if nested else encoder(entry))
-                )
+                converted.append((name, convert(slot, entry, inner) if nested else encoder(entry)))
             except _encode.UnconvertibleError:
                 left_out.append(inner)
         return _encode.named_list(converted)
 
-    parts = {
-        slot: convert(slot, entries[slot], _ENCODERS.get(slot, _encode_aligned)) for slot in SLOTS
-    }
+    parts = {slot: convert(slot, entries[slot]) for slot in SLOTS}
     if left_out:
         warn(f"R has no type for these entries, so they were left out: {some(left_out)}")
     return parts
@@ -120,9 +120,15 @@ def from_anndata(adata: AnnData) -> RObject:
     for axis in ("obs", "var"):
         if not (columns := getattr(adata, axis).columns).is_unique:
             repeated = some(columns[columns.duplicated()].unique())
-            raise ValueError(f"several columns of adata.{axis} are called {repeated}; rename them")
+            table = terms.slot(axis, owner="adata")
+            raise ValueError(f"several columns of {table} are called {repeated}; rename them")
     if adata.raw is not None:
-        warn("adata.raw was left out; to keep it, convert adata.raw.to_adata() on its own")
+        warn(
+            terms.phrase(
+                "adata.raw was left out; to keep it, convert adata.raw.to_adata() on its own",
+                r="the file's second matrix, raw, was left out; save it from Python on its own",
+            )
+        )
     parts = encode_contents(contents(adata))
     parts["obs_names"] = _encode.texts(adata.obs_names)
     parts["var_names"] = _encode.texts(adata.var_names)

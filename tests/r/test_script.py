@@ -87,7 +87,7 @@ def test_inputs_go_in_and_outputs_come_out(script, fitted):
 
 def test_errors_and_warnings_cross_in_both_directions(script):
     caught = "m <- tryCatch(mggm::mggm_simulate('ring'), mggm_error = conditionMessage)"
-    assert "design='ring'" in run_script(script(caught), outputs="m")["m"]
+    assert 'design = "ring"' in run_script(script(caught), outputs="m")["m"]
     with pytest.warns(mggm.MggmWarning, match="careful"), pytest.raises(RuntimeError, match="bad"):
         run_script(script("warning('careful'); stop('bad')"))
     with pytest.raises(RuntimeError, match="no variable"):

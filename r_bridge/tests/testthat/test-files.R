@@ -35,7 +35,7 @@ test_that("what an .h5ad file can't hold is named, and the rest is written", {
 
 test_that("no file is replaced unasked, or read in part", {
   path <- withr::local_tempfile(fileext = ".h5ad", lines = "precious")
-  expect_error(mggm_write_h5ad(simulated(), path), "overwrite=TRUE")
+  expect_error(mggm_write_h5ad(simulated(), path), "overwrite = TRUE")
   expect_identical(readLines(path), "precious")
   expect_error(mggm_read_h5ad(path), "not a whole .h5ad file")
   mggm_write_h5ad(simulated(), path, overwrite = TRUE)

@@ -1,13 +1,29 @@
 #!/usr/bin/env bash
 # Checks the R package: its vignette, R CMD check, its tests, its help pages and lintr.
-# With --refresh it only rewrites the help pages and the vignette's output.
+# Name steps (check, tests, lint) or test files (plots, for test-plots.R) to run only those.
+# --document rewrites the help pages; --refresh rewrites them and the vignette's output.
 set -euo pipefail
-usage="usage: test-r.sh PYTHON [--refresh]"
+usage="usage: test-r.sh PYTHON [--document | --refresh | STEP... | TEST_FILE...]"
 python=$(command -v "${1:?$usage}")
-refresh=${2:-}
-[[ -z $refresh || $refresh == --refresh ]] || { echo "$usage" >&2; exit 2; }
+shift
 MGGM_PYTHON=$(cd "$(dirname "$python")" && pwd)/$(basename "$python")
 root=$(cd "$(dirname "$0")/.." && pwd)
+
+rewrite="" steps=() files=()
+for word; do
+  name=$(basename -- "$word" .R)
+  case $word in
+    --document | --refresh) rewrite=$word ;;
+    check | tests | lint) steps+=("$word") ;;
+    *)
+      [[ -f $root/r_bridge/tests/testthat/test-${name#test-}.R ]] || { echo "$usage" >&2; exit 2; }
+      files+=("${name#test-}")
+      ;;
+  esac
+done
+[[ ${#files[@]} -eq 0 || " ${steps[*]:-} " == *" tests "* ]] || steps+=(tests)
+[[ ${#steps[@]} -gt 0 ]] || steps=(check tests lint)
+
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 export MGGM_PYTHON R_LIBS="$work/library${R_LIBS:+:$R_LIBS}"
@@ -38,7 +54,7 @@ check() {
 tests() {
   cp -R r_bridge/tests .
   cd tests
-  Rscript testthat.R
+  Rscript testthat.R ${files[@]+"${files[@]}"}
 }
 
 lint() {
@@ -46,7 +62,7 @@ lint() {
   document documented
   # Another release of roxygen2 formats the same pages differently.
   if cmp -s r_bridge/DESCRIPTION documented/DESCRIPTION && ! diff -r r_bridge documented; then
-    echo "The help pages are out of date; run scripts/test-r.sh $python --refresh"
+    echo "The help pages are out of date; run scripts/test-r.sh $python --document"
     return 1
   fi
   (cd "$root" && Rscript scripts/lint.R)
@@ -58,17 +74,17 @@ mkdir library
 cp -RL "$root/r_bridge" .  # inst/python holds links to the Python sources
 R CMD INSTALL --no-docs --no-test-load --no-byte-compile --library=library r_bridge
 
-if [[ $refresh ]]; then
+if [[ $rewrite ]]; then
   document "$root/r_bridge"
+  [[ $rewrite == --refresh ]] || exit 0
   R CMD INSTALL --no-docs --no-test-load --library=library "$root/r_bridge"
   render
   exit
 fi
 
-steps=(check tests lint)
 running=()
 for step in "${steps[@]}"; do
-  "$step" >"$step.log" 2>&1 &
+  (TIMEFORMAT="$step took %0R s"; time "$step") >"$step.log" 2>&1 &
   running+=($!)
 done
 failed=()

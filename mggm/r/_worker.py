@@ -1,7 +1,8 @@
 """The process that serves one R session: `python -m mggm.r._worker FOLDER R_PROCESS_ID`.
 
 Each line on stdin announces FOLDER/request.rds. The worker writes FOLDER/response.rds and prints
-`DONE`, as it also does once it has started. All else that it prints is shown to the user.
+`DONE`. It does the same once it has started, to say where mggm is installed. All else that it
+prints is shown to the user.
 """
 
 import os
@@ -9,13 +10,16 @@ import shutil
 import sys
 import threading
 import time
-from contextlib import suppress
+from contextlib import chdir, suppress
 from pathlib import Path
 
 import psutil
 
+import mggm
+from mggm.r import _decode
 from mggm.r._dispatch import dispatch
-from mggm.r._session import base, rinterface
+from mggm.r._encode import encode
+from mggm.r._session import RObject, base
 
 DONE = "\x1e"
 """ASCII's record separator, which no message holds."""
@@ -35,28 +39,35 @@ def _end_with_session(session: psutil.Process, folder: Path) -> None:
         os._exit(1)
 
 
-def _report_done() -> None:
-    sys.stderr.flush()
-    print(DONE, end="", flush=True)
-
-
-def _answer(folder: Path) -> None:
-    base("tempdir", check=True)  # it lies in the folder, which R removes after each call
-    response = dispatch(base("readRDS", str(folder / "request.rds")))
+def _respond(folder: Path, response: RObject) -> None:
     connection = base("file", str(folder / "response.rds"), "wb")
     try:
         base("serialize", response, connection, xdr=False)
     finally:
         base("close", connection)
+    sys.stderr.flush()
+    print(DONE, end="", flush=True)
+
+
+def _answer(folder: Path) -> RObject:
+    """Run the request in R's present working directory and environment."""
+    base("tempdir", check=True)  # it lies in the folder, which R removes after each call
+    request = base("readRDS", str(folder / "request.rds"))
+    session = _decode.decode(dict(_decode.items(request))["session"])
+    for name, value in session["variables"].items():
+        if value is None:
+            os.environ.pop(name, None)
+        else:
+            os.environ[name] = value
+    with chdir(session["directory"] or folder):
+        return dispatch(request)
 
 
 def serve(folder: Path, session: psutil.Process) -> None:
     threading.Thread(target=_end_with_session, args=(session, folder), daemon=True).start()
-    rinterface()
-    _report_done()
+    _respond(folder, encode(mggm.__file__))
     for _ in sys.stdin:
-        _answer(folder)
-        _report_done()
+        _respond(folder, _answer(folder))
         base("gc")  # an idle worker shouldn't hold on to an assay
 
 

@@ -22,6 +22,7 @@ ask_worker <- function(request) {
   dir.create(worker$folder, mode = "0700", recursive = TRUE)
   starting <- is.null(worker$process)
   if (starting) worker$process <- start_process(worker)
+  request$session <- session_changes(worker)
   write_request(request, file.path(worker$folder, "request.rds"))
   if (starting) await_start(worker)
   worker$process$write_input("\n")
@@ -42,16 +43,40 @@ write_request <- function(request, path) {
   serialize(request, connection, xdr = FALSE)
 }
 
-# A worker is reused only while a new one would start the same way.
+# Python and its libraries read these once, as they start.
+start_up_variables <- paste0(
+  "^(PYTHON|NUMBA_|OMP_|MKL_|OPENBLAS_|VECLIB_|RPY2_|MPL|LD_|DYLD_|LC_)|^(LANG|TZ|HOME)$"
+)
+
+# What the worker must take over from this session before the next call.
+session_changes <- function(worker) {
+  now <- as.list(Sys.getenv())
+  then <- worker$variables
+  worker$variables <- now
+  labels <- setdiff(union(names(now), names(then)), own_variables)
+  changed <- Filter(function(name) !identical(now[[name]], then[[name]]), labels)
+  list(
+    directory = if (!is.null(getwd())) as_utf8(getwd()),
+    variables = as_plain(named_list(stats::setNames(now[changed], changed)))
+  )
+}
+
+# A worker is reused only while a new one would start the same way, from the
+# same installation.
 current_worker <- function() {
   id <- as.character(Sys.getpid())
-  setting <- list(python_path(), getwd(), .libPaths(), Sys.getenv())
+  python <- python_path()
+  variables <- as.list(Sys.getenv())
+  setting <- list(
+    normalizePath(dirname(python), mustWork = FALSE), basename(python), .libPaths(),
+    variables[grepl(start_up_variables, names(variables))]
+  )
   worker <- workers[[id]]
   usable <- !is.null(worker$process) && worker$process$is_alive() &&
-    identical(worker$setting, setting)
+    identical(worker$setting, setting) && identical(worker$installed, file.mtime(worker$files))
   if (!usable) {
     stop_worker()
-    worker <- list2env(list(setting = setting, folder = tempfile("mggm-")))
+    worker <- list2env(list(setting = setting, variables = variables, folder = tempfile("mggm-")))
     workers[[id]] <- worker
   }
   worker
@@ -96,6 +121,8 @@ await_start <- function(worker) {
     problem <- python_problem(python_path())
     fail(if (is.null(problem)) "Python could not start; try again" else problem)
   }
+  worker$files <- c(normalizePath(python_path()), readRDS(file.path(worker$folder, "response.rds")))
+  worker$installed <- file.mtime(worker$files)
 }
 
 # Pass output to `show` until the worker is done (TRUE) or has died (FALSE).
@@ -124,6 +151,12 @@ show_output <- function(text) {
   }
 }
 
+# The worker never takes these from the session.
+own_variables <- c(
+  "TMPDIR", "JOBLIB_TEMP_FOLDER", "PYTHONHOME", "R_HOME", "R_LIBS", "R_PROFILE", "R_PROFILE_USER",
+  "R_ENVIRON_USER", "R_TESTS", "R_DEFAULT_PACKAGES"
+)
+
 # For Python and the R that it embeds: the same R, without the user's start-up
 # files, which could print, prompt or take long.
 python_environment <- function(python, system = system_name()) {
@@ -138,7 +171,7 @@ python_environment <- function(python, system = system_name()) {
     RPY2_CFFI_MODE = if (system == "Darwin") "ABI"
   )
   current <- unclass(Sys.getenv())
-  dropped <- c(names(changed), "TMPDIR", "JOBLIB_TEMP_FOLDER", "PYTHONHOME")
+  dropped <- c(names(changed), own_variables)
   c(current[!names(current) %in% dropped], changed)
 }
 

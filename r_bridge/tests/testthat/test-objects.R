@@ -130,7 +130,7 @@ test_that("adding to a list in metadata leaves its entries alone", {
 })
 
 test_that("a new fit replaces all of the old one", {
-  x <- mggm_fit(mggm_heterogeneity(fitted()), n_clusters = 1, n_jobs = 1)
+  x <- mggm_fit(mggm_heterogeneity(fitted()), n_clusters = 1, n_factors = 0, n_jobs = 1)
   expect_null(metadata(x)$mggm$heterogeneity)
   expect_error(mggm_pairs(x, "mggm_precision_1"), "not a matrix of x")
   expect_identical(ncol(x$mggm_proba), 1L)

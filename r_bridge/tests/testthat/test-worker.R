@@ -79,6 +79,38 @@ test_that("one worker serves many calls, errors too, and is replaced if dead", {
   expect_true(mggm_check(quiet = TRUE))
 })
 
+test_that("it follows the working directory and the environment without a restart", {
+  x <- simulated()
+  mggm_check(quiet = TRUE)
+  first <- own_worker()$get_pid()
+  withr::local_dir(withr::local_tempdir())
+  mggm_write_h5ad(x, "here.h5ad")
+  expect_identical(dir(), "here.h5ad")
+  worker <- workers[[as.character(Sys.getpid())]]
+  withr::with_envvar(c(MGGM_CACHE_DIR = "elsewhere"), {
+    expect_identical(session_changes(as.environment(as.list(worker)))$variables, list(
+      MGGM_CACHE_DIR = "elsewhere"
+    ))
+    expect_true(mggm_check(quiet = TRUE))
+  })
+  expect_true(mggm_check(quiet = TRUE))
+  expect_identical(own_worker()$get_pid(), first)
+})
+
+test_that("it is replaced once mggm is installed anew, or would start otherwise", {
+  need_python()
+  mggm_check(quiet = TRUE)
+  worker <- current_worker()
+  expect_identical(basename(worker$files[[2]]), "__init__.py")
+  worker$installed <- worker$installed - 60
+  expect_true(mggm_check(quiet = TRUE))
+  expect_false(worker$process$is_alive())
+  second <- own_worker()
+  withr::local_envvar(NUMBA_BOUNDSCHECK = "1")
+  expect_null(current_worker()$process)
+  expect_false(second$is_alive())
+})
+
 test_that("a worker that dies during a call is an error", {
   x <- simulated()
   expect_error(
@@ -106,6 +138,7 @@ test_that("forked children get workers of their own", {
 
 test_that("neither start-up files nor a folder called mggm disturb it", {
   need_python()
+  stop_worker()
   withr::local_dir(withr::local_tempdir())
   writeLines("stop('read again')", ".Rprofile")
   dir.create("mggm")

@@ -1,4 +1,4 @@
-"""The human genes that ship with mggm: their names, places and processes."""
+"""The human genes that ship with mggm: their names, places, processes and families."""
 
 import re
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from mggm._genes.symbols import Texts, gene_ids, gene_symbols, texts, unversioned
-from mggm.core.types import Floats, Ints
+from mggm.core.types import Bools, Floats, Ints
 
 FILES = Path(__file__).parent / "files"
 UNKNOWN = -1
@@ -71,6 +71,29 @@ def processes() -> tuple[Texts, sparse.csr_array, str]:
         members = sparse.csr_array((np.ones(rows.size, dtype=bool), rows, starts), shape=shape)
         names = _lines(file["process_names"]) + " (" + _lines(file["process_ids"]) + ")"
         return names, members, str(_lines(file["release"])[0])
+
+
+def are_paralogs(first: Ints, second: Ints) -> Bools:
+    """Whether pairs of human genes are of one family in Ensembl."""
+    families = _families()
+    shared = np.ravel(families[first].multiply(families[second]).sum(axis=1)) > 0
+    return np.asarray(shared & (first != UNKNOWN) & (second != UNKNOWN))
+
+
+@cache
+def _families() -> sparse.csr_array:
+    """Human genes × families."""
+    with np.load(FILES / "relations.npz") as file:
+        sizes, rows = file["family_sizes"], file["family_rows"]
+    entries = np.ones(rows.size), (rows, np.repeat(np.arange(sizes.size), sizes))
+    return sparse.csr_array(entries, shape=(human_genes().chromosome.size, sizes.size))
+
+
+@cache
+def transcription_factors() -> Ints:
+    """The human genes to which GO gives the activity of a DNA-binding transcription factor."""
+    with np.load(FILES / "relations.npz") as file:
+        return np.asarray(file["regulators"], dtype=np.int64)
 
 
 def human_rows(adata: AnnData, genes: Ints) -> Ints:

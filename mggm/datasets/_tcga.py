@@ -22,7 +22,7 @@ def tcga_brca(*, full: bool = False, cache_dir: str | PathLike[str] | None = Non
     Parameters
     ----------
     full
-        False loads the 676 tumours × 5,000 variable genes that come with mggm. True downloads
+        False loads the 676 tumours × 5,288 genes that come with mggm. True downloads
         the whole cohort from UCSC Xena on first use, and reads it from the cache afterwards.
     cache_dir
         Where `full=True` keeps its files. By default, the folder that the environment variable
@@ -38,8 +38,10 @@ def tcga_brca(*, full: bool = False, cache_dir: str | PathLike[str] | None = Non
         Days to death or last follow-up; 1 for a death and 0 otherwise.
     `obs["age"]`, `obs["gender"]`, `obs["stage"]`, `obs["pam50"]`
         Years at diagnosis, gender, stage I to IV and molecular subtype. Some are missing.
-    `var["entrez_id"]`
-        In the shipped data only.
+    `var["entrez_id"]`, `var["added"]`
+        In the shipped data only. `added` marks 288 regulators and cancer genes that follow the
+        5,000 most variable. Their source kept genes by PAM50, so leave them out of a comparison
+        of clusters with PAM50.
     """
     if flag("full", full):
         values, patients, genes = _xena.cohort(cache_dir)

@@ -68,9 +68,12 @@ def hub(monkeypatch):
 
 def test_shipped_tumours(tmp_path):
     adata = tcga_brca()
-    assert adata.shape == (676, 5000)
+    assert adata.shape == (676, 5288)
     assert adata.var_names.is_unique
     assert adata.var.loc["HLA-G", "entrez_id"] == 3135
+    assert adata.var["added"].tolist() == [False] * 5000 + [True] * 288
+    assert adata.var.loc[["MYC", "BRCA1", "E2F1", "PTEN"], "added"].all()
+    assert adata[:, ["E2F1", "FOXM1"]].to_df().corr().iloc[0, 1] > 0.6
     assert adata.X.min() == 0
     assert adata.obs.dropna(subset="os_time")["os_event"].sum() == 67
     assert list(adata.obs["stage"].cat.categories) == ["I", "II", "III", "IV"]

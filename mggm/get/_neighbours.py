@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._analysis.kinds import NEAR as NEAR
 from mggm._genes.human import CHROMOSOMES, UNKNOWN, human_genes, human_rows
 from mggm._store.edges import edge_table, fitted_genes
+from mggm._user import terms
 from mggm.core.types import Ints
 from mggm.get._edges import edges
 from mggm.get._registry import register
-
-NEAR = 1e6
 
 
 def human_ends(adata: AnnData, key: str, table: pd.DataFrame) -> tuple[Ints, Ints]:
@@ -27,7 +27,10 @@ def neighbours(
     adata: AnnData, key: str, *, fdr: float | None = None, distance: float = NEAR
 ) -> pd.DataFrame:
     if isinstance(distance, bool) or not isinstance(distance, Real) or not distance >= 0:
-        raise ValueError(f"distance must be a number of bases, such as 1e6, not {distance!r}")
+        raise ValueError(
+            f"{terms.argument('distance')} must be a number of bases, such as 1e6, "
+            f"not {terms.literal(distance)}"
+        )
     human, ends = human_genes(), human_ends(adata, key, edge_table(adata, key, fdr))
     gaps = human.gaps(*ends)
     near = np.isfinite(gaps) & (gaps <= distance)

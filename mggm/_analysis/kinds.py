@@ -1,0 +1,38 @@
+"""What, short of new biology, would explain a link between two genes."""
+
+import numpy as np
+from anndata import AnnData
+from numpy.typing import ArrayLike
+
+from mggm._genes.human import UNKNOWN, are_paralogs, human_genes, human_rows
+from mggm._genes.symbols import Texts, gene_symbols, texts
+from mggm._store.edges import fitted_genes
+from mggm.core.types import Bools
+
+NEAR = 1e6
+"""Bases between neighbours."""
+PLAIN = ("same gene", "paralogs", "neighbours")
+REGULATION, OTHER = "regulator and target", "other"
+
+
+def edge_kinds(adata: AnnData, key: str, rows: ArrayLike, columns: ArrayLike) -> Texts:
+    """The first kind that fits each pair of fitted genes, given as positions in `adata`."""
+    fits = _plain_reasons(adata, key, rows, columns)
+    return np.select(fits, list(PLAIN), OTHER).astype(object)
+
+
+def is_plain(adata: AnnData, key: str, rows: ArrayLike, columns: ArrayLike) -> Bools:
+    """Which pairs of fitted genes are one gene, paralogs or neighbours."""
+    return np.asarray(np.any(_plain_reasons(adata, key, rows, columns), axis=0))
+
+
+def _plain_reasons(adata: AnnData, key: str, rows: ArrayLike, columns: ArrayLike) -> list[Bools]:
+    rows, columns = np.asarray(rows, dtype=np.int64), np.asarray(columns, dtype=np.int64)
+    genes, human = fitted_genes(adata, key), np.full(adata.n_vars, UNKNOWN)
+    human[genes] = human_rows(adata, genes)
+    first, second = human[rows], human[columns]
+    same = (first == second) & (first != UNKNOWN)
+    for names in (texts(adata.var_names), gene_symbols(adata)):
+        if names is not None:
+            same |= (names[rows] == names[columns]) & (names[rows] != "")
+    return [same, are_paralogs(first, second), human_genes().gaps(first, second) <= NEAR]

@@ -12,13 +12,16 @@ from numpy.typing import NDArray
 Texts = NDArray[Any]
 
 _SYMBOL_COLUMNS = (
-    re.compile(r"(?:(?:gene|hgnc|hugo|mgi).?)?symbols?", re.I),
-    re.compile(r"(?:(?:external.)?gene|feature).?names?", re.I),
+    re.compile(r"(?:\w+\.)?(?:(?:gene|hgnc|hugo|mgi).?)?symbols?", re.I),
+    re.compile(r"(?:\w+\.)?(?:(?:external.)?gene|feature).?names?", re.I),
+    re.compile(r"(?:\w+\.)?genes?|assay", re.I),
 )
 """Best first: to Bioconductor, a gene's name is its description."""
 _ID_COLUMNS = re.compile(r"(?:entrez|ensembl|ncbi)(?:.?gene)?(?:.?ids?)?|gene.?ids?", re.I)
 _VERSIONED = re.compile(r"(ENS[A-Z]*\d{6,}|[NX][MRP]_\d+)\.\d+(_PAR_Y)?")
 """Only Ensembl and RefSeq: the digits after the dot of AC004556.1 may tell genes apart."""
+_NOT_SYMBOL = re.compile(r"\d+|ENS[A-Z]*\d{6,}.*|.* .*")
+_LISTED = re.compile(r"\s*(?:[;,]|///?)\s*")
 _NO_SYMBOL = frozenset({"", "NA", "nan", "None", "-", "---", "?"})
 
 
@@ -35,6 +38,11 @@ def unversioned(names: Iterable[object]) -> list[str]:
     ]
 
 
+def members(name: str) -> list[str]:
+    """The genes of a protein group or of a probe that has several: `A;B`, `A /// B`."""
+    return [member for member in _LISTED.split(name) if member] or [name]
+
+
 def gene_symbols(adata: AnnData) -> Texts | None:
     """Each gene's symbol, or "". None if `var` has none that add to the genes' names."""
     columns = list(adata.var.items())
@@ -47,7 +55,9 @@ def gene_symbols(adata: AnnData) -> Texts | None:
         symbols = texts(map(name_text, column))
         symbols[[symbol in _NO_SYMBOL for symbol in symbols]] = ""
         given = symbols != ""
-        if 2 * sum(" " in symbol for symbol in symbols) < given.sum():
+        judged = symbols[given][:: max(1, symbols.size // 200)]
+        # 10x's references name a third of their genes, which have no symbol, by their ids.
+        if 2 * sum(bool(_NOT_SYMBOL.fullmatch(members(s)[0])) for s in judged) < judged.size:
             return symbols if (symbols != texts(adata.var_names))[given].any() else None
     return None
 
@@ -60,9 +70,11 @@ def gene_ids(adata: AnnData) -> list[Texts]:
 
 def name_text(cell: object) -> str:
     """A gene's name as text, or "". A column of ids with a gap in it turns 7157 into 7157.0."""
+    if isinstance(cell, str):
+        return cell.strip()
     if pd.isna(cell):
         return ""
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip()
+    return f"{cell:.0f}" if isinstance(cell, float | np.floating) and cell % 1 == 0 else str(cell)
 
 
 def gene_labels(adata: AnnData) -> Texts:

@@ -6,14 +6,13 @@ import pandas as pd
 
 from mggm._input.headings import names_ids, summaries
 from mggm._user.messages import count, some, unknown_key
-from mggm.io._columns import Column, typed_frame
-from mggm.io._geo import is_geo, sample_annotations
 from mggm.io._ids import Matches, match_ids
 from mggm.io._merge import merge_rows
-from mggm.io._numbers import looks_numeric
-from mggm.io._rows import Sheet
 from mggm.io._source import Source
-from mggm.io._table import check_ending, find_table
+from mggm.io.formats.geo import is_geo, sample_annotations
+from mggm.io.table.columns import Column, text_columns, typed_frame
+from mggm.io.table.numbers import looks_numeric
+from mggm.io.table.rows import Sheet
 
 
 @dataclass(frozen=True)
@@ -40,12 +39,7 @@ class Link:
 def parse_clinical(source: Source, sheet: Sheet) -> Clinical:
     if is_geo(sheet):
         return Clinical(source, sample_annotations(source, sheet), sheet.separator)
-    table = find_table(source, sheet, lambda cells: any(map(looks_numeric, cells)))
-    check_ending(source, sheet, table, numbers=False)
-    numbers = [row.number for row in table.rows]
-    cells = zip(*(row.cells() for row in table.rows), strict=True)
-    columns = [Column(name, list(c), numbers) for name, c in zip(table.names, cells, strict=True)]
-    return Clinical(source, columns, sheet.separator)
+    return Clinical(source, text_columns(source, sheet), sheet.separator)
 
 
 def _label(clinical: Clinical, column: Column) -> str:

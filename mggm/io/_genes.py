@@ -12,11 +12,11 @@ from mggm._input.headings import names_ids
 from mggm._input.storable import unique_names
 from mggm._input.values import dense_columns, stored_matrix
 from mggm._user.messages import count, some
-from mggm.io._columns import Column
 from mggm.io._ids import check_unique
-from mggm.io._matrix import Axis
-from mggm.io._numbers import MISSING
 from mggm.io._source import Source
+from mggm.io.table.columns import Column
+from mggm.io.table.matrix import Axis
+from mggm.io.table.numbers import MISSING
 
 REPEAT_RULES = ("error", "rename", "sum", "mean", "highest")
 

@@ -4,18 +4,18 @@ from pathlib import Path
 
 from anndata import AnnData
 
-from mggm.io import _objects
-from mggm.io._folder import is_pattern, list_files, sample_files
-from mggm.io._gct import gct_matrix, is_gct
-from mggm.io._geo import geo_matrix, is_geo
-from mggm.io._matrix import Matrix, plain_matrix
-from mggm.io._parquet import columnar_matrix, columnar_sheet, is_columnar
-from mggm.io._rows import Sheet, split_text
-from mggm.io._sample_file import is_sample_file
-from mggm.io._samples import read_samples
 from mggm.io._source import ZIP, Source, blocks, decode, first_bytes
-from mggm.io._tenx import MATRIX, read_matrices
-from mggm.io._workbook import read_zip
+from mggm.io.formats import objects
+from mggm.io.formats.folder import is_pattern, list_files, sample_files
+from mggm.io.formats.gct import gct_matrix, is_gct
+from mggm.io.formats.geo import geo_matrix, is_geo
+from mggm.io.formats.parquet import columnar_matrix, columnar_sheet, is_columnar
+from mggm.io.formats.sample_file import is_sample_file
+from mggm.io.formats.samples import read_samples
+from mggm.io.formats.tenx import MATRIX, read_matrices
+from mggm.io.formats.workbook import read_zip
+from mggm.io.table.matrix import Matrix, plain_matrix
+from mggm.io.table.rows import Sheet, split_text
 
 
 def _no_sheet(source: Source) -> None:
@@ -49,9 +49,9 @@ def _load_folder(
     source: Source, assay: str | None, clinical: Path | None, verbose: bool
 ) -> Matrix | AnnData:
     _no_sheet(source)
-    if _objects.is_zarr(source):
+    if objects.is_zarr(source):
         _no_assay(source, assay)
-        return _objects.read_zarr(source)
+        return objects.read_zarr(source)
     paths = list_files(source)
     if matrices := [path for path in paths if MATRIX.fullmatch(path.name)]:
         _no_assay(source, assay)
@@ -69,11 +69,11 @@ def load(
     if source.path.is_dir() or is_pattern(source.path):
         return _load_folder(source, assay, clinical, verbose)
     start = first_bytes(source)
-    if _objects.is_rds(source):
-        return _objects.read_rds(source, assay)
-    if start.startswith(_objects.HDF5):
+    if objects.is_rds(source):
+        return objects.read_rds(source, assay)
+    if start.startswith(objects.HDF5):
         _no_assay(source, assay)
-        return _objects.read_hdf5(source)
+        return objects.read_hdf5(source)
     if MATRIX.fullmatch(source.path.name):
         _no_assay(source, assay)
         return read_matrices(source, [source.path])

@@ -5,8 +5,8 @@ import unicodedata
 from collections import defaultdict
 
 from mggm._user.messages import count, some
-from mggm.io._columns import Column, is_recorded
 from mggm.io._source import Source
+from mggm.io.table.columns import Column, is_recorded
 
 _OUTCOME = re.compile(
     r"vital|death|follow.?up|surviv|event|(?<![a-z])(?:os|pf[si]|df[si])(?![a-z])", re.IGNORECASE

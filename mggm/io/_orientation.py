@@ -5,8 +5,8 @@ import re
 from mggm._user.messages import some
 from mggm.io._clinical import Clinical, Link, candidate_links
 from mggm.io._ids import barcode
-from mggm.io._matrix import Axis
 from mggm.io._source import Source
+from mggm.io.table.matrix import Axis
 
 _SAMPLE_HEADING = re.compile(
     r"(?:(?:bcr|tumou?r|geo|depmap|model|unique)[\W_]*)?"

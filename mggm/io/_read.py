@@ -16,16 +16,16 @@ from mggm._store.slots import stored_fit
 from mggm._user.arguments import choice, flag
 from mggm._user.atomic import FilePath
 from mggm._user.messages import count, some
-from mggm.io import _objects
 from mggm.io._clinical import candidate_links, join, parse_clinical, whole_table
-from mggm.io._columns import typed_frame
 from mggm.io._genes import REPEAT_RULES, complete_names, resolve_repeats, warn_of_dates
 from mggm.io._ids import SAMPLE_TYPE, check_unique, sample_types
 from mggm.io._load import load, load_sheet
-from mggm.io._matrix import Axis, Matrix
-from mggm.io._numbers import warn_of_code
 from mggm.io._orientation import by_ids, by_names, other
 from mggm.io._source import Source
+from mggm.io.formats import objects
+from mggm.io.table.columns import typed_frame
+from mggm.io.table.matrix import Axis, Matrix
+from mggm.io.table.numbers import warn_of_code
 
 MAX_GIGABYTES = 2.0
 """Holds 60,000 genes × 1,500 samples at full precision, and reads in about 10 GB of memory."""
@@ -58,7 +58,7 @@ def _sides(source: Source, loaded: Matrix | AnnData) -> tuple[dict[str, Axis], s
     """Return the names in the file's rows and columns, and where samples usually are."""
     if isinstance(loaded, Matrix):
         return {"rows": loaded.rows, "columns": loaded.columns}, "columns"
-    usual = "columns" if _objects.is_rds(source) else "rows"
+    usual = "columns" if objects.is_rds(source) else "rows"
     sides = {}
     for side in ("rows", "columns"):
         names = [str(name) for name in (loaded.obs_names if side == usual else loaded.var_names)]
@@ -210,7 +210,7 @@ def read(
     else:
         adata = loaded if side == usual else loaded.T.copy()
     adata = resolve_repeats(source, adata, names, genes.places, repeated_genes)
-    if isinstance(loaded, Matrix) or _objects.is_rds(source):
+    if isinstance(loaded, Matrix) or objects.is_rds(source):
         _check_strays(source, adata)
     kept = list(map(str, adata.obs_names))
     if table is not None and kept != samples.names:
@@ -268,6 +268,6 @@ def read_names(path: FilePath, encoding: str | None) -> list[str]:
 def read_fit(path: FilePath, key: str) -> AnnData:
     """Read a saved fit as it is. Its layers may make it larger than any file that `read` takes."""
     source = file_source(path, max_gigabytes=np.inf)
-    adata = _objects.read_zarr(source) if _objects.is_zarr(source) else _objects.read_hdf5(source)
+    adata = objects.read_zarr(source) if objects.is_zarr(source) else objects.read_hdf5(source)
     stored_fit(adata, key)
     return adata

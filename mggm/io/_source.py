@@ -219,3 +219,7 @@ def decode(source: Source, data: bytes) -> str:
             "series matrix file (GSE…_series_matrix.txt.gz)"
         )
     return text
+
+
+def read_text(source: Source) -> str:
+    return decode(source, b"".join(blocks(source)))

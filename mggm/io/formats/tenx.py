@@ -15,9 +15,9 @@ from scipy.io import mmread
 
 from mggm._input.storable import unique_names
 from mggm._user.messages import count, some
-from mggm.io._folder import distinct_names, member
-from mggm.io._rows import split_text
-from mggm.io._source import Source, blocks, decode
+from mggm.io._source import Source, blocks, read_text
+from mggm.io.formats.folder import distinct_names, member
+from mggm.io.table.rows import split_text
 
 MATRIX = re.compile(r"(.*)matrix\.mtx(?:\.gz)?")
 _GENES = "Gene Expression"
@@ -60,7 +60,7 @@ def _columns(source: Source, *stems: str) -> list[list[str]]:
     if path is None:
         raise source.error(f"there is no {names[1]} beside it; copy it from the same run")
     listed = replace(source, path=path, label=None)
-    rows = split_text(listed, decode(listed, b"".join(blocks(listed)))).rows
+    rows = split_text(listed, read_text(listed)).rows
     if not rows:
         raise listed.error("the file is empty; copy it again")
     return [list(column) for column in zip(*(row.cells() for row in rows), strict=False)]

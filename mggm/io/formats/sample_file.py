@@ -10,11 +10,11 @@ import pandas as pd
 from mggm._input.headings import is_annotation, is_unassigned, names_ids
 from mggm._input.measures import choose_measure, is_measure, is_quality
 from mggm.core.types import Floats
-from mggm.io._numbers import MISSING, detect_notation, looks_numeric, parse_numbers
-from mggm.io._roles import is_text
-from mggm.io._rows import Row, Sheet, split_text
-from mggm.io._source import Source, blocks, decode
-from mggm.io._table import Table, check_ending, fit_width
+from mggm.io._source import Source, read_text
+from mggm.io.table.header import Table, check_ending, fit_width
+from mggm.io.table.numbers import MISSING, detect_notation, looks_numeric, parse_numbers
+from mggm.io.table.roles import is_text
+from mggm.io.table.rows import Row, Sheet, split_text
 
 STRANDS = ("unstranded", "stranded_first", "stranded_second")
 """STAR's three columns, as the GDC names them."""
@@ -154,7 +154,7 @@ def _strand(totals: Floats) -> str:
 
 def read_sample(source: Source, assay: str | None) -> SampleFile:
     """Read the measure `assay`; by default the counts, on the strand that STAR's totals show."""
-    text = decode(source, b"".join(blocks(source)))
+    text = read_text(source)
     head = split_text(source, next(_HEAD.finditer(text))[0])
     if (layout := find_layout(head.rows)) is None:
         raise source.error(
@@ -181,7 +181,7 @@ def read_labels(source: Source, layout: Layout) -> dict[str, list[str]]:
     if not wanted:
         return {}
     quiet = replace(source, notes=[])
-    rows = _table(quiet, decode(quiet, b"".join(blocks(source))), layout).rows
+    rows = _table(quiet, read_text(quiet), layout).rows
     cells = [row.text.split("\t") for row in rows]
     columns = {layout.names[j]: [row[j].strip() for row in cells] for j in wanted}
     return {name: column for name, column in columns.items() if not set(column) <= MISSING}

@@ -13,14 +13,13 @@ from mggm._user.messages import count, some
 from mggm._user.progress import progress_bar
 from mggm.core.runtime.progress import advance, stage
 from mggm.core.types import Floats, Ints
-from mggm.io._clinical import parse_clinical
-from mggm.io._columns import Column
-from mggm.io._folder import distinct_names, member
 from mggm.io._ids import file_stem
-from mggm.io._matrix import Axis, Matrix
-from mggm.io._rows import split_text, tidy
-from mggm.io._sample_file import STRANDS, SampleFile, read_labels, read_sample
-from mggm.io._source import Source, blocks, decode
+from mggm.io._source import Source, read_text
+from mggm.io.formats.folder import distinct_names, member
+from mggm.io.formats.sample_file import STRANDS, SampleFile, read_labels, read_sample
+from mggm.io.table.columns import Column, text_columns
+from mggm.io.table.matrix import Axis, Matrix
+from mggm.io.table.rows import split_text, tidy
 
 _TRANSCRIPT = re.compile(r"ENS[A-Z]*T\d{11}|[NX][MR]_\d+")
 _MANY_FILES = 50
@@ -94,8 +93,8 @@ def _gdc_sheet(source: Source, files: list[Source]) -> list[Column]:
     for folder in (source.path, source.path.absolute().parent):
         for path in sorted(folder.glob("gdc_sample_sheet*.tsv"), reverse=True):
             sheet = replace(source, path=path, notes=[])
-            table = parse_clinical(sheet, split_text(sheet, decode(sheet, b"".join(blocks(sheet)))))
-            columns = {column.name: column for column in table.columns}
+            table = text_columns(sheet, split_text(sheet, read_text(sheet)))
+            columns = {column.name: column for column in table}
             if not {"File Name", "Sample ID"} <= set(columns):
                 continue
             rows = {name: i for i, name in enumerate(columns["File Name"].cells)}
@@ -103,7 +102,7 @@ def _gdc_sheet(source: Source, files: list[Source]) -> list[Column]:
             if not absent:
                 source.note(f"named the samples by the Sample ID in {path.name}")
                 order = [rows[file.path.name] for file in files]
-                return [column.take(order) for column in table.columns]
+                return [column.take(order) for column in table]
             if len(absent) < len(files):
                 raise sheet.error(
                     f"there is no row for {some(absent, 3)}; download the sheet of the same cart"

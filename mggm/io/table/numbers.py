@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from mggm.core.types import Floats
-from mggm.io._rows import SAMPLE_ROWS, Row, tidy
 from mggm.io._source import Source
+from mggm.io.table.rows import SAMPLE_ROWS, Row, tidy
 
 NULL = frozenset(["null", "Null", "NULL"])
 MISSING = NULL | {"", "NA", "na", "N/A", "n/a", "#N/A", "#NA", "<NA>", "NaN", "nan", "NAN", "-nan"}

@@ -11,7 +11,9 @@ import pandas as pd
 from mggm._input.headings import names_ids
 from mggm._input.storable import storable_name, unique_names
 from mggm._user.messages import some
-from mggm.io._numbers import (
+from mggm.io._source import Source
+from mggm.io.table.header import check_ending, find_table
+from mggm.io.table.numbers import (
     MISSING,
     NULL,
     Notation,
@@ -20,7 +22,7 @@ from mggm.io._numbers import (
     warn_of_code,
     warn_of_thousands,
 )
-from mggm.io._source import Source
+from mggm.io.table.rows import Sheet
 
 _NOT_RECORDED = re.compile(
     r"\[(?:not [a-z ]+|unknown|discrepancy|pending|completed)\]|'?--", re.IGNORECASE
@@ -59,6 +61,15 @@ class Column:
             ["" if i is None else self.cells[i] for i in positions],
             [0 if i is None else self.rows[i] for i in positions],
         )
+
+
+def text_columns(source: Source, sheet: Sheet) -> list[Column]:
+    """Read a table of annotations, which has a header and need hold no numbers."""
+    table = find_table(source, sheet, lambda cells: any(map(looks_numeric, cells)))
+    check_ending(source, sheet, table, numbers=False)
+    numbers = [row.number for row in table.rows]
+    cells = zip(*(row.cells() for row in table.rows), strict=True)
+    return [Column(name, list(c), numbers) for name, c in zip(table.names, cells, strict=True)]
 
 
 def is_recorded(cell: str) -> bool:

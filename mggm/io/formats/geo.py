@@ -4,11 +4,11 @@ import re
 from dataclasses import replace
 
 from mggm._user.messages import some
-from mggm.io._columns import Column
-from mggm.io._matrix import Matrix, declared_roles, split_matrix
-from mggm.io._rows import GEO_MARKS, SAMPLE_ROWS, Sheet
 from mggm.io._source import Source
-from mggm.io._table import Table, fit_width
+from mggm.io.table.columns import Column
+from mggm.io.table.header import Table, fit_width
+from mggm.io.table.matrix import Matrix, declared_roles, split_matrix
+from mggm.io.table.rows import GEO_MARKS, SAMPLE_ROWS, Sheet
 
 ACCESSION = "geo_accession"
 _PREFIX = "!Sample_"

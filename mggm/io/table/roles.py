@@ -7,11 +7,11 @@ from mggm._input import headings
 from mggm._input.headings import names_ids
 from mggm._input.measures import Choice, one_measure
 from mggm._user.messages import some
-from mggm.io._columns import Column
 from mggm.io._ids import file_stem
-from mggm.io._numbers import MISSING, looks_numeric
-from mggm.io._rows import tidy
 from mggm.io._source import Source
+from mggm.io.table.columns import Column
+from mggm.io.table.numbers import MISSING, looks_numeric
+from mggm.io.table.rows import tidy
 
 _COUNTERS = frozenset(["", "x", "unnamed: 0", "index", "no", "no.", "nr", "#", "row"])
 """What R, pandas and people call the row numbers that they write."""

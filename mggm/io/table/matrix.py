@@ -7,12 +7,12 @@ from mggm._input.headings import is_unassigned, names_ids, summaries
 from mggm._input.measures import is_measure
 from mggm._user.messages import count, some
 from mggm.core.types import Floats
-from mggm.io._columns import Column
-from mggm.io._numbers import MISSING, detect_notation, looks_numeric, parse_numbers
-from mggm.io._roles import Roles, assign_roles, is_text, report_annotations
-from mggm.io._rows import SAMPLE_ROWS, Row, Sheet, tidy
 from mggm.io._source import Source
-from mggm.io._table import Table, check_ending, find_table
+from mggm.io.table.columns import Column
+from mggm.io.table.header import Table, check_ending, find_table
+from mggm.io.table.numbers import MISSING, detect_notation, looks_numeric, parse_numbers
+from mggm.io.table.roles import Roles, assign_roles, is_text, report_annotations
+from mggm.io.table.rows import SAMPLE_ROWS, Row, Sheet, tidy
 
 
 @dataclass(frozen=True)

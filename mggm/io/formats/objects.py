@@ -10,7 +10,7 @@ import h5py
 from anndata import AnnData
 
 from mggm.io._source import Source, blocks, first_bytes
-from mggm.io._tenx import from_h5
+from mggm.io.formats.tenx import from_h5
 
 HDF5 = b"\x89HDF"
 

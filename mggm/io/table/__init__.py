@@ -1,0 +1,1 @@
+"""Find the header, the names and the numbers in a grid of cells."""

@@ -22,7 +22,8 @@ step_record <- function(x, name) {
 # Beside the result of a transform there is none: the user may mean either.
 usual_assay <- function(x, counts = FALSE) {
   labels <- setdiff(assay_names(x), c("offset", "weights", imputed_assay(fit_keys(x))))
-  usual <- c(if (is_single_cell(x)) if (counts) "counts" else "logcounts", "exprs")
+  usual <- c(if (is_single_cell(x) && !counts) "logcounts", "exprs")
+  if (is_deseq(x) || is_single_cell(x) && counts) usual <- c("counts", usual)
   transformed <- !all(vapply(labels, function(name) is.null(step_record(x, name)), NA))
   if (length(labels) == 1L) {
     labels

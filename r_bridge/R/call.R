@@ -51,9 +51,9 @@ object_request <- function(values, call, reads = "all", wants = "ready",
   first <- names(values)[[1L]]
   check_given(values[names(values) != "event"], call)
   x <- as_experiment(values[[1L]], first)
-  state <- with_size_factors(resolve_columns(x, values, any_labels), assigns)
-  x <- state$x
+  state <- resolve_columns(x, values, any_labels)
   values <- state$values
+  x <- with_size_factors(state$x, values, assigns)
   check_given(values, call)
   check_mask_order(x, values[["mask_var"]])
   rows <- NULL
@@ -69,7 +69,9 @@ object_request <- function(values, call, reads = "all", wants = "ready",
       assays <- if (reads != "none") fitted_assays(x, values[["key"]], chain = reads == "all")
     }
     rows <- needed_rows(x, assays, values, reads)
-    objects <- list(with_named_entries(assay_parts(x, assays, rows = rows), x, values))
+    parts <- assay_parts(x, assays, rows = rows)
+    if ("assay" %in% names(values)) parts <- with_known_values(parts, x, assays)
+    objects <- list(with_named_entries(parts, x, values))
     names(objects) <- if (first == "x") "adata" else first
     if (!is.null(values[["reference"]])) objects$reference <- reference_parts(x, values$reference)
   }
@@ -93,21 +95,6 @@ with_named_entries <- function(parts, x, values) {
     parts$uns[[prepare_entry]][["layer"]] <- NULL
   }
   parts
-}
-
-# A DGEList's normalisation takes the place of "auto". With a reference, that
-# decides.
-with_size_factors <- function(state, assigns) {
-  reference <- state$values[["reference"]]
-  factors <- edger_size_factors(state$x, even_if_unset = is_experiment(reference))
-  automatic <- identical(state$values[["size_factors"]], "auto")
-  unused <- is_experiment(reference) && !edger_column %in% names(axis_table(reference, "obs"))
-  if (is.null(factors) || unused || !automatic && !assigns) {
-    return(state)
-  }
-  state$x <- set_columns(state$x, "obs", stats::setNames(list(factors), edger_column))
-  if (automatic) state$values$size_factors <- edger_column
-  state
 }
 
 # A vector's names don't cross the bridge.

@@ -23,9 +23,9 @@ as_experiment <- function(x, argument = "x") {
   } else if (methods::is(x, "ExpressionSet")) {
     from_expression_set(x)
   } else if (methods::is(x, "DGEList")) {
-    from_list(x, c("counts", "offset", "weights"), "samples")
+    from_list(x, c("counts", "offset", "weights"), "samples", "counts")
   } else if (methods::is(x, "EList") || methods::is(x, "EListRaw")) {
-    from_list(x, c("E", "weights"), "targets")
+    from_list(x, c("E", "weights"), "targets", if (methods::is(x, "EList")) "logged" else "unlogged")
   } else {
     refuse_container(x, argument)
   }
@@ -77,8 +77,8 @@ from_expression_set <- function(x) {
   )
 }
 
-# A DGEList or an EList. The first of `matrices` holds the values.
-from_list <- function(x, matrices, samples) {
+# A DGEList or an EList. The first of `matrices` holds the values, of this `kind`.
+from_list <- function(x, matrices, samples, kind) {
   entries <- lapply(stats::setNames(nm = names(x)), function(name) x[[name]])
   shape <- dim(entries[[matrices[[1L]]]])
   assays <- entries[intersect(matrices, names(entries))]
@@ -87,19 +87,8 @@ from_list <- function(x, matrices, samples) {
   others <- setdiff(names(entries), c(names(assays), "genes", samples))
   genes <- entries[["genes"]]
   if (!is.null(genes)) genes <- as.data.frame(genes)
-  experiment(assays, genes, entries[[samples]], entries[others])
-}
-
-edger_column <- "edger_size_factor"
-
-# What edgeR divides by. Until calcNormFactors() has run, mggm's own are better.
-edger_size_factors <- function(x, even_if_unset = FALSE) {
-  samples <- axis_table(x, "obs")
-  sizes <- samples[["lib.size"]]
-  factors <- samples[["norm.factors"]]
-  if (is.numeric(sizes) && is.numeric(factors) && (even_if_unset || !isTRUE(all(factors == 1)))) {
-    sizes * factors / 1e6
-  }
+  entries[[read_entry]] <- list(values = kind, layer = matrices[[1L]])
+  experiment(assays, genes, entries[[samples]], entries[union(others, read_entry)])
 }
 
 # Headings of numbers that describe genes, in lower case and without separators.

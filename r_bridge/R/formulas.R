@@ -14,7 +14,7 @@ resolve_columns <- function(x, values, any_labels = FALSE) {
   state <- resolve_covariates(resolve_outcome(state))
   for (argument in c("groups", "block", "strata")) {
     if (is_formula(state$values[[argument]])) {
-      state <- resolve_single(state, argument, state$values[[argument]])
+      state <- resolve_single(state, argument, state$values[[argument]], argument == "strata")
     }
   }
   state
@@ -54,15 +54,49 @@ add_columns <- function(x, columns) {
   set_columns(x, "obs", columns[!names(columns) %in% attr(columns, "as_is")])
 }
 
+# Terms that other packages read in a way of their own, and what to do instead.
+# Evaluated as they stand, most would pass for an ordinary covariate.
+special_terms <- local({
+  related <- "name related samples in the argument block, where there is one"
+  smooth <- "use a basis without a penalty, such as splines::ns(age, 3)"
+  c(
+    offset = "give it as a covariate, whose coefficient is then estimated",
+    "|" = related, "||" = related, cluster = related, Error = related, frailty = related,
+    frailty.gamma = related, frailty.gaussian = related, frailty.t = related,
+    pspline = smooth, s = smooth, te = smooth, ti = smooth, lo = smooth,
+    ridge = "give its variables as they are", tt = "effects can't vary with time",
+    strata = "it must be a term of its own in the formula of mggm_survival()"
+  )
+})
+
+# The function that a term calls, without its package, or "".
+called <- function(term) {
+  if (is.call(term)) sub("^.*::", "", deparse1(term[[1L]], backtick = FALSE)) else ""
+}
+
+formula_variables <- function(formula) {
+  as.list(attr(stats::terms(formula, allowDotAsName = TRUE), "variables"))[-1L]
+}
+
+refuse_specials <- function(formula, argument) {
+  for (variable in formula_variables(formula)) {
+    cure <- special_terms[called(variable)]
+    if (!is.na(cure)) fail(argument, " can't hold the term ", deparse1(variable), "; ", cure)
+  }
+}
+
 formula_recipe <- function(formula, x, argument, data = sample_variables(x)) {
   if (length(formula) != 2L || "." %in% all.vars(formula)) {
     fail(argument, " must be a formula that names its terms, such as ~ age + sex")
   }
+  refuse_specials(formula, argument)
   frame <- evaluated(
     stats::model.frame(formula, data, na.action = stats::na.pass), argument, formula
   )
   terms <- attr(frame, "terms")
-  if (!is.null(attr(terms, "offset"))) fail(argument, " can't hold an offset()")
+  if (any(penalised <- vapply(frame, inherits, NA, "coxph.penalty"))) {
+    fail(argument, " can't hold the term ", names(frame)[penalised][[1L]], ", which has a penalty")
+  }
   # Constants, such as the breaks of cut(), go into the recipe as they are now.
   outside <- stats::setNames(nm = setdiff(all.vars(formula), names(data)))
   constants <- Filter(
@@ -131,7 +165,7 @@ resolve_covariates <- function(state) {
   }
   x <- state$x
   data <- sample_variables(x)
-  key <- c(state$values[["key_added"]], "mggm")[[1L]]
+  key <- c(state$values[["key_added"]], if (state$any_labels) "survival", "mggm")[[1L]]
   plain <- character()
   if (holds_values(given, data, ncol(x))) {
     if (is_table(given)) {
@@ -187,9 +221,9 @@ repeat_covariates <- function(new, reference, key) {
   if (usable) add_columns(new, recipe_columns(recipe, new, "covariates")) else new
 }
 
-resolve_single <- function(state, argument, formula) {
+resolve_single <- function(state, argument, formula, several = FALSE) {
   columns <- recipe_columns(formula_recipe(formula, state$x, argument), state$x, argument)
-  if (length(columns) != 1L) {
+  if (length(columns) != 1L && !(several && length(columns) > 1L)) {
     fail(argument, " takes one variable; join several with interaction()")
   }
   state$values[[argument]] <- names(columns)

@@ -43,6 +43,10 @@ fit_keys <- function(x) {
 # Fits and transforms record the layer that they read, and none if it was X.
 # When an assay becomes X, or X an assay, those records must follow.
 rename_recorded_layer <- function(uns, from, to) {
+  read <- uns[[read_entry]]
+  if (is.list(read) && identical(read[["layer"]], layer_of(from))) {
+    uns[[read_entry]][["layer"]] <- layer_of(to)
+  }
   lapply(uns, function(entry) {
     is_record <- is.list(entry) && is.list(entry[["params"]]) &&
       (is_fit(entry) || is_string(entry[["step"]]))

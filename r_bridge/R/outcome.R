@@ -65,34 +65,73 @@ check_event <- function(values, data, status) {
   }
 }
 
-# As in coxph() where there are covariates, and otherwise as in survdiff().
+# As in coxph(). Where groups are compared, one term names them.
 resolve_right_side <- function(state, formula) {
-  terms <- lapply(attr(stats::terms(formula, allowDotAsName = TRUE), "term.labels"), str2lang)
-  is_stratum <- vapply(terms, function(term) {
-    is.call(term) && deparse1(term[[1L]]) %in% c("strata", "survival::strata")
-  }, NA)
-  if (any(is_stratum)) {
-    variables <- unlist(lapply(terms[is_stratum], function(term) as.list(term)[-1L]))
-    if (length(variables) > 1L) variables <- list(as.call(c(quote(interaction), variables)))
-    state <- set_from_formula(state, "strata", sum_formula(variables, environment(formula)))
+  place <- environment(formula)
+  parsed <- stats::terms(formula, allowDotAsName = TRUE)
+  terms <- lapply(attr(parsed, "term.labels"), str2lang)
+  terms <- c(terms, formula_variables(formula)[attr(parsed, "offset")])
+  roles <- c(strata = "strata", cluster = "block")[vapply(terms, called, "")]
+  for (argument in intersect(roles, c("strata", "block"))) {
+    own <- terms[roles %in% argument]
+    variables <- unlist(lapply(own, function(term) as.list(term)[-1L]))
+    if (!argument %in% names(state$values) || any(nzchar(names(variables)))) {
+      fail("this function can't take the term ", deparse1(own[[1L]]), "; leave it out")
+    }
+    # Within strata(), a formula's operators are R's ordinary ones.
+    variables <- lapply(variables, function(v) if (is.name(v)) v else call("I", v))
+    state <- set_from_formula(state, argument, sum_formula(variables, place))
   }
-  if (all(is_stratum)) {
+  terms <- terms[is.na(roles)]
+  if (length(terms) > 0L) refuse_specials(sum_formula(terms, place), "the formula")
+  if (length(terms) > 0L && isTRUE(state$any_labels)) {
+    groups <- group_term(state, terms, place)
+    state <- resolve_groups(state, terms[[groups]], place)
+    terms <- terms[-groups]
+  }
+  if (length(terms) == 0L) {
     return(state)
   }
-  others <- sum_formula(terms[!is_stratum], environment(formula))
-  if ("covariates" %in% names(state$values)) {
-    set_from_formula(state, "covariates", others)
-  } else if (isTRUE(state$any_labels)) {
-    resolve_single(set_from_formula(state, "key", others), "key", others)
-  } else {
-    fail("this function takes no terms after Surv(); write Surv(time, status) ~ 1")
+  # Beside a reference, covariates act on expression and not on survival.
+  if (!"covariates" %in% names(state$values) || "reference" %in% names(state$values)) {
+    fail("this function takes no terms such as ", deparse1(terms[[1L]]), " after Surv()")
   }
+  set_from_formula(state, "covariates", sum_formula(terms, place))
+}
+
+# Unless there is a column of that name, `cluster` stands for the clusters of `key`.
+means_key <- function(state, term) {
+  columns <- names(axis_table(state$x, "obs"))
+  is.name(term) && as.character(term) %in% c(state$values[["key"]], setdiff("cluster", columns))
+}
+
+group_term <- function(state, terms, place) {
+  position <- c(which(vapply(terms, means_key, NA, state = state)), 1L)[[1L]]
+  term <- terms[[position]]
+  if (any(all.vars(term) %in% unlist(lapply(terms[-position], all.vars)))) {
+    fail(deparse1(term), " names the groups, so it can't be part of another term")
+  }
+  if (length(terms) > 1L && !means_key(state, term)) {
+    formula <- sum_formula(list(term), place)
+    if (is.numeric(evaluated(eval(term, sample_variables(state$x), place), "time", formula))) {
+      fail(
+        "the first term names the groups, but ", deparse1(term), " is a number; ",
+        "put cluster or a factor first, as in ~ cluster + age"
+      )
+    }
+  }
+  position
+}
+
+resolve_groups <- function(state, term, place) {
+  if (means_key(state, term)) {
+    return(state)
+  }
+  formula <- sum_formula(list(term), place)
+  resolve_single(set_from_formula(state, "key", formula), "key", formula)
 }
 
 set_from_formula <- function(state, argument, formula) {
-  if (!argument %in% names(state$values)) {
-    fail("this function takes no ", argument, "; leave that out of the formula")
-  }
   if (argument %in% attr(state$values, "given") && !is.null(state$values[[argument]])) {
     fail("both the formula and the argument ", argument, " set ", argument, "; give one")
   }

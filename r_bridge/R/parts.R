@@ -121,6 +121,7 @@ export_parts <- function(x, assay = NULL, need_main = TRUE) {
   if (need_main) main <- choose_assay(x, main)
   more <- if (is_single_cell(x)) single_cell_parts(x)
   parts <- take_apart(x, main, setdiff(assay_names(x), main), more)
+  if (!is.null(main)) parts <- with_known_values(parts, x, main)
   if (!is.null(main) && main != "X") parts <- record_main(parts, main)
   left_out <- c(unlist(attr(parts, "left_out")), unmatched_slots(x))
   if (length(left_out) > 0L) {

@@ -41,6 +41,37 @@ test_that("a DGEList's normalisation is used, once it has one", {
   expect_gt(mean(mggm_predict(y[, 1:40], x)$mggm == x$mggm[1:40]), 0.9)
 })
 
+test_that("logs that carry edgeR's factors are left as they are", {
+  skip_if_not_installed("edgeR")
+  y <- edgeR::calcNormFactors(edgeR::DGEList(counts()))
+  logs <- SummarizedExperiment(list(cpm = edgeR::cpm(y, log = TRUE)), colData = y$samples)
+  rounded <- limma::voom(y)
+  rounded$E <- round(rounded$E) # by their looks, counts
+  for (input in list(logs, rounded)) {
+    x <- mggm_prepare(input, verbose = FALSE)
+    expect_identical(metadata(x)$mggm_prepare$kind, "logged")
+  }
+  expect_identical(export_parts(rounded)$uns$mggm_read, list(
+    values = "logged", size_factors = edger_column
+  ))
+})
+
+test_that("a DESeqDataSet's counts and size factors are used, for new samples too", {
+  # Loading DESeq2 takes seconds, and mggm goes by the class and the column alone.
+  place <- new.env()
+  deseq <- methods::setClass("DESeqDataSet", contains = "SummarizedExperiment", where = place)
+  withr::defer(methods::removeClass("DESeqDataSet", where = place))
+  dds <- deseq(SummarizedExperiment(list(counts = counts(), mu = counts() + 0.5)))
+  dds$sizeFactor <- rep(c(1, 3, 1.2, 2.5), 40)
+  x <- mggm_prepare(dds, verbose = FALSE)
+  expect_s4_class(x, "DESeqDataSet")
+  expect_lt(sd(x$continuized_size_factor / dds$sizeFactor), 1e-8)
+  new <- mggm_continuize(dds[, 1:9], reference = x)
+  expect_equal(new$continuized_size_factor, x$continuized_size_factor[1:9])
+  assayNames(dds)[[2]] <- "normalizationFactors"
+  expect_warning(mggm_continuize(dds), "normalizationFactors.* is not used")
+})
+
 test_that("a table's ids and notes are told from its samples", {
   numbers <- as.data.frame(values(), row.names = FALSE)
   rownames(numbers) <- NULL

@@ -89,3 +89,45 @@ test_that("Surv objects become two columns, or are refused", {
   expect_error(mggm_screen_survival(x, x$S, "batch"), "leave event out")
   expect_error(mggm_screen_survival(x, S ~ age, covariates = "batch"), "give one")
 })
+
+test_that("a term with a meaning of its own is honoured or refused by name", {
+  skip_if_not_installed("survival")
+  x <- clinical()
+  own_penalty <- function(values) survival::ridge(values, theta = 1)
+  refused <- c(
+    "offset(age)", "survival::frailty(batch)", "frailty.gaussian(batch)", "pspline(days)",
+    "cluster(batch)", "strata(batch)", "tt(age)", "1 | batch", "age || batch", "own_penalty(age)"
+  )
+  for (term in refused) {
+    right <- paste0("~ sv + (", term, ")")
+    expect_error(mggm_fit(x, covariates = as.formula(right)), term, fixed = TRUE)
+    formula <- as.formula(paste("Surv(days, status)", right))
+    expect_error(mggm_screen_survival(x, formula), term, fixed = TRUE)
+  }
+  expect_error(mggm_survival(x, Surv(days, status) ~ offset(age)), "offset(age)", fixed = TRUE)
+  expect_error(mggm_survival(x, Surv(days, status) ~ age:strata(batch)), "a term of its own")
+  expect_error(mggm_replicate(x, x, time = Surv(days, status) ~ age), "takes no terms")
+  either <- resolved(x, covariates = ~ I(age > 70 | batch == 1))
+  expect_identical(either$x[[either$values$covariates]], x$age > 70 | x$batch == 1)
+})
+
+test_that("a survival formula is taken apart into groups, covariates, strata and blocks", {
+  skip_if_not_installed("survival")
+  x <- clinical()
+  parts <- function(formula) {
+    resolved(
+      x,
+      time = formula, key = "mggm", covariates = NULL, strata = NULL, block = NULL,
+      any_labels = TRUE
+    )$values[c("key", "covariates", "strata", "block")]
+  }
+  expect_identical(
+    parts(Surv(days, status) ~ age + cluster + strata(batch, batch + 1) + cluster(days)),
+    list(key = "mggm", covariates = "age", strata = c("batch", "I(batch + 1)"), block = "days")
+  )
+  expect_identical(parts(Surv(days, status) ~ true_cluster + age)$key, "true_cluster")
+  expect_error(parts(Surv(days, status) ~ age + true_cluster), "age is a number")
+  expect_error(parts(Surv(days, status) ~ cluster * age), "part of another term")
+  x$cluster <- x$true_cluster
+  expect_identical(parts(Surv(days, status) ~ cluster + age)$key, "cluster")
+})

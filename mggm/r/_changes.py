@@ -9,7 +9,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from mggm.r import _encode
-from mggm.r._column_names import column_names
+from mggm.r._derived import derived
 from mggm.r._parts import SLOTS, allow_repeated_names, contents, encode_assay, encode_contents
 from mggm.r._session import RObject
 
@@ -81,4 +81,4 @@ def changes(before: AnnData, after: AnnData) -> RObject:
         if isinstance(entry, Mapping) and isinstance(old["uns"].get(name), Mapping)
     }
     described = {"kept": kept, "written": written, "removed": removed, "untouched": untouched}
-    return _encode.encode({**described, "column_names": column_names(after)})
+    return _encode.encode({**described, "derived": derived(after)})

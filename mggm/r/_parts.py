@@ -16,7 +16,7 @@ from scipy import sparse
 from mggm._user import terms
 from mggm._user.messages import some, warn
 from mggm.r import _decode, _encode
-from mggm.r._column_names import column_names
+from mggm.r._derived import derived
 from mggm.r._session import RObject
 
 SLOTS = ("layers", "obs", "var", "obsm", "varm", "obsp", "varp", "uns")
@@ -132,7 +132,7 @@ def from_anndata(adata: AnnData) -> RObject:
     parts = encode_contents(contents(adata))
     parts["obs_names"] = _encode.texts(adata.obs_names)
     parts["var_names"] = _encode.texts(adata.var_names)
-    parts["column_names"] = _encode.encode(column_names(adata))
+    parts["derived"] = _encode.encode(derived(adata))
     if (values := adata.X) is not None:
         parts["X"] = encode_assay(values)
     return _encode.encode(parts)

@@ -1,28 +1,45 @@
 #' The edges of a fit, as a table
 #'
-#' Like [mggm_adjacency()] and [mggm_graph()], this needs no Python. It
-#' describes the genes that are in `x` now, so it stays right after subsetting,
-#' reordering or renaming. Genes without names are called by their row numbers.
+#' It describes the genes that are in `x` now, so it stays right after
+#' subsetting, reordering or renaming. Genes without names are called by their
+#' row numbers. Like [mggm_adjacency()] and [mggm_graph()], it needs no Python,
+#' unless you set `genes`, `cluster` or `plain`.
 #'
 #' @inheritParams mggm_hubs
 #' @param fdr Keep only the edges whose q-value is at most this. It cannot be
 #'   above the level of the fit.
+#' @param genes Keep only the edges that touch one of these fitted genes, given
+#'   by name or symbol.
+#' @param cluster Give `partial_corr` in this cluster, without an interval. The
+#'   edges and their evidence are still those of all samples.
+#' @param plain `FALSE` leaves out the kinds `"same gene"`, `"paralogs"` and
+#'   `"neighbours"`.
 #' @return A data frame of `source`, `target`, `partial_corr`, `score`, `qvalue`
 #'   and `confidence` (the best ranking; higher is surer), with the strongest
 #'   evidence first. Where `rowData` has gene symbols, `source_symbol` and
-#'   `target_symbol` follow.
+#'   `target_symbol` follow. Then come `ci_low` and `ci_high` of `partial_corr`,
+#'   the `kind`, and what later analyses have added, such as `frequency`.
+#'
+#'   The `kind` is one of the plain three, `"regulator and target"` or
+#'   `"other"`. It goes by the genes' names when a result was last added to `x`;
+#'   `mggm_table(x, "edges")` tells it anew.
 #' @examplesIf mggm_check(quiet = TRUE)
 #' se <- mggm_fit(mggm_simulate(n_genes = 30, shift = 1), n_clusters = 3)
 #' head(mggm_edges(se, fdr = 0.01))
+#' mggm_edges(se, genes = "g7", cluster = "1")
 #' @export
-mggm_edges <- function(x, key = "mggm", fdr = NULL) {
+mggm_edges <- function(x, key = "mggm", fdr = NULL, genes = NULL, cluster = NULL,
+                       plain = TRUE) {
   edges <- placed_edges(x, key, fdr)
-  genes <- gene_names(x)
+  if (!is.null(genes) || !is.null(cluster) || !isTRUE(plain)) {
+    return(forward("get.edges", reads = "none"))
+  }
+  labels <- gene_names(x)
   symbols <- gene_symbols(x)
-  table <- data.frame(source = genes[edges$row], target = genes[edges$column], measures(edges))
+  table <- data.frame(source = labels[edges$row], target = labels[edges$column], measures(edges))
   table$source_symbol <- symbols[edges$row]
   table$target_symbol <- symbols[edges$column]
-  table
+  cbind(table, further_columns(edges))
 }
 
 #' The network of a fit, as a matrix
@@ -70,7 +87,7 @@ mggm_graph <- function(x, key = "mggm", fdr = NULL) {
   igraph::vertex_attr(graph) <- c(list(name = genes), lapply(vertex_columns(x, key), `[`, fitted))
   igraph::add_edges(
     graph, match(rbind(edges$row, edges$column), fitted),
-    attr = c(list(weight = abs(edges$partial_corr)), measures(edges))
+    attr = c(list(weight = abs(edges$partial_corr)), measures(edges), further_columns(edges))
   )
 }
 
@@ -116,6 +133,12 @@ mggm_pairs <- function(x, name) {
 # Format 1 has no confidence.
 measures <- function(edges) {
   edges[intersect(c("partial_corr", "score", "qvalue", "confidence"), names(edges))]
+}
+
+further_columns <- function(edges) {
+  places <- c("source", "target", "source_index", "target_index", "row", "column")
+  others <- setdiff(names(edges), c(places, names(measures(edges))))
+  edges[union(intersect(c("ci_low", "ci_high", "kind"), others), others)]
 }
 
 # These two are FORMAT_VERSION and NOT_FITTED of mggm/_store/slots.py.
@@ -180,6 +203,8 @@ placed_edges <- function(x, key, fdr) {
   fit <- stored_fit(x, key)
   positions <- fitted_positions(x, key)
   edges <- fit$edges
+  kinds <- metadata_entry(x, kinds_entry)[[key]]
+  if (!is.null(kinds) && length(kinds) == nrow(edges)) edges$kind <- as.character(kinds)
   edges$row <- match(edges$source_index, positions)
   edges$column <- match(edges$target_index, positions)
   keep <- !is.na(edges$row) & !is.na(edges$column)

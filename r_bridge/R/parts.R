@@ -23,7 +23,7 @@ is_wide <- function(value) {
 }
 
 plain_metadata <- function(x) {
-  labels <- setdiff(metadata_names(x), c(pairs_entry, formulas_entry))
+  labels <- setdiff(metadata_names(x), c(pairs_entry, formulas_entry, kinds_entry))
   entries <- lapply(labels, function(name) {
     versions <- metadata_versions(x, name)
     if (length(versions) == 1L) as_plain(versions[[1L]]) else not_plain()
@@ -179,7 +179,7 @@ assemble <- function(parts) {
     assays,
     rowData = frame(parts$var_names), colData = frame(parts$obs_names)
   )
-  name_columns(write_entries(x, parts), parts$column_names)
+  keep_derived(write_entries(x, parts), parts$derived)
 }
 
 # Each slot of `entries` holds values by name, and NULL for what is to go.
@@ -218,7 +218,18 @@ apply_changes <- function(x, changes) {
     entries$uns[[name]][same] <- old[match(same, name_text(names(old)))]
   }
   assays <- c(entries[names(entries) == "X"], entries$layers)
-  name_columns(write_entries(set_assays(x, assays), entries), changes$column_names)
+  keep_derived(write_entries(set_assays(x, assays), entries), changes$derived)
+}
+
+# In metadata(), by key: the kind of each stored edge, which takes Python's
+# annotation of genes to tell.
+kinds_entry <- "mggm_kinds"
+
+keep_derived <- function(x, derived) {
+  if (length(derived$kinds) > 0L || length(metadata_positions(x, kinds_entry)) > 0L) {
+    x <- set_metadata(x, kinds_entry, derived$kinds)
+  }
+  name_columns(x, derived$column_names)
 }
 
 # An AnnData's matrices have no column names, so these come beside them.

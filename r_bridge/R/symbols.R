@@ -2,7 +2,11 @@
 # mggm/_genes/symbols.py.
 
 # Best first: to Bioconductor, a gene's name is its description.
-symbol_columns <- c("^((gene|hgnc|hugo|mgi).?)?symbols?$", "^((external.)?gene|feature).?names?$")
+symbol_columns <- paste0("^(", c(
+  r"((\w+\.)?((gene|hgnc|hugo|mgi).?)?symbols?)", r"((\w+\.)?((external.)?gene|feature).?names?)",
+  r"((\w+\.)?genes?|assay)"
+), ")$")
+not_symbol <- r"(^(\d+|ENS[A-Z]*\d{6,}.*|.* .*)$)"
 no_symbol <- c(NA, "NA", "nan", "None", "-", "---", "?")
 
 gene_names <- function(x) {
@@ -21,7 +25,9 @@ gene_symbols <- function(x) {
     symbols <- trimws(as.character(column))
     symbols[symbols %in% no_symbol] <- ""
     given <- nzchar(symbols)
-    if (2L * sum(grepl(" ", symbols, fixed = TRUE)) < sum(given)) {
+    judged <- symbols[given][(seq_len(sum(given)) - 1L) %% max(1L, length(ids) %/% 200L) == 0L]
+    judged <- sub(r"(\s*([;,]|//).*)", "", judged) # the first of a group
+    if (2L * sum(grepl(not_symbol, judged)) < length(judged)) {
       return(if (any(symbols[given] != ids[given])) symbols)
     }
   }

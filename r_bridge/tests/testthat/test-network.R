@@ -19,13 +19,31 @@ test_that("the accessors agree with Python's on any subset of the genes", {
   }
 })
 
+test_that("each edge has its kind, and can be picked by gene, cluster or kind", {
+  x <- simulated()
+  rownames(x) <- c("ERBB2", "GRB7", "ESR1", "CD8A", "KRT5", "KRT6A", paste0("ZNF", 221:238))
+  x <- fit_two(x)[24:1, ]
+  edges <- mggm_edges(x)
+  expect_identical(edges, ask_accessor("edges", x))
+  between <- function(genes) edges$kind[edges$source %in% genes & edges$target %in% genes]
+  expect_identical(between(c("ERBB2", "GRB7")), "neighbours")
+  expect_identical(between(c("KRT5", "KRT6A")), "paralogs")
+  expect_identical(mggm_edges(x, plain = FALSE)$score, edges$score[edges$kind == "other"])
+  touches <- edges$source == "ESR1" | edges$target == "ESR1"
+  own <- mggm_edges(x, genes = "ESR1", cluster = 1)
+  expect_identical(own$score, edges$score[touches])
+  partial <- -cov2cor(as.matrix(mggm_pairs(x, "mggm_precision_1")))
+  expect_equal(own$partial_corr, partial[cbind(own$source, own$target)], tolerance = 1e-6)
+})
+
 test_that("symbols are found as Python finds them", {
   x <- fitted()
   rownames(x) <- sprintf("ENSG%011d.5", 1:24)
   symbols <- c(NA, "---", " A1", paste0("S", 4:24))
   tables <- list(
     list(GENENAME = "a long name", hgnc_symbol = factor(symbols)), list(Description = symbols),
-    list(gene_name = "some words"), list(SYMBOL = rownames(x), gene_name = symbols)
+    list(gene_name = "some words"), list(SYMBOL = rownames(x), gene_name = symbols),
+    list(symbol = 1:24, PG.Genes = paste(symbols, "/// B")), list(symbol = rep(NA, 24))
   )
   for (columns in tables) {
     named <- set_columns(x, "var", columns)

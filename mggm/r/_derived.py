@@ -1,11 +1,14 @@
-"""Names for the columns of results that an AnnData keeps as bare matrices."""
+"""What Python works out on reading a result, and R keeps so as to read it without Python."""
 
 from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 
+from mggm._analysis.kinds import edge_kinds
+from mggm._store.edges import edge_table
 from mggm._store.labels import cluster_names
 from mggm._store.modules import Modules, module_scores
 from mggm._store.slots import Slots, is_fit
@@ -13,8 +16,23 @@ from mggm._store.slots import Slots, is_fit
 Names = dict[str, dict[str, list[str]]]
 
 
-def column_names(adata: AnnData) -> Names:
-    """List them by axis and matrix, as the clusters and modules are called now."""
+def derived(adata: AnnData) -> dict[str, object]:
+    return {"column_names": _column_names(adata), "kinds": _kinds(adata)}
+
+
+def _kinds(adata: AnnData) -> dict[str, pd.Categorical]:
+    """For each fit, the kind of each stored edge; missing where one of its genes is gone."""
+    found = {}
+    for key in [key for key, entry in adata.uns.items() if is_fit(entry)]:
+        with suppress(ValueError):  # a result that is stale, or of a newer format
+            table = edge_table(adata, key, None)
+            kinds = pd.Series(edge_kinds(adata, key, table["row"], table["column"]), table["edge"])
+            found[key] = pd.Categorical(kinds.reindex(range(len(adata.uns[key]["edges"]))))
+    return found
+
+
+def _column_names(adata: AnnData) -> Names:
+    """Names for the columns of bare matrices, as the clusters and modules are called now."""
     names: Names = {"obs": {}, "var": {}}
     keys = [key for key in adata.obs.columns if Slots(key).proba in adata.obsm]
     for key in keys:

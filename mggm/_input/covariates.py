@@ -10,24 +10,15 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
+from mggm._input import traits
 from mggm._input.values import obs_column
+from mggm._user import terms
 from mggm._user.messages import count, some
 from mggm.core.types import Floats
 
 _FEWEST_LEFT = 0.2
 """The share of the samples' degrees of freedom that one covariate must leave."""
-_FEW_LEVELS = 12
-"""More different numbers than this are more likely ages than batches."""
-_BATCHES = frozenset({"batch", "plate", "lane", "chip", "slide", "plex", "flowcell"})
-_CODES = _BATCHES | (
-    {"run", "pool", "site", "lab", "centre", "center", "hospital", "tss", "cohort", "study"}
-    | {"patient", "donor", "subject", "family", "litter", "cage", "id", "code", "date"}
-)
 _ADULT_AGES = 15, 110
-_QUANTITIES = frozenset(
-    {"age", "years", "months", "weeks", "days", "hours", "time", "dose", "weight", "size", "bmi"}
-    | {"rin", "percent", "pct", "score", "count", "counts", "n"}
-)
 _WHOLE = re.compile(r"^(-?\d+)\.0$")
 
 
@@ -35,10 +26,11 @@ def complete_column(adata: AnnData, name: str, argument: str) -> pd.Series:
     column = obs_column(adata, name, argument)
     missing = column.isna().to_numpy()
     if _is_numeric(column):
-        missing = ~np.isfinite(column.to_numpy(dtype=float, na_value=np.nan))
+        values = column.to_numpy(dtype=float, na_value=np.nan)
+        missing = ~np.isfinite(values) | (values == traits.R_MISSING)
     if missing.any():
         raise ValueError(
-            f"{argument}: column {name!r} is missing or infinite for "
+            f"{terms.argument(argument)}: column {name!r} is missing or infinite for "
             f"{count(int(missing.sum()), 'sample')} ({some(adata.obs_names[missing])}); "
             "drop those samples or fill in the column"
         )
@@ -58,13 +50,14 @@ def _matrix(adata: AnnData, name: str) -> Floats | None:
         matrix = np.asarray(stored.toarray() if sparse.issparse(stored) else stored, dtype=float)
     except (TypeError, ValueError):
         raise ValueError(
-            f"covariates: obsm[{name!r}] holds more than numbers; make its columns columns of obs"
+            f"{terms.argument('covariates')}: {terms.slot('obsm', name)} holds more than numbers; "
+            f"make its columns columns of {terms.slot('obs')}"
         ) from None
     matrix = matrix.reshape(adata.n_obs, -1)
     if (missing := ~np.isfinite(matrix).all(axis=1)).any():
         raise ValueError(
-            f"covariates: obsm[{name!r}] is missing or infinite for "
-            f"{count(int(missing.sum()), 'sample')} ({some(adata.obs_names[missing])}); "
+            f"{terms.argument('covariates')}: {terms.slot('obsm', name)} is missing or infinite "
+            f"for {count(int(missing.sum()), 'sample')} ({some(adata.obs_names[missing])}); "
             "drop those samples or fill it in"
         )
     return matrix
@@ -85,17 +78,18 @@ def _levels(adata: AnnData, name: str, are_codes: bool) -> list[str]:
     column = complete_column(adata, name, "covariates")
     if column.dtype.kind in "mM":
         raise ValueError(
-            f"covariates: column {name!r} holds dates or durations; convert it to "
-            "numbers for a trend, or to categories for batches"
+            f"{terms.argument('covariates')}: column {name!r} holds dates or durations; convert "
+            "it to numbers for a trend, or to categories for batches"
         )
     levels = [] if _is_numeric(column) and not are_codes else sorted(set(map(str, column)))
     if len(levels) > max(2, adata.n_obs // 2):
         are_measured = np.mean(pd.to_numeric(levels, errors="coerce") % 1 > 0) > 1 / 2
         if are_measured or adata.n_obs - len(levels) < _FEWEST_LEFT * adata.n_obs:
             raise ValueError(
-                f"covariates: column {name!r} has {len(levels)} different texts for "
-                f"{adata.n_obs} samples; if they are numbers convert the column, if they name "
-                "related samples give it as block=, and otherwise leave it out"
+                f"{terms.argument('covariates')}: column {name!r} has {len(levels)} different "
+                f"texts for {adata.n_obs} samples; if they are numbers convert the column, if they "
+                f"name related samples give it as {terms.keyword('block')}, and otherwise leave it "
+                "out"
             )
     return levels
 
@@ -105,15 +99,15 @@ def _looks_like_codes(name: str, column: pd.Series) -> bool:
     found = np.unique(column.to_numpy(dtype=float))
     if not 2 < found.size < len(column):
         return False
-    words = set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
-    are_few = found.size <= min(_FEW_LEVELS, len(column) / 3)
-    if words & _BATCHES and are_few and "age" not in words:
+    words = set(traits.words(name))
+    are_few = found.size <= min(traits.FEW_LEVELS, len(column) / 3)
+    if words & traits.BATCHES and are_few and "age" not in words:
         return True
-    if (found % 1).any() or words & _QUANTITIES or name.lower().startswith("age"):
+    if (found % 1).any() or words & traits.QUANTITIES or name.lower().startswith("age"):
         return False
     is_numbering = found[0] == 1 and found[-1] == found.size
     like_ages = _ADULT_AGES[0] <= found[0] and found[-1] <= _ADULT_AGES[1] and found.size > 4
-    return bool(words & _CODES or is_numbering or (are_few and not like_ages))
+    return bool(words & traits.CODES or is_numbering or (are_few and not like_ages))
 
 
 @dataclass(frozen=True)
@@ -147,16 +141,25 @@ class Covariates:
                 yield (
                     f"covariate {name!r} enters as a linear trend, though its values "
                     f"({some(found)}) look like codes; if they name batches or other categories, "
-                    "convert it with .astype('category')"
+                    + terms.phrase(
+                        "convert it with .astype('category')",
+                        r="convert it with factor()",
+                        shell="put a letter before each code in the clinical file",
+                    )
                 )
-            elif (
-                len(levels) > _FEW_LEVELS
+            elif traits.stored_as_text(column) is not None or (
+                len(levels) > traits.FEW_LEVELS
                 and not (column.dtype == "category" or _is_numeric(column))
                 and np.isfinite(pd.to_numeric(levels, errors="coerce")).all()
             ):
                 yield (
                     f"covariate {name!r} enters as {len(levels)} categories, though they look like "
-                    "numbers; if it is a measurement, convert it with pandas.to_numeric"
+                    "numbers; if it is a measurement, "
+                    + terms.phrase(
+                        "convert it with pandas.to_numeric",
+                        r="convert it with as.numeric(as.character())",
+                        shell="leave only numbers in that column of the clinical file",
+                    )
                 )
 
     def matrix(self, adata: AnnData) -> Floats:
@@ -169,7 +172,7 @@ class Covariates:
             if (matrix := _matrix(adata, name)) is None or matrix.shape[1] != self.widths[name]:
                 raise ValueError(
                     f"the fit was adjusted for the {count(self.widths[name], 'column')} of "
-                    f"obsm[{name!r}]; give these samples the same"
+                    f"{terms.slot('obsm', name)}; give these samples the same"
                 )
             return matrix
         column, levels = complete_column(adata, name, "covariates"), self.levels[name]

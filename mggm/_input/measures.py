@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from mggm._input.headings import describes_genes, summaries
+from mggm._user import terms
 from mggm._user.messages import some, unknown_key
 
 PLAIN = "plain"
@@ -81,7 +82,7 @@ def choose_measure(measures: Collection[str], assay: str | None) -> str:
     if len(best) > 1:
         raise ValueError(
             f"each sample has several columns ({some(map(repr, best))}); keep one set, or choose "
-            f'it when reading the file, as in assay="{best[0]}"'
+            f"it when reading the file, as in {terms.setting('assay', best[0])}"
         )
     return best[0]
 

@@ -3,27 +3,40 @@
 import itertools
 import re
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._input.traits import without_placeholders as without_placeholders
+from mggm._input.traits import words
 from mggm._input.values import Columns, column_names, obs_column
+from mggm._user import terms
 from mggm._user.messages import count, some, warn
 from mggm.core.stats.survival import merge_near_ties
 from mggm.core.types import Bools, Floats
 
-_EVENT_WORDS = {
-    **dict.fromkeys(["true", "t", "yes", "dead", "deceased", "died", "death", "event"], 1.0),
-    **dict.fromkeys(["false", "f", "no", "alive", "living", "censored"], 0.0),
+_FLAGS = {
+    **dict.fromkeys(["true", "t", "yes", "y"], 1.0),
+    **dict.fromkeys(["false", "f", "no", "n"], 0.0),
 }
-_NUMBERED_EVENT = re.compile(r"([01])\s*:.*")  # cBioPortal's 1:DECEASED and 0:DiseaseFree
-# How TCGA, the GDC and spreadsheets spell a missing value, once brackets and case are gone.
-_PLACEHOLDERS = frozenset(
-    {"", "na", "n/a", "#n/a", "nan", "<na>", "null", "--", "'--", "unknown", "discrepancy"}
-    | {"not available", "not applicable", "not reported", "not evaluated"}
-)
+_KINDS_OF_WORD = {
+    "D": "dead deceased died death expired dod",
+    "R": "event relapse relapsed recurrence recurred recurrent progression progressed metastasis",
+    "A": "alive living censored ned remission",
+    "N": "no non not never without free",
+    "T": "disease tumor tumour cancer",
+    "": "or and of from evidence",
+}
+_LETTERS = {word: kind for kind, listed in _KINDS_OF_WORD.items() for word in listed.split()}
+_PHRASES = {1.0: re.compile("T?[DR]+T?"), 0.0: re.compile("A|A?(?:N[RT]+|[RT]+N)|ND")}
+"""By the kinds of their words. `Alive with relapse` means either, so it is in neither."""
+_NUMBERED_EVENT = re.compile(r"([01])\s*:(.*)")  # cBioPortal's 1:DECEASED and 0:DiseaseFree
+_LEGEND = re.compile(r"(?<![a-z\d])1\s*[:=]\s*([a-z ]+)|([a-z]+)\s*[:=]\s*1(?!\s*[:=\d])", re.I)
+_NO_EVENT = re.compile(r"censored|censorship|cnsr|alive|living|survived|survivor")
+_EITHER = re.compile(r"\bcens|free$")
+"""Names under which some cohorts write 1 for an event, and others for its absence."""
+_OF_DEATH = re.compile(r"vital|dead|death|deceased|\bos\b|overall")
 _LAST_VISIT = re.compile(r"last.?(?:follow|contact|known)", re.IGNORECASE)
 _DEATH = re.compile(r"(?:.*\.)?(?:days.to.death|death.days.to)(?:\..*)?", re.IGNORECASE)
 _NO_CHANCE = 3
@@ -51,14 +64,16 @@ def read_outcome(
     columns = [_times(adata.obs[name], name) for name in names]
     events = _events(obs_column(adata, event, "event"), event)
     if event in names:
-        raise ValueError(f"time and event are both {event!r}; name the two columns")
+        raise ValueError(
+            f"{terms.argument('time')} and {terms.argument('event')} are both {event!r}; "
+            "name the two columns"
+        )
     # Of two columns, the times of the events are in the one that fewer censored samples have.
     columns.sort(key=lambda column: np.count_nonzero(column[events == 0] > 0))
     times = np.where(events == 1, columns[0], columns[-1])
     _check_both_outcomes(times, events, time)
     _check_censoring(events, event)
-    if len(names) == 1:
-        _check_times_of_death(adata, times, events, time)
+    _check_times_of_death(adata, times, events, names, event)
     faults = {
         f"missing {time}": np.isnan(times),
         f"negative {time}": times < 0,
@@ -70,8 +85,9 @@ def read_outcome(
     if not (events[used] == 1).any():
         lost = f" (left out: {reasons})" if reasons else ""
         raise ValueError(
-            f"event={event!r} shows no event among the {count(int(used.sum()), 'usable sample')}"
-            f"{lost}; survival cannot be compared without events, so check the columns"
+            f"{terms.setting('event', event)} shows no event among the "
+            f"{count(int(used.sum()), 'usable sample')}{lost}; survival cannot be compared "
+            "without events, so check the columns"
         )
     if reasons:
         warn(f"left out {(~used).sum():,} of {used.size:,} samples: {reasons}")
@@ -85,7 +101,8 @@ def time_columns(adata: AnnData, time: Columns) -> list[str]:
         names = [name.strip() for name in time.split(",")]
     if len(names) not in (1, 2):
         raise ValueError(
-            "time must name one column, or two: the times of death and of the last follow-up"
+            f"{terms.argument('time')} must name one column, or two: the times of death and of "
+            "the last follow-up"
         )
     for name in names:
         obs_column(adata, name, "time")
@@ -106,10 +123,11 @@ def _check_both_outcomes(times: Floats, events: Floats, time: str) -> None:
     for (these, lost), (those, rest) in itertools.permutations(lacking.items()):
         if lost.sum() >= _NO_CHANCE and rest.size and lost.mean() - rest.mean() > 1 / 2:
             raise ValueError(
-                f"time={time!r} is missing or zero for {lost.sum():,} of the "
+                f"{terms.setting('time', time)} is missing or zero for {lost.sum():,} of the "
                 f"{lost.size:,} {these} but only {rest.sum():,} of the {rest.size:,} {those}, and "
                 "the survival of the rest would mislead; give both the time of death and that of "
-                'the last follow-up, as in time="days_to_death,days_to_last_follow_up"'
+                "the last follow-up, as in "
+                + terms.setting("time", "days_to_death,days_to_last_follow_up")
             )
 
 
@@ -117,35 +135,40 @@ def _check_censoring(events: Floats, event: str) -> None:
     """Refuse a column that marks the deaths and is blank for the living."""
     if (blank := int(np.isnan(events).sum())) >= _NO_CHANCE and np.nanmin(events, initial=2) == 1:
         raise ValueError(
-            f"event={event!r} marks {count(int(np.nansum(events)), 'event')} and is missing for "
-            f"all {blank:,} other samples, and the survival of the dead alone would mislead; write "
-            "0 for the censored, or drop the samples whose outcome is unknown"
+            f"{terms.setting('event', event)} marks {count(int(np.nansum(events)), 'event')} and "
+            f"is missing for all {blank:,} other samples, and the survival of the dead alone would "
+            "mislead; write 0 for the censored, or drop the samples whose outcome is unknown"
         )
 
 
-def _check_times_of_death(adata: AnnData, times: Floats, events: Floats, time: str) -> None:
-    """Warn if the dead are timed by their last visit, though another column has their deaths."""
-    if not _LAST_VISIT.search(time):
-        return
+def _check_times_of_death(
+    adata: AnnData, times: Floats, events: Floats, time: list[str], event: str
+) -> None:
+    """Hold the outcome against any column with the times of death."""
+    about_death = _OF_DEATH.search(" ".join(words(event))) or "alive" in {
+        str(value).lower() for value in adata.obs[event].unique()
+    }
     for name, column in adata.obs.items():
-        if _DEATH.fullmatch(str(name)):
-            deaths = pd.to_numeric(column.astype(object), errors="coerce").to_numpy(np.float64)
-            if (later := int(np.sum((events == 1) & (deaths > times)))) >= _NO_CHANCE:
-                warn(
-                    f"{later:,} of the dead died after their {time}, so survival is too short; "
-                    f'give both columns, as in time="{name},{time}"'
-                )
-
-
-def without_placeholders(column: pd.Series) -> pd.Series:
-    """Make text such as `[Not Available]` missing."""
-    if pd.api.types.is_numeric_dtype(column):
-        return column
-    return column.mask(np.array([_is_placeholder(value) for value in column], dtype=bool))
-
-
-def _is_placeholder(value: object) -> bool:
-    return isinstance(value, str) and value.strip().strip("[]").lower() in _PLACEHOLDERS
+        if not _DEATH.fullmatch(str(name)):
+            continue
+        deaths = pd.to_numeric(column.astype(object), errors="coerce").to_numpy(np.float64)
+        living = (events == 0) & (deaths > 0)
+        # Where it is the only time, the column holds the follow-up of the living too.
+        if living.any() and time != [name] and (name in time or about_death):
+            text = (
+                f"{terms.setting('event', event)} shows no event for "
+                f"{count(int(living.sum()), 'sample')} with a {name} "
+                f"({some(adata.obs_names[living], 3)})"
+            )
+            if living.sum() >= _NO_CHANCE and not np.any(deaths[events == 1] > 0):
+                raise ValueError(f"{text}, and an event for none; write 1 for the dead")
+            warn(f"{text}; they count as censored, so correct whichever column is out of date")
+        later = int(np.sum((events == 1) & (deaths > times)))
+        if len(time) == 1 and _LAST_VISIT.search(time[0]) and later >= _NO_CHANCE:
+            warn(
+                f"{later:,} of the dead died after their {time[0]}, so survival is too short; "
+                f"give both columns, as in {terms.setting('time', f'{name},{time[0]}')}"
+            )
 
 
 def _times(column: pd.Series, name: str) -> Floats:
@@ -153,13 +176,14 @@ def _times(column: pd.Series, name: str) -> Floats:
         column = column / pd.Timedelta(days=1)
     if pd.api.types.is_datetime64_any_dtype(column) or pd.api.types.is_bool_dtype(column):
         raise ValueError(
-            f"time={name!r} holds {column.dtype} values; give the length of follow-up as a number"
+            f"{terms.setting('time', name)} holds {column.dtype} values; give the length of "
+            "follow-up as a number"
         )
     column = without_placeholders(column).astype(object)
     times = pd.to_numeric(column, errors="coerce").to_numpy(np.float64, na_value=np.nan)
     if (odd := ~np.isfinite(times) & column.notna().to_numpy()).any():
         raise ValueError(
-            f"time={name!r} has values that are not finite numbers "
+            f"{terms.setting('time', name)} has values that are not finite numbers "
             f"({some(map(repr, column[odd].unique()))}); correct them or make them missing"
         )
     return np.asarray(times)
@@ -169,21 +193,52 @@ def _events(column: pd.Series, name: str) -> Floats:
     codes, spellings = pd.factorize(without_placeholders(column).astype(object))
     meanings = [_event(spelling) for spelling in spellings]
     if odd := [s for s, meaning in zip(spellings, meanings, strict=True) if meaning not in (0, 1)]:
-        raise ValueError(
-            f"event={name!r} has values that mean neither an event nor censoring "
-            f"({some(map(repr, odd))}); use 1/0, True/False, Dead/Alive or 1:DECEASED/0:LIVING. "
-            f"To recode 1/2, for example, store adata.obs[{name!r}] == 2"
+        recode = terms.phrase(
+            f"store {terms.slot('obs', name, owner='adata')} == 2",
+            shell="write 0 for 1 and 1 for 2 in the clinical file",
         )
+        raise ValueError(
+            f"{terms.setting('event', name)} has values that mean neither an event nor censoring "
+            f"({some(map(repr, odd))}); use 1/0, True/False, Dead/Alive or 1:DECEASED/0:LIVING. "
+            f"To recode 1/2, for example, {recode}"
+        )
+    if all(_flag(spelling) is not None for spelling in spellings):
+        _check_name(name)
     return np.asarray(np.array([*meanings, np.nan], dtype=np.float64)[codes])
 
 
-def _event(spelling: object) -> float | None:
-    if isinstance(spelling, Real | np.bool_):
-        return float(spelling)
-    text = str(spelling).strip().lower()
-    if numbered := _NUMBERED_EVENT.fullmatch(text):
-        return float(numbered[1])
+def _check_name(name: str) -> None:
+    """A 1 or a yes means what the column's name says, which may be that nothing happened."""
+    legend = [_phrase(after or before) for after, before in _LEGEND.findall(name)]
+    said, text = words(name), f"{terms.setting('event', name)} is named as if 1 meant no event"
+    opposite = any(map(_NO_EVENT.fullmatch, said))
+    mixed = any(_LETTERS.get(word) in {"D", "R", "N"} for word in said)
+    if 1 in legend:
+        return
+    if 0 in legend or (opposite and not mixed):
+        raise ValueError(
+            f"{text}, which would count the living as the dead; give a column such as 'event' "
+            "that has 1 for an event and 0 for censoring"
+        )
+    if opposite or _EITHER.search(" ".join(said)):
+        warn(f"{text}, but 1 was taken as the event; if so, rename the column, else swap 0 and 1")
+
+
+def _flag(spelling: object) -> float | None:
     try:
-        return float(text)
-    except ValueError:
-        return _EVENT_WORDS.get(text)
+        return float(spelling)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return _FLAGS.get(str(spelling).strip().lower())
+
+
+def _phrase(text: str) -> float | None:
+    said = words(re.sub("(?i)free", " free", text))
+    kinds = "".join(_LETTERS.get(word, "?") for word in said)
+    return next((meaning for meaning, form in _PHRASES.items() if form.fullmatch(kinds)), None)
+
+
+def _event(spelling: object) -> float | None:
+    if numbered := _NUMBERED_EVENT.fullmatch(str(spelling).strip()):
+        number = float(numbered[1])
+        return number if _phrase(numbered[2]) in (None, number) else None
+    return _phrase(str(spelling)) if (flag := _flag(spelling)) is None else flag

@@ -12,6 +12,7 @@ from mggm._input import headings
 from mggm._input.measures import one_measure
 from mggm._input.storable import storable_name, unique_names
 from mggm._input.values import stored_matrix
+from mggm._user import terms
 from mggm._user.messages import count, some
 from mggm.core.types import Bools, Floats
 
@@ -223,7 +224,7 @@ def doubts(adata: AnnData, layer: str | None = None) -> list[str]:
     if found:
         return [
             f"these don't look like expression values: {'; '.join(found)}; remove them, as "
-            "mggm.pp.prepare does"
+            f"{terms.function('pp.prepare')} does"
         ]
     said = " ".join(map(str, adata.uns.get("mggm_read", {}).get("warnings", [])))
     return [text for text in odd_numbers(adata, layer) if text not in said]

@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from mggm._user import terms
 from mggm._user.messages import some
 
 FilePath = str | os.PathLike[str]
@@ -29,7 +30,7 @@ def check_target(folder: Path, names: Collection[str], overwrite: bool) -> None:
     if present and not overwrite:
         raise FileExistsError(
             f"{some(present, 1)} already {'exists' if len(present) == 1 else 'exist'}; "
-            "choose another output, or set overwrite=True"
+            f"choose another output, or set {terms.setting('overwrite', True)}"
         )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from mggm._input.headings import names_ids, summaries
+from mggm._user import terms
 from mggm._user.messages import count, some, unknown_key
 from mggm.io._ids import Matches, match_ids
 from mggm.io._merge import merge_rows
@@ -97,7 +98,8 @@ def _check_agreement(clinical: Clinical, best: Link, other: Link, samples: list[
             raise clinical.source.error(
                 f"the columns {_label(clinical, best.column)} and "
                 f"{_label(clinical, other.column)} both hold the sample {samples[i]!r}, in rows "
-                f"{best.column.rows[j]} and {other.column.rows[k]}; choose with id_column="
+                f"{best.column.rows[j]} and {other.column.rows[k]}; choose with "
+                f"{terms.keyword('id_column')}"
             )
 
 
@@ -145,7 +147,7 @@ def join(
         raise source.error(
             f"no id matches a sample: the samples are called {some(map(repr, samples), 3)}, and "
             f"this column holds {some(map(repr, key.cells), 3)}; make them agree, or choose "
-            "another column with id_column=",
+            f"another column with {terms.keyword('id_column')}",
             key.rows[0],
             _label(clinical, key),
         )

@@ -11,6 +11,7 @@ from anndata import AnnData
 from mggm._input.headings import names_ids
 from mggm._input.storable import unique_names
 from mggm._input.values import dense_columns, stored_matrix
+from mggm._user import terms
 from mggm._user.messages import count, some
 from mggm.io._ids import check_unique
 from mggm.io._source import Source
@@ -91,7 +92,10 @@ def resolve_repeats(
 ) -> AnnData:
     """Name the genes of `adata`, dealing with repeated `names` as `rule` says."""
     if rule == "error":
-        cure = 'say what to do with repeated_genes="rename" (or "sum", "mean", "highest")'
+        cure = (
+            f"say what to do with {terms.setting('repeated_genes', 'rename')} "
+            f"(or {some(map(terms.literal, REPEAT_RULES[2:]))})"
+        )
         check_unique(source, names, places, "gene", cure)
     unique = unique_names(names)
     if rule != "rename" and (apart := _stand_ins(names)):
@@ -109,7 +113,9 @@ def resolve_repeats(
     if rule == "rename":
         return adata
     if any(name is not None for name in adata.layers) or len(adata.varp):
-        raise source.error('genes that have layers can\'t be merged; use repeated_genes="rename"')
+        raise source.error(
+            f"genes that have layers can't be merged; use {terms.setting('repeated_genes', 'rename')}"
+        )
     values = dense_columns(stored_matrix(adata, None), np.arange(adata.n_vars))
     groups = pd.Series(names).groupby(names, sort=False).indices
     kept = {name: int(positions[0]) for name, positions in groups.items()}

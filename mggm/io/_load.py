@@ -4,6 +4,7 @@ from pathlib import Path
 
 from anndata import AnnData
 
+from mggm._user import terms
 from mggm.io._source import ZIP, Source, blocks, decode, first_bytes
 from mggm.io.formats import objects
 from mggm.io.formats.folder import is_pattern, list_files, sample_files
@@ -20,12 +21,16 @@ from mggm.io.table.rows import Sheet, split_text
 
 def _no_sheet(source: Source) -> None:
     if source.sheet is not None:
-        raise source.error(f"this is not a workbook; leave out {source.sheet_argument}=")
+        raise source.error(
+            f"this is not a workbook; leave out {terms.keyword(source.sheet_argument)}"
+        )
 
 
 def _no_assay(source: Source, assay: str | None) -> None:
     if assay is not None:
-        raise source.error("there are no assays to choose from here; leave out assay=")
+        raise source.error(
+            f"there are no assays to choose from here; leave out {terms.keyword('assay')}"
+        )
 
 
 def load_sheet(source: Source) -> Sheet:

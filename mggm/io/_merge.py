@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import defaultdict
 
+from mggm._user import terms
 from mggm._user.messages import count, some
 from mggm.io._source import Source
 from mggm.io.table.columns import Column, is_recorded
@@ -65,7 +66,7 @@ def merge_rows(
     if len(merged) == 1 or (not by_design and len(conflicts) >= len(merged)):
         raise source.error(
             f"column {labels[key]} holds the ids, and {example} with different {names}; keep one "
-            "row for each, or choose another column with id_column="
+            f"row for each, or choose another column with {terms.keyword('id_column')}"
         )
     text = f"left out the columns that differ between the rows of one id: {names}"
     if by_design and not missed:

@@ -2,6 +2,7 @@
 
 import re
 
+from mggm._user import terms
 from mggm._user.messages import some
 from mggm.io._clinical import Clinical, Link, candidate_links
 from mggm.io._ids import barcode
@@ -68,9 +69,9 @@ def by_names(source: Source, rows: Axis, columns: Axis, heading: str) -> tuple[s
             source.warn(
                 f"the genes are called {some(rows.names, 2)} and the samples "
                 f"{some(columns.names, 2)}, which looks the wrong way round; "
-                'if so, set samples_in="rows"'
+                f"if so, set {terms.setting('samples_in', 'rows')}"
             )
-        return "columns", 'assumed; if not, set samples_in="rows"'
+        return "columns", f"assumed; if not, set {terms.setting('samples_in', 'rows')}"
     # Xena writes "sample" above its genes, as the heading of the row of samples.
     if in_rows < in_columns:
         return "columns", "as their names show"
@@ -85,7 +86,7 @@ def by_names(source: Source, rows: Axis, columns: Axis, heading: str) -> tuple[s
     source.warn(
         f"the heading {heading!r} may speak of the rows ({some(rows.names, 2)}) or of the columns "
         f"({some(columns.names, 2)}); the {side} were taken as samples, so confirm that with "
-        f'samples_in="{side}" or set samples_in="{other(side)}"'
+        f"{terms.setting('samples_in', side)} or set {terms.setting('samples_in', other(side))}"
     )
     return side, "assumed"
 

@@ -13,6 +13,7 @@ from anndata import AnnData
 
 from mggm._input.strays import odd_numbers, set_aside_strays
 from mggm._store.slots import stored_fit
+from mggm._user import terms
 from mggm._user.arguments import choice, flag
 from mggm._user.atomic import FilePath
 from mggm._user.messages import count, some
@@ -41,14 +42,18 @@ def file_source(
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"expected the path of a file, not {type(path).__name__}")
     if not isinstance(max_gigabytes, Real) or not float(max_gigabytes) > 0:
-        raise ValueError(f"max_gigabytes must be a positive number, not {max_gigabytes!r}")
+        raise ValueError(
+            f"{terms.argument('max_gigabytes')} must be a positive number, not {max_gigabytes!r}"
+        )
     if decimal is not None:
         choice("decimal", decimal, (".", ","))
     if encoding is not None:
         try:
             codecs.lookup(encoding), "".encode(encoding)
         except LookupError:
-            raise ValueError(f"encoding={encoding!r} is unknown; use one such as cp1252") from None
+            raise ValueError(
+                f"{terms.setting('encoding', encoding)} is unknown; use one such as cp1252"
+            ) from None
     file = Path(path).expanduser()
     file = file.resolve() if file.name in {"", ".."} else file  # messages go by the name
     return Source(file, float(max_gigabytes), sheet, encoding, decimal)
@@ -70,7 +75,7 @@ def _from_matrix(source: Source, matrix: Matrix, side: str, genes: Axis, samples
     if matrix.heading is None and side != "rows":
         raise source.error(
             "the first column holds values, so the rows have no names; add a column of gene "
-            'names or, if the rows are samples, set samples_in="rows"'
+            f"names or, if the rows are samples, set {terms.setting('samples_in', 'rows')}"
         )
     if matrix.heading is None:
         source.note("the samples have no names, so they were numbered from 1")
@@ -179,7 +184,10 @@ def read(
         beside = replace(beside, sheet_argument="clinical_sheet")
         table = parse_clinical(beside, load_sheet(beside))
     elif id_column is not None or clinical_sheet is not None:
-        raise ValueError("id_column= and clinical_sheet= need a file given as clinical=")
+        raise ValueError(
+            f"{terms.keyword('id_column')} and {terms.keyword('clinical_sheet')} need a file given "
+            f"as {terms.keyword('clinical')}"
+        )
     loaded = load(source, assay, None if table is None else table.source.path, verbose)
     sides, usual = _sides(source, loaded)
 

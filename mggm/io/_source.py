@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
+from mggm._user import terms
 from mggm._user.messages import some, warn
 
 GIGABYTE = 10**9
@@ -85,7 +86,7 @@ class Source:
         if size > self.max_gigabytes * GIGABYTE:
             raise self.error(
                 f"the content is over the size limit of {self.max_gigabytes:g} GB; "
-                "if you have the memory, raise max_gigabytes="
+                f"if you have the memory, raise {terms.keyword('max_gigabytes')}"
             )
 
     def damaged(self, cause: Exception) -> ValueError:
@@ -173,7 +174,8 @@ def _western_fallback(source: Source, data: bytes) -> str:
     if foreign := re.search("[\udc80-\udcff]{3}|[\udc81\udc8d\udc8f\udc90\udc9d]", text):
         raise source.error(
             "the text is neither UTF-8 nor Western European; save the file as UTF-8 or name its "
-            'code page, as in encoding="cp1251" (Cyrillic) or encoding="gbk" (Chinese)',
+            f"code page, as in {terms.setting('encoding', 'cp1251')} (Cyrillic) or "
+            f"{terms.setting('encoding', 'gbk')} (Chinese)",
             _row_at(text, foreign.start()),
         )
     first = next(stray.finditer(text)).start()
@@ -182,7 +184,7 @@ def _western_fallback(source: Source, data: bytes) -> str:
     after = re.split(r'[\s,;"]', text[first : first + 20])[0]
     source.warn(
         f"the text is not UTF-8, so it was read as Windows-1252, giving {before + after!r}; "
-        "if that is wrong, name the code page with encoding=",
+        f"if that is wrong, name the code page with {terms.keyword('encoding')}",
         _row_at(text, first),
     )
     return text

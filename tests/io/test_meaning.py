@@ -31,7 +31,7 @@ def test_one_measure_of_each_sample_is_read(save, capsys, kind):
 
 def test_assay_chooses_the_measure(save):
     path = save("gene|s1_TPM|s2_TPM|s1_FPKM|s2_FPKM\nA|9|9|1|2\nB|9|9|3|4\n")
-    with pytest.raises(ValueError, match=r'^table.txt: .*several columns.*assay="TPM"'):
+    with pytest.raises(ValueError, match=r"^table.txt: .*several columns.*assay='TPM'"):
         mggm.read(path)
     assert mggm.read(path, assay="fpkm").to_df().to_dict() == EXPECTED
     with pytest.raises(ValueError, match="choose from TPM, FPKM"):

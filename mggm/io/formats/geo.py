@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+from mggm._user import terms
 from mggm._user.messages import some
 from mggm.io._source import Source
 from mggm.io.table.columns import Column
@@ -78,7 +79,8 @@ def geo_matrix(source: Source, sheet: Sheet) -> Matrix:
     if len(rows) < 2:
         raise source.error(
             "the data table of this GEO series is empty, as is usual for RNA-seq; take the counts "
-            "from the series' supplementary files, and give this file as clinical=",
+            "from the series' supplementary files, and give this file as "
+            + terms.keyword("clinical"),
             sheet.rows[markers[0]].number,
         )
     names = rows[0].filled()

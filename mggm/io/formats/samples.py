@@ -9,6 +9,7 @@ import numpy as np
 
 from mggm._input.headings import is_unassigned
 from mggm._input.storable import unique_names
+from mggm._user import terms
 from mggm._user.messages import count, some
 from mggm._user.progress import progress_bar
 from mggm.core.runtime.progress import advance, stage
@@ -150,7 +151,7 @@ def read_samples(source: Source, paths: list[Path], assay: str | None, verbose: 
     others = [repr(name) for name in layout.measures if name != measure]
     source.note(
         f"read {measure!r} from {count(len(files), 'file')}, such as {files[0].label}"
-        + (f"; assay= can choose {some(others)}" if others else "")
+        + (f"; {terms.keyword('assay')} can choose {some(others)}" if others else "")
     )
     source.notes.extend([note for file in files for note in file.notes][:3])
     if 2 * sum(_TRANSCRIPT.match(gene) is not None for gene in usual.genes) > len(usual.genes):

@@ -10,6 +10,7 @@ from contextlib import closing
 from itertools import islice
 from typing import Any
 
+from mggm._user import terms
 from mggm._user.messages import some, unknown_key
 from mggm.io._source import DAMAGE, Source, only_member
 from mggm.io.table.rows import SAMPLE_ROWS, Row, Sheet, join_cells
@@ -68,7 +69,8 @@ def _choose(source: Source, book: Any) -> Any:
     if len(used) > 1:
         source.warn(
             f"read the first sheet with a table, {used[0].title!r}; choose among "
-            f"{some(repr(sheet.title) for sheet in used)} with {source.sheet_argument}="
+            f"{some(repr(sheet.title) for sheet in used)} with "
+            f"{terms.keyword(source.sheet_argument)}"
         )
     return used[0]
 

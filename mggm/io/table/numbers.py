@@ -14,6 +14,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
+from mggm._user import terms
 from mggm.core.types import Floats
 from mggm.io._source import Source
 from mggm.io.table.rows import SAMPLE_ROWS, Row, tidy
@@ -88,7 +89,8 @@ class Notation:
         if self.is_ambiguous(cell):
             return (
                 f"{cell!r} could be a fraction or over a thousand; "
-                'name the decimal mark with decimal="." or decimal=","'
+                f"name the decimal mark with {terms.setting('decimal', '.')} or "
+                f"{terms.setting('decimal', ',')}"
             )
         if looks_numeric(cell):
             return f"{cell!r} is not a number with the file's decimal mark, {self.decimal!r}"
@@ -122,7 +124,7 @@ def detect_notation(source: Source, texts: list[str], separator: str) -> Notatio
             example = max(cells, key=lambda cell: "," in cell)
             source.warn(
                 f"the text {example!r} was read as a number with a decimal comma, though other "
-                'cells are stored as numbers; if it is no number, set decimal="."'
+                f"cells are stored as numbers; if it is no number, set {terms.setting('decimal', '.')}"
             )
         else:
             source.note("numbers have decimal commas")
@@ -156,7 +158,7 @@ def warn_of_thousands(source: Source, cell: str, row: int, column: str) -> None:
     if not any("groups thousands" in text for text in source.warnings):
         source.warn(
             f"the mark in {cell!r} was taken as one that groups thousands; "
-            "if it is the decimal mark, say so with decimal=",
+            f"if it is the decimal mark, say so with {terms.keyword('decimal')}",
             row,
             column,
         )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from mggm._input import headings
 from mggm._input.headings import names_ids
 from mggm._input.measures import Choice, one_measure
+from mggm._user import terms
 from mggm._user.messages import some
 from mggm.io._ids import file_stem
 from mggm.io._source import Source
@@ -115,9 +116,11 @@ def _measure(source: Source, names: list[str], assay: str | None) -> Choice | No
     except ValueError as cause:
         raise source.blame(cause) from None
     if choice is not None:
-        source.note(f"{choice}; choose with assay=")
+        source.note(f"{choice}; choose with {terms.keyword('assay')}")
     elif assay is not None:
-        raise source.error("this table has one column for each sample; leave out assay=")
+        raise source.error(
+            f"this table has one column for each sample; leave out {terms.keyword('assay')}"
+        )
     return choice
 
 

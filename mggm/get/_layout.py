@@ -7,6 +7,7 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
+from mggm._analysis.kinds import PLAIN
 from mggm._genes.symbols import gene_labels, texts
 from mggm._store.edges import edge_table
 from mggm._store.modules import NO_MODULE, Modules
@@ -17,15 +18,18 @@ from mggm._user.palette import NO_MODULE_COLOR, module_palette
 from mggm._user.wrap import wrap
 from mggm.core.network.layout import N_NAMED, positions, positions_in_discs
 from mggm.core.types import Ints
-from mggm.get._asked import Genes, gene_positions
+from mggm.get._asked import Genes
+from mggm.get._edges import edges as listed_edges
 from mggm.get._programmes import module_genes
 from mggm.get._registry import register
 from mggm.get._table import table
+from mggm.get._unfitted import fitted_positions
 
 _N_HUBS = 10
 _NONE = "No module"
 _NAME_ROOM = (19, 3)
 """The letters and lines that fit above a disc."""
+_PALE = 0.25
 _CLEAR_EDGES, _MOST_CLEAR, _CLEAR_ACROSS = 100, 1500, 60
 """This many edges are clear, and one for each gene up to the most, and a few between modules. The
 weaker rest fade, so that a dense network shows its shape."""
@@ -37,7 +41,8 @@ class _Drawn:
 
     genes: Ints
     """Positions in the AnnData, most linked first."""
-    correlations: sparse.csr_array
+    edges: pd.DataFrame
+    """Their `source_row` and `target_row` in `genes`, `partial_corr`, and whether `plain`."""
     links: Ints
     """In the whole network."""
     modules: Ints
@@ -45,6 +50,12 @@ class _Drawn:
     centres: Ints
     """The positions in the AnnData of the genes to highlight."""
     caption: str
+
+    @property
+    def weights(self) -> sparse.csr_array:
+        ends = self.edges["source_row"], self.edges["target_row"]
+        half = sparse.csr_array((self.edges["partial_corr"].abs(), ends), (self.genes.size,) * 2)
+        return half + half.T
 
 
 @register("layout")
@@ -57,20 +68,25 @@ def layout(
     fdr: float | None = None,
     max_genes: int = 1000,
     by_module: bool = True,
+    cluster: str | int | None = None,
+    plain: bool = True,
     rng: Seed = 0,
 ) -> pd.DataFrame:
     """A row per drawn gene."""
-    rng, drawn = seed(rng), _choose(adata, key, genes, depth, fdr, max_genes, by_module)
+    # The places don't depend on the cluster, so that two clusters can be compared side by side.
+    rng, edges = seed(rng), _edges(adata, key, fdr, None, plain)
+    drawn = _choose(adata, key, edges, genes, depth, max_genes, by_module)
+    where = "" if cluster is None else f"; strengths in cluster {cluster}"
     points, discs = np.empty((0, 2)), np.full((drawn.genes.size, 3), np.nan)
     groups = np.zeros_like(drawn.genes)
     if drawn.in_discs:
         # Modules are numbered by size, and genes in none come last.
         last = np.where(drawn.modules == NO_MODULE, adata.n_vars, drawn.modules)
         groups = np.unique(last, return_inverse=True)[1]
-        placed = positions_in_discs(abs(drawn.correlations), groups, rng)
+        placed = positions_in_discs(drawn.weights, groups, rng)
         points, discs = placed.points, np.column_stack([placed.centres, placed.radii])[groups]
     elif drawn.genes.size:
-        points = positions(abs(drawn.correlations), rng)
+        points = positions(drawn.weights, rng)
     modules = _module_columns(adata, key, drawn.modules)
     ids, names = (
         pd.Series(modules[c], dtype=object).fillna(_NONE) for c in ("module", "module_name")
@@ -90,7 +106,7 @@ def layout(
             **dict(zip(("module_x", "module_y", "module_radius"), discs.T, strict=True)),
             "module_title": titles.where(np.isfinite(discs[:, 2]), ""),
             "title_above": groups < N_NAMED,
-            "caption": drawn.caption,
+            "caption": drawn.caption + where,
         }
     )
 
@@ -105,17 +121,20 @@ def layout_edges(
     fdr: float | None = None,
     max_genes: int = 1000,
     by_module: bool = True,
+    cluster: str | int | None = None,
+    plain: bool = True,
 ) -> pd.DataFrame:
-    """A row per edge between the genes of `layout`, strongest first."""
-    drawn = _choose(adata, key, genes, depth, fdr, max_genes, by_module)
-    edges = sparse.triu(drawn.correlations, format="coo")
-    order = np.argsort(-np.abs(edges.data), kind="stable")
-    first, second = edges.row[order].astype(np.int64), edges.col[order].astype(np.int64)
+    """A row per edge between the genes of `layout`: strongest first, and the plain kinds last."""
+    edges = _edges(adata, key, fdr, cluster, plain)
+    drawn = _choose(adata, key, edges, genes, depth, max_genes, by_module)
+    edges = drawn.edges.iloc[np.lexsort((-drawn.edges["partial_corr"].abs(), drawn.edges["plain"]))]
+    first, second = edges["source_row"].to_numpy(), edges["target_row"].to_numpy()
     across = drawn.in_discs & (drawn.modules[first] != drawn.modules[second])
-    opacity = np.empty(order.size)
+    opacity = np.empty(len(edges))
     inside = min(_CLEAR_EDGES + drawn.genes.size, _MOST_CLEAR)
     for kind, clear, full in ((~across, inside, 0.85), (across, _CLEAR_ACROSS, 0.3)):
         opacity[kind] = full * np.minimum(clear / np.arange(1, kind.sum() + 1), 1) ** 1.5
+    opacity = np.where(edges["plain"], np.minimum(opacity, _PALE), opacity)
     names = texts(adata.var_names)[drawn.genes]
     return pd.DataFrame(
         {
@@ -123,22 +142,31 @@ def layout_edges(
             "target": names[second],
             "source_row": first,
             "target_row": second,
-            "partial_corr": edges.data[order],
+            "partial_corr": edges["partial_corr"].to_numpy(),
             "opacity": opacity.clip(min=np.where(across, 0.004, 0.02)),
+            "plain": edges["plain"].to_numpy(),
         }
     )
+
+
+def _edges(
+    adata: AnnData, key: str, fdr: float | None, cluster: str | int | None, plain: bool
+) -> pd.DataFrame:
+    found = listed_edges(adata, key=key, fdr=fdr, cluster=cluster)
+    edges = edge_table(adata, key, fdr)
+    edges = edges.assign(shown_corr=found["partial_corr"], plain=found["kind"].isin(PLAIN))
+    return edges if flag("plain", plain) else edges[~edges["plain"]]
 
 
 def _choose(
     adata: AnnData,
     key: str,
+    edges: pd.DataFrame,
     genes: Genes,
     depth: int,
-    fdr: float | None,
     max_genes: int,
     by_module: bool,
 ) -> _Drawn:
-    edges = edge_table(adata, key, fdr)
     depth, max_genes = integer("depth", depth, 0), integer("max_genes", max_genes, 2)
     modules = np.full(adata.n_vars, NO_MODULE)
     if flag("by_module", by_module) and "modules" in stored_fit(adata, key):
@@ -149,16 +177,18 @@ def _choose(
     half = sparse.csr_array((edges["partial_corr"].to_numpy(), ends), shape=(adata.n_vars,) * 2)
     whole = half + half.T
     links = np.bincount(np.concatenate(ends), minlength=adata.n_vars)
-    degree = links + abs(whole).sum(axis=1) / (links + 1)  # strength only breaks ties
+    telling = np.bincount(np.concatenate(ends), np.tile(~edges["plain"], 2), adata.n_vars)
+    degree = telling + abs(whole).sum(axis=1) / (links + 1)  # strength only breaks ties
     fitted = adata.var[Slots(key).index].to_numpy() != NOT_FITTED
     priority, aside = degree, ""
     if genes is None:
         centres = np.argsort(-degree, kind="stable")[:_N_HUBS]
         wanted = np.flatnonzero((links > 0) | (modules != NO_MODULE))
         if unlinked := fitted.sum() - wanted.size:
-            aside = f"; {unlinked:,} without links not drawn"
+            lacking = "with neither link nor module" if in_discs else "without links"
+            aside = f"; {unlinked:,} {lacking} not drawn"
     else:
-        centres = gene_positions(adata, genes, fitted)
+        centres = fitted_positions(adata, key, genes)
         reached = np.isin(np.arange(adata.n_vars), centres)
         for _ in range(min(depth, adata.n_vars)):
             priority = priority + reached * adata.n_vars  # nearer genes come first
@@ -172,16 +202,20 @@ def _choose(
 
     shown = wanted[np.argsort(-priority[wanted], kind="stable")[:max_genes]]
     shown = shown[np.argsort(-degree[shown], kind="stable")]
-    correlations = whole[shown][:, shown]
+    rows = np.sort([pd.Index(shown).get_indexer(end) for end in ends], axis=0)
+    edges = edges.assign(source_row=rows[0], target_row=rows[1], partial_corr=edges["shown_corr"])
+    edges = edges[rows[0] >= 0]
     caption = count(shown.size, "gene")
     if shown.size < wanted.size:
         which = "most linked" if genes is None else "nearest"
         caption = f"The {shown.size:,} {which} of {wanted.size:,} genes"
         caption += ", module by module" if in_discs else ""
-    caption += f", {count(correlations.nnz // 2, 'edge')}{aside}"
+    n_plain = edges["plain"].sum()
+    pale = f" ({n_plain:,} pale: neighbours, paralogs or one gene)" if n_plain else ""
+    caption += f", {count(len(edges), 'edge')}{pale}{aside}"
     if genes is None and not in_discs and shown.size <= _N_HUBS:
         centres = centres[:0]
-    return _Drawn(shown, correlations, links[shown], modules[shown], in_discs, centres, caption)
+    return _Drawn(shown, edges, links[shown], modules[shown], in_discs, centres, caption)
 
 
 def _module_columns(adata: AnnData, key: str, modules: Ints) -> dict[str, object]:

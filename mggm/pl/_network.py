@@ -19,17 +19,17 @@ from mggm.core.network.layout import N_NAMED, NAME_SIZE
 from mggm.core.types import Floats, Ints
 from mggm.pl._axes import SMALL, axes, dot, literal, note, nothing, wrapped
 from mggm.pl._colors import ACCENT, GREY, INK, PALE, is_measurement, shade_by_value
-from mggm.pl._labels import label_offsets
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.text import Annotation, Text
 
 _LABEL_ALL = 60
 """Up to this many genes, all their names fit."""
 _N_HUBS = 10
 _MAX_CATEGORIES = 12
-_LETTER = 0.68
-"""The width of a letter over its size."""
+_ROOM_FOR_TITLES = 60
+"""A panel of fewer letters to a line shows the modules' ids, and a legend of the largest."""
 _ROOMY = 16
 """The radius, in points, of a disc that a gene's name does not hide."""
 _BACKING = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.85}
@@ -50,6 +50,8 @@ def network(
     fdr: float | None = None,
     max_genes: int = 1000,
     by_module: bool = True,
+    cluster: str | int | None = None,
+    plain: bool = True,
     key: str = "mggm",
     rng: Seed = 0,
     ax: Axes | None = None,
@@ -71,7 +73,8 @@ def network(
         How many steps from `genes` to go; 0 draws the edges among them alone.
     n_labels
         Name this many of the most linked genes, besides `genes`. By default all are named in a
-        drawing of up to 60 genes, and otherwise 10, or the top hub of each large module.
+        drawing of up to 60 genes, and otherwise 10, or the top hub of each large module. A name that
+        finds no room in the figure is left out.
     color
         A `var` column, categorical or numeric, to colour the genes by.
     fdr
@@ -80,6 +83,11 @@ def network(
         Of a larger network, draw this many: the most linked, or the nearest to `genes`.
     by_module
         False draws the network as if it had no modules.
+    cluster
+        Draw each edge with its strength and sign in this cluster. The genes keep their places.
+    plain
+        Edges between neighbours on a chromosome, paralogs or probes of one gene are pale, and
+        don't count towards the genes that are named. False leaves them out.
     key
         The fit.
     rng
@@ -91,23 +99,27 @@ def network(
     -------
     The axes.
     """
+    from mggm.pl._labels import Arranger
+
     check_anndata(adata)
     n_labels = None if n_labels is None else integer("n_labels", n_labels, 0)
     if color is not None and (not isinstance(color, str) or color not in adata.var.columns):
         raise unknown_key("color", color, terms.slot("var", owner="adata"), adata.var.columns)
     shown: dict[str, Any] = {"genes": genes, "depth": depth, "fdr": fdr, "max_genes": max_genes}
-    nodes = get.table(adata, "layout", key=key, by_module=by_module, rng=rng, **shown)
-    edges = get.table(adata, "layout_edges", key=key, by_module=by_module, **shown)
+    shown |= {"by_module": by_module, "cluster": cluster, "plain": plain}
+    nodes = get.table(adata, "layout", key=key, rng=rng, **shown)
+    edges = get.table(adata, "layout_edges", key=key, **shown)
 
     if nodes.empty:
         return nothing(ax, "The network has no edges")
     ax = axes(ax, (7.2, 7.2) if len(nodes) > _LABEL_ALL else (5.4, 5.0))
     ax.set_axis_off()
-    note(ax, nodes["caption"][0])
+    letters = int(ax.bbox.width * 72 / ax.figure.dpi / (0.55 * SMALL))  # that fit in a line
+    note(ax, wrapped(nodes["caption"][0], max(letters, 20), 3))
     points = nodes[["x", "y"]].to_numpy()
     discs = nodes.dropna(subset="module_radius").drop_duplicates("module").sort_values("module")
     per_unit = _frame(ax, np.vstack([points, _corners(discs)]))
-    titles = _draw_discs(ax, discs, per_unit, tinted=color is None)
+    titles = _draw_discs(ax, discs, tinted=color is None, named=letters >= _ROOM_FOR_TITLES)
     handles = _draw_edges(ax, points, edges, per_unit)
 
     largest = np.clip(0.5 * per_unit if len(discs) else 0.42 * per_unit, 2, 7)
@@ -120,12 +132,14 @@ def network(
         handles += _color_by(ax, dots, adata.var[color].iloc[nodes["gene_position"]])
     elif nodes["module"].notna().any():
         dots.set_facecolor(nodes["module_color"].tolist())
-        handles += [] if len(discs) else _module_legend(nodes)
+        is_small = letters < _ROOM_FOR_TITLES
+        handles += _module_legend(nodes, is_small) if is_small or not len(discs) else []
     else:
         dots.set(facecolor=np.where(marked, ACCENT, _NODE).tolist(), edgecolor="white")
-    _draw_labels(ax, points, radii, nodes["label"][labelled], per_unit, titles)
+    names = _draw_labels(ax, points, radii, nodes["label"][labelled], crowded=bool(titles))
+    ax.add_artist(Arranger(points, radii, dict(zip(labelled, names, strict=True)), titles))
     texts = [str(handle.get_label()) for handle in handles]
-    columns = min(len(handles), 5 if max(map(len, texts)) < 20 else 2)
+    columns = int(np.clip(letters // (max(map(len, texts)) + 7), 1, len(handles)))
     place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": columns}
     ax.legend(handles, texts, frameon=False, fontsize=SMALL, **place)
     return ax
@@ -155,33 +169,30 @@ def _corners(discs: pd.DataFrame) -> Floats:
     return np.vstack([corners, tops - [0.4 * width, 0], tops + np.array([0.4 * width, 0])])
 
 
-def _draw_discs(ax: Axes, discs: pd.DataFrame, per_unit: float, *, tinted: bool) -> Floats:
-    """Return the centre, width and height of each title, in points."""
+def _draw_discs(
+    ax: Axes, discs: pd.DataFrame, *, tinted: bool, named: bool
+) -> list[tuple[Text, Text]]:
+    """Return each disc's title, and the id that stands in where the title has no room."""
     from matplotlib.colors import to_rgb
     from matplotlib.patches import Circle
 
-    side = per_unit * max(np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim()))
-    size = float(np.clip(NAME_SIZE[1] * side / 3.1, 4.5, 10))
-    boxes = []
+    titles = []
     for disc in discs.itertuples():
         shade = to_rgb(disc.module_color if tinted else GREY)
         x, y, radius = disc.module_x, disc.module_y, disc.module_radius
         ax.add_patch(Circle((x, y), radius, facecolor=(*shade, 0.13), linewidth=0, zorder=0))
-        style: dict[str, Any] = {"fontsize": size, "ha": "center", "linespacing": 1.1, "zorder": 4}
+        style: dict[str, Any] = {"ha": "center", "linespacing": 1.1, "zorder": 4, "bbox": _BACKING}
         style |= {"color": tuple(0.65 * part for part in shade), "fontweight": "bold"}
-        if disc.title_above:
-            ax.text(x, y + radius, literal(disc.module_title), va="bottom", **style)
-        else:
-            ax.text(x, y, literal(disc.module_title), va="center", bbox=_BACKING, **style)
-        lines = disc.module_title.split("\n")
-        width, height = _LETTER * size * max(map(len, lines)), 1.2 * size * len(lines)
-        rise = (radius * per_unit + height / 2) * disc.title_above
-        boxes.append((x * per_unit, y * per_unit + rise, width, height))
-    return np.reshape(boxes, (-1, 4))
+        style |= {"in_layout": False}
+        short = disc.module_title if pd.isna(disc.module) else disc.module
+        title = disc.module_title if named and disc.title_above else ""
+        above = ax.text(x, y + radius, literal(title), va="bottom", **style)
+        titles.append((above, ax.text(x, y, literal(short), va="center", **style)))
+    return titles
 
 
-def _module_legend(nodes: pd.DataFrame) -> list[Any]:
-    common = nodes["module"].value_counts().index[:_MAX_CATEGORIES]
+def _module_legend(nodes: pd.DataFrame, is_small: bool) -> list[Any]:
+    common = nodes["module"].value_counts().index[: _MAX_CATEGORIES // (2 if is_small else 1)]
     first = nodes[nodes["module"].isin(common)].drop_duplicates("module").sort_values("module")
     return [dot(wrapped(row.module_name, 40, 1), row.module_color) for row in first.itertuples()]
 
@@ -234,31 +245,15 @@ def _color_by(ax: Axes, dots: Any, column: pd.Series) -> list[Any]:
 
 
 def _draw_labels(
-    ax: Axes, points: Floats, radii: Floats, names: pd.Series, per_unit: float, titles: Floats
-) -> None:
-    labelled = names.index.to_numpy()
-    size = SMALL if len(names) <= 30 and not len(titles) else SMALL - 1.5
-    boxes = np.array([(_LETTER * size * len(name) + 2, 1.25 * size) for name in names]).reshape(
-        -1, 2
-    )
-    offsets = label_offsets(points * per_unit, radii, labelled, boxes, titles)
-    for gene, name, offset in zip(labelled, names, offsets, strict=True):
+    ax: Axes, points: Floats, radii: Floats, names: pd.Series, *, crowded: bool
+) -> list[Annotation]:
+    size = SMALL - 1.5 if crowded or len(names) > 30 else SMALL
+    style: dict[str, Any] = {"ha": "center", "va": "center", "fontstyle": "italic", "color": INK}
+    style |= {"textcoords": "offset points", "fontsize": size, "bbox": _BACKING, "in_layout": False}
+    line = {"arrowstyle": "-", "color": INK, "lw": 0.5, "shrinkA": 0}
+    return [
         ax.annotate(
-            literal(name),
-            points[gene],
-            offset,
-            textcoords="offset points",
-            ha="center",
-            va="center",
-            fontsize=size,
-            fontstyle="italic",
-            color=INK,
-            bbox=_BACKING,
-            arrowprops={
-                "arrowstyle": "-",
-                "color": INK,
-                "lw": 0.5,
-                "shrinkA": 0,
-                "shrinkB": radii[gene],
-            },
+            literal(name), points[j], (0, 0), arrowprops=line | {"shrinkB": radii[j]}, **style
         )
+        for j, name in zip(names.index, names, strict=True)
+    ]

@@ -76,6 +76,16 @@ class Analysed:
             self._rows[name] = list(table.to_dict("records"))
         return self._rows.get(name, [])
 
+    def named(self, kind: str, id_: str) -> dict[str, Any]:
+        """The row of the table `names`."""
+        rows = (row for row in self.rows("names") if (row["kind"], row["id"]) == (kind, id_))
+        return next(rows, {"id": id_, "label": id_, "name": "", "basis": "", "evidence": ""})
+
+    def best_sets(self, kind: str, id_: str, n_sets: int = 3) -> list[dict[str, Any]]:
+        rows = self.rows("enrichment", "enrichment")
+        own = (row for row in rows if (row["kind"], row["id"]) == (kind, id_))
+        return sorted(own, key=lambda row: row["pvalue"])[:n_sets]
+
     def _enrich(self) -> None:
         try:
             tl.enrich(self.adata, key=self.key, verbose=False)

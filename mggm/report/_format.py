@@ -28,6 +28,7 @@ def pvalue(value: float, name: str = "") -> str:
         return NOTHING
     if value < _SMALLEST_P:
         return f"{name} < {_SMALLEST_P:g}".strip()
+    value = float(f"{value:.12g}")  # or 0.00125 and its q-value, one bit apart, round differently
     # Three digits near 0.05, lest 0.0504 pass for significant.
     text = f"{value:.3g}" if value >= 0.01 else f"{value:.2g}"
     return f"{name} = {text}" if name else text

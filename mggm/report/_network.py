@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 
 from mggm import get, pl
+from mggm._analysis.kinds import PLAIN
 from mggm._genes.symbols import gene_columns
-from mggm._store.edges import edge_table, fitted_genes
+from mggm._input.steps import SELECTED, preparation
+from mggm._store.edges import fitted_genes
+from mggm._user import terms
 from mggm._user.messages import some
-from mggm.core.network.layout import NAME_SIZE
-from mggm.core.types import Ints
+from mggm._user.palette import NO_MODULE_COLOR
+from mggm.core.types import Bools, Ints
 from mggm.report._analyses import Analysed
 from mggm.report._format import picture
 
@@ -22,6 +25,14 @@ _PLACED_GENES = 5000
 """Those that a reader can reach by opening a module."""
 _N_HUBS = 10
 _N_STRONGEST = 100
+_N_SETS = 4
+_DROPPED = {
+    "missing": ("It had too many missing values.", "See missing and max_missing in preprocessing."),
+    "constant": ("It has the same value in every sample.", "Nothing can be learnt of it."),
+    "rare": ("It was expressed in too few samples.", "Lower min_fraction in preprocessing."),
+    "control": ("It is one of the platform's controls.", "Controls are always set aside."),
+    "probe": ("Another probe of its gene was kept.", "Search for the gene's symbol."),
+}
 
 
 @dataclass(frozen=True)
@@ -30,10 +41,12 @@ class Network:
     symbols: list[str]
     """Second names for genes that go by ids; empty where there is none."""
     links: Ints
+    """Without those of a plain kind."""
     ranking: Ints
     """The genes by falling number of links; stronger links break ties."""
     ends: Ints
     """The two genes of each edge, strongest evidence first."""
+    plain: Bools
     discs: list[dict[str, Any]]
     """The modules as drawn, and last the genes in none."""
     data: dict[str, Any]
@@ -43,22 +56,28 @@ class Network:
         return len(self.ends)
 
     def neighbours(self, gene: int) -> list[int]:
-        return [int(j) for j in self.ends[(self.ends == gene).any(axis=1)].sum(axis=1) - gene]
+        own = (self.ends == gene).any(axis=1) & ~self.plain
+        return [int(j) for j in self.ends[own].sum(axis=1) - gene]
 
 
 def describe(fit: Analysed) -> Network:
-    edges, fitted = edge_table(fit.adata, fit.key, None), np.sort(fitted_genes(fit.adata, fit.key))
-    names = gene_columns(fit.adata, fitted)
-    genes = pd.Index(names["gene"])
+    edges, fitted = get.edges(fit.adata, key=fit.key), fitted_genes(fit.adata, fit.key)
+    names = _names(fit, fitted)
+    genes, symbols = pd.Index(names["names"]), names["symbols"]
     if genes.has_duplicates:
+        cure = terms.phrase(
+            "call adata.var_names_make_unique()",
+            r="apply make.unique() to the row names",
+            shell="give --repeated-genes rename",
+        )
         raise ValueError(
             f"the report finds genes by name, but {some(genes[genes.duplicated()].unique())} occur "
-            "more than once; call adata.var_names_make_unique() first"
+            f"more than once; {cure} first"
         )
-    symbols = list(np.where(names.get("symbol", genes) == genes, "", names.get("symbol", genes)))
-    ends = np.searchsorted(fitted, edges[["row", "column"]].to_numpy(np.int64))
+    ends = np.column_stack([genes.get_indexer(edges[end]) for end in ("source", "target")])
     correlations = edges["partial_corr"].to_numpy(np.float64)
-    links = np.bincount(ends.ravel(), minlength=len(genes))
+    plain, (kind, kinds) = edges["kind"].isin(PLAIN).to_numpy(), pd.factorize(edges["kind"])
+    links = np.bincount(ends[~plain].ravel(), minlength=len(genes))
     strength = np.bincount(ends.ravel(), np.abs(correlations).repeat(2), minlength=len(genes))
     ranking = np.lexsort((-strength, -links))
 
@@ -70,7 +89,6 @@ def describe(fit: Analysed) -> Network:
     discs, module_of = _discs(fit, placed, genes) if by_module else ([], np.full(len(genes), -1))
     shown, drawn = _overview(placed.index.to_numpy(), module_of, ends)
     points = placed[["x", "y"]].to_numpy()
-    side = np.ptp(points, axis=0).max() if len(points) else 0
     data = {
         "genes": list(genes),
         "symbols": symbols,
@@ -82,36 +100,78 @@ def describe(fit: Analysed) -> Network:
         "ranking": ranking.tolist(),
         "modules": discs,
         "moduleOf": module_of.tolist(),
-        "titleSize": side * NAME_SIZE[1] / 3.2,
+        "spacing": np.sqrt(max(len(points), 1) / max(len(shown), 1)),
+        "kinds": list(kinds),
+        "kind": kind.tolist(),
+        "plain": [name for name in kinds if name in PLAIN],
+        "interval": edges.filter(["ci_low", "ci_high"])
+        .dropna(axis=1)
+        .round(3)
+        .T.to_numpy()
+        .tolist(),
+        "frequency": edges.filter(["frequency"])
+        .dropna(axis=1)
+        .round(2)
+        .to_numpy()
+        .ravel()
+        .tolist(),
+        "facts": [],
+        "hasFactors": bool(fit.stored.get("n_factors", 0)),
+        "unfitted": _unfitted(fit, fitted),
         "overviewGenes": shown.tolist(),
         "overview": drawn.tolist(),
         "positions": dict(zip(map(str, placed.index), points.round(2).tolist(), strict=True)),
     }
-    return Network(list(genes), symbols, links, ranking, ends, discs, data)
+    return Network(list(genes), symbols, links, ranking, ends, plain, discs, data)
+
+
+def _names(fit: Analysed, positions: Ints) -> dict[str, list[str]]:
+    columns = gene_columns(fit.adata, positions)
+    symbols = columns.get("symbol", names := columns["gene"])
+    return {"names": list(names), "symbols": np.where(symbols == names, "", symbols).tolist()}
+
+
+def _unfitted(fit: Analysed, fitted: Ints) -> list[dict[str, Any]]:
+    """The other genes of the data, by why they have no place in the network, with the cure."""
+    others = np.setdiff1d(np.arange(fit.adata.n_vars), fitted)
+    mask = fit.stored["params"].get("mask_var")
+    chosen = np.full(others.size, mask is None)
+    if isinstance(mask, str) and mask in fit.adata.var:
+        chosen = fit.adata.var[mask].to_numpy(bool)[others]
+    cure = "" if str(mask) == SELECTED else "To see its links, add it to mask_var and fit again."
+    groups = [
+        (_names(fit, others[~chosen]), "It was not among the genes chosen for the network.", cure),
+        (_names(fit, others[chosen]), "The fit set it aside.", "The warnings say why."),
+    ]
+    dropped = preparation(fit.adata).get("dropped", pd.DataFrame(columns=["reason"]))
+    for reason, rows in dropped.groupby("reason", observed=True):
+        names = {"names": list(rows["gene"]), "symbols": list(rows["symbol"])}
+        groups.append((names, *_DROPPED[reason]))
+    return [names | {"why": why, "cure": cure} for names, why, cure in groups]
 
 
 def _discs(fit: Analysed, placed: pd.DataFrame, genes: pd.Index) -> tuple[list[Any], Ints]:
-    """Describe the discs, and say which one each gene belongs to."""
+    """Describe the modules, and last the genes in none; and say where each gene belongs."""
     members = get.table(fit.adata, "module_genes", key=fit.key)
-    first = placed.drop_duplicates("module").sort_values("module")
-    module_of = np.full(len(genes), -1)
-    module_of[placed.index[placed["module"].isna()]] = len(first) - 1
+    first = placed.dropna(subset="module").drop_duplicates("module").sort_values("module")
+    module_of = np.full(len(genes), len(first))
     ids = pd.Index(first["module"].astype(object))
     module_of[genes.get_indexer(members["gene"])] = ids.get_indexer(members["module"])
     discs = [
-        {
-            "id": "" if pd.isna(row.module) else row.module,
-            "label": "No module" if pd.isna(row.module) else row.module_name,
-            "color": row.module_color,
-            "x": row.module_x,
-            "y": row.module_y,
-            "radius": row.module_radius,
-            "size": int((module_of == number).sum()),
-            "title": row.module_title,
-            "above": row.title_above,
-        }
-        for number, row in enumerate(first.itertuples())
+        {"id": row.module, "label": row.module_name, "color": row.module_color}
+        for row in first.itertuples()
     ]
+    if len(members) < len(genes):
+        discs.append({"id": "", "label": "No module", "color": NO_MODULE_COLOR})
+    for number, disc in enumerate(discs):
+        disc["size"] = int((module_of == number).sum())
+        disc["sets"] = [
+            {name: row[name] for name in ("set", "overlap", "qvalue", "genes")}
+            for row in fit.best_sets("module", disc["id"], _N_SETS)
+        ]
+        for row in placed[module_of[placed.index] == number].head(1).itertuples():
+            disc |= {"x": row.module_x, "y": row.module_y, "radius": row.module_radius}
+            disc["title"] = row.module_title
     return discs, module_of
 
 

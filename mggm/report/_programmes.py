@@ -9,7 +9,6 @@ from mggm._input.values import Columns
 from mggm.report._analyses import Analysed
 from mggm.report._network import Network
 
-_N_SETS = 3
 _N_ROWS = 30
 _N_FACTORS = 3
 _N_TOLD = 10
@@ -18,26 +17,14 @@ _WORTH_TELLING = 0.2
 """A correlation. Those with survival are small by nature, since most follow-up is cut short."""
 
 
-def named(fit: Analysed, kind: str, id_: str) -> dict[str, Any]:
-    """The row of the table `names`."""
-    rows = (row for row in fit.rows("names") if (row["kind"], row["id"]) == (kind, id_))
-    return next(rows, {"id": id_, "label": id_, "name": "", "basis": "", "evidence": ""})
-
-
-def best_sets(fit: Analysed, kind: str, id_: str) -> list[dict[str, Any]]:
-    rows = fit.rows("enrichment", "enrichment")
-    own = (row for row in rows if (row["kind"], row["id"]) == (kind, id_))
-    return sorted(own, key=lambda row: row["pvalue"])[:_N_SETS]
-
-
 def describe(fit: Analysed, network: Network, traits: Columns) -> dict[str, Any]:
     discs = {disc["id"]: (number, disc["color"]) for number, disc in enumerate(network.discs)}
     modules = [dict(row) for row in fit.rows("modules", "modules")]
     factors = [dict(row) for row in fit.rows("factors")]
     for kind, rows in (("module", modules), ("factor", factors)):
         for row in rows:
-            row |= named(fit, kind, row[kind])
-            sets = best_sets(fit, kind, row[kind])
+            row |= fit.named(kind, row[kind])
+            sets = fit.best_sets(kind, row[kind])
             row["sets"] = [one for one in sets if f" {one['set']}," not in row["evidence"]]
             row["disc"], row["color"] = discs.get(row[kind], (None, None))
     cells = None

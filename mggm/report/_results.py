@@ -25,7 +25,7 @@ from mggm._user.outputs import (
 from mggm._user.text import write_tsv, xml_text
 from mggm.report import _replication
 from mggm.report._analyses import Analysed
-from mggm.report._write import write
+from mggm.report._write import write, writing
 
 
 def write_results(
@@ -57,14 +57,17 @@ def write_results(
     folder = Path(folder).expanduser()
     with staged(folder, RESULTS, flag("overwrite", overwrite)) as stage:
         fit = Analysed.of(adata, key)
-        tables = _tables(fit).items()
-        changes = [
-            text for name, table in tables for text in write_tsv(table, stage / f"{name}.tsv")
-        ]
-        changes += write_h5ad(fit.adata, stage / FIT)
-        _write_graphml(fit, stage / "network.graphml")
+        changes = []
+        for name, table in _tables(fit).items():
+            with writing(folder / f"{name}.tsv"):
+                changes += write_tsv(table, stage / f"{name}.tsv")
+        with writing(folder / FIT):
+            changes += write_h5ad(fit.adata, stage / FIT)
+        with writing(folder / "network.graphml"):
+            _write_graphml(fit, stage / "network.graphml")
         changes += fit.warnings
-        write(fit.adata, stage / REPORT, key=key, warnings=changes)
+        with writing(folder / REPORT):
+            write(fit.adata, stage / REPORT, key=key, warnings=changes)
     for text in changes:
         warn(text)
     return folder
@@ -101,9 +104,8 @@ def write_predictions(
     """
     folder = Path(folder).expanduser()
     replicated = key in _replication.keys(new)
-    with staged(
-        folder, REPLICATION if replicated else PREDICTIONS, flag("overwrite", overwrite)
-    ) as stage:
+    names = REPLICATION if replicated else PREDICTIONS
+    with staged(folder, names, flag("overwrite", overwrite)) as stage, writing(folder):
         changes = write_tsv(_clusters(new, key, reference), stage / "predictions.tsv")
         changes += write_h5ad(new, stage / "predictions.h5ad")
         if replicated:

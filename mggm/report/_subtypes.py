@@ -11,7 +11,6 @@ from mggm._store.slots import Slots
 from mggm.report._analyses import Analysed
 from mggm.report._clinical import Comparisons
 from mggm.report._format import picture
-from mggm.report._programmes import best_sets, named
 
 _SURE = 0.9
 _N_MARKERS = 8
@@ -37,13 +36,13 @@ def clusters(fit: Analysed, labels: pd.Series) -> list[dict[str, Any]]:
         members = (labels == name).to_numpy()
         rows.append(
             {
-                **named(fit, "cluster", str(name)),
+                **fit.named("cluster", str(name)),
                 "size": int(members.sum()),
                 "unsure": int((certainty[members] < _SURE).sum()),
                 "color": colors[str(name)],
                 "high": _markers(fit, str(name), "up"),
                 "low": _markers(fit, str(name), "down"),
-                "sets": best_sets(fit, "cluster", str(name)),
+                "sets": fit.best_sets("cluster", str(name)),
             }
         )
     return rows

@@ -10,6 +10,7 @@ from anndata import AnnData
 from mggm import get, pl, tl
 from mggm._input.outcome import time_name
 from mggm._store.slots import Slots, is_fit
+from mggm._user import terms
 from mggm._user.messages import MggmWarning
 from mggm.report._analyses import Analysed
 from mggm.report._format import picture
@@ -52,7 +53,8 @@ def by_cluster(
 ) -> Survival | None:
     """Compute survival afresh, so that it is true of the samples at hand, and keep it in `fit`."""
     if (time is None) != (event is None):
-        raise ValueError("time= and event= go together; give both or neither")
+        both = " and ".join(map(terms.argument, ("time", "event")))
+        raise ValueError(f"{both} go together; give both or neither")
     adata, key, asked = fit.adata, fit.key, time is not None
     screen = screen_of(adata, key)
     time = None if time is None else time_name(time)

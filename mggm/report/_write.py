@@ -2,7 +2,10 @@
 
 import base64
 import hashlib
+import os
+import re
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -12,8 +15,10 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm import get
+from mggm._input.steps import preparation
 from mggm._input.values import Columns, column_names, obs_column
 from mggm._store.slots import is_fit, stored_fit
+from mggm._user import terms
 from mggm._user.arguments import choice, flag
 from mggm._user.atomic import FilePath, staged
 from mggm._user.messages import count
@@ -31,6 +36,7 @@ from mggm.report._format import FILTERS
 
 TIME_UNITS = ("days", "months", "years")
 _TITLES = {"report": "Clusters and gene network", "replication": "A fit in another cohort"}
+_SCRIPTS = ("page.js", "drawing.js", "network.js")
 _FollowUp = tuple[str | None, str | None, str | None]
 """The columns of time and event, and the unit of time."""
 
@@ -76,7 +82,7 @@ def write(
     steps
         Sentences for the methods paragraph, on what you did to the data outside `mggm.pp`.
     warnings
-        Warnings to list besides those that `mggm.read`, the fit and the command line stored.
+        Warnings to list besides those that reading, preparing, the fit and the command line stored.
     overwrite
         Replace an existing file. Otherwise it raises `FileExistsError`.
 
@@ -88,7 +94,7 @@ def write(
         stored_fit(adata, key)
     command = adata.uns.get(key, {}).get("command", {})
     if not isinstance(title := command.get("title") if title is None else title, str | None):
-        raise ValueError(f"title must be a text, not {title!r}")
+        raise ValueError(f"{terms.argument('title')} must be a text, not {terms.literal(title)}")
     if (time_unit := command.get("time_unit") if time_unit is None else time_unit) is not None:
         choice("time_unit", time_unit, TIME_UNITS)
     clinical = command.get("compare") if clinical is None else clinical
@@ -104,7 +110,8 @@ def write(
         else:
             template, sections = "replication", _of_replication(fit, steps, follow_up)
         reading = adata.uns.get("mggm_read", {})
-        kept = [text for part in (reading, command, fit.stored) for text in _list(part, "warnings")]
+        steps_taken = reading, preparation(adata), command, fit.stored
+        kept = [text for part in steps_taken for text in _list(part, "warnings")]
         of_survival = sections["survival"].warnings if sections["survival"] else []
         raised = [
             *(str(text) for text in kept if text not in of_survival),
@@ -121,8 +128,29 @@ def write(
             warnings=list(dict.fromkeys(raised)),
             **sections,
         )
-        (stage / path.name).write_bytes(page.encode("utf-8", "backslashreplace"))
+        with writing(path):
+            (stage / path.name).write_bytes(page.encode("utf-8", "backslashreplace"))
     return path
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Name the file that the system refuses. HDF5 buries a refusal under an error of its own."""
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        cause: BaseException | None = error
+        while cause is not None and not getattr(cause, "errno", None):
+            cause = cause.__context__
+        code = getattr(cause, "errno", None) or "".join(
+            re.findall(r"errno = (\d+)", str(error))[:1]
+        )
+        if not code:
+            raise
+        raise OSError(
+            f"{path} could not be written: {os.strerror(int(code)).lower()}; check the disk's "
+            "free space and your quota, or choose another output"
+        ) from error
 
 
 def _of_fit(
@@ -185,7 +213,9 @@ def _list(entry: Any, name: str) -> list[Any]:
 def _sentences(argument: str, value: Any) -> list[str]:
     texts = [] if value is None else list(value) if pd.api.types.is_list_like(value) else [value]
     if not all(isinstance(text, str) for text in texts):
-        raise ValueError(f"{argument} must be a sentence or a list of sentences, not {value!r}")
+        raise ValueError(
+            f"{argument} must be a sentence or a list of sentences, not {terms.literal(value)}"
+        )
     return texts
 
 
@@ -195,8 +225,8 @@ def _render(template: str, **sections: Any) -> str:
     def asset(name: str) -> str:
         return (resources.files("mggm.report") / "assets" / name).read_text(encoding="utf-8")
 
-    scripts = [asset("cytoscape.min.js"), asset("network.js")] if "network" in sections else []
-    # The page's security policy lets these two scripts run, and nothing else.
+    scripts = [asset(name) for name in (_SCRIPTS if "network" in sections else _SCRIPTS[:1])]
+    # The page's security policy lets these scripts run, and nothing else.
     digests = [base64.b64encode(hashlib.sha256(s.encode()).digest()).decode() for s in scripts]
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(asset),

@@ -2,6 +2,7 @@ import shlex
 import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import anndata
@@ -249,6 +250,16 @@ def test_earlier_results_survive_all_but_a_finished_forced_run(run, monkeypatch)
     run(f"{FIT} --force --top-genes 10")
     assert snapshot().keys() == before.keys()
     assert len(pd.read_csv("out/genes.tsv", sep="\t")) == 10
+
+
+def test_a_write_that_the_system_refuses_is_no_fault_of_ours(run):
+    resource = pytest.importorskip("resource")
+    line = [sys.executable, "-m", "mggm", *FIT.split(), "-q"]
+    limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (60_000, 60_000))
+    done = subprocess.run(line, capture_output=True, text=True, preexec_fn=limit, check=False)
+    assert done.returncode == 1
+    assert done.stderr.splitlines()[-1].startswith("mggm: error: out/fit.h5ad could not be written")
+    assert not list(Path().glob("**/*.h5ad"))
 
 
 def test_a_fit_too_large_says_what_it_needs(run, monkeypatch):

@@ -1,4 +1,5 @@
 import io
+import itertools
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -8,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import to_hex
+from matplotlib.text import Text
 from scipy import sparse
 from scipy.spatial.distance import pdist
 
@@ -80,6 +82,25 @@ def test_network_around_a_gene_after_subsetting(adata):
     assert pl.network(adata[:, [3, 19]]).get_title("left") == "The network has no edges"
     with pytest.raises(KeyError, match="did you mean 'g10'"):
         pl.network(adata, genes=["g10x"])
+
+
+def test_network_of_a_cluster_keeps_its_places_and_takes_its_strengths(adata):
+    edges, expected = (
+        mggm.get.table(adata, "layout_edges", cluster="1"),
+        mggm.get.edges(adata, cluster="1"),
+    )
+    np.testing.assert_allclose(np.sort(edges["partial_corr"]), np.sort(expected["partial_corr"]))
+    places = [drawn(pl.network(adata, cluster=k), PathCollection)[0].get_offsets() for k in "01"]
+    np.testing.assert_array_equal(*places)
+
+
+def test_names_in_a_small_panel_never_overprint():
+    figure, panels = plt.subplots(2, 3, figsize=(7, 4), layout="constrained")
+    ax = pl.network(programmes.analysed(), n_labels=40, ax=panels[0, 0])
+    figure.canvas.draw()
+    shown = [Text.get_window_extent(t) for t in ax.texts if t.get_visible() and t.get_text()]
+    assert len(shown) > 10
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(shown, 2))
 
 
 def test_survival_counts_those_at_risk_and_keeps_colours_in_a_subset(adata):

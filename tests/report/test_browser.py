@@ -2,6 +2,8 @@
 
 import os
 import shutil
+import warnings
+from xml.etree import ElementTree
 
 import anndata
 import numpy as np
@@ -9,12 +11,11 @@ import odd_names
 import pandas as pd
 import programmes
 import pytest
+from fits import fitted_quietly
 from playwright.sync_api import expect, sync_playwright
 
 import mggm
 from mggm.report._network import OVERVIEW_EDGES, OVERVIEW_GENES
-
-GRAPH = "document.getElementById('graph')._cyreg.cy"
 
 
 @pytest.fixture(scope="module")
@@ -31,22 +32,50 @@ def adata():
     return odd_names.fitted()
 
 
+@pytest.fixture(scope="module")
+def small(adata, tmp_path_factory):
+    return mggm.report.write(adata, tmp_path_factory.mktemp("small") / "r.html")
+
+
+@pytest.fixture(scope="module")
+def cohort():
+    """With modules, a gene that was not chosen, one that was dropped, and a wide clinical table."""
+    adata = programmes.cohort()
+    adata.X[:, adata.var_names.get_loc("ZNF551")] = 0
+    for j in range(4):
+        adata.obs[f"centre of surgery {j}"] = np.random.default_rng(j).choice([*"ABCDEF"], 160)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", mggm.MggmWarning)
+        genes = [*adata.var_names.drop(["ZNF550", "ZNF551"]), "absent"]
+        mggm.pp.prepare(adata, genes=genes, verbose=False)
+    adata = fitted_quietly(adata)
+    mggm.tl.modules(adata)
+    return adata
+
+
+@pytest.fixture(scope="module")
+def report(cohort, tmp_path_factory):
+    return mggm.report.write(cohort, tmp_path_factory.mktemp("cohort") / "r.html")
+
+
 @pytest.fixture
-def open_report(browser, tmp_path):
-    """Open a fit's report; afterwards, check that the page neither complained nor called out."""
-    page, events, path = browser.new_page(offline=True), [], tmp_path / "report.html"
+def open_report(browser):
+    """Open a report; afterwards, check that the page neither complained nor called out."""
+    page, events, opened = browser.new_page(offline=True), [], ["data:", "blob:"]
     page.on("console", lambda message: events.append(message.text))
     page.on("pageerror", lambda error: events.append(str(error)))
     page.on("dialog", lambda dialog: (events.append(dialog.message), dialog.dismiss()))
     page.on("request", lambda request: events.append(request.url))
 
-    def open_(adata, **options):
-        page.goto(mggm.report.write(adata, path, **options).as_uri())
+    def open_(path, width=1280):
+        opened.append(path.as_uri())
+        page.set_viewport_size({"width": width, "height": 844})
+        page.goto(path.as_uri())
         return page
 
     yield open_
     page.close()
-    assert [event for event in events if not event.startswith("data:")] == [path.as_uri()]
+    assert [event for event in events if not event.startswith(tuple(opened))] == []
 
 
 def listed(page):
@@ -54,9 +83,27 @@ def listed(page):
 
 
 def drawn(page):
-    return page.evaluate(
-        f"[{GRAPH}.nodes('.gene').map(n => n.data('label')), {GRAPH}.edges().length]"
+    return page.locator("#graph .node").all_text_contents(), page.locator("#graph line").count()
+
+
+def boxes(page, selector):
+    """The left, top, right and bottom of each element."""
+    script = (
+        "all => all.map(e => e.getBoundingClientRect()).map(b => [b.x, b.y, b.right, b.bottom])"
     )
+    return np.array(page.locator(selector).evaluate_all(script))
+
+
+def overprinted(page):
+    names = boxes(page, "#graph .name rect")
+    meets = (names[:, None, :2] + 0.1 < names[:, 2:]).all(axis=2)
+    return (meets & meets.T).sum() - len(names)
+
+
+def saved(page, button):
+    with page.expect_download() as download:
+        button.click()
+    return download.value.path()
 
 
 def neighbours(adata, gene, fdr=None):
@@ -64,8 +111,8 @@ def neighbours(adata, gene, fdr=None):
     return [b if a == gene else a for a, b in pairs if gene in (a, b)]
 
 
-def test_search_filter_and_click(open_report, adata):
-    page = open_report(adata)
+def test_search_filter_and_click(open_report, small, adata):
+    page = open_report(small)
     assert drawn(page)[1] == len(mggm.get.edges(adata))
     page.fill("#search", " g15")
     assert listed(page) == neighbours(adata, "G15")
@@ -80,46 +127,117 @@ def test_search_filter_and_click(open_report, adata):
     page.locator("#slider").press("End")
     assert drawn(page)[1] == len(mggm.get.edges(adata))
 
-    point = page.evaluate(f"{GRAPH}.$id('g20').renderedPosition()")
-    page.click("#graph", position=point)
+    page.click("#graph .node[data-gene='20']")
     expect(page.locator("#list-title")).to_have_text("Neighbours of G20")
     page.fill("#search", "G2")
     assert listed(page) == ["G20", "G21", "G22", "G23"]
-    page.fill("#search", "absent")
-    assert "None of the 24" in page.inner_text("#status")
     hub = page.locator("#hubs .gene").first
-    hub.click()
+    hub.press("Enter")
     assert listed(page) == neighbours(adata, hub.text_content())
-    with page.expect_download() as download:
-        page.click("#save")
-    assert download.value.path().read_bytes().startswith(b"\x89PNG")
+    expect(page.locator("#list-title")).to_be_focused()
+    page.locator("nav a[href='#methods']").press("Enter")
+    expect(page.locator("#methods")).to_be_focused()
 
 
-def test_the_network_opens_on_modules_and_zooms_to_their_genes(open_report):
-    adata = programmes.analysed()
-    page, module = open_report(adata), programmes.module_of(adata, "CD2")
-    titles = page.evaluate(f"{GRAPH}.nodes('.module').map(n => n.data('label'))")
-    number = [title.partition(":")[0] for title in titles].index(module)
-    disc = f"{GRAPH}.$id('m{number}')"
-    point = page.evaluate(f"{disc}.renderedPosition()")
-    point["y"] += 0.97 * page.evaluate(f"{disc}.renderedHeight()") / 2  # its rim holds no gene
-    page.click("#graph", position=point)
-    expect(page.locator("#list-title")).to_contain_text(programmes.name_of(adata, "CD2"))
-    members = set(adata.var_names[adata.var["mggm_module"] == module])
+def test_a_search_opens_only_the_gene_of_that_name_or_says_why_not(open_report, report):
+    page = open_report(report)
+    for text, said in {
+        "hoxa1": "HOXA1 has",  # and not HOXA10
+        "znf550": "ZNF550 was measured but not fitted",
+        "ZNF551": "ZNF551 was measured but not fitted",
+        "COL1": "“COL1” is not in the data",
+    }.items():
+        page.fill("#search", text)
+        page.press("#search", "Enter")
+        page.locator("#slider").press("ArrowLeft")
+        assert page.inner_text("#status").startswith(said)
+        assert ("--include ZNF550" in page.inner_text("#notice")) == (text == "znf550")
+    assert drawn(page) == ([], 0)
+    assert set(listed(page)) == {gene for gene in programmes.COLLAGEN if "COL1" in gene}
+
+
+def test_modules_open_with_their_gene_sets_and_history_follows(open_report, report, cohort):
+    page, module = open_report(report), programmes.module_of(cohort, "CD2")
+    sizes = page.locator("#list td").all_text_contents()
+    assert int(sizes[-1]) == (cohort.var["mggm_module"].isna() & cohort.var["mggm_selected"]).sum()
+    page.locator("#graph .name", has_text=f"{module}:").click()
+    members = set(cohort.var_names[cohort.var["mggm_module"] == module])
     assert set(listed(page)) == set(drawn(page)[0]) == members
-    page.locator(f"#modules .module:not([data-module='{number}'])").first.click()
-    assert set(listed(page)).isdisjoint(members)
+    assert "CD3E" in page.inner_text("#facts")
+    page.locator("#search").press_sequentially("LUM")
+    page.fill("#threshold", "0.01")
+    page.click("nav a[href='#survival']")
+    page.reload()
+    assert page.input_value("#search") == "LUM"
+    assert set(listed(page)) == set(neighbours(cohort, "LUM", 0.01))
+    page.go_back()
+    page.go_back()
+    assert (set(listed(page)), page.input_value("#search")) == (members, "")
+    page.go_back()
+    expect(page.locator("#list-title")).to_have_text("Modules")
+    page.check("#hide")
+    assert drawn(page)[1] == len(mggm.get.edges(cohort, plain=False)) < len(mggm.get.edges(cohort))
 
 
-def test_names_stay_text(open_report, adata):
+def test_every_figure_and_table_can_be_saved(open_report, small, adata):
+    page = open_report(small)
+    assert page.locator(".table .save").count() == page.locator("table").count() - 1
+    assert page.locator("figure .save").count() == page.locator("img").count()
+    assert (
+        ElementTree.parse(saved(page, page.locator("figure .save").first))
+        .getroot()
+        .tag.endswith("svg")
+    )
+    card = pd.read_csv(saved(page, page.locator(".card .save").first), sep="\t", index_col=0)
+    assert card.loc["'=1+1"].tolist() == [0, 60]
+    page.fill("#search", odd_names.NAMES[1])
+    texts = set(ElementTree.parse(saved(page, page.locator("#save"))).getroot().itertext())
+    assert {"Positive", "Negative", odd_names.NAMES[1]} <= texts
+    links = pd.read_csv(saved(page, page.locator("#save-list")), sep="\t")
+    expected = mggm.get.edges(adata, genes=odd_names.NAMES[1])
+    np.testing.assert_allclose(links["qvalue"], expected["qvalue"])
+
+
+def test_on_paper_nothing_is_folded_cut_or_covered(open_report, report):
+    page = open_report(report)
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 695, "height": 1000})  # A4 within the page's margins
+    assert page.locator("details").count() == page.locator("details[open]").count() > 0
+    assert boxes(page, "table, img, #graph > svg")[:, 2].max() <= 695.5
+    assert boxes(page, "#graph > svg")[0, 3] <= boxes(page, "aside")[0, 1] + 1
+    page.evaluate("dispatchEvent(new Event('afterprint'))")
+    assert page.locator("details[open]").count() == 0
+
+
+def test_on_a_phone_the_page_scrolls_and_hidden_columns_are_announced(open_report, report):
+    page = open_report(report, width=390)
+    expect(page.locator(".table:has(#traits) .hint")).to_be_visible()
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+    assert boxes(page, ".words, .table:not(.cut) table, nav a")[:, 2].max() <= 390
+    page.hover("#graph")
+    before = page.evaluate("scrollY")
+    page.mouse.down()
+    page.mouse.wheel(0, 200)
+    expect(page.locator("#graph")).to_have_css("touch-action", "auto")
+    for _ in range(100):
+        if (
+            page.evaluate("new Promise(done => requestAnimationFrame(() => done(scrollY)))")
+            > before
+        ):
+            break
+    assert page.evaluate("scrollY") > before
+    assert overprinted(page) == 0
+
+
+def test_names_stay_text(open_report, adata, tmp_path):
     adata = adata.copy()
     adata.obs["mggm"] = adata.obs["mggm"].cat.rename_categories(odd_names.NAMES[:2])
     mggm.tl.modules(adata, min_size=3)
     members = adata.var_names[adata.var["mggm_module"] == "M1"]
     mggm.tl.enrich(adata, {odd_names.NAMES[1]: members}, min_size=2, verbose=False)
-    page = open_report(
-        adata, title=odd_names.NAMES[1], warnings=odd_names.NAMES, steps=odd_names.NAMES
-    )
+    texts = {"title": odd_names.NAMES[1], "warnings": odd_names.NAMES, "steps": odd_names.NAMES}
+    page = open_report(mggm.report.write(adata, tmp_path / "r.html", **texts))
     assert page.title() == page.inner_text("h1") == odd_names.NAMES[1]
     assert page.locator("#warnings li").all_text_contents() == odd_names.NAMES
     assert page.locator("#list .module").first.text_content() == f"M1: {odd_names.NAMES[1]}"
@@ -127,13 +245,13 @@ def test_names_stay_text(open_report, adata):
         page.fill("#search", name)
         assert page.text_content("#list-title") == f"Neighbours of {name}"
         assert listed(page) == neighbours(adata, name)
-    assert page.locator("script").count() == 3
+    assert page.locator("script").count() == 4
     loaded = page.evaluate("[...document.images].map(i => i.naturalWidth > 0)")
     assert len(loaded) >= 4
     assert all(loaded)
 
 
-def test_5000_genes_draw_a_bounded_overview_and_are_all_searchable(open_report, adata):
+def test_5000_genes_draw_a_bounded_overview_and_are_all_searchable(open_report, adata, tmp_path):
     # The small fit's record with a large random network, since a real fit would take minutes.
     n, rng = 5000, np.random.default_rng(0)
     pairs = np.unique(np.sort(rng.integers(n, size=(50_000, 2))), axis=0)
@@ -145,11 +263,14 @@ def test_5000_genes_draw_a_bounded_overview_and_are_all_searchable(open_report, 
         partial_corr=0.2, score=5.0, qvalue=np.geomspace(1e-30, 0.05, len(pairs))
     )
     large.uns["mggm"] = {**adata.uns["mggm"], "edges": edges, "model": {"genes": var.index}}
-    page = open_report(large)
+    page = open_report(mggm.report.write(large, tmp_path / "r.html"))
     genes, n_edges = drawn(page)
     assert 0 < len(genes) <= OVERVIEW_GENES
     assert 0 < n_edges <= OVERVIEW_EDGES
     assert f"{len(pairs):,} edges among 5,000 genes" in page.inner_text("#status")
+    assert overprinted(page) == 0
     hidden = next(j for j in range(n) if f"Symbol{j}" not in genes)
     page.fill("#search", f"symbol{hidden}")
+    if page.is_visible("#more"):
+        page.click("#more")
     assert [text.split()[0] for text in listed(page)] == neighbours(large, f"ENSG{hidden}")

@@ -21,7 +21,7 @@ def test_partial_correlations_match_the_inverse_covariance(seed):
     pairs = np.column_stack(np.triu_indices(5, 1))
     clusters = [differential.Residuals.prepare(x[:, :5], x[:, 5:]) for x in samples]
     found = differential.compare(clusters, pairs, np.ones(10))
-    for x, column in zip(samples, found.partial_correlations.T, strict=True):
+    for x, column in zip(samples, differential.correlations(found).T, strict=True):
         precision = np.linalg.inv(np.cov(x.T))
         scale = np.sqrt(np.diag(precision))
         expected = -precision / scale / scale[:, None]

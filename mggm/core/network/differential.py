@@ -1,142 +1,168 @@
-"""Test whether a pair's partial correlation differs between clusters.
+"""Test whether a pair's partial correlation differs between groups of samples.
 
 A pair is conditioned on the neighbours of both its genes. With the neighbours of only one, a
 change in the other's edges would show up as a change in this pair.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
-from mggm.core.stats.anova import leverages, residuals
+from mggm.core.runtime.parallel import check_stop
+from mggm.core.stats.contrast import Contrast, Replicates, precisions
 from mggm.core.stats.fdr import step_up
 from mggm.core.types import Bools, Floats, Ints
 
 MIN_CLUSTER_SIZE = 15
 """Below this many samples, net of covariates, Fisher's z is too far from normal in its tails."""
 _SAMPLES_PER_NEIGHBOUR = 4
-"""So that two genes' neighbours together use at most half of the smallest cluster."""
+"""So that two genes' neighbours together use at most half of the smallest group."""
 _RIDGE = 1e-10
-"""Keeps a conditioning set solvable if, inside a cluster, its genes are constant or collinear."""
-_NOTHING_LEFT = 1e-7
+"""Keeps a conditioning set solvable if, inside a group, its genes are constant or collinear."""
+NOTHING_LEFT = 1e-7
 """A gene with less than this share of its variance left has no partial correlation."""
 _BLOCK_VALUES = 2**20
 
 
 @dataclass(frozen=True)
 class Residuals:
-    """A cluster's genes × samples, free of its own covariate effects, each of length 1 or 0."""
+    """A group's genes × samples, free of its own covariate effects, each of length 1 or 0."""
 
     genes: Floats
-    df: int
-    leverages: Floats
+    basis: Floats
+    """Samples × terms, orthonormal: the intercept and the covariates."""
+    blocks: Ints | None = None
     missing: Bools | None = None
     """Genes × samples: the values that were imputed."""
 
     @classmethod
     def prepare(
-        cls, values: Floats, covariates: Floats, missing: Bools | None = None
-    ) -> "Residuals":
-        left, rank = residuals(values, covariates)
+        cls,
+        values: Floats,
+        covariates: Floats,
+        missing: Bools | None = None,
+        blocks: Ints | None = None,
+    ) -> Self:
+        terms = covariates - covariates[0]  # exactly zero for a constant
+        terms = np.column_stack([np.ones(len(values)), terms[:, terms.any(axis=0)]])
+        basis = linalg.orth(terms / np.linalg.norm(terms, axis=0), rcond=1e-6)
+        left = values - values[0]
+        left -= basis @ (basis.T @ left)
         lengths = np.linalg.norm(left, axis=0)
-        varies = lengths > _NOTHING_LEFT * np.sqrt(len(values)) * values.std(axis=0)
-        genes = left / np.where(varies, lengths, np.inf)
-        return cls(
-            np.ascontiguousarray(genes.T),
-            len(values) - rank,
-            leverages(covariates),
-            None if missing is None else missing.T,
-        )
+        varies = lengths > NOTHING_LEFT * np.sqrt(len(values)) * values.std(axis=0)
+        genes = np.ascontiguousarray((left / np.where(varies, lengths, np.inf)).T)
+        return cls(genes, basis, blocks, None if missing is None else missing.T)
+
+    @property
+    def df(self) -> int:
+        return int(self.basis.shape[0] - self.basis.shape[1])
+
+    @property
+    def leverages(self) -> Floats:
+        return np.asarray((self.basis**2).sum(axis=1))
+
+    def ends(self, pairs: Ints, given: Ints) -> tuple[Floats, Floats, Ints]:
+        """Pairs × 2 × samples of residuals, 0 in gaps; the samples' leverages; and z's freedom."""
+        ends, others = self.genes[pairs], self.genes[given]
+        gram = others @ others.transpose(0, 2, 1) + _RIDGE * np.eye(given.shape[1])
+        basis = np.linalg.inv(np.linalg.cholesky(gram)) @ others
+        ends -= ends @ basis.transpose(0, 2, 1) @ basis
+        dof = np.full(len(pairs), self.df - given.shape[1] - 2)
+        if self.missing is not None:
+            seen = ~self.missing[pairs].any(axis=1, keepdims=True)
+            sizes = np.maximum(seen.sum(axis=2, keepdims=True), 1)
+            ends = (ends - (ends * seen).sum(axis=2, keepdims=True) / sizes) * seen
+            dof -= (~seen).sum(axis=(1, 2))
+        return ends, self.leverages + (basis**2).sum(axis=1), dof
 
 
-@dataclass(frozen=True)
-class Differences:
-    """Per pair. A pair that fewer than two clusters can measure has a p-value of 1."""
-
-    partial_correlations: Floats
-    """Pairs × clusters."""
-    statistic: Floats
-    pvalue: Floats
-    qvalue: Floats
+def replicates_of(groups: Sequence[Residuals]) -> Replicates | None:
+    blocks = [group.blocks for group in groups if group.blocks is not None]
+    return Replicates.of(blocks) if blocks else None
 
 
-def compare(clusters: Sequence[Residuals], pairs: Ints, strengths: Floats) -> Differences:
-    """Apply Cochran's Q to the Fisher z of `pairs`: the edges, with `strengths`, of any cluster."""
-    n_genes = len(clusters[0].genes)
-    limit = min(cluster.df for cluster in clusters) // _SAMPLES_PER_NEIGHBOUR
-    neighbours = _neighbours(pairs, strengths, n_genes, limit)
-    sets = [sorted((neighbours[i] | neighbours[j]) - {i, j}) for i, j in pairs.tolist()]
-    sizes = np.array([len(members) for members in sets], dtype=np.int64)
+def conditioning(
+    groups: Sequence[Residuals], pairs: Ints, strengths: Floats, lacking: Bools | None = None
+) -> Iterator[tuple[Ints, Ints]]:
+    """Yield batches of positions in `pairs`, with their pairs × genes to condition on.
 
-    correlations, weights = (np.empty((len(pairs), len(clusters))) for _ in range(2))
-    n_samples = max(cluster.genes.shape[1] for cluster in clusters)
-    for size in np.unique(sizes):
-        alike = np.flatnonzero(sizes == size)
-        step = max(1, _BLOCK_VALUES // (n_samples * (size + 2)))
-        for block in np.split(alike, np.arange(step, alike.size, step)):
-            given = np.array([sets[e] for e in block], dtype=np.int64).reshape(block.size, size)
-            for k, cluster in enumerate(clusters):
-                correlations[block, k], weights[block, k] = _measure(cluster, pairs[block], given)
-
-    z = np.arctanh(np.nan_to_num(correlations))
-    total = weights.sum(axis=1)
-    mean = (weights * z).sum(axis=1) / np.where(total > 0, total, 1)
-    statistic = (weights * (z - mean[:, None]) ** 2).sum(axis=1)
-    df = (weights > 0).sum(axis=1) - 1
-    pvalue = np.where(df > 0, special.chdtrc(np.maximum(df, 1), statistic), 1)
-    qvalue = _qvalues(pvalue, mean * np.sqrt(total), n_genes * (n_genes - 1) // 2)
-    return Differences(correlations, statistic, pvalue, qvalue)
-
-
-def _neighbours(pairs: Ints, strengths: Floats, n_genes: int, limit: int) -> list[set[int]]:
-    neighbours: list[set[int]] = [set() for _ in range(n_genes)]
+    `lacking`, groups × genes, keeps out the neighbours that a group with the pair can't offer.
+    """
+    limit = min(group.df for group in groups) // _SAMPLES_PER_NEIGHBOUR
+    neighbours: list[set[int]] = [set() for _ in groups[0].genes]
     for i, j in pairs[np.argsort(-strengths, kind="stable")].tolist():
         for gene, other in ((i, j), (j, i)):
             if len(neighbours[gene]) < limit:
                 neighbours[gene].add(other)
-    return neighbours
+    sets = [sorted((neighbours[i] | neighbours[j]) - {i, j}) for i, j in pairs.tolist()]
+    if lacking is not None:
+        with_pair = ~lacking[:, pairs].any(axis=2).T
+        sets = [[g for g in s if not lacking[w, g].any()] for s, w in zip(sets, with_pair, strict=True)]
+    sizes = np.array([len(members) for members in sets], dtype=np.int64)
+    n_samples = sum(group.genes.shape[1] for group in groups)
+    for size in np.unique(sizes):
+        alike = np.flatnonzero(sizes == size)
+        step = max(1, _BLOCK_VALUES // (n_samples * (size + 2)))
+        for batch in np.split(alike, np.arange(step, alike.size, step)):
+            check_stop()
+            yield batch, np.array([sets[e] for e in batch], np.int64).reshape(batch.size, size)
 
 
-def _measure(cluster: Residuals, pairs: Ints, given: Ints) -> tuple[Floats, Floats]:
-    """Return the partial correlations and the inverse variances of their z; or NaN and zero."""
-    ends, others = cluster.genes[pairs], cluster.genes[given]
-    gram = others @ others.transpose(0, 2, 1) + _RIDGE * np.eye(given.shape[1])
-    basis = np.linalg.inv(np.linalg.cholesky(gram)) @ others
-    ends -= ends @ basis.transpose(0, 2, 1) @ basis
-    dof = np.full(len(pairs), cluster.df - given.shape[1] - 2)
-    if cluster.missing is not None:
-        seen = ~cluster.missing[pairs].any(axis=1, keepdims=True)
-        ends -= (ends * seen).sum(axis=2, keepdims=True) / np.maximum(seen.sum(2, keepdims=True), 1)
-        ends *= seen
-        dof -= (~seen).sum(axis=(1, 2))
+def compare(
+    groups: Sequence[Residuals], pairs: Ints, strengths: Floats, lacking: Bools | None = None
+) -> Contrast:
+    """Contrast the Fisher z of `pairs`: the edges, with `strengths`, of any group."""
+    z, weights = np.empty((2, len(pairs), len(groups)))
+    effects, replicates = np.empty(len(pairs)), replicates_of(groups)
+    for batch, given in conditioning(groups, pairs, strengths, lacking):
+        found, without, least = zip(*(_measure(g, pairs[batch], given) for g in groups), strict=True)
+        z[batch] = np.transpose(found)
+        weights[batch], effects[batch] = precisions(without, np.transpose(least), replicates)
+    return Contrast.of(z, weights, effects, replicates)
+
+
+def correlations(found: Contrast) -> Floats:
+    """Pairs × groups; NaN where a group can't measure the pair."""
+    return np.where(found.weights > 0, np.tanh(found.estimates), np.nan)
+
+
+def _measure(group: Residuals, pairs: Ints, given: Ints) -> tuple[Floats, Floats, Floats]:
+    """Fisher's z, the same without each sample, and the least variance to grant it."""
+    ends, leverages, dof = group.ends(pairs, given)
     variances = (ends**2).sum(axis=2, keepdims=True)
-    measurable = (variances > _NOTHING_LEFT).all(axis=(1, 2)) & (dof > 0)
-    u, v = (ends / np.sqrt(np.maximum(variances, _NOTHING_LEFT))).transpose(1, 0, 2)
-    r = _below_one((u * v).sum(axis=1))
+    measurable = (variances > NOTHING_LEFT).all(axis=(1, 2)) & (dof > 0)
+    u, v = (ends / np.sqrt(np.maximum(variances, NOTHING_LEFT))).transpose(1, 0, 2)
+    r = (u * v).sum(axis=1)
 
-    # Heavy tails make z vary more than Gaussian theory says, and the jackknife shows by how much;
-    # less is taken for chance. Leaving out a sample takes e eᵀ / (1 − leverage) from the residuals'
-    # sums of squares and products.
-    free = np.maximum(1 - cluster.leverages - (basis**2).sum(axis=1), _NOTHING_LEFT)
-    spreads = [np.maximum(1 - end**2 / free, _NOTHING_LEFT) for end in (u, v)]
-    without = _below_one((r[:, None] - u * v / free) / np.sqrt(spreads[0] * spreads[1]))
-    jackknife = (u.shape[1] - 1) * np.arctanh(without).var(axis=1)
-    weights = 1 / np.maximum(jackknife, 1 / np.maximum(dof, 1))
-    return np.where(measurable, r, np.nan), np.where(measurable, weights, 0)
-
-
-def _below_one(correlations: Floats) -> Floats:
-    return np.clip(correlations, _NOTHING_LEFT - 1, 1 - _NOTHING_LEFT)
+    # Leaving out a sample takes e eᵀ / (1 − leverage) from the sums of squares and products.
+    free = np.maximum(1 - leverages, NOTHING_LEFT)
+    spreads = [np.maximum(1 - end**2 / free, NOTHING_LEFT) for end in (u, v)]
+    without = _fisher((r[:, None] - u * v / free) / np.sqrt(spreads[0] * spreads[1]))
+    # Two rare genes that meet in the same two cells have r near 1 without either cell, too. So
+    # what lies within one sample's share of 1 counts as error.
+    doubt = _fisher(np.abs(r)) - _fisher(np.minimum(np.abs(r), 1 - ((u * v) ** 2).sum(axis=1)))
+    least = np.maximum(1 / np.maximum(dof, 1), doubt**2)
+    return _fisher(r), without, np.where(measurable, least, np.inf)
 
 
-def _qvalues(pvalues: Floats, pooled_z: Floats, n_pairs: int) -> Floats:
-    """Apply weighted Benjamini-Hochberg to all `n_pairs`, those not given counting as p = 1.
+def _fisher(r: Floats) -> Floats:
+    return np.asarray(np.arctanh(np.clip(r, NOTHING_LEFT - 1, 1 - NOTHING_LEFT)))
+
+
+def families(found: Contrast, n_pairs: int) -> tuple[Bools, Ints]:
+    """Which pairs are clearly linked over all groups, and how many tests each pair counts as one of.
 
     The candidates were found in the same data, so they cannot be a family of their own. But the
-    pooled z is independent of Q, so the few pairs where it is clear may have half of the weight.
+    pooled z is independent of Q, so the few pairs where it is clear may have half of the level.
     """
+    pooled_z = found.pooled * np.sqrt(found.weights.sum(axis=1))
     clear = np.abs(pooled_z) > -special.ndtri(0.25 / max(n_pairs, 1))
-    family = np.where(clear, clear.sum(), n_pairs - clear.sum())
-    return np.maximum(step_up(2 * family * pvalues, 1), pvalues)
+    return clear, 2 * np.where(clear, clear.sum(), n_pairs - clear.sum())
+
+
+def qvalues(pvalues: Floats, n_tests: Ints) -> Floats:
+    """Weighted Benjamini-Hochberg, in which the pairs that were no candidates count as p = 1."""
+    return np.maximum(step_up(n_tests * pvalues, 1), pvalues)

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from mggm._fitting.options import Clusters, candidate_numbers, read_settings
-from mggm._fitting.run import Request, run
+from mggm._fitting.options import Clusters, read_settings
+from mggm._fitting.run import Data, check_memory, run
 from mggm._input.blocks import read_blocks
 from mggm._input.values import check_finite, dense_columns
 from mggm._user import arguments as check
@@ -66,7 +66,7 @@ class MixtureGGM(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         all_networks: bool = False,
         combine: str = "stouffer",
         fdr_method: str | None = None,
-        max_clusters: int = 6,
+        max_clusters: int | None = None,
         n_init: int | None = None,
         n_iter: int = 20,
         burn_in: int = 10,
@@ -103,21 +103,18 @@ class MixtureGGM(ClusterMixin, BaseEstimator):  # type: ignore[misc]
 
     def fit(self, X: ArrayLike, y: object = None, *, block: ArrayLike | None = None) -> Self:
         """Fit samples × genes. `y` is ignored, and `block` has a label for each sample."""
-        given = self.get_params() | {"block": None if block is None else "block"}
-        settings, state = read_settings(given), self.random_state
         matrix = self._validated(X, ensure_min_samples=2, ensure_min_features=2)
-        request = Request(
-            settings,
-            candidate_numbers(self.n_clusters, self.max_clusters, matrix.shape[0]),
-            check.seed(state.randint(2**31) if isinstance(state, np.random.RandomState) else state),
-            check.job_count(self.n_jobs),
-            None if self.progress is None else check.flag("progress", self.progress),
-            blocks=None if block is None else _read_blocks(block, matrix.shape[0]),
-        )
-        request.check_memory(*matrix.shape)
-        values, n_genes = self._dense(matrix), matrix.shape[1]
-        rows = [f"row {i}" for i in range(len(values))]
-        result = run(request, values, self._names(), np.empty((len(values), 0)), rows).result
+        n_samples, n_genes = matrix.shape
+        given = self.get_params() | {"block": block is not None, "rng": self._seed()}
+        settings, n_jobs = read_settings(given, n_samples), check.job_count(self.n_jobs)
+        progress = None if self.progress is None else check.flag("progress", self.progress)
+        blocks = None if block is None else _read_blocks(block, n_samples)
+        check_memory(settings, n_samples, n_genes)
+        values, rows = self._dense(matrix), [f"row {i}" for i in range(n_samples)]
+
+        data = Data(values, self._names(), rows, np.empty((n_samples, 0)), blocks)
+        result = run(data, settings, n_jobs, progress)
+
         lowest = np.nanmin(values[:, result.columns], axis=0)
         self._limits = lowest if self.missing == "low" else np.full_like(lowest, np.nan)
         values[:, result.columns] = result.completed[:, result.columns]
@@ -137,7 +134,7 @@ class MixtureGGM(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         self.n_factors_, self.factors_ = result.factors.shape[1], result.factors
         self.loadings_ = np.zeros((n_genes, self.n_factors_))
         self.loadings_[places] = result.loadings
-        self.selection_ = pd.DataFrame([asdict(trial) for trial in result.trials])
+        self.selection_ = pd.DataFrame([asdict(row) for row in result.rows])
         self.converged_, self.n_iter_ = result.converged, max(1, len(result.trace))
         return self
 
@@ -156,6 +153,21 @@ class MixtureGGM(ClusterMixin, BaseEstimator):  # type: ignore[misc]
     def score(self, X: ArrayLike, y: object = None) -> float:
         """The mean log density. `y` is ignored."""
         return float(self.score_samples(X).mean())
+
+    def sample(self, n_samples: int = 1) -> tuple[Floats, Ints]:
+        """Draw samples × genes from the fitted model, and their clusters."""
+        check_is_fitted(self, "labels_")
+        rng, size = np.random.default_rng(self._seed()), check.integer("n_samples", n_samples)
+        labels = rng.choice(self.n_clusters_, size, p=self.weights_)
+        values = self.means_[labels]
+        values[:, self._columns] = self._model.sample(labels, np.empty((size, 0)), rng)
+        return values, labels
+
+    def _seed(self) -> int:
+        state = self.random_state
+        return check.seed(
+            state.randint(2**31) if isinstance(state, np.random.RandomState) else state
+        )
 
     def _assign(self, X: ArrayLike) -> tuple[Floats, Floats]:
         check_is_fitted(self, "labels_")

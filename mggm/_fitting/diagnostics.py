@@ -4,16 +4,19 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from mggm._user import terms
 from mggm._user.messages import count, some
-from mggm.core.mixture.selection import STABLE
-from mggm.core.result import Result
+from mggm.core.result import Fit
 from mggm.core.runtime.parallel import blocks
-from mggm.core.settings import FEW_GENES, MIN_CLUSTER_SIZE, Settings
+from mggm.core.settings import MIN_CLUSTER_SIZE, STABLE, Settings
 from mggm.core.stats.scaling import Genes
 from mggm.core.types import Floats, Ints
 
 _BLOCK_VALUES = 2**21
-_FEW_SAMPLES = 30
+_FEW_SAMPLES = 40
+_FEW_GENES = 10
+"""Among so few, what the genes share with all those left out can't be seen as a factor."""
+_FEW_FOR_FACTORS = 100
 _SKEWED = 2.0
 """The skewness of an exponential variable."""
 _SKEWED_SHARE = 0.2
@@ -39,6 +42,12 @@ def data_notes(values: Floats, names: Sequence[str], genes: Genes) -> Iterator[s
         yield (
             f"{len(values)} samples are very few for a network: most edges will be missed, and "
             "groups among the samples can pass for edges; treat the result as a sketch"
+        )
+    if genes.order.size < _FEW_GENES:
+        yield (
+            f"{genes.order.size} genes are too few to trust: whatever moves them together, such as "
+            "subtype or purity, passes for an edge however small its q-value; fit them among a few "
+            "hundred others, and read their edges from that fit"
         )
     found, counts = np.unique([names[j] for j in genes.order], return_counts=True)
     if (repeated := found[counts > 1]).size:
@@ -66,7 +75,7 @@ def _shape_notes(values: Floats, names: Sequence[str], columns: Ints) -> Iterato
     if counts:
         yield (
             "the values are all whole numbers and look like raw counts, which yield false edges; "
-            "transform them with mggm.pp.continuize and then mggm.pp.gaussianize"
+            f"prepare them with {terms.function('pp.prepare')}"
         )
     elif skewed.mean() > _SKEWED_SHARE or spiky.sum() > max(1, _EXTREME_SHARE * columns.size):
         worst = np.argsort(-np.abs(skewness))[: np.count_nonzero(skewed | spiky)]
@@ -77,13 +86,24 @@ def _shape_notes(values: Floats, names: Sequence[str], columns: Ints) -> Iterato
         )
 
 
-def result_notes(result: Result, settings: Settings, clusters: Sequence[str]) -> Iterator[str]:
-    trial = next(trial for trial in result.trials if trial.selected)
-    sizes = np.bincount(result.labels)
-    if sizes.size < trial.n_clusters and len(result.trials) == 1:
+def result_notes(result: Fit, settings: Settings, names: Sequence[str]) -> Iterator[str]:
+    trial = next(row for row in result.rows if row.selected)
+    sizes, auto = np.bincount(result.labels), terms.setting("n_clusters", "auto")
+    clusters = names or [str(k) for k in range(sizes.size)]
+    if len(settings.numbers) == 1 and sizes.size < settings.numbers[0]:
         yield (
-            f"only {sizes.size} of the {trial.n_clusters} clusters kept any samples, so the data "
-            "don't support more; n_clusters='auto' chooses the number"
+            f"only {sizes.size} of the {settings.numbers[0]} clusters kept any samples, so the "
+            f"data don't support more; {auto} chooses the number"
+        )
+    if result.limited:
+        yield (
+            f"the data ask for more clusters than {terms.setting('max_clusters', sizes.size)} "
+            "allows; raise it, or leave it out"
+        )
+    elif not settings.numbers and result.separate is not None and not result.separate.any():
+        yield (
+            f"no gap parts the {sizes.size} clusters: they grade into each other, so their borders "
+            "are a matter of degree; read the probabilities, or the factors instead"
         )
     if tiny := np.flatnonzero(sizes < MIN_CLUSTER_SIZE).tolist():
         yield (
@@ -92,17 +112,17 @@ def result_notes(result: Result, settings: Settings, clusters: Sequence[str]) ->
             "trust their own estimates; check whether those samples are outliers"
         )
     n_genes, n_factors = result.columns.size, result.factors.shape[1]
-    if n_factors and settings.n_factors is None and n_genes < FEW_GENES:
+    if n_factors and settings.n_factors is None and n_genes < _FEW_FOR_FACTORS:
         yield (
             f"{count(n_factors, 'hidden factor was', 'hidden factors were')} removed, but among "
             f"only {n_genes} genes a hub can pass for a factor, and its edges are then lost; fit "
-            f"{FEW_GENES} genes or more, or compare with n_factors=0"
+            f"{_FEW_FOR_FACTORS} genes or more, or compare with {terms.setting('n_factors', 0)}"
         )
     if trial.stability < STABLE and sizes.size > 1:
         yield (
             f"the {sizes.size} clusters change when the fit is repeated (adjusted Rand index "
             f"{trial.stability:.2f}), so the data don't pin them down; look at the samples' "
-            "probabilities, and try fewer clusters or n_clusters='auto'"
+            f"probabilities, and try fewer clusters{f' or {auto}' if settings.numbers else ''}"
         )
     elif not result.converged:
         cure = "raise n_iter and burn_in, or try" if settings.method == "paper" else "try"

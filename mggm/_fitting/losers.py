@@ -1,7 +1,7 @@
 """The networks of the numbers of clusters that lost, learnt when someone asks for their BIC."""
 
 import warnings
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import pandas as pd
@@ -15,24 +15,17 @@ from mggm._user.messages import MggmWarning
 OF_NETWORKS = ["log_likelihood", "bic", "aic", "n_edges"]
 
 
-def complete_selection(adata: AnnData, key: str) -> pd.DataFrame:
+def complete_selection(adata: AnnData, key: str, n_jobs: int | None = None) -> pd.DataFrame:
     """Return the table of candidates with no network missing, by repeating the fit if need be."""
     table = pd.DataFrame(stored_fit(adata, key)["selection"], copy=True)
     if table["bic"].notna().all():
         return table
     from mggm._fitting.options import read_settings
-    from mggm._fitting.run import Request, run  # loads the compiler
+    from mggm._fitting.run import Data, run  # loads the compiler
 
     fitted = Fitted.read(adata, key)
-    given = {"max_neighbors": None, "missing": None} | fitted.params
-    request = Request(
-        read_settings(given | {"all_networks": True, "all_scores": False}),
-        table["n_clusters"].tolist(),
-        int(fitted.params["rng"]),
-        n_jobs=None,
-        progress=None,
-        blocks=fitted.block_codes(),
-    )
+    given = {"max_neighbors": None, "missing": None, "max_clusters": None} | fitted.params
+    given |= {"all_networks": True, "all_scores": False, "n_clusters": list(table["n_clusters"])}
     stale = StaleError(
         "only the chosen number of clusters has a network, and the others' can't be learnt now, "
         "as the samples or genes have changed since the fit; fit again with all_networks=True"
@@ -40,10 +33,14 @@ def complete_selection(adata: AnnData, key: str) -> pd.DataFrame:
     if adata.n_obs != stored_fit(adata, key)["n_samples"]:
         raise stale
     values, samples = fitted.measured(np.arange(adata.n_obs)), list(map(str, adata.obs_names))
+    data = Data(values, fitted.data.genes, samples, fitted.design(), fitted.block_codes())
+    if "cluster_genes" in fitted.params:
+        named = np.isin(fitted.data.genes, fitted.params["cluster_genes"])
+        data = replace(data, cluster_genes=named)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MggmWarning)
-        result = run(request, values, fitted.data.genes, fitted.design(), samples).result
-    again = pd.DataFrame([asdict(trial) for trial in result.trials])
-    if not np.allclose(again["score"], table["score"], rtol=1e-3):
+        result = run(data, read_settings(given, adata.n_obs), n_jobs, None)
+    again = pd.DataFrame([asdict(row) for row in result.rows])
+    if len(again) != len(table) or not np.allclose(again["score"], table["score"], rtol=1e-3):
         raise stale
     return table.fillna(again[OF_NETWORKS]).astype({"n_edges": np.int64})

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mggm._user import arguments as check
+from mggm._user import terms
 from mggm._user.messages import count
 from mggm.core.settings import METHODS, MIN_CLUSTER_SIZE, Settings
 from mggm.core.stats.combine import COMBINATIONS
@@ -16,14 +17,12 @@ Clusters = int | str | Sequence[int]
 _DEFAULT_TESTS = {"refined": "bh", "paper": "liang-zhang"}
 _DEFAULT_STARTS = {"refined": 6, "paper": 3}
 _GAPS = ("random", "low")
-_SAMPLES_PER_CANDIDATE = 10
-"""`"auto"` tries no more clusters than could each have this many samples."""
 
 
-def read_settings(given: Mapping[str, Any]) -> Settings:
+def read_settings(given: Mapping[str, Any], n_samples: int) -> Settings:
     method = check.choice("method", given["method"], METHODS)
     test, n_init, limit = given["fdr_method"], given["n_init"], given["max_neighbors"]
-    n_factors, missing = given["n_factors"], given["missing"]
+    n_factors, missing, most = given["n_factors"], given["missing"], given["max_clusters"]
     if is_auto(n_factors):
         n_factors = 0 if method == "paper" else None
     elif isinstance(n_factors, str) or n_factors is None:
@@ -44,22 +43,28 @@ def read_settings(given: Mapping[str, Any]) -> Settings:
         n_factors=None if n_factors is None else check.integer("n_factors", n_factors, minimum=0),
         missing=None if missing is None else check.choice("missing", missing, _GAPS),
         all_networks=check.flag("all_networks", given["all_networks"]),
+        numbers=() if is_auto(given["n_clusters"]) else _numbers(given["n_clusters"], n_samples),
+        max_clusters=None if most is None else check.integer("max_clusters", most),
+        seed=check.seed(given["rng"]),
     )
     for name, value in [
         ("n_factors", n_factors),
         ("missing", missing),
         ("block", given.get("block")),
+        ("cohort", given.get("cohort")),
+        ("cluster_genes", given.get("cluster_genes") is not None),
     ]:
         if method == "paper" and value:
             raise ValueError(
-                f"method='paper' is the algorithm as published, which has nothing like {name}="
-                f"{value!r}; leave out one or the other"
+                f"{terms.setting('method', 'paper')} is the algorithm as published, which has "
+                f"nothing like {terms.argument(name)}; leave out one or the other"
             )
     if method == "paper" and settings.burn_in >= settings.n_iter:
         raise ValueError(
             f"burn_in={settings.burn_in} leaves none of the n_iter={settings.n_iter} iterations "
             "to average; lower burn_in or raise n_iter"
         )
+    _numbers(1, n_samples)
     return settings
 
 
@@ -67,23 +72,18 @@ def is_auto(n_clusters: object) -> bool:
     return isinstance(n_clusters, str) and n_clusters == "auto"
 
 
-def candidate_numbers(n_clusters: object, max_clusters: object, n_samples: int) -> list[int]:
-    """The numbers of clusters to try, ascending."""
-    most = check.integer("max_clusters", max_clusters)
-    if is_auto(n_clusters):
-        numbers = list(range(1, max(1, min(most, n_samples // _SAMPLES_PER_CANDIDATE)) + 1))
-    else:
-        listed = n_clusters.tolist() if isinstance(n_clusters, np.ndarray) else n_clusters
-        entries = listed if isinstance(listed, list | tuple | range) else [listed]
-        try:
-            numbers = sorted({check.integer("n_clusters", entry) for entry in entries})
-        except ValueError:
-            numbers = []
-        if not numbers:
-            raise ValueError(
-                "n_clusters must be 'auto', a whole number of 1 or more, or a list of such "
-                f"numbers to choose from, not {n_clusters!r}"
-            )
+def _numbers(n_clusters: object, n_samples: int) -> tuple[int, ...]:
+    listed = n_clusters.tolist() if isinstance(n_clusters, np.ndarray) else n_clusters
+    entries = listed if isinstance(listed, list | tuple | range) else [listed]
+    try:
+        numbers = tuple(sorted({check.integer("n_clusters", entry) for entry in entries}))
+    except ValueError:
+        numbers = ()
+    if not numbers:
+        raise ValueError(
+            f"{terms.argument('n_clusters')} must be 'auto', a whole number of 1 or more, or a "
+            f"list of such numbers to choose from, not {n_clusters!r}"
+        )
     if n_samples < MIN_CLUSTER_SIZE * numbers[-1]:
         most = n_samples // MIN_CLUSTER_SIZE
         raise ValueError(

@@ -1,104 +1,104 @@
-"""A fit of a checked array, with the checks and notes that `tl.fit` and `MixtureGGM` share."""
+"""From checked arrays to a fit: the step that `tl.fit` and `MixtureGGM` share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mggm._fitting.diagnostics import data_notes, result_notes
 from mggm._fitting.samples import copy_notes, stand_ins
+from mggm._user import terms
 from mggm._user.messages import TooLargeError, count, some, warn
 from mggm._user.progress import progress_bar
-from mggm.core.fit import fit
-from mggm.core.mixture.factors import most_factors
+from mggm.core.cohort.joint import common_scale
+from mggm.core.factors.components import most_factors
+from mggm.core.fit import find_labels, fit
 from mggm.core.problem import Problem
-from mggm.core.result import Result
+from mggm.core.result import Fit
 from mggm.core.runtime.memory import Footprint, available_memory
 from mggm.core.runtime.parallel import serial_blas
 from mggm.core.runtime.workers import Workers
 from mggm.core.settings import MIN_CLUSTER_SIZE, Settings
-from mggm.core.stats.scaling import usable_genes
-from mggm.core.types import Floats, Ints
+from mggm.core.stats.scaling import indicators, usable_genes
+from mggm.core.types import Bools, Floats, Ints
 
 _SCALE_RANGE = 1e-140, 1e140
 """Beyond it, a precision overflows float64."""
+_JOINING_ROUNDS = 2
 
 
 @dataclass(frozen=True)
-class Groups:
-    labels: Ints
-    names: list[str]
+class Data:
+    """Samples × genes with NaN in any gaps, and what is known of the samples. Labels count from 0."""
 
-
-@dataclass(frozen=True)
-class Request:
-    settings: Settings
-    numbers: list[int]
-    """The numbers of clusters to try."""
-    seed: int
-    n_jobs: int | None
-    progress: bool | None
-    groups: Groups | None = None
+    values: Floats
+    genes: Sequence[str]
+    samples: Sequence[str]
+    covariates: Floats
     blocks: Ints | None = None
-    """Each sample's block, numbered from 0."""
-
-    def check_memory(self, n_samples: int, n_genes: int) -> None:
-        """Call it before the data are made dense."""
-        needed = Footprint.of(n_samples, n_genes, self.numbers[-1], self.settings).least
-        if needed > (free := available_memory()):
-            cure = "fit fewer genes (mask_var, or mggm.pp.filter_genes) or fewer samples"
-            raise TooLargeError(
-                f"a fit of {n_samples:,} samples × {n_genes:,} genes needs about "
-                f"{needed / 2**30:,.1f} GiB of memory and {free / 2**30:,.1f} GiB is free; "
-                + ("set all_scores=False, or " if self.settings.all_scores else "")
-                + cure
-            )
+    groups: Ints | None = None
+    group_names: Sequence[str] = ()
+    cohorts: Ints | None = None
+    cluster_genes: Bools | None = None
 
 
-@dataclass(frozen=True)
-class Outcome:
-    result: Result
-    clusters: list[str]
-    notes: list[str]
+def check_memory(settings: Settings, n_samples: int, n_genes: int) -> None:
+    """Call it before the data are made dense."""
+    needed = Footprint.of(n_samples, n_genes, settings).least
+    if needed > (free := available_memory()):
+        cure = f"fit fewer genes (with {terms.function('pp.prepare')}) or fewer samples"
+        raise TooLargeError(
+            f"a fit of {n_samples:,} samples × {n_genes:,} genes needs about "
+            f"{needed / 2**30:,.1f} GiB of memory and {free / 2**30:,.1f} GiB is free; "
+            + (f"leave out {terms.setting('all_scores', True)}, or " if settings.all_scores else "")
+            + cure
+        )
 
 
-def run(
-    request: Request,
-    values: Floats,
-    names: Sequence[str],
-    covariates: Floats,
-    sample_names: Sequence[str],
-) -> Outcome:
-    groups, numbers = request.groups, request.numbers
-    _check_covariates(covariates, numbers[-1])
-    values, missing, notes = stand_ins(values, names, sample_names)
-    _check_range(values, names)
-    with serial_blas():
-        genes = usable_genes(values, covariates)
+def run(data: Data, settings: Settings, n_jobs: int | None, progress: bool | None) -> Fit:
+    """Fit, and warn of what is doubtful in the data and in the result."""
+    workers = Workers(n_jobs, Footprint.of(*data.values.shape, settings).tasks_at_once())
+    with progress_bar(progress), serial_blas():
+        if data.cohorts is not None:
+            data = _joined(data, data.cohorts, settings, workers)
+        problem = _problem(data, settings, warns=True)
+        found = fit(problem, workers)
+    for note in result_notes(found, settings, data.group_names):
+        warn(note)
+    return found
+
+
+def _joined(data: Data, cohorts: Ints, settings: Settings, workers: Workers) -> Data:
+    """The cohorts' scales depend on the clusters, and the clusters on the scales."""
+    labels = np.zeros(cohorts.size, dtype=np.int64) if data.groups is None else data.groups
+    covariates = np.hstack([data.covariates, indicators(cohorts)[1:].T])
+    for _ in range(_JOINING_ROUNDS if data.groups is None else 0):
+        trial = replace(data, values=common_scale(data.values, cohorts, labels))
+        labels = find_labels(_problem(replace(trial, covariates=covariates), settings), workers)
+    return replace(data, values=common_scale(data.values, cohorts, labels))
+
+
+def _problem(data: Data, settings: Settings, *, warns: bool = False) -> Problem:
+    _check_covariates(data.covariates, max(settings.numbers, default=1))
+    values, missing, notes = stand_ins(data.values, data.genes, data.samples)
+    _check_range(values, data.genes)
+    genes = usable_genes(values, data.covariates)
     if genes.order.size < 2:
         raise ValueError(
             f"a network needs at least 2 genes that vary and differ, and there are "
-            f"{genes.order.size} among the {len(names):,} given; choose others, or another layer"
+            f"{genes.order.size} among the {len(data.genes):,} given; choose others"
         )
-    _check_factors(request.settings.n_factors, genes.order.size, len(values) - covariates.shape[1])
-    blocks = np.arange(len(values)) if request.blocks is None else request.blocks
-    problem = Problem(
-        values, genes.order, covariates, request.settings, request.seed, blocks, missing
-    )
-    with serial_blas():
-        notes += [*data_notes(values, names, genes), *copy_notes(problem, sample_names)]
-    for note in notes:
-        warn(note)
-    footprint = Footprint.of(len(values), genes.order.size, numbers[-1], request.settings)
-    workers = Workers(request.n_jobs, footprint.tasks_at_once())
-    with progress_bar(request.progress), serial_blas():
-        found = fit(problem, numbers, groups.labels if groups else None, workers)
-        result = Result.of(problem, found, numbers)
-    clusters = groups.names if groups else [str(k) for k in range(len(result.precisions))]
-    for note in result_notes(result, request.settings, clusters):
-        warn(note)
-        notes.append(note)
-    return Outcome(result, clusters, notes)
+    if data.cluster_genes is not None and not data.cluster_genes[genes.order].any():
+        raise ValueError(f"none of {terms.argument('cluster_genes')} varies; name others")
+    _check_factors(settings.n_factors, genes.order.size, len(values) - data.covariates.shape[1])
+    blocks = np.arange(len(values)) if data.blocks is None else data.blocks
+    known = data.groups, data.cluster_genes
+    problem = Problem(values, genes.order, data.covariates, settings, blocks, missing, *known)
+    if warns:
+        notes += [*data_notes(values, data.genes, genes), *copy_notes(problem, data.samples)]
+        for note in notes:
+            warn(note)
+    return problem
 
 
 def _check_covariates(covariates: Floats, n_clusters: int) -> None:
@@ -113,8 +113,9 @@ def _check_covariates(covariates: Floats, n_clusters: int) -> None:
 def _check_factors(n_factors: int | None, n_genes: int, n_samples: int) -> None:
     if n_factors and n_factors > (most := most_factors(n_genes, n_samples - 1)):
         raise ValueError(
-            f"n_factors={n_factors} is too many to tell from noise in {count(n_genes, 'gene')} and "
-            f"{count(n_samples, 'sample')}; use {most} or fewer, or 'auto'"
+            f"{terms.setting('n_factors', n_factors)} is too many to tell from noise in "
+            f"{count(n_genes, 'gene')} and {count(n_samples, 'sample')}; use {most} or fewer, or "
+            f"{terms.literal('auto')}"
         )
 
 

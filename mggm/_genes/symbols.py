@@ -88,26 +88,6 @@ def gene_labels(adata: AnnData) -> Texts:
     return labels
 
 
-def find_genes(adata: AnnData, names: Iterable[object]) -> list[list[int]]:
-    """For each name, the genes with that id, else with that id in any version, else that symbol."""
-    ids, symbols = texts(adata.var_names), gene_symbols(adata)
-    by_id, by_stem = _positions(ids), _positions(unversioned(ids))
-    by_symbol = {} if symbols is None else _positions(gene_labels(adata)) | _positions(symbols)
-    wanted = texts(names)
-    return [
-        list(by_id.get(name) or by_stem.get(stem) or by_symbol.get(name, []))
-        for name, stem in zip(wanted, unversioned(wanted), strict=True)
-    ]
-
-
-def _positions(names: Iterable[str]) -> dict[str, list[int]]:
-    found: dict[str, list[int]] = {}
-    for position, name in enumerate(names):
-        if name:
-            found.setdefault(name, []).append(position)
-    return found
-
-
 def gene_columns(adata: AnnData, positions: Any) -> dict[str, Texts]:
     """The first columns of a table of genes: `gene`, and `symbol` if there are symbols."""
     columns = {"gene": texts(adata.var_names), "symbol": gene_symbols(adata)}

@@ -13,6 +13,8 @@ SELECTED = "mggm_selected"
 """The column of `var` with the genes that it chose."""
 MASKED = "masked"
 """The layer in which it marks every gap as NaN."""
+MERGED, COHORT = "mggm_merge", "cohort"
+"""The entry of `uns` and the column of `obs` that `pp.merge` writes."""
 GAP_KINDS = ("random", "low")
 _TRANSFORMS = ("continuize", "log2", "normalize", "gaussianize")
 
@@ -85,3 +87,9 @@ def _gone(slot: str) -> UnknownKeyError:
         f"{slot}, which mggm.pp.prepare made, is gone; run it again, or delete "
         f"uns[{PREPARED!r}] to use the values as they are"
     )
+
+
+def merged_by(adata: AnnData) -> str | None:
+    """The column of cohorts, if `pp.merge` made the object and it still holds several."""
+    several = MERGED in adata.uns and COHORT in adata.obs and adata.obs[COHORT].nunique() > 1
+    return COHORT if several else None

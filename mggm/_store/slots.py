@@ -8,7 +8,7 @@ from anndata import AnnData
 
 from mggm._user.messages import UnknownKeyError, some
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 NOT_FITTED = -1
 """The entry of `var[index]` for a gene that the fit left out."""
 
@@ -62,6 +62,10 @@ class Slots:
     @property
     def imputed(self) -> str:
         return f"{self.key}_imputed"
+
+    @property
+    def joint(self) -> str:
+        return f"{self.key}_joint"
 
     @property
     def colors(self) -> str:

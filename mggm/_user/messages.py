@@ -4,13 +4,14 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 from pathlib import Path
 
 from mggm._user import terms
 
 _PACKAGE = str(Path(__file__).parents[1])
-_keepers: dict[object, list[str]] = {}
+_keepers: ContextVar[tuple[list[str], ...]] = ContextVar("keepers", default=())
 
 
 class MggmWarning(UserWarning):
@@ -30,7 +31,7 @@ class TooLargeError(MemoryError):
 
 def warn(message: str, category: type[Warning] = MggmWarning) -> None:
     """Warn, pointing at the first caller outside this package."""
-    for kept in list(_keepers.values()):
+    for kept in _keepers.get():
         if message not in kept:
             kept.append(message)
     level, frame = 1, sys._getframe()
@@ -42,11 +43,12 @@ def warn(message: str, category: type[Warning] = MggmWarning) -> None:
 @contextmanager
 def kept_warnings() -> Iterator[list[str]]:
     """List what `warn` says meanwhile, to store for the report. The user is still warned."""
-    _keepers[token := object()] = []
+    kept: list[str] = []
+    token = _keepers.set((*_keepers.get(), kept))
     try:
-        yield _keepers[token]
+        yield kept
     finally:
-        del _keepers[token]
+        _keepers.reset(token)
 
 
 def some(names: Iterable[object], limit: int = 5) -> str:

@@ -15,11 +15,18 @@ class Problem:
     """The genes to use, in the order to use them."""
     covariates: Floats
     settings: Settings
-    seed: int
     blocks: Ints
     """Each sample's block of related samples, numbered from 0."""
     missing: Bools | None = None
     """Where `values` only stand in for what was not measured."""
+    groups: Ints | None = None
+    """The clusters, if they are known."""
+    cluster_genes: Bools | None = None
+    """For each of the input's columns, whether the search for clusters may read it."""
+
+    @property
+    def has_factors(self) -> bool:
+        return self.settings.n_factors != 0
 
     def standardise(self, labels: Ints | None = None) -> Standardised:
         return standardise(self.values, self.columns, self.covariates, labels)

@@ -7,16 +7,16 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from mggm.core.mixture.clustering import Fit, Step
-from mggm.core.mixture.selection import score_errors
+from mggm.core.estimate import Level, Step
 from mggm.core.model import Model
 from mggm.core.network.graph import Network
+from mggm.core.network.intervals import selective_intervals
 from mggm.core.network.precision import rescaled
 from mggm.core.problem import Problem
-from mggm.core.runtime.parallel import blocks
+from mggm.core.runtime.parallel import blocks as tiles
 from mggm.core.stats.blocks import Blocks
 from mggm.core.stats.scaling import Scaling
-from mggm.core.types import Floats, Ints
+from mggm.core.types import Bools, Floats, Ints
 
 _BLOCK_VALUES = 2**23
 
@@ -38,7 +38,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Result:
+class Fit:
     columns: Ints
     """The input's columns that were fitted, ascending. All that follows is over these genes."""
     labels: Ints
@@ -47,20 +47,27 @@ class Result:
     network: Network
     """By falling |score|."""
     partial_correlations: Floats
+    intervals: Floats
+    """Their limits, 2 × edges."""
     precisions: list[sparse.csr_matrix]
     estimator: str
     model: Model
-    trials: list[Row]
+    rows: list[Row]
     trace: list[Step]
     converged: bool
-    n_averaged: int
-    splits: list[Ints]
-    """The labels of each trial."""
+    levels: dict[int, Level]
+    """By number of clusters, without their estimates."""
     factors: Floats
     """Samples × hidden factors."""
     blocks: Blocks | None
     completed: Floats
     """The input, with the posterior means in the fitted genes' gaps."""
+    stability: Floats | None = None
+    """Of each cluster, if they come from the tree."""
+    separate: Bools | None = None
+    """Whether gaps part it from all others."""
+    limited: bool = False
+    """Whether the data ask for more clusters than `max_clusters` allowed."""
 
     @property
     def loadings(self) -> Floats:
@@ -68,43 +75,55 @@ class Result:
         return self.model.mixture.all_loadings * self.model.scaling.scale[:, None]
 
     @classmethod
-    def of(cls, problem: Problem, fit: Fit, numbers: list[int]) -> Self:
-        best = fit.best
-        clustering, scaling, order = best.clustering, best.scaling, np.argsort(problem.columns)
-        assert clustering.mixture is not None
-        network = _reordered(best.network, order)
+    def of(
+        cls,
+        problem: Problem,
+        levels: dict[int, Level],
+        chosen: int,
+        offered: list[int] | None = None,
+        blocks: Blocks | None = None,
+    ) -> Self:
+        best, order = levels[chosen].estimate, np.argsort(problem.columns)
+        assert best is not None, "the chosen level always has its network"
+        network, labels = _reordered(best.network, order), best.labels
         precisions = [_permuted(matrix, order) for matrix in best.recovery.precisions]
-        sizes = np.bincount(clustering.labels)
+        sizes = np.bincount(labels)
         correlations = _partial_correlations(precisions, sizes, network, problem.settings.combine)
-        mixture = replace(
-            clustering.mixture,
-            means=clustering.mixture.means[:, order],
-            matrices=[_permuted(matrix, order) for matrix in clustering.mixture.matrices],
-            loadings=clustering.mixture.all_loadings[order],
-        )
+        scaling, mixture = best.model.scaling, best.model.mixture
         scaling = Scaling(scaling.centre[order], scaling.effects[:, order], scaling.scale[order])
-        model, columns = Model(scaling, mixture), problem.columns[order]
-        values = problem.values if fit.completed is None else fit.completed
+        mixture = replace(
+            mixture,
+            means=mixture.means[:, order],
+            matrices=[_permuted(matrix, order) for matrix in mixture.matrices],
+            loadings=mixture.all_loadings[order],
+        )
+        columns, values = problem.columns[order], problem.values
         factors = np.empty((len(values), mixture.all_loadings.shape[1]))
-        for part in blocks(len(values) * bool(factors.size), _BLOCK_VALUES // columns.size):
+        for part in tiles(len(values) * bool(factors.size), _BLOCK_VALUES // columns.size):
             data = scaling.apply(values[part, columns], problem.covariates[part]).T
-            factors[part] = mixture.factor_scores(data, clustering.memberships[:, part]).T
+            factors[part] = mixture.factor_scores(data, best.memberships[:, part]).T
+        seen = np.ones(columns.size)
+        if problem.missing is not None:
+            seen -= problem.missing[:, columns].mean(axis=0)
+        dofs = (best.recovery.dof - 2) * seen[network.rows] * seen[network.columns]
+        change = labels.size * scaling.log_volume
+        bare = {number: replace(level, estimate=None) for number, level in levels.items()}
         return cls(
             columns,
-            clustering.labels,
-            np.ascontiguousarray(clustering.memberships.T),
+            labels,
+            np.ascontiguousarray(best.memberships.T),
             network,
             correlations,
+            selective_intervals(correlations, network.scores, dofs),
             [rescaled(matrix, 1 / scaling.scale, 1 / scaling.scale) for matrix in precisions],
             best.recovery.estimator,
-            model,
-            _rows(fit, numbers),
-            clustering.in_units(scaling.log_volume).trace,
-            clustering.converged,
-            clustering.n_averaged,
-            [(trial.candidate or trial).clustering.labels for trial in fit.trials],
+            Model(scaling, mixture),
+            _rows({number: levels[number] for number in offered or levels}, chosen),
+            [replace(step, log_likelihood=step.log_likelihood - change) for step in best.trace],
+            best.converged,
+            bare | {chosen: replace(bare[chosen], labels=labels)},
             factors,
-            fit.blocks,
+            blocks,
             values,
         )
 
@@ -119,9 +138,9 @@ def _reordered(network: Network, order: Ints) -> Network:
     ranked = np.argsort(-np.abs(network.scores), kind="stable")
     for every in (network.all_scores, network.all_confidence):
         if every is not None:  # in place, since it may be the largest array of all
-            for part in blocks(len(every), 256):
+            for part in tiles(len(every), 256):
                 every[part] = every[part][:, order]
-            for part in blocks(len(every), 256):
+            for part in tiles(len(every), 256):
                 every[:, part] = every[:, part][order]
     return replace(
         network,
@@ -149,28 +168,22 @@ def _partial_correlations(
     return np.asarray(sizes @ np.array(values) / sizes.sum())
 
 
-def _rows(fit: Fit, numbers: list[int]) -> list[Row]:
-    # Known clusters are scored only once they have a density.
-    compared = [
-        trial.candidate.clustering.in_units(trial.scaling.log_volume)
-        if trial.known and trial.candidate
-        else trial.in_units
-        for trial in fit.trials
-    ]
-    errors, rows = score_errors(compared), []
-    for index, (trial, clustering) in enumerate(zip(fit.trials, compared, strict=True)):
-        learnt = trial.candidate
-        rows.append(
-            Row(
-                numbers[index],
-                math.nan if clustering.held_out is None else float(clustering.held_out.sum()),
-                errors[index],
-                clustering.stability,
-                learnt.log_likelihood if learnt else math.nan,
-                learnt.bic if learnt else math.nan,
-                learnt.aic if learnt else math.nan,
-                learnt.network.rows.size if learnt else math.nan,
-                index == fit.chosen,
-            )
+def _rows(levels: dict[int, Level], chosen: int) -> list[Row]:
+    scores = {
+        m: np.full(1, np.nan) if one.scores is None else one.scores for m, one in levels.items()
+    }
+    best = max(scores.values(), key=np.sum)
+    return [
+        Row(
+            number,
+            float(scores[number].sum()),
+            float(np.std(best - scores[number]) * math.sqrt(best.size)),
+            level.stability,
+            level.estimate.log_likelihood if level.estimate else math.nan,
+            level.estimate.bic if level.estimate else math.nan,
+            level.estimate.aic if level.estimate else math.nan,
+            level.estimate.network.rows.size if level.estimate else math.nan,
+            number == chosen,
         )
-    return rows
+        for number, level in levels.items()
+    ]

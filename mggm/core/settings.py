@@ -5,11 +5,11 @@ from dataclasses import dataclass
 METHODS = ("refined", "paper")
 MIN_CLUSTER_SIZE = 5
 """Fisher's z of a plain correlation needs four samples, and one more to mean anything."""
+MIN_SPLIT_SIZE = 2 * MIN_CLUSTER_SIZE
+STABLE = 0.75
+"""The stability below which clusters come with a warning."""
 SEARCH_SAMPLES = 4000
 """Of more samples, this many are searched for clusters; the rest are then assigned."""
-FEW_GENES = 100
-"""Among fewer, a hub's spokes can be a large share of all genes, as a factor's genes are. Then a
-fit with factors must also beat a whole fit without them."""
 EXACT_LIMIT = 2000
 """Genes up to which precisions are maximum-likelihood estimates, which need a dense covariance."""
 GRAM_VALUES = 2**26
@@ -34,3 +34,7 @@ class Settings:
     """None lets the data choose."""
     missing: str | None = None
     all_networks: bool = False
+    numbers: tuple[int, ...] = ()
+    """The numbers of clusters to choose from, ascending; none for "auto"."""
+    max_clusters: int | None = None
+    seed: int = 0

@@ -2,10 +2,9 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import linalg
 
 from mggm.core.runtime.linalg import smallest_eigenvalue
-from mggm.core.types import Floats, Ints
+from mggm.core.types import Ints
 
 DESIGNS = ("example1", "example2", "band", "hub", "scale-free", "random", "block")
 
@@ -66,30 +65,8 @@ def precision_matrices(
     return [(identity + matrix / diagonal).tocsr() for matrix in off_diagonals]
 
 
-def gaussian_noise(precision: sparse.csr_matrix, size: int, rng: np.random.Generator) -> Floats:
-    """Draw from N(0, C⁻¹) without forming C⁻¹: if C = L D Lᵀ, then C⁻¹ L √D z has that law."""
-    factor = linalg.splu(
-        precision.tocsc(),
-        permc_spec="MMD_AT_PLUS_A",
-        diag_pivot_thresh=0,
-        options={"SymmetricMode": True},
-    )
-    noise = rng.standard_normal((precision.shape[0], size))
-    mixed = factor.L @ (np.sqrt(factor.U.diagonal())[:, None] * noise)
-    return np.asarray(factor.solve(mixed[factor.perm_r]).T)
-
-
 def families(cluster_sizes: list[int], cycle: list[int]) -> Ints:
     """Each sample's family. The sizes come in turn, and a cluster's end cuts a family short."""
     labels = np.repeat(np.arange(len(cluster_sizes)), cluster_sizes)
     turns = np.repeat(np.arange(labels.size), np.resize(cycle, labels.size))[: labels.size]
     return np.asarray(np.unique(turns + labels, return_inverse=True)[1])
-
-
-def related(draws: Floats, blocks: Ints, correlation: float) -> Floats:
-    """Give independent rows this correlation within blocks, and keep their covariance."""
-    sizes = np.bincount(blocks)[blocks, None]
-    means = np.zeros((blocks.max() + 1, draws.shape[1]))
-    np.add.at(means, blocks, draws / sizes)
-    own = np.sqrt(1 - correlation) * (draws - means[blocks])
-    return np.asarray(own + np.sqrt(1 + (sizes - 1) * correlation) * means[blocks])

@@ -62,7 +62,9 @@ def simulate(
     `varp["true_precision_<k>"]`, `varm["true_means"]` and the arguments in `uns["simulation"]`.
     Factors add `obsm["true_factors"]` and `varm["true_loadings"]`, and families `obs["block"]`.
     """
-    from mggm.core.simulate import DESIGNS, families, gaussian_noise, precision_matrices, related
+    from mggm.core.simulate import DESIGNS, families, precision_matrices
+    from mggm.core.stats.blocks import Blocks
+    from mggm.core.stats.gaussians import gaussian_noise
 
     design = check.choice("design", design, DESIGNS)
     n_genes = check.integer("n_genes", n_genes, minimum=2)
@@ -95,7 +97,7 @@ def simulate(
     loadings *= np.sqrt(factor_variance * shares / max(shares.sum(), 1))
     if cycle:
         blocks = families(sizes, cycle)
-        values, factors = (related(x, blocks, block_correlation) for x in (values, factors))
+        values, factors = map(Blocks(blocks, block_correlation).relate, (values, factors))
     if n_factors:
         values += factors @ loadings.T
     if df is not None:

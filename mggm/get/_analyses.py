@@ -10,7 +10,7 @@ from anndata import AnnData
 
 from mggm._analysis.gene_tests import anova_table, by_position, current_markers, current_table
 from mggm._analysis.survival import compare_survival
-from mggm._genes.symbols import gene_columns, pair_symbols, texts
+from mggm._genes.symbols import gene_columns, texts
 from mggm._store.fitted import Fitted
 from mggm._store.labels import cluster_names
 from mggm._store.slots import stored_fit
@@ -61,21 +61,3 @@ def _survival(adata: AnnData, key: str) -> pd.DataFrame:
         warnings.simplefilter("ignore", MggmWarning)  # tl.survival has said who is left out
         result = compare_survival(adata, key=key, **params)
     return result["table"].assign(**{name: result[name] for name in ("statistic", "df", "pvalue")})
-
-
-@register("differential_edges")
-def _differential_edges(adata: AnnData, key: str) -> pd.DataFrame:
-    name = "differential_edges"
-    result = stored_result(adata, key, name, name)
-    check_samples(adata, key, result, name)
-    table, names = result["table"], texts(adata.var_names)
-    rows, columns = (follow_genes(adata, key, result, table[e], name) for e in ("source", "target"))
-    kept = (rows >= 0) & (columns >= 0)
-    rows, columns = rows[kept], columns[kept]
-    clusters = enumerate(cluster_names(adata, key))
-    table = table[kept].rename(
-        columns={f"partial_corr_{k}": f"partial_corr_{c}" for k, c in clusters}
-    )
-    return table.assign(
-        source=names[rows], target=names[columns], **pair_symbols(adata, rows, columns)
-    )

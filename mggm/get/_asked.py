@@ -5,7 +5,8 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from anndata import AnnData
 
-from mggm._genes.symbols import find_genes, gene_labels, texts
+from mggm._genes.resolve import find_genes
+from mggm._genes.symbols import gene_labels, texts
 from mggm._user.messages import unknown_key
 from mggm.core.types import Bools, Ints
 

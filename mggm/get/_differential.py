@@ -40,6 +40,7 @@ def _compared(result: Mapping[str, Any]) -> dict[str, Any]:
     return {"groups": str(params.get("groups", "clusters")), **counts, "fdr": params["fdr"]}
 
 
+@register(_EDGES)
 def _edges(adata: AnnData, key: str) -> pd.DataFrame:
     result = _result(adata, key, _EDGES)
     table, names = _named(adata, key, result, "partial_corr"), texts(adata.var_names)

@@ -64,12 +64,17 @@ def edges(
     Where `var` has gene symbols, `source_symbol` and `target_symbol` follow. Then come `ci_low`
     and `ci_high` of `partial_corr`, the `kind`, and what later analyses have added. The `kind` is
     one of the plain three, `"regulator and target"` for a pair in the regulons of
-    `tl.regulators`, or `"other"`.
+    `tl.regulators`, or `"other"`. A fit of several cohorts adds `partial_corr_<cohort>`, the standard
+    error of its Fisher z as `se_<cohort>`, and `cohort_pvalue` and `cohort_qvalue`, which are small
+    where the cohorts disagree.
     """
     table = edge_table(adata, key, fdr)
     rows, columns = table["row"].to_numpy(), table["column"].to_numpy()
     stored = stored_fit(adata, key)["edges"].iloc[table["edge"]]
     table = table.assign(**{name: stored[name].to_numpy() for name in stored if name not in table})
+    cohorts = enumerate(np.ravel(stored_fit(adata, key).get("cohorts", ())))
+    names = {f"{a}_{k}": f"{a}_{name}" for k, name in cohorts for a in ("partial_corr", "se")}
+    table = table.rename(columns=names)
     if cluster is not None:
         table = table.drop(columns=_INTERVAL, errors="ignore")
         table["partial_corr"] = _in_cluster(adata, key, cluster, rows, columns)

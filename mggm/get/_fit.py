@@ -1,7 +1,5 @@
 """The tables of the fit itself."""
 
-from contextlib import suppress
-
 import numpy as np
 import pandas as pd
 from anndata import AnnData
@@ -12,7 +10,9 @@ from mggm._store.edges import edge_table, fitted_genes
 from mggm._store.labels import cluster_names, cluster_positions
 from mggm._store.modules import Modules
 from mggm._store.slots import Slots, stored_fit
-from mggm._user.arguments import flag
+from mggm._store.stamp import StaleError
+from mggm._user.arguments import flag, job_count
+from mggm._user.messages import warn
 from mggm.get._edges import edges
 from mggm.get._registry import register
 
@@ -52,11 +52,15 @@ def _genes(adata: AnnData, key: str) -> pd.DataFrame:
 
 
 @register("selection")
-def _selection(adata: AnnData, key: str, *, complete: bool = True) -> pd.DataFrame:
+def _selection(
+    adata: AnnData, key: str, *, complete: bool = True, n_jobs: int | None = None
+) -> pd.DataFrame:
     """With `complete`, the networks that the fit skipped are learnt now, if they still can be."""
     if flag("complete", complete):
-        with suppress(ValueError):
-            return complete_selection(adata, key)
+        try:
+            return complete_selection(adata, key, job_count(n_jobs))
+        except StaleError as error:
+            warn(str(error))
     return pd.DataFrame(stored_fit(adata, key)["selection"], copy=True)
 
 

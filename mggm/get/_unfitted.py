@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from anndata import AnnData
 
-from mggm._genes.symbols import find_genes, gene_labels
+from mggm._genes.resolve import find_genes
+from mggm._genes.symbols import gene_labels
 from mggm._input.values import dense_columns, stored_matrix
 from mggm._store.edges import fitted_genes
 from mggm._store.slots import stored_fit

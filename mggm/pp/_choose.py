@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._genes.symbols import find_genes
+from mggm._genes.resolve import find_genes
 from mggm._input.values import raw_hint
 from mggm._user.messages import count, some, warn
 from mggm.core.types import Bools

@@ -1,6 +1,7 @@
 """Fit the model, and analyse its clusters and network."""
 
 from mggm.tl._differential_edges import differential_edges
+from mggm.tl._differential_modules import differential_modules
 from mggm.tl._enrich import enrich
 from mggm.tl._fit import fit
 from mggm.tl._held_out_survival import held_out_survival
@@ -14,6 +15,7 @@ from mggm.tl._survival import survival
 
 __all__ = [
     "differential_edges",
+    "differential_modules",
     "enrich",
     "fit",
     "held_out_survival",

@@ -1,5 +1,6 @@
 """Cluster the samples and learn their gene network."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -7,27 +8,18 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._analysis.cohorts import store_cohort_edges
+from mggm._fitting.confounding import covariate_notes, following_note
+from mggm._fitting.gather import Inputs
 from mggm._fitting.levels import level_note
-from mggm._fitting.options import Clusters, candidate_numbers, is_auto, read_settings
-from mggm._fitting.run import Groups, Request, run
-from mggm._input.blocks import read_blocks
-from mggm._input.covariates import Covariates, complete_column
-from mggm._input.steps import preparation, prepared_input, prepared_missing
-from mggm._input.strays import doubts
-from mggm._input.values import (
-    Columns,
-    GeneMask,
-    check_anndata,
-    column_names,
-    expression,
-    selected_genes,
-    writable,
-)
-from mggm._store.slots import Slots
+from mggm._fitting.options import Clusters, is_auto
+from mggm._fitting.run import run
+from mggm._input.covariates import covariate_table
+from mggm._input.values import Columns, GeneMask, writable
+from mggm._store.write import fit_entries, write_fit
 from mggm._user import arguments as check
-from mggm._user.messages import count, warn
-from mggm.core.settings import MIN_CLUSTER_SIZE
-from mggm.tl._store import Record, check_key_is_free
+from mggm._user.messages import kept_warnings, warn
+from mggm.core.result import Fit
 
 
 def fit(
@@ -40,14 +32,16 @@ def fit(
     covariates: Columns = None,
     n_factors: int | str = "auto",
     block: str | None = None,
+    cohort: str | None = None,
     missing: str | None = None,
     layer: str | None = None,
     mask_var: GeneMask = None,
+    cluster_genes: Sequence[str] | None = None,
     all_scores: bool = False,
     all_networks: bool = False,
     combine: str = "stouffer",
     fdr_method: str | None = None,
-    max_clusters: int = 6,
+    max_clusters: int | None = None,
     n_init: int | None = None,
     n_iter: int = 20,
     burn_in: int = 10,
@@ -66,8 +60,8 @@ def fit(
     adata
         Samples × genes, roughly Gaussian: logged, or after `pp.prepare`.
     n_clusters
-        The number of clusters, a list of numbers to choose from, or `"auto"` for 1 to
-        `max_clusters`. A cluster that keeps no sample is dropped, with a warning.
+        The number of clusters, a list of numbers to choose from, or `"auto"` for as many as the
+        data support. A cluster that keeps no sample is dropped, with a warning.
     method
         `"refined"`, or `"paper"` for the algorithm of Jia and Liang as published.
     fdr
@@ -84,6 +78,9 @@ def fit(
     block
         An obs column that groups related samples: replicates, a patient's tumour and normal
         tissue, or a donor's cells. A sample with no entry is a block of its own.
+    cohort
+        An obs column of studies or platforms. Each gets its own location and scale for every gene,
+        and a gene that one lacks is learnt from the others. By default that of `pp.merge`.
     missing
         Why values are NaN: `"random"`, or `"low"` for values below detection. They are then
         imputed within the model. By default gaps are refused, unless `pp.prepare` was told.
@@ -92,6 +89,9 @@ def fit(
     mask_var
         The genes to fit: a boolean var column, or an array. By default all, or those that
         `pp.prepare` chose.
+    cluster_genes
+        Search for clusters on these genes, such as PAM50's; they are fitted beside the others. By
+        default each part of the tree takes its own most informative fitted genes.
     all_scores
         Keep every pair's score as a dense matrix, not only the edges'. The edges stay the same.
     all_networks
@@ -104,9 +104,9 @@ def fit(
         `"bh"` (the default of `"refined"`), `"liang-zhang"` (that of `"paper"`), `"storey"` or
         `"bky"`.
     max_clusters
-        The most clusters that `"auto"` tries.
+        A limit for `"auto"`, which warns if it is reached. Without one, `"paper"` tries up to 6.
     n_init
-        Starts for each number of clusters: by default 6 for `"refined"` and 3 for `"paper"`.
+        Starts for each search by networks: by default 6 for `"refined"` and 3 for `"paper"`.
     n_iter
         For `"paper"`: the length of the chain.
     burn_in
@@ -144,9 +144,11 @@ def fit(
     `obsm["mggm_factors"]`, `varm["mggm_loadings"]`
         The hidden factors' values in each sample, and their effects on each gene.
     `obsm["mggm_splits"]`
-        The clusters for each number that was tried.
+        The clusters on each level of the tree, by their number.
     `layers["mggm_imputed"]`
         With `missing`: the values, with the fitted genes' gaps filled.
+    `layers["mggm_joint"]`
+        With `cohort`: the values on the common scale, which later analyses read.
     `uns["mggm"]`
         The parameters, the edge table, the table of candidates, the trace, the warnings, and with
         covariates their `covariate_coding`; `n_clusters`, `n_factors`, and with related samples
@@ -155,78 +157,50 @@ def fit(
         The clusters' colours.
     """
     given = dict(locals())
-    check_anndata(adata)
-    layer, mask_var = prepared_input(adata, layer, mask_var)
-    settings = read_settings(given | {"missing": prepared_missing(adata, missing, layer)})
-    slots, copy = Slots(check.slot_key("key_added", key_added)), check.flag("copy", copy)
-    names = column_names(covariates, "covariates")
-    known = None if groups is None else _read_groups(adata, groups, n_clusters)
-    check_key_is_free(adata, slots.key, "key_added", reads=[*names, groups, block])
-    request = Request(
-        settings,
-        [len(known.names)] if known else candidate_numbers(n_clusters, max_clusters, adata.n_obs),
-        check.seed(rng),
-        check.job_count(n_jobs),
-        None if progress is None else check.flag("progress", progress),
-        known,
-        None if block is None else read_blocks(adata, block),
-    )
-    coding = Covariates.learn(adata, names)
-    request.check_memory(adata.n_obs, selected_genes(adata, mask_var).size)
-    data = expression(
-        adata, layer=layer, mask_var=mask_var, allow_missing=settings.missing is not None
-    )
+    n_jobs, copy = check.job_count(n_jobs), check.flag("copy", copy)
+    progress = None if progress is None else check.flag("progress", progress)
+    with kept_warnings() as notes:
+        inputs = Inputs.gather(adata, given)
+        result = run(inputs.data, inputs.settings, n_jobs, progress)
+        clusters = list(inputs.data.group_names) or [str(k) for k in range(len(result.precisions))]
+        _warn_of_confounding(adata, inputs, result, clusters)
 
-    design = coding.matrix(adata)
-    notes = [*coding.doubts(adata), *([] if preparation(adata) else doubts(adata, layer))]
-    for note in notes:
-        warn(note)
-
-    outcome = run(request, data.values, data.genes, design, list(map(str, adata.obs_names)))
-
-    if uneven := level_note(adata, layer, design, outcome.result.labels):
-        warn(uneven)
-        notes.append(uneven)
-    outcome.notes.extend(notes)
-    numbers = request.numbers
-    params: dict[str, Any] = asdict(settings) | {
-        "n_clusters": "auto" if is_auto(n_clusters) and not known else _one_or_all(numbers),
-        "max_clusters": check.integer("max_clusters", max_clusters),
-        "n_factors": "auto" if is_auto(n_factors) else settings.n_factors,
-        "groups": groups,
-        "block": block,
-        "covariates": np.array(names, dtype=object) if names else None,
-        "layer": layer,
-        "mask_var": mask_var if isinstance(mask_var, str) else None,
-        "rng": request.seed,
-    }
-    params = {name: value for name, value in params.items() if value is not None}
-    record = Record.of(adata, slots, outcome, data, coding, params)
+    known = inputs.coding, _params(inputs, given), inputs.data.cohorts
+    entries = fit_entries(adata, inputs.slots, result, inputs.expression, clusters, *known)
+    entries["uns"][inputs.slots.key]["warnings"] = np.array(notes, dtype=object)
     adata = writable(adata, copy=copy)
-    record.write(adata)
-    if names:
-        adata.uns[slots.key]["covariate_coding"] = np.array(coding.describe(), dtype=object)
+    write_fit(adata, inputs.slots, entries)
+    if inputs.cohort is not None:
+        store_cohort_edges(adata, inputs.slots.key)
     return adata if copy else None
 
 
-def _one_or_all(numbers: list[int]) -> Any:
-    return numbers[0] if len(numbers) == 1 else np.array(numbers)
+def _warn_of_confounding(adata: AnnData, inputs: Inputs, result: Fit, clusters: list[str]) -> None:
+    data, labels, found = inputs.data, result.labels, inputs.data.groups is None
+    columns: pd.DataFrame = covariate_table(adata, list(inputs.coding.levels))
+    notes = list(covariate_notes(columns, result.completed, labels, clusters, found=found))
+    if data.cohorts is None:
+        notes.append(level_note(adata, inputs.layer, data.covariates, labels))
+    elif found:
+        notes.append(following_note(str(inputs.cohort), data.cohorts, labels, clusters))
+    for note in filter(None, notes):
+        warn(note)
 
 
-def _read_groups(adata: AnnData, groups: str, n_clusters: object) -> Groups:
-    found = pd.Categorical(complete_column(adata, groups, "groups")).remove_unused_categories()
-    names, sizes = [str(name) for name in found.categories], np.bincount(found.codes, minlength=1)
-    if len(set(names)) < len(names):
-        raise ValueError(f"groups={groups!r} mixes numbers and text; convert it with .astype(str)")
-    if not is_auto(n_clusters) and not np.array_equal(n_clusters, len(names)):  # type: ignore[arg-type]
-        raise ValueError(
-            f"n_clusters={n_clusters!r} contradicts groups={groups!r}, which has "
-            f"{count(len(names), 'group')}; leave n_clusters out"
-        )
-    if sizes.max() < MIN_CLUSTER_SIZE or adata.n_obs < 3 * len(names):
-        raise ValueError(
-            f"too few samples in each group: groups={groups!r} has {len(names):,} different "
-            f"values for {count(adata.n_obs, 'sample')}; merge groups, or adjust for a "
-            "measurement with covariates= instead"
-        )
-    return Groups(found.codes.astype(np.int64), names)
+def _params(inputs: Inputs, given: dict[str, Any]) -> dict[str, Any]:
+    """The arguments that would repeat the fit."""
+    params, data = asdict(inputs.settings), inputs.data
+    numbers, names, named = params.pop("numbers"), list(inputs.coding.levels), data.cluster_genes
+    params |= {
+        "n_clusters": np.array(numbers) if len(numbers) > 1 else (*numbers, "auto")[0],
+        "n_factors": "auto" if is_auto(given["n_factors"]) else params["n_factors"],
+        "groups": given["groups"],
+        "block": given["block"],
+        "cohort": inputs.cohort,
+        "covariates": np.array(names, dtype=object) if names else None,
+        "layer": inputs.layer,
+        "mask_var": inputs.mask_name,
+        "cluster_genes": None if named is None else np.array(data.genes, dtype=object)[named],
+        "rng": params.pop("seed"),
+    }
+    return {name: value for name, value in params.items() if value is not None}

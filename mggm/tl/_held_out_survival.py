@@ -14,21 +14,18 @@ from mggm._input.blocks import block_codes
 from mggm._input.covariates import Covariates
 from mggm._input.outcome import Outcome, read_outcome
 from mggm._input.values import dense_columns, stored_matrix, writable
-from mggm._store.edges import gene_places
+from mggm._store.edges import fitted_genes
 from mggm._store.fitted import store
 from mggm._store.slots import stored_fit
 from mggm._store.stamp import stamp
 from mggm._user.arguments import Seed, flag, integer, job_count, seed
 from mggm._user.messages import count
-from mggm.core.runtime.parallel import run_tasks
+from mggm.core.resample import folds as deal
 from mggm.core.stats.survival import log_rank
 from mggm.core.types import Bools, Ints
 from mggm.pp import screen_survival
-from mggm.tl._fit import fit
 from mggm.tl._predict import predict
-from mggm.tl._refit import quiet_fits
-
-_NOT_REPEATED = frozenset({"layer", "mask_var", "all_scores", "rng"})
+from mggm.tl._refit import Recipe, quiet_fits, repeat
 
 
 def held_out_survival(
@@ -86,13 +83,13 @@ def held_out_survival(
             "groups, mggm.tl.survival is already fair"
         )
     outcome, block = read_outcome(adata, time, event, {}), related_by(adata, key)
-    recipe, generator = _recipe(adata, key), np.random.default_rng(rng)
+    (recipe, screen), generator = _recipe(adata, key), np.random.default_rng(rng)
     blocks = np.arange(adata.n_obs) if block is None else block_codes(adata, block)
     folds = _deal(blocks, outcome, n_folds, generator)
 
-    tasks = [(folds == k, seed(generator)) for k in range(n_folds)]
+    held_out = [folds == k for k in range(n_folds)]
+    ranks = repeat(partial(_run_fold, recipe, screen, outcome), held_out, generator, n_jobs)
     with quiet_fits():
-        ranks = run_tasks(partial(_run_fold, recipe, outcome), tasks, n_jobs)
         risk = np.concatenate(ranks)[np.argsort(np.argsort(folds, kind="stable"))]
         name, strata = f"{key}_risk", f"{key}_fold"
         names = [f"Risk {rank + 1}" for rank in range(n_clusters)]
@@ -103,45 +100,31 @@ def held_out_survival(
     for column, values in columns.items():
         adata.obs[column] = values
     adata.uns[name] = {"survival": result}
-    params = {"n_folds": n_folds, "rng": rng, "screened": recipe.screen is not None}
+    params = {"n_folds": n_folds, "rng": rng, "screened": screen is not None}
     whole = {**result, "params": result["params"] | params, "made_from": stamp(adata, key)}
     store(adata, key, "held_out_survival", whole, copy=False)
     return adata if copy else None
 
 
 @dataclass(frozen=True)
-class _Recipe:
-    """What a fold repeats. The transforms saw no outcome, so they are left as they are."""
+class _Screen:
+    """The choice of genes that a fold repeats. The transforms saw no outcome, so they stay."""
 
     data: AnnData
-    """The values that were fitted, for all genes that could have been chosen."""
-    screen: dict[str, Any] | None
+    """The values that were screened, with the follow-up."""
     options: dict[str, Any]
 
 
-def _recipe(adata: AnnData, key: str) -> _Recipe:
-    stored, genes = stored_fit(adata, key), gene_places(adata, key)
-    params, genes, screen = stored["params"], genes[genes >= 0], None
-    layers = {}
-    if (name := _screen_key(adata, genes)) is not None:
-        record = adata.uns[name]
-        screen = {part: record["params"][part] for part in ("time", "event")}
-        screen |= {"covariates": _texts(record["covariates"]), "n_top": genes.size}
-        genes = np.flatnonzero(adata.var[f"{name}_pvalue"].notna())
-        if (layer := record["params"].get("layer")) != params.get("layer"):
-            layers[screen.setdefault("layer", "screened")] = stored_matrix(adata, layer)
-
-    covariates = _texts(params.get("covariates", []))
-    data = AnnData(
-        dense_columns(stored_matrix(adata, params.get("layer")), genes),
-        obs=follow_up(adata, {}).obs.drop(columns=key, errors="ignore"),
-        obsm={name: np.asarray(adata.obsm[name]) for name in covariates if name in adata.obsm},
-        layers={name: dense_columns(matrix, genes) for name, matrix in layers.items()},
-    )
-    options = {name: value for name, value in params.items() if name not in _NOT_REPEATED}
-    options |= {"n_clusters": int(stored["n_clusters"]), "covariates": covariates}
-    options.setdefault("n_factors", 0)  # format 1 had none
-    return _Recipe(data, screen, options | {"key_added": key})
+def _recipe(adata: AnnData, key: str) -> tuple[Recipe, _Screen | None]:
+    genes = fitted_genes(adata, key)
+    if (name := _screen_key(adata, genes)) is None:
+        return Recipe.of(adata, key), None
+    record, screened = adata.uns[name], adata.var[f"{name}_pvalue"].notna().to_numpy()
+    options = {part: record["params"][part] for part in ("time", "event")}
+    options |= {"covariates": _texts(record["covariates"]), "n_top": genes.size}
+    matrix = stored_matrix(adata, record["params"].get("layer"))
+    data = AnnData(dense_columns(matrix, np.flatnonzero(screened)), obs=follow_up(adata, {}).obs)
+    return Recipe.of(adata, key, genes=screened), _Screen(data, options)
 
 
 def _texts(names: Any) -> list[str]:
@@ -174,28 +157,25 @@ def _deal(blocks: Ints, outcome: Outcome, n_folds: int, rng: np.random.Generator
             f"{count(with_events, 'patient has', 'patients have')} an event, which is too few for "
             f"n_folds={n_folds}; use fewer folds"
         )
-    order = np.lexsort((rng.random(events.size), events))
-    return np.asarray(np.argsort(order)[blocks] % n_folds)
+    return deal(blocks, n_folds, rng, events[blocks])
 
 
-def _run_fold(recipe: _Recipe, outcome: Outcome, task: tuple[Bools, int], threads: int) -> Ints:
+def _run_fold(
+    recipe: Recipe, screen: _Screen | None, outcome: Outcome, held_out: Bools, **options: Any
+) -> Ints:
     """The held-out samples' clusters, ranked by their death rates in the other samples."""
-    (held_out, rng), key = task, recipe.options["key_added"]
-    train, test, genes = recipe.data[~held_out].copy(), recipe.data[held_out].copy(), None
-    try:
-        if recipe.screen is not None:
-            screen_survival(train, **recipe.screen)
-            genes = "survival_selected"
-        fit(train, mask_var=genes, rng=rng, n_jobs=threads, progress=False, **recipe.options)
-        for name, levels in Covariates.from_arrays(train.uns[key]["model"]).levels.items():
-            if levels:  # a rare level that only this fold has takes the commonest one's effect
-                own = test.obs[name].astype(str)
-                test.obs[name] = own.where(own.isin(levels), str(train.obs[name].mode()[0]))
-        predict(test, train, key=key)
-    except ValueError as error:
-        raise ValueError(
-            f"a run on {train.n_obs:,} of the samples failed; a larger n_folds may cure it: {error}"
-        ) from error
+    train, test = (recipe.samples(np.flatnonzero(rows)) for rows in (~held_out, held_out))
+    key = "mggm"
+    if screen is not None:
+        screened = screen.data[~held_out].copy()
+        screen_survival(screened, **screen.options)
+        options["mask_var"] = screened.var["survival_selected"].to_numpy()
+    recipe.fit(train, **options)
+    for name, levels in Covariates.from_arrays(train.uns[key]["model"]).levels.items():
+        if levels:  # a rare level that only this fold has takes the commonest one's effect
+            own = test.obs[name].astype(str)
+            test.obs[name] = own.where(own.isin(levels), str(train.obs[name].mode()[0]))
+    predict(test, train)
     labels = train.obs[key].cat.codes.to_numpy(np.int64)[outcome.used[~held_out]]
     known = ~held_out[outcome.used]
     deaths = log_rank(outcome.time[known], outcome.event[known], labels, np.zeros_like(labels))

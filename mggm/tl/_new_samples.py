@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._genes.symbols import Texts, find_genes, gene_symbols, texts
+from mggm._genes.resolve import find_genes
+from mggm._genes.symbols import Texts, gene_symbols, texts
 from mggm._input.steps import preparation, transforms
 from mggm._input.values import check_finite, dense_columns, stored_matrix
 from mggm._store.edges import gene_places

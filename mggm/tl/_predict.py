@@ -14,6 +14,7 @@ from mggm._store.fitted import Fitted
 from mggm._store.labels import cluster_names
 from mggm._store.model import model_from_arrays
 from mggm._store.slots import Slots, is_fit, stored_fit
+from mggm._store.write import check_key_is_free
 from mggm._user import arguments as check
 from mggm._user.messages import count, some, warn
 from mggm._user.palette import palette
@@ -31,7 +32,6 @@ from mggm.tl._new_samples import (
     read_values,
 )
 from mggm.tl._scale_checks import check_alignment, check_scale
-from mggm.tl._store import check_key_is_free
 
 MIN_COHORT = 10
 _MANY_OUTLIERS = 0.25

@@ -24,7 +24,8 @@ Item = TypeVar("Item")
 Found = TypeVar("Found")
 
 _SET_ANEW = frozenset(
-    {"groups", "covariates", "block", "layer", "mask_var", "all_scores", "all_networks", "rng"}
+    {"groups", "covariates", "block", "cohort", "layer", "mask_var", "rng"}
+    | {"all_scores", "all_networks"}
 )
 """The stored arguments that a repeat does not take over as they are."""
 
@@ -101,22 +102,3 @@ def quiet_fits() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MggmWarning)
         yield
-
-
-def refit(fitted: Fitted, rows: Ints, *, known_clusters: bool, **options: Any) -> AnnData:
-    """Fit some samples afresh, under the key "mggm", with the fit's factors, blocks and gaps."""
-    covariates = fitted.covariates.iloc[rows]
-    # Prefixed, the covariates' names cannot clash with the columns that are written.
-    obs = covariates.loc[:, covariates.nunique(dropna=False) > 1].add_prefix("covariate ")
-    names = list(obs.columns) or None
-    if known_clusters:
-        obs = obs.assign(cluster=pd.Categorical(fitted.labels[rows].astype(str)))
-        options["groups"] = "cluster"
-    if "block" in fitted.params:
-        obs = obs.assign(block=fitted.block_codes()[rows])
-        options["block"] = "block"
-    options = {name: fitted.params.get(name) for name in ("n_factors", "missing")} | options
-    samples = AnnData(fitted.measured(rows), obs=obs)
-    samples.var.index = pd.Index(fitted.data.genes)
-    fit(samples, covariates=names, progress=False, **options)
-    return samples

@@ -9,7 +9,8 @@ from pandas.testing import assert_frame_equal
 from programmes import GENES, analysed
 
 import mggm
-from mggm._genes.symbols import find_genes, gene_labels, gene_symbols
+from mggm._genes.resolve import find_genes
+from mggm._genes.symbols import gene_labels, gene_symbols
 from mggm.get import table
 
 STORED = ["hubs", "heterogeneity", "differential_edges", "markers", "enrichment", "survival"]

@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster, WorkerPlugin
 from fits import edge_scores, fitted, fitted_quietly, small
 
 import mggm
-from mggm.core.mixture import em
+from mggm.core.clusters import em
 from mggm.core.runtime import linalg
 from mggm.core.runtime.parallel import map_blocks
 

@@ -70,10 +70,14 @@ def _mean_correlation(genes: Floats, group: Residuals) -> tuple[float, Floats, f
     size, free = len(genes), np.maximum(1 - group.leverages, NOTHING_LEFT)
     seen = (genes != 0) | (group.missing is None)
     # Gaps shrink a pair's product by the share of samples that have both genes.
-    pairs = max(((seen / np.sqrt(seen.sum(axis=1, keepdims=True))).sum(axis=0) ** 2).sum() - size, 1)
+    pairs = max(
+        ((seen / np.sqrt(seen.sum(axis=1, keepdims=True))).sum(axis=0) ** 2).sum() - size, 1
+    )
     left = 1 - genes**2 / free
     scales = np.where(left > NOTHING_LEFT, left, np.inf) ** -0.5
-    sums = (genes @ genes.T @ scales * scales).sum(axis=0) - (genes * scales).sum(axis=0) ** 2 / free
+    sums = (genes @ genes.T @ scales * scales).sum(axis=0) - (genes * scales).sum(
+        axis=0
+    ) ** 2 / free
     r = np.r_[(genes.sum(axis=0) ** 2).sum() - size, sums - (scales > 0).sum(axis=0)] / pairs
     z = np.log(np.maximum(1 + (size - 1) * r, NOTHING_LEFT) / np.maximum(1 - r, NOTHING_LEFT)) / 2
     return float(z[0]), z[None, 1:], size / (2 * (size - 1) * (group.df - 1))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,6 +33,11 @@ class Cluster:
     @property
     def varies(self) -> Bools:
         return self.deviation > 0
+
+    @cached_property
+    def kurtosis(self) -> Floats:
+        fourth = np.einsum("ij,ij,ij,ij->i", *[self.unit] * 4)
+        return np.asarray(self.size * fourth, dtype=np.float64)
 
     def correlations(self, rows: slice) -> Singles:
         return self.gram[rows] if self.gram.size else self.unit[rows] @ self.unit.T

@@ -100,7 +100,9 @@ def conditioning(
     sets = [sorted((neighbours[i] | neighbours[j]) - {i, j}) for i, j in pairs.tolist()]
     if lacking is not None:
         with_pair = ~lacking[:, pairs].any(axis=2).T
-        sets = [[g for g in s if not lacking[w, g].any()] for s, w in zip(sets, with_pair, strict=True)]
+        sets = [
+            [g for g in s if not lacking[w, g].any()] for s, w in zip(sets, with_pair, strict=True)
+        ]
     sizes = np.array([len(members) for members in sets], dtype=np.int64)
     n_samples = sum(group.genes.shape[1] for group in groups)
     for size in np.unique(sizes):
@@ -118,7 +120,9 @@ def compare(
     z, weights = np.empty((2, len(pairs), len(groups)))
     effects, replicates = np.empty(len(pairs)), replicates_of(groups)
     for batch, given in conditioning(groups, pairs, strengths, lacking):
-        found, without, least = zip(*(_measure(g, pairs[batch], given) for g in groups), strict=True)
+        found, without, least = zip(
+            *(_measure(g, pairs[batch], given) for g in groups), strict=True
+        )
         z[batch] = np.transpose(found)
         weights[batch], effects[batch] = precisions(without, np.transpose(least), replicates)
     return Contrast.of(z, weights, effects, replicates)

@@ -11,12 +11,12 @@ from mggm.core.network.confidence import spill
 from mggm.core.network.correlations import Cluster, pool
 from mggm.core.network.forward import Correlations, select_neighbours
 from mggm.core.network.graph import Network, Sets, n_pairs, strongest, unique_pairs
-from mggm.core.network.partial import partial_correlations
+from mggm.core.network.pairs import PairTests
+from mggm.core.network.seen import Seen
 from mggm.core.runtime import progress
 from mggm.core.runtime.parallel import blocks, map_blocks
 from mggm.core.settings import Settings
 from mggm.core.stats import fdr
-from mggm.core.stats.combine import chi_square_scores
 from mggm.core.types import Floats, Ints, Singles
 
 _MAX_NEIGHBOURS = 100
@@ -33,13 +33,6 @@ With few samples a modest score may then be an edge, and is conditioned on in pa
 _MAX_EDGE_VARIANCE = 17.0
 """Of an edge's score in that prior. More samples bring weaker edges into view."""
 _MIN_INCLUSION = 0.03
-_EVEN_WEIGHT = 0.1
-"""Added to both sides' weights, which are 0 / 0 when the two sides are the same test."""
-_MARGIN = 0.975
-"""Multiplies every score. Where edges are weak, many neighbours are missed without a trace, and
-Benjamini-Hochberg would sit at its level or just above."""
-_CAUTION = 0.1
-"""The power of the sides' correlation that multiplies a score; see `_pair_scores`."""
 _TYPICAL_CUT = 3.5
 _SIGN_PSEUDO_EDGES = 10
 _MAX_SIGN_ODDS = 9.0
@@ -51,13 +44,11 @@ def refined_network(
     clusters: list[Cluster],
     settings: Settings,
     threads: int,
-    seen: Floats | None = None,
+    seen: Seen | None = None,
     removed: Floats | None = None,
 ) -> Network:
-    """`seen` is each gene's share of information, if there are gaps.
-
-    `removed` holds the loadings of the factors that were taken out whole, and is None if there are
-    no factors at all. Where there are some, weaker ones may be left: the null's width is measured.
+    """`removed` holds the loadings of the factors that were taken out whole, and is None if there
+    are no factors at all. Where there are some, weaker ones may be left: the null's width is measured.
     """
     n_genes = len(clusters[0].unit)
     sets, rows, columns = _conditioning(clusters, settings, threads)
@@ -87,7 +78,7 @@ def refined_network(
 
 
 def _set_limit(clusters: list[Cluster], max_neighbors: int | None) -> int:
-    n_samples = sum(cluster.size for cluster in clusters)
+    n_samples = max(sum(cluster.dof + 1 for cluster in clusters), 3)
     wanted = max_neighbors or min(int(n_samples / math.log(n_samples)), _MAX_NEIGHBOURS)
     return max(1, min(wanted, int(max(cluster.dof for cluster in clusters) / 2)))
 
@@ -113,7 +104,7 @@ def _conditioning(
     inclusion = chosen.astype(np.float64)
     variance = min(1 + _EDGE_SIZE * pooled.dof, _MAX_EDGE_VARIANCE)
     for step in _STEPS:
-        scores = _pair_scores(judges, sets, rows, columns, settings.combine, threads)
+        scores = PairTests.of(judges, sets, rows, columns, threads).combined(settings.combine)
         target = _inclusion(scores, variance, n_pairs(n_genes), near)
         inclusion += step * (np.tile(target, 2) - inclusion)
         keep = np.flatnonzero(inclusion > _MIN_INCLUSION)
@@ -141,52 +132,6 @@ def _merge(screens: list[tuple[Sets, Sets]], limit: int) -> tuple[Sets, Ints, In
         np.concatenate([sets.members for sets in close]),
     )
     return Sets.of(n_genes, codes // n_genes, codes % n_genes), rows, columns
-
-
-def _pair_scores(
-    clusters: list[Cluster], sets: Sets, rows: Ints, columns: Ints, combine: str, threads: int
-) -> Floats:
-    """Test each pair given either gene's set, in every cluster, and combine the tests.
-
-    Let a_j be the residual sd of j given its own set over that given i's. The test from i's side
-    has a signal ∝ 1 / a_j, and the sides' correlation is a_i a_j, so the best weights are
-    1 / a_j − a_j. Where the correlation is low, a missed neighbour does most harm to the null,
-    so the score is shrunk a little.
-    """
-    genes = np.r_[rows, columns]
-    order = np.argsort(genes, kind="stable")
-    back = np.empty_like(order)
-    back[order] = np.arange(order.size)
-    back = back.reshape(2, -1)
-    partners = Sets.of(sets.starts.size - 1, genes[order], np.r_[columns, rows][order])
-
-    sides, weights = [], []
-    own, other = np.full((2, *back.shape), 1e-30)
-    for cluster in clusters:
-        found = partial_correlations(cluster, sets, partners, threads)
-        dof = found.dof[back]
-        usable = dof.min(axis=0) >= 2
-        dof = np.maximum(dof, 2)
-        r = found.correlation[back]
-        # Unlike Fisher's z, this is normal far into the tails even with a dozen samples.
-        sides.append(np.copysign(np.sqrt((0.5 - dof) * np.log1p(-r * r)), r) * usable)
-        weights.append(np.sqrt(dof.mean(axis=0)) * usable)
-        share = usable * cluster.dof**2 / dof
-        own += share * found.gene_variance[back]
-        other += share * found.partner_variance[back]
-
-    ratio = np.sqrt(np.minimum(own[::-1] / other, 1))
-    correlation = ratio[0] * ratio[1]
-    mix = 1 / ratio - ratio + _EVEN_WEIGHT
-    mix *= correlation**_CAUTION / np.sqrt(
-        (mix**2).sum(axis=0) + 2 * correlation * mix.prod(axis=0)
-    )
-    scores, weight = _MARGIN * (np.array(sides) * mix).sum(axis=1), np.array(weights)
-    stouffer = (weight * scores).sum(axis=0) / np.sqrt(np.maximum((weight**2).sum(axis=0), 1))
-    if combine == "stouffer":
-        return np.asarray(stouffer)
-    sizes = chi_square_scores((scores**2).sum(axis=0), (weight > 0).sum(axis=0))
-    return np.asarray(np.copysign(sizes, stouffer))
 
 
 def _inclusion(scores: Floats, variance: float, n_tests: int, near: float) -> Floats:
@@ -222,14 +167,15 @@ class _Scorer:
     clusters: list[Cluster]
     sets: Sets
     combine: str
-    seen: Floats | None
+    seen: Seen | None
     width: float = 1.0
     lean: float = 0.0
 
     def scores(self, rows: Ints, columns: Ints, threads: int) -> Floats:
-        scores = _pair_scores(self.clusters, self.sets, rows, columns, self.combine, threads)
-        if self.seen is not None:  # a drawn value repeats the model, and is no evidence for it
-            scores *= np.sqrt(self.seen[rows] * self.seen[columns])
+        tests = PairTests.of(self.clusters, self.sets, rows, columns, threads)
+        scores = tests.robust(self.combine, threads)
+        if self.seen is not None:
+            scores *= self.seen.multipliers(rows, columns)
         return _leaning(scores / self.width, self.lean)
 
     def null_width(self, threads: int) -> float:

@@ -39,6 +39,10 @@ class Correlations:
         scale = 1 / np.sqrt(np.where(varies, variance, np.inf))
         return cls(gram, np.ascontiguousarray(between, dtype=np.float32), scale.astype(np.float32))
 
+    def most_connected(self) -> np.int64:
+        """A gene that the data choose, whatever their order."""
+        return np.einsum("ij,ij->i", self.gram, self.gram).argmax().astype(np.int64)  # type: ignore[no-any-return]
+
 
 @subroutine
 def _row(
@@ -161,11 +165,16 @@ def select_neighbours(
 
 @kernel
 def _spanning_order(
-    gram: Singles, between: Singles, scale: Singles, ranks: Ints, waiting: Singles, pull: Singles
+    gram: Singles,
+    between: Singles,
+    scale: Singles,
+    gene: np.int64,
+    ranks: Ints,
+    waiting: Singles,
+    pull: Singles,
 ) -> None:
     n_genes = len(gram)
     row = np.empty(n_genes, dtype=np.float32)
-    gene = np.int64(0)  # a literal would compile `_row` a second time
     for rank in range(n_genes):
         ranks[gene], waiting[gene] = rank, 0
         _row(gram, between, scale, gene, row)
@@ -185,7 +194,8 @@ def select_parents(
     n_genes = len(correlations.gram)
     matrices = correlations.gram, correlations.between, correlations.scale
     ranks = np.zeros(n_genes, dtype=np.int64)
-    _spanning_order(*matrices, ranks, np.ones(n_genes, np.float32), np.zeros(n_genes, np.float32))
+    waiting, pull = np.ones(n_genes, np.float32), np.zeros(n_genes, np.float32)
+    _spanning_order(*matrices, correlations.most_connected(), ranks, waiting, pull)
     needed = _needed(n_genes, dof, limit)
     parents = np.full((n_genes, needed.size), -1)
     nothing = np.empty((0, 0), dtype=np.bool_)

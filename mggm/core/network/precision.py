@@ -37,6 +37,8 @@ class Recovery:
     density: Mixture
     """The Gaussian mixture with these precisions, or with the nodewise estimator a near one."""
     estimator: str
+    dof: float
+    """What all samples are worth for a correlation."""
 
 
 @dataclass(frozen=True)
@@ -265,4 +267,5 @@ def recover(
     sizes = np.array([cluster.size for cluster in clusters])
     means = np.array([cluster.mean for cluster in clusters])
     density = Mixture(sizes / sizes.sum(), means, matrices, np.array(log_determinants), not exact)
-    return Recovery(precisions, density, "exact" if exact else "nodewise")
+    dof = sum(max(cluster.dof, 0) for cluster in clusters)
+    return Recovery(precisions, density, "exact" if exact else "nodewise", dof)

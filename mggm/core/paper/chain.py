@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mggm.core.mixture.clustering import Candidate, Clustering, Step
+from mggm.core.estimate import Estimate, Step
 from mggm.core.network.correlations import by_falling_size, split_clusters
 from mggm.core.network.graph import Network, n_pairs
 from mggm.core.network.precision import MAX_WORK, recover
@@ -46,7 +46,7 @@ def _impute(log_joint: Floats, rng: np.random.Generator) -> Ints:
 
 def run_chain(
     samples: Standardised, labels: Ints, settings: Settings, rng: np.random.Generator, threads: int
-) -> Candidate:
+) -> Estimate:
     """During burn-in the clusters share one covariance, or a random start would never move."""
     data, trace = samples.data, []
     mean_scores = np.zeros(n_pairs(len(data)), dtype=np.float32)
@@ -71,28 +71,21 @@ def run_chain(
     network = select_edges(mean_scores, len(data), settings, keep_all=settings.all_scores)
     found = _finish(samples, np.mean(kept, axis=0), network, threads)
     converged = np.mean([step.n_changed for step in trace[-n_kept:]]) <= _RESTLESS * labels.size
-    clustering = replace(found.clustering, trace=trace, converged=bool(converged))
-    return replace(found, clustering=clustering)
+    return replace(found, trace=trace, converged=bool(converged))
 
 
-def given_labels(
-    samples: Standardised, labels: Ints, settings: Settings, threads: int
-) -> Candidate:
+def given_labels(samples: Standardised, labels: Ints, settings: Settings, threads: int) -> Estimate:
     """ψ-integration for known clusters; for one cluster, plain ψ-learning."""
     clusters = split_clusters(samples.data, labels, samples.leverage, threads)
     scores = integrated_scores(clusters, settings, threads)
     network = select_edges(scores, len(samples.data), settings, keep_all=settings.all_scores)
     recovery = recover(clusters, network, 0, threads)
-    clustering = Clustering(labels, indicators(labels), recovery.density)
-    return Candidate.of(samples, clustering, network, recovery)
+    return Estimate.of(samples, indicators(labels), recovery.density, network, recovery)
 
 
-def _finish(
-    samples: Standardised, memberships: Floats, network: Network, threads: int
-) -> Candidate:
+def _finish(samples: Standardised, memberships: Floats, network: Network, threads: int) -> Estimate:
     labels, old = by_falling_size(memberships.argmax(axis=0))
     memberships = memberships[old] / memberships[old].sum(axis=0)
     clusters = split_clusters(samples.data, labels, samples.leverage, threads)
     recovery = recover(clusters, network, 0, threads)
-    clustering = Clustering(labels, memberships, recovery.density)
-    return Candidate.of(samples, clustering, network, recovery)
+    return Estimate.of(samples, memberships, recovery.density, network, recovery)

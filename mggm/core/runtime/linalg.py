@@ -97,6 +97,19 @@ def gram_matrix(data: Singles, threads: int) -> Singles:
     return result
 
 
+def add_products(matrix: Singles, left: Floats, right: Floats, threads: int) -> None:
+    """matrix += left @ right.T in place, where both terms are symmetric."""
+    parts = blocks(len(matrix) * bool(left.size), _TILE // 2)
+
+    def update(tile: tuple[slice, slice]) -> None:
+        rows, columns = tile
+        matrix[rows, columns] += left[rows] @ right[columns].T
+        if rows != columns:
+            matrix[columns, rows] = matrix[rows, columns].T
+
+    map_blocks(update, [(a, b) for i, a in enumerate(parts) for b in parts[i:]], threads)
+
+
 def smallest_eigenvalue(matrix: sparse.csr_matrix) -> float:
     """Of a symmetric matrix, to about four digits."""
     size = matrix.shape[0]

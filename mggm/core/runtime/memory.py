@@ -10,6 +10,7 @@ _OVERHEAD = 300e6
 """Compiled kernels, and each thread's blocks."""
 _PER_GENE = 10_000
 """For the tests of its candidate partners in one cluster."""
+_USUAL_CLUSTERS = 6
 _CGROUPS = {
     "": ("/sys/fs/cgroup", "memory.max", ("anon", "shmem")),
     "memory": ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", ("total_rss", "total_shmem")),
@@ -27,7 +28,8 @@ class Footprint:
     """For each network that is estimated at the same time."""
 
     @classmethod
-    def of(cls, n_samples: int, n_genes: int, n_clusters: int, settings: Settings) -> "Footprint":
+    def of(cls, n_samples: int, n_genes: int, settings: Settings) -> "Footprint":
+        n_clusters = max(settings.numbers, default=settings.max_clusters or _USUAL_CLUSTERS)
         values, pairs = float(n_samples * n_genes), float(n_genes) ** 2
         shared = _OVERHEAD + 12 * values + 8 * pairs * settings.all_scores
         per_task = 12 * values + _PER_GENE * n_genes * (n_clusters + 3)

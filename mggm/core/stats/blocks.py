@@ -78,9 +78,12 @@ class Blocks:
         centred = (table - self.weights @ table / self.weights.sum()).T.astype(np.float32)
         return (self.means if self.merged else self.whiten)(centred).T[rows].astype(float), rows
 
-    def folds(self, n_folds: int, repeat: int = 0) -> Ints:
-        """Each sample's fold. It is the same for every seed, which should not sway a result."""
-        return np.random.default_rng(repeat).permutation(self.count)[self.codes] % n_folds
+    def relate(self, draws: Floats) -> Floats:
+        """Give independent rows the correlation within blocks, and keep their covariance."""
+        sums = np.zeros((self.count, draws.shape[1]))
+        np.add.at(sums, self.codes, draws / self.sizes[:, None])
+        own = math.sqrt(1 - self.correlation) * (draws - sums[self.codes])
+        return np.asarray(own + sums[self.codes] / np.sqrt(self.weights)[:, None])
 
     def thinned(self, most: int) -> Ints:
         """About as many samples of each block as it is worth, and `most` in all."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from mggm.core.runtime.parallel import blocks
 from mggm.core.types import Floats, Ints, Singles
@@ -19,6 +20,33 @@ def log_kernel(distances: Floats, n_genes: int, df: float) -> Floats:
     constant = math.lgamma((df + n_genes) / 2) - math.lgamma(df / 2)
     constant -= n_genes * math.log(df * math.pi) / 2
     return constant - (df + n_genes) / 2 * np.log1p(distances / df)
+
+
+def tail_weights(distances: Floats, n_dimensions: int) -> tuple[Floats, float]:
+    """Each sample's weight under a multivariate t, and its degrees of freedom.
+
+    They come from the spread of the log distances, which is about 2 / p for Gaussian samples.
+    """
+    logs, chance = np.log(distances), 2 / max(n_dimensions - 1, 1)
+    excess = logs.var() - chance
+    if excess < 3 * chance * math.sqrt(2 / distances.size) + chance**2:
+        return np.ones(distances.size), math.inf
+    df = max(2 / excess + 1, 3.0)
+    weights = (df + n_dimensions) / (df + n_dimensions * distances / np.exp(logs.mean()))
+    return weights * distances.sum() / (weights @ distances), df
+
+
+def gaussian_noise(precision: sparse.csr_matrix, size: int, rng: np.random.Generator) -> Floats:
+    """Draw from N(0, C⁻¹) without forming C⁻¹: if C = L D Lᵀ, then C⁻¹ L √D z has that law."""
+    factor = splu(
+        precision.tocsc(),
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0,
+        options={"SymmetricMode": True},
+    )
+    noise = rng.standard_normal((precision.shape[0], size))
+    mixed = factor.L @ (np.sqrt(factor.U.diagonal())[:, None] * noise)
+    return np.asarray(factor.solve(mixed[factor.perm_r]).T)
 
 
 def normalise(log_joint: Floats) -> tuple[Floats, Floats]:
@@ -56,27 +84,41 @@ class Mixture:
         n_genes, n_samples = data.shape
         distances = np.empty((self.weights.size, n_samples))
         log_determinants = self.log_determinants.copy()
-        for k, matrix in enumerate(self.matrices):
-            root, reading = self._factor_posterior(k)
-            log_determinants[k] -= 2 * np.log(root.diagonal()).sum()
+        for alike in self._alike():
+            matrix, (root, reading) = self.matrices[alike[0]], self._factor_posterior(alike[0])
+            log_determinants[alike] -= 2 * np.log(root.diagonal()).sum()
+            centre = self.means[alike].mean(axis=0)[:, None]
+            offsets = self.means[alike].T - centre
+            pulled = matrix.T @ (matrix @ offsets) if self.factored else matrix @ offsets
+            pulled -= reading.T @ (reading @ offsets)
+            lengths = np.einsum("ij,ij->j", pulled, offsets)[:, None]
             for part in blocks(n_samples, _BLOCK_VALUES // n_genes):
-                centred = data[:, part] - self.means[k][:, None]
+                centred = data[:, part] - centre
                 product = matrix @ centred
-                other = product if self.factored else centred
-                explained = ((reading @ centred) ** 2).sum(axis=0)
-                distances[k, part] = np.einsum("ij,ij->j", product, other) - explained
+                own = np.einsum("ij,ij->j", product, product if self.factored else centred)
+                own -= ((reading @ centred) ** 2).sum(axis=0)
+                distances[alike, part] = own + lengths - 2 * pulled.T @ centred
         return distances, log_determinants
 
     def factor_scores(self, data: Singles | Floats, memberships: Floats) -> Floats:
         """The factors' posterior means, factors × samples; `memberships` is clusters × samples."""
         n_genes, n_samples = data.shape
         scores = np.zeros((self.all_loadings.shape[1], n_samples))
-        for k, mean in enumerate(self.means):
-            root, reading = self._factor_posterior(k)
-            slopes = np.linalg.solve(root.T, reading)
+        for alike in self._alike() if scores.size else []:
+            root, reading = self._factor_posterior(alike[0])
+            slopes, shares = np.linalg.solve(root.T, reading), memberships[alike]
+            scores -= slopes @ self.means[alike].T @ shares
             for part in blocks(n_samples, _BLOCK_VALUES // n_genes):
-                scores[:, part] += memberships[k, part] * (slopes @ (data[:, part] - mean[:, None]))
+                scores[:, part] += shares[:, part].sum(axis=0) * (slopes @ data[:, part])
         return scores
+
+    def noise(self, labels: Ints, rng: np.random.Generator) -> Floats:
+        """Draws of e for members of these clusters, as samples × genes."""
+        result = np.empty((labels.size, self.means.shape[1]))
+        for k in np.unique(labels):
+            members = np.flatnonzero(labels == k)
+            result[members] = gaussian_noise(self.precision(k), members.size, rng)
+        return result
 
     def precision(self, k: int) -> sparse.csr_matrix:
         """K_k."""
@@ -87,6 +129,13 @@ class Mixture:
     def all_loadings(self) -> Floats:
         """`loadings`, with no columns where there are no factors."""
         return np.empty((self.means.shape[1], 0)) if self.loadings is None else self.loadings
+
+    def _alike(self) -> list[list[int]]:
+        """The clusters, grouped by their matrix: those that share one share most of the work."""
+        groups: dict[bytes, list[int]] = {}
+        for k, matrix in enumerate(self.matrices):
+            groups.setdefault(matrix.data.tobytes() + matrix.indices.tobytes(), []).append(k)
+        return list(groups.values())
 
     def _factor_posterior(self, k: int) -> tuple[Floats, Floats]:
         """C with CCᵀ = I + LᵀKL, and R = C⁻¹LᵀK. By Woodbury, the scatter's inverse is K − RᵀR."""

@@ -99,10 +99,14 @@ def usable_genes(values: Floats, covariates: Floats) -> Genes:
     """Find constant genes and copies (in any units), and put the rest in a canonical order."""
     n_samples, n_genes = values.shape
     projection, _ = _projection(covariates, None)
-    probe = np.random.default_rng(0).standard_normal(n_samples)
+    parts, lengths = blocks(n_genes, _BLOCK_VALUES // n_samples), np.zeros(n_samples)
+    for part in parts:
+        lengths += (_residuals(values[:, part], covariates, projection)[0] ** 2).sum(axis=1)
+    # A sample's weight goes by its rank in length, so the samples' order has no say.
+    probe = np.random.default_rng(0).standard_normal(n_samples)[lengths.argsort().argsort()]
     probe /= np.linalg.norm(probe) * np.sqrt(n_samples)
     keys, scales = np.empty(n_genes), np.empty(n_genes)
-    for part in blocks(n_genes, _BLOCK_VALUES // n_samples):
+    for part in parts:
         residuals, scaling = _residuals(values[:, part], covariates, projection)
         keys[part], scales[part] = np.abs(probe @ residuals), scaling.scale
     order = np.argsort(keys, kind="stable")

@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse, special
 
-from mggm.core.mixture.factors import find_hidden, refitted
+from mggm.core.factors.joint import find_hidden
+from mggm.core.network.seen import Seen
 from mggm.core.problem import Problem
 from mggm.core.runtime import progress
 from mggm.core.runtime.parallel import check_stop
@@ -58,8 +59,7 @@ class Filled:
     """The draws after burn-in."""
     means: Floats | None = None
     """Each gap's posterior mean."""
-    seen: Floats | None = None
-    """Each gene's share of the information that it would have without gaps."""
+    seen: Seen | None = None
 
     def draws(self, samples: Standardised) -> Iterator[Singles]:
         """The standardised data, completed by each draw."""
@@ -81,35 +81,37 @@ class Filled:
         return values
 
 
-def fill_gaps(problem: Problem, groups: Ints | None, threads: int) -> Filled:
+def fill_gaps(problem: Problem, threads: int) -> Filled:
     if problem.missing is None or not problem.missing[:, problem.columns].any():
         return Filled(problem)
-    rng = np.random.default_rng([problem.seed, 0, 0, 1])
+    rng = np.random.default_rng([problem.settings.seed, 0, 0, 1])
     problem = replace(problem, values=problem.values.copy())
     gaps, draw = _first_draw(problem, rng)
     places = gaps.samples, problem.columns[gaps.genes]
     n_draws = max(2, min(_DRAWS, _STACK_VALUES // (len(problem.values) * problem.columns.size)))
     kept, means, unseen = [], np.zeros(draw.size), np.zeros(draw.size)
+    links = sparse.csr_matrix((problem.columns.size,) * 2)
     progress.stage("Filling the gaps", _BURN_IN + n_draws)
     for step in range(_BURN_IN + n_draws):
         problem.values[places] = draw
-        samples = problem.standardise(groups)
+        samples = problem.standardise(problem.groups)
         if step in _COUNT_AT:
             with progress.reporting_to(None):
-                hidden = find_hidden(problem, samples, threads, always=True)
-        hidden = refitted(hidden, samples.data, threads)
+                hidden = find_hidden(samples, problem.blocks, threads, factors=problem.has_factors)
+        hidden = hidden.refitted(samples.data, threads)
         factor, loadings = hidden.whitener.matrix, hidden.components.loadings
         limits = gaps.standardised(gaps.limits, problem, samples)
         found = _gibbs(samples.data, (factor.T @ factor).tocsr(), loadings, gaps, limits, rng)
         draw = gaps.in_units(found.draw, problem, samples)
         if step >= _BURN_IN:
+            links = links + abs(factor) + abs(factor.T)
             kept.append(draw)
             means += gaps.in_units(found.mean, problem, samples) / n_draws
             unseen += found.unseen / n_draws
         progress.advance()
     problem.values[places] = draw
     seen = 1 - np.bincount(gaps.genes, unseen, problem.columns.size) / len(problem.values)
-    return Filled(problem, gaps, tuple(kept), means, seen)
+    return Filled(problem, gaps, tuple(kept), means, Seen(seen, links.tocsr(), n_draws))
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from mggm.core.mixture.conditionals import Terms, family_moments, leave_one_out
+from mggm.core.clusters.conditionals import Terms, family_moments, leave_one_out
 from mggm.core.runtime.linalg import inverse_roots, row_products
 from mggm.core.runtime.parallel import blocks, map_blocks
 from mggm.core.stats.gaussians import Mixture

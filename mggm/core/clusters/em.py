@@ -6,20 +6,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mggm.core.mixture.clustering import Step
-from mggm.core.mixture.density import Density, Structure, fit_density
+from mggm.core.clusters.density import Density, Structure, fit_density
+from mggm.core.estimate import Step
 from mggm.core.network.forward import MAX_PARENTS, Correlations, select_parents
 from mggm.core.runtime.linalg import gram_matrix, row_products
-from mggm.core.stats.gaussians import log_kernel, normalise
+from mggm.core.stats.gaussians import log_kernel, normalise, tail_weights
+from mggm.core.stats.scaling import indicators
 from mggm.core.types import Floats, Ints, Singles
 
-_DEGREES = (math.inf, 1000.0, 300.0, 100.0, 50.0, 25.0, 12.0, 6.0, 3.0)
-"""The degrees of freedom tried for the multivariate t."""
-_TAIL_EVIDENCE = 3.0
-"""The gain in log-likelihood that heavy tails must bring."""
 _EVEN_PRIOR = 0.05
 """Added to each cluster's share. Clusters that overlap don't determine their own sizes, and would
 drift until one was empty; clusters that are apart don't feel it."""
+_FIRST_STEPS, _LATER_STEPS = 6, 40
 _MIN_MEMBERS = 0.5
 _SETTLED = 2e-3
 """The mean change of a sample's memberships at which EM stops."""
@@ -27,7 +25,7 @@ _TAILS_SETTLED = 0.05
 """And that of the logarithm of its weight."""
 
 
-class Samples:
+class Genes:
     """Standardised genes × samples, with a Gram matrix that all starts share."""
 
     def __init__(self, data: Singles) -> None:
@@ -35,8 +33,8 @@ class Samples:
         self._gram: Singles | None = None
         self._lock = threading.Lock()
 
-    def __reduce__(self) -> tuple[type["Samples"], tuple[Singles]]:
-        return Samples, (self.data,)  # a worker computes the matrix faster than it could receive it
+    def __reduce__(self) -> tuple[type["Genes"], tuple[Singles]]:
+        return Genes, (self.data,)  # a worker computes the matrix faster than it could receive it
 
     def structure(self, memberships: Floats, threads: int) -> Structure:
         """Choose the genes' order and parents from the correlations within these clusters."""
@@ -78,16 +76,10 @@ def _expect(data: Singles, density: Density, threads: int) -> tuple[Floats, Floa
     others = np.maximum(sizes - np.minimum(density.weights, 1), 0) + _EVEN_PRIOR * n_samples
     base = np.log(others / others.sum(axis=0)) - log_variances / 2
     base -= density.structure.cost / n_samples
-    best, df = normalise(base + log_kernel(distances, n_genes, math.inf)), math.inf
-    needed = best[1].sum() + _TAIL_EVIDENCE
-    for degrees in _DEGREES[1:]:
-        trial = normalise(base + log_kernel(distances, n_genes, degrees))
-        if trial[1].sum() > needed:
-            best, df, needed = trial, degrees, trial[1].sum()
-    tails = (
-        np.ones((len(sizes), n_samples)) if math.isinf(df) else (df + n_genes) / (df + distances)
-    )
-    return *best, tails, df
+    nearest = distances[density.weights.argmax(axis=0), np.arange(n_samples)]
+    df = tail_weights(np.maximum(nearest, 1e-12), n_genes)[1]
+    tails = np.ones(distances.shape) if math.isinf(df) else (df + n_genes) / (df + distances)
+    return *normalise(base + log_kernel(distances, n_genes, df)), tails, df
 
 
 def run_em(
@@ -125,3 +117,15 @@ def run_em(
     if not alive.all():
         density = fit_density(data, structure, memberships, tails, threads)
     return State(memberships, tails, df, density, held_out, tuple(trace), bool(settled))
+
+
+def from_labels(genes: Genes, labels: Ints, threads: int, *, fixed: bool = False) -> State:
+    """A few steps. With `fixed`, only the density moves."""
+    memberships = indicators(labels)
+    structure = genes.structure(memberships, threads)
+    return run_em(genes.data, structure, memberships, _FIRST_STEPS, threads, fixed=fixed)
+
+
+def to_the_end(genes: Genes, state: State, threads: int) -> State:
+    structure = genes.structure(state.memberships, threads)
+    return run_em(genes.data, structure, state, _LATER_STEPS, threads)

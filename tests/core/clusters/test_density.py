@@ -5,8 +5,8 @@ import pytest
 from fits import small
 from scipy import stats
 
-from mggm.core.mixture.density import fit_density
-from mggm.core.mixture.em import Samples
+from mggm.core.clusters.density import fit_density
+from mggm.core.clusters.em import Genes
 from mggm.core.stats.scaling import indicators, standardise
 
 
@@ -14,7 +14,7 @@ def prepared(**options):
     adata = small(**options)
     data = standardise(adata.X, np.arange(adata.n_vars), np.empty((adata.n_obs, 0))).data
     members = indicators(adata.obs["true_cluster"].cat.codes.to_numpy(int))
-    return data, members, Samples(data).structure(members, 1)
+    return data, members, Genes(data).structure(members, 1)
 
 
 def test_one_cluster_is_scored_as_by_refitting_without_each_sample():

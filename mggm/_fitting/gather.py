@@ -1,0 +1,128 @@
+"""From the arguments of `tl.fit` to checked arrays. Nothing is changed here."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from mggm._fitting.options import is_auto, read_settings
+from mggm._fitting.run import Data, check_memory
+from mggm._genes.listed import listed_genes
+from mggm._input.blocks import read_blocks
+from mggm._input.covariates import Covariates, complete_column
+from mggm._input.steps import merged_by, preparation, prepared_input, prepared_missing
+from mggm._input.strays import doubts
+from mggm._input.values import (
+    Expression,
+    check_anndata,
+    column_names,
+    expression,
+    selected_genes,
+)
+from mggm._store.slots import Slots
+from mggm._store.write import check_key_is_free
+from mggm._user import arguments as check
+from mggm._user import terms
+from mggm._user.messages import count, some, warn
+from mggm.core.settings import MIN_CLUSTER_SIZE, MIN_SPLIT_SIZE, Settings
+from mggm.core.types import Ints
+
+
+@dataclass(frozen=True)
+class Inputs:
+    data: Data
+    settings: Settings
+    expression: Expression
+    coding: Covariates
+    slots: Slots
+    layer: str | None
+    mask_name: str | None
+    cohort: str | None
+
+    @classmethod
+    def gather(cls, adata: AnnData, given: Mapping[str, Any]) -> Self:
+        check_anndata(adata)
+        layer, mask_var = prepared_input(adata, given["layer"], given["mask_var"])
+        slots = Slots(check.slot_key("key_added", given["key_added"]))
+        names, cohort = column_names(given["covariates"], "covariates"), given["cohort"]
+        cohort = merged_by(adata) if cohort is None else cohort
+        cohorts = None if cohort is None else _read_cohorts(adata, cohort)
+        names = [name for name in names if name != cohort]
+        groups, group_names = _read_groups(adata, given["groups"], given["n_clusters"])
+        check_key_is_free(
+            adata, slots.key, "key_added", [*names, given["groups"], given["block"], cohort]
+        )
+
+        mask, named = np.zeros(adata.n_vars, dtype=bool), None
+        mask[selected_genes(adata, mask_var)] = True
+        if given["cluster_genes"] is not None:
+            named = listed_genes(adata, given["cluster_genes"], "cluster_genes")
+            mask |= named
+        missing = prepared_missing(adata, given["missing"], layer)
+        if cohorts is not None:
+            missing = _gaps_of_cohorts(missing)
+        changes = {"missing": missing, "cohort": cohort}
+        changes |= {"n_clusters": len(group_names)} if group_names else {}
+        room = max(adata.n_obs, MIN_CLUSTER_SIZE * len(group_names))
+        settings = read_settings({**given, **changes}, room)
+        blocks = None if given["block"] is None else read_blocks(adata, given["block"])
+        coding = Covariates.learn(adata, names)
+        check_memory(settings, adata.n_obs, int(mask.sum()))
+
+        read = expression(adata, layer=layer, mask_var=mask, allow_missing=missing is not None)
+        for note in [*coding.doubts(adata), *([] if preparation(adata) else doubts(adata, layer))]:
+            warn(note)
+        samples, design = list(map(str, adata.obs_names)), coding.matrix(adata)
+        known = blocks, groups, group_names, cohorts, None if named is None else named[mask]
+        data = Data(read.values, read.genes, samples, design, *known)
+        mask_name = mask_var if isinstance(mask_var, str) else None
+        return cls(data, settings, read, coding, slots, layer, mask_name, cohort)
+
+
+def _gaps_of_cohorts(missing: str | None) -> str:
+    """A gene that a cohort lacks, or has constant, is a gap of the random kind."""
+    if missing == "low":
+        warn("cohorts have no common limit of detection, so their gaps are taken to be random")
+    return "random" if missing in {None, "low"} else str(missing)
+
+
+def _categories(adata: AnnData, name: str, argument: str) -> tuple[Ints, list[str]]:
+    found = pd.Categorical(complete_column(adata, name, argument)).remove_unused_categories()
+    names = [str(name) for name in found.categories]
+    if len(set(names)) < len(names):
+        raise ValueError(
+            f"{terms.setting(argument, name)} mixes numbers and text; make it all text"
+        )
+    return found.codes.astype(np.int64), names
+
+
+def _read_cohorts(adata: AnnData, column: str) -> Ints:
+    codes, names = _categories(adata, column, "cohort")
+    if small := [names[k] for k in np.flatnonzero(np.bincount(codes) < MIN_SPLIT_SIZE)]:
+        raise ValueError(
+            f"a cohort needs {MIN_SPLIT_SIZE} samples to have a scale of its own, and "
+            f"{terms.setting('cohort', column)} has smaller ones ({some(small)}); drop those, or "
+            f"adjust for the column with {terms.argument('covariates')} instead"
+        )
+    return codes
+
+
+def _read_groups(adata: AnnData, column: Any, n_clusters: Any) -> tuple[Ints | None, list[str]]:
+    if column is None:
+        return None, []
+    (codes, names), groups = _categories(adata, column, "groups"), terms.setting("groups", column)
+    if not is_auto(n_clusters) and not np.array_equal(n_clusters, len(names)):
+        raise ValueError(
+            f"{terms.setting('n_clusters', n_clusters)} contradicts {groups}, which has "
+            f"{count(len(names), 'group')}; leave {terms.argument('n_clusters')} out"
+        )
+    if np.bincount(codes, minlength=1).max() < MIN_CLUSTER_SIZE or adata.n_obs < 3 * len(names):
+        raise ValueError(
+            f"too few samples in each group: {groups} has {len(names):,} different values for "
+            f"{count(adata.n_obs, 'sample')}; merge groups, or adjust for a measurement with "
+            f"{terms.argument('covariates')} instead"
+        )
+    return codes, names

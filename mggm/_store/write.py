@@ -1,0 +1,188 @@
+"""Writing a fit into an AnnData. Everything is built first, so a failure leaves no half result."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import sparse
+
+from mggm._input.covariates import Covariates
+from mggm._input.values import Expression, dense_columns, stored_matrix
+from mggm._store.model import model_to_arrays
+from mggm._store.slots import FORMAT_VERSION, NOT_FITTED, Slots, is_fit
+from mggm._user.palette import palette
+from mggm._version import __version__
+from mggm.core.cohort.joint import common_scale
+from mggm.core.estimate import Step
+from mggm.core.network.graph import embedded, symmetric
+from mggm.core.result import Fit
+from mggm.core.runtime.parallel import blocks
+from mggm.core.types import Floats, Ints
+
+_BLOCK_VALUES = 2**23
+_OF_EARLIER_CLUSTERS = {
+    "obs": ("misfit", "outlier", "risk", "fold", "sub"),
+    "obsm": ("module_scores", "activity", "consensus"),
+    "var": ("module", "regulator", "hub_frequency"),
+    "layers": ("imputed", "joint"),
+    "uns": ("risk", "replication", "calibration"),
+}
+"""What other functions wrote under the key, and a new fit would leave stale."""
+
+
+def check_key_is_free(adata: AnnData, key: str, argument: str, reads: Sequence[object]) -> None:
+    """Refuse to write over what is not an earlier result, or over a column that the call reads."""
+    ours = Slots(key).proba in adata.obsm or is_fit(adata.uns.get(key))
+    if key in reads:
+        raise ValueError(
+            f"{argument}={key!r} would overwrite obs[{key!r}], which this call reads; "
+            f"choose another {argument}"
+        )
+    for place in ("obs", "uns"):
+        if key in getattr(adata, place) and not ours and (key != "mggm" or place == "uns"):
+            raise ValueError(
+                f"{argument}={key!r} would overwrite {place}[{key!r}], which is not a result of "
+                f"mggm; choose another {argument}, or delete that entry first"
+            )
+
+
+Entries = dict[str, dict[str, Any]]
+"""By attribute of the AnnData, then by key."""
+
+
+def fit_entries(
+    adata: AnnData,
+    slots: Slots,
+    result: Fit,
+    data: Expression,
+    clusters: list[str],
+    coding: Covariates,
+    params: dict[str, Any],
+    cohorts: Ints | None,
+) -> Entries:
+    network, places, n_vars = result.network, data.columns[result.columns], adata.n_vars
+    ends = places[network.rows], places[network.columns]
+    index = np.full(n_vars, NOT_FITTED)
+    index[places] = np.arange(places.size)
+    varp = {
+        slots.connectivities: symmetric(n_vars, *ends, np.abs(result.partial_correlations)),
+        slots.scores: network.score_matrix(places, n_vars),
+        slots.confidence: network.confidence_matrix(places, n_vars),
+    }
+    for k, matrix in enumerate(result.precisions):
+        varp[slots.precision(k)] = embedded(matrix, places, n_vars)
+
+    matrix, layers = stored_matrix(adata, params.get("layer")), {}
+    summary = _summary(result, np.array(data.genes, dtype=object)[result.columns], clusters, params)
+    summary["model"] |= coding.to_arrays()
+    if coding.levels:
+        summary["covariate_coding"] = np.array(coding.describe(), dtype=object)
+    if params.get("missing") == "low":
+        summary["model"]["detection_limits"] = np.nanmin(dense_columns(matrix, places), axis=0)
+    if cohorts is not None:
+        matrix = common_scale(dense_columns(matrix, np.arange(n_vars)), cohorts, result.labels)
+        gaps = np.isnan(matrix[:, places])
+        matrix[:, places] = np.where(gaps, np.nan, result.completed[:, result.columns])
+        layers[slots.joint], summary["params"] = matrix, params | {"layer": slots.joint}
+    if "missing" in params:
+        matrix = layers[slots.imputed] = dense_columns(matrix, np.arange(n_vars))
+        matrix[:, places] = result.completed[:, result.columns]
+    loadings = np.zeros((n_vars, result.factors.shape[1]))
+    loadings[places] = result.loadings
+    splits = {str(number): level.labels for number, level in result.levels.items()}
+    return {
+        "obs": {slots.key: pd.Categorical.from_codes(result.labels, clusters)},
+        "obsm": {
+            slots.proba: result.memberships,
+            slots.factors: result.factors,
+            slots.splits: pd.DataFrame(splits, index=adata.obs_names),
+        },
+        "var": {slots.degree: np.bincount(np.r_[ends], minlength=n_vars), slots.index: index},
+        "varm": {slots.means: _cluster_means(matrix, result.labels), slots.loadings: loadings},
+        "layers": layers,
+        "varp": varp,
+        "uns": {slots.key: summary, slots.colors: np.array(palette(len(clusters)), dtype=object)},
+    }
+
+
+def write_fit(adata: AnnData, slots: Slots, entries: Entries) -> None:
+    for name in [name for name in adata.varp if slots.is_precision(name)]:
+        del adata.varp[name]
+    if slots.proba in adata.obsm:  # spare what this fit read, and fits whose keys begin alike
+        params = entries["uns"][slots.key]["params"].values()
+        read = {str(name) for value in params for name in np.ravel(value)}
+        for place, endings in _OF_EARLIER_CLUSTERS.items():
+            for name in {f"{slots.key}_{ending}" for ending in endings} - read:
+                if name in getattr(adata, place) and Slots(name).proba not in adata.obsm:
+                    del getattr(adata, place)[name]
+    for place, named in entries.items():
+        for name, value in named.items():
+            getattr(adata, place)[name] = value
+
+
+def _summary(
+    result: Fit, names: Any, clusters: list[str], params: dict[str, Any]
+) -> dict[str, Any]:
+    summary: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "version": __version__,
+        "n_clusters": len(clusters),
+        "n_factors": result.factors.shape[1],
+        "n_samples": result.labels.size,
+        "clusters": np.array(clusters, dtype=object),
+        "params": params,
+        "edges": _edge_table(result, names),
+        "selection": pd.DataFrame([asdict(row) for row in result.rows]),
+        "trace": _trace_table(result.trace),
+        "converged": result.converged,
+        "n_averaged": 0,
+        "precision_estimator": result.estimator,
+        "model": {"genes": names, **model_to_arrays(result.model)},
+    }
+    if result.stability is not None:
+        summary["cluster_stability"], summary["cluster_separate"] = (
+            result.stability,
+            result.separate,
+        )
+        summary["split_kinds"] = np.array([one.split for one in result.levels.values()], object)
+    if result.blocks is not None and result.blocks.related:
+        summary["block_correlation"] = result.blocks.correlation
+        summary["blocks_merged"] = result.blocks.merged
+    return summary
+
+
+def _edge_table(result: Fit, names: Any) -> pd.DataFrame:
+    network = result.network
+    return pd.DataFrame(
+        {
+            # Categories, unlike plain text, can be written to HDF5 even when there is no row.
+            "source": pd.Categorical(names[network.rows], pd.unique(names)),
+            "target": pd.Categorical(names[network.columns], pd.unique(names)),
+            "source_index": network.rows,
+            "target_index": network.columns,
+            "partial_corr": result.partial_correlations,
+            "score": network.scores,
+            "qvalue": network.qvalues,
+            "confidence": network.edge_confidence,
+            "ci_low": result.intervals[0],
+            "ci_high": result.intervals[1],
+        }
+    )
+
+
+def _trace_table(trace: list[Step]) -> pd.DataFrame:
+    columns = {f.name: np.array([getattr(s, f.name) for s in trace], f.type) for f in fields(Step)}
+    return pd.DataFrame({"iteration": np.arange(1, len(trace) + 1), **columns})
+
+
+def _cluster_means(matrix: Any, labels: Ints) -> Floats:
+    """For every gene, fitted or not; NaN where one that was not has gaps."""
+    shares = sparse.csr_matrix((1 / np.bincount(labels)[labels], (labels, np.arange(labels.size))))
+    if sparse.issparse(matrix):
+        return np.ascontiguousarray((shares @ matrix).toarray().T)
+    genes = np.arange(matrix.shape[1])
+    parts = blocks(genes.size, _BLOCK_VALUES // labels.size)
+    return np.vstack([(shares @ dense_columns(matrix, genes[part])).T for part in parts])

@@ -1,0 +1,1 @@
+"""Samples: one search for clusters, whose result is a tree."""

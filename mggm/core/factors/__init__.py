@@ -1,0 +1,1 @@
+"""Hidden factors: x = L f + e, where e has a sparse network. One estimator finds both."""

@@ -1,0 +1,131 @@
+"""The factors given the network: what is left above the noise once genes are made independent.
+
+If F turns the noise e of x = L f + e into independent normals, the factors are the principal
+components of F x, and noise alone reaches a known variance: the Marchenko-Pastur edge.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from mggm.core.factors.whitener import Whitener
+from mggm.core.runtime.eigen import leading, times
+from mggm.core.runtime.linalg import row_products
+from mggm.core.types import Floats, Singles
+
+_EDGE_ERRORS = 2.0
+"""Tracy-Widom scales above the edge. Noise passes that in 1 of 100 data sets."""
+_TAPER = 1.3
+"""A component counts in full from this many times the variance at which it begins to count.
+Real variances fall away smoothly, and a sharp cut among them would move with every sample."""
+
+
+def most_factors(n_genes: int, dof: float) -> int:
+    """Beyond half of the genes or samples, too little is left to tell factors from noise."""
+    return max(int(min(n_genes - 1, dof) / 2), 0)
+
+
+def noise_edge(n_genes: Floats | float, dof: Floats | float) -> Floats:
+    """The variance that the first component of independent standard normals seldom passes."""
+    a, b = np.sqrt(np.maximum(dof, 1)), np.sqrt(np.maximum(n_genes, 1))
+    return np.asarray((1 + b / a) ** 2 * (1 + _EDGE_ERRORS * np.cbrt(1 / a + 1 / b) / (a + b)))
+
+
+def factor_shares(variances: Floats, whole: float, n_genes: int, dof: float) -> Floats:
+    """How far each component counts as a factor.
+
+    Each is held against the edge of the variance that those before it leave, and the first that
+    fails ends the count. So the rule has no scale, and a factor can't make room for the next one
+    merely by lowering the estimate of the noise.
+    """
+    before = np.arange(variances.size + 1)
+    left = np.maximum(whole - np.r_[0, np.cumsum(variances)], 1e-12) / (n_genes - before)
+    edges = left * noise_edge(n_genes - before, dof - before)
+    count = int(np.argmin(np.r_[variances > edges[:-1], False]))
+    return np.asarray(np.clip(np.log(variances[:count] / edges[count]) / math.log(_TAPER), 0, 1))
+
+
+@dataclass(frozen=True)
+class Components:
+    variances: Floats
+    """In whitened units, where noise has variance 1."""
+    shares: Floats
+    """How much of each one's excess variance is put down to a factor."""
+    filters: Floats
+    """Components × genes: gives the scores."""
+    patterns: Floats
+    """Genes × components: what a unit of each score is made of."""
+    leverage: Floats
+    """The degrees of freedom that the factors take from each sample."""
+    distances: Floats
+    """Each sample's squared whitened distance from the factors, had they been found without it."""
+
+    @classmethod
+    def of(
+        cls, data: Singles, whitener: Whitener, most: int, dof: float | None, threads: int
+    ) -> Self:
+        """Of centred genes × samples. Without `dof` to count by, the first `most` count in full."""
+        (n_genes, n_samples), white = data.shape, whitener.apply(data)
+        lengths = np.einsum("ij,ij->j", white, white, dtype=np.float64)
+
+        def share(squares: Floats) -> Floats:
+            if dof is None:
+                return np.ones(most)
+            return factor_shares(squares / n_samples, float(lengths.mean()), n_genes, dof)
+
+        left, singular, right = leading(white, most, threads, lambda squares: share(squares).size)
+        shares = share(singular**2)
+        return cls(
+            singular**2 / n_samples,
+            shares,
+            np.asarray((whitener.matrix.T @ left).T),
+            times(data, right) / singular,
+            right**2 @ shares,
+            np.maximum(lengths - right**2 @ singular**2, 1e-12)
+            / np.maximum(1 - (right**2).sum(axis=1), 1e-3) ** 2,
+        )
+
+    @property
+    def count(self) -> int:
+        return self.variances.size
+
+    @property
+    def excess(self) -> Floats:
+        return np.asarray(self.shares * np.maximum(self.variances - 1, 0))
+
+    @property
+    def loadings(self) -> Floats:
+        return np.asarray(self.patterns * np.sqrt(self.excess))
+
+    def scores(self, data: Singles) -> Floats:
+        return row_products(self.filters, data.T)
+
+    def clean(self, data: Singles) -> Singles:
+        """Shrink the scores to what noise would give them: the covariance loses LLᵀ.
+
+        That is its mean over draws of the factors. Regressing the scores out would take their
+        noise too, and link the genes negatively.
+        """
+        if not self.count:
+            return data
+        removed = self.patterns * (1 - np.sqrt(1 - self.excess / self.variances))
+        result: Singles = (-removed).astype(np.float32) @ self.scores(data).astype(np.float32)
+        result += data
+        return result
+
+
+def rotated(loadings: Floats, steps: int = 200) -> Floats:
+    """The same LLᵀ by varimax: each factor has genes of its own, the strongest factor first."""
+    if not loadings.size:
+        return loadings
+    result = loadings
+    for _ in range(steps):
+        target = result * (result * result - (result * result).mean(axis=0))
+        left, _, right = np.linalg.svd(loadings.T @ target)
+        before, result = result, loadings @ (left @ right)
+        if np.abs(result - before).max() < 1e-3 * np.abs(result).max():
+            break
+    result = result[:, np.argsort(-(result**2).sum(axis=0), kind="stable")]
+    return np.asarray(result * np.where((result * result * result).sum(axis=0) < 0, -1.0, 1.0))

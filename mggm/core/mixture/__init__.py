@@ -1,1 +1,0 @@
-"""The samples: their density, EM, starts and the number of clusters."""

@@ -9,6 +9,7 @@ import numpy as np
 from mggm.core.model import Model
 from mggm.core.network.graph import Network
 from mggm.core.network.precision import Recovery
+from mggm.core.stats.blocks import Blocks
 from mggm.core.stats.gaussians import Mixture, normalise
 from mggm.core.stats.scaling import Standardised
 from mggm.core.types import Floats, Ints
@@ -34,6 +35,7 @@ class Estimate:
     """Of the Gaussian mixture with the recovered precision matrices, in the data's units."""
     trace: list[Step] = field(default_factory=list)
     converged: bool = True
+    blocks: Blocks | None = None
 
     @classmethod
     def of(

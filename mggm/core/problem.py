@@ -24,9 +24,5 @@ class Problem:
     cluster_genes: Bools | None = None
     """For each of the input's columns, whether the search for clusters may read it."""
 
-    @property
-    def has_factors(self) -> bool:
-        return self.settings.n_factors != 0
-
     def standardise(self, labels: Ints | None = None) -> Standardised:
         return standardise(self.values, self.columns, self.covariates, labels)

@@ -81,7 +81,6 @@ class Fit:
         levels: dict[int, Level],
         chosen: int,
         offered: list[int] | None = None,
-        blocks: Blocks | None = None,
     ) -> Self:
         best, order = levels[chosen].estimate, np.argsort(problem.columns)
         assert best is not None, "the chosen level always has its network"
@@ -123,7 +122,7 @@ class Fit:
             best.converged,
             bare | {chosen: replace(bare[chosen], labels=labels)},
             factors,
-            blocks,
+            best.blocks,
             values,
         )
 

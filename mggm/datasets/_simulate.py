@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
 from mggm._user import arguments as check
+
+_LEADING = 15
 
 
 def simulate(
@@ -22,6 +25,9 @@ def simulate(
     factor_variance: float = 0.8,
     block_sizes: Sequence[int] | int | None = None,
     block_correlation: float = 0.5,
+    like: AnnData | None = None,
+    recipe: str = "tail",
+    n_tail: int = 60,
     rng: check.Seed = 0,
 ) -> AnnData:
     """Draw samples from clusters that share one gene network.
@@ -53,6 +59,16 @@ def simulate(
         The sizes of families of related samples, taken in turn within each cluster.
     block_correlation
         The share of the noise's and the factors' variance that a family has in common.
+    like
+        A real cohort, on a log scale. Its `n_genes` most variable genes then lend their samples,
+        `n_factors` leading components (15 if that is 0) and residual variances to the network.
+        The arguments for clusters, tails and families don't apply.
+    recipe
+        With `like`: `"gap"` keeps its leading principal components as they are. `"tail"` adds the
+        next `n_tail` at their real sizes, in random directions. `"local"` takes its factor
+        analysis, in which many factors move a few dozen genes.
+    n_tail
+        See `recipe`.
     rng
         A seed or a NumPy generator.
 
@@ -61,10 +77,13 @@ def simulate(
     Shuffled samples, with `obs["true_cluster"]`, `varp["true_graph"]` (boolean),
     `varp["true_precision_<k>"]`, `varm["true_means"]` and the arguments in `uns["simulation"]`.
     Factors add `obsm["true_factors"]` and `varm["true_loadings"]`, and families `obs["block"]`.
+    With `like` there are the graph and the factors alone.
     """
     from mggm.core.simulate import DESIGNS, families, precision_matrices
     from mggm.core.stats.blocks import Blocks
     from mggm.core.stats.gaussians import gaussian_noise
+    from mggm.core.tissue import RECIPES
+    from mggm.datasets._tissue import tissue_like
 
     design = check.choice("design", design, DESIGNS)
     n_genes = check.integer("n_genes", n_genes, minimum=2)
@@ -87,6 +106,15 @@ def simulate(
     seed = check.seed(rng)
 
     graph_rng, noise_rng, tail_rng, order_rng, factor_rng = np.random.default_rng(seed).spawn(5)
+    if like is not None:
+        (precision,) = precision_matrices(design, n_genes, 1, 0, graph_rng)
+        recipe, n_factors = check.choice("recipe", recipe, RECIPES), n_factors or _LEADING
+        n_tail = check.integer("n_tail", n_tail, minimum=0) * (recipe == "tail")
+        adata = tissue_like(like, recipe, precision, n_factors, n_tail, noise_rng)
+        adata.varp["true_graph"] = _graph(precision)
+        settings = {"recipe": recipe, "n_factors": n_factors, "n_tail": n_tail, "rng": seed}
+        adata.uns["simulation"] = {"design": design, "n_genes": n_genes, **settings}
+        return adata
     precisions = precision_matrices(design, n_genes, len(sizes), flip, graph_rng)
     values = np.vstack(
         [gaussian_noise(matrix, n, noise_rng) for matrix, n in zip(precisions, sizes, strict=True)]
@@ -114,10 +142,7 @@ def simulate(
         obs=pd.DataFrame({"true_cluster": truth}, index=[f"s{i}" for i in range(len(values))]),
         var=pd.DataFrame(index=[f"g{j}" for j in range(n_genes)]),
     )
-    graph = precisions[0].astype(bool)
-    graph.setdiag(False)
-    graph.eliminate_zeros()
-    adata.varp["true_graph"] = graph
+    adata.varp["true_graph"] = _graph(precisions[0])
     for cluster, precision in enumerate(precisions):
         adata.varp[f"true_precision_{cluster}"] = precision
     adata.varm["true_means"] = np.tile(levels, (n_genes, 1))
@@ -137,3 +162,10 @@ def simulate(
         adata.uns["simulation"]["block_sizes"] = np.array(cycle)
         adata.uns["simulation"]["block_correlation"] = float(block_correlation)
     return adata
+
+
+def _graph(precision: Any) -> Any:
+    graph = precision.astype(bool)
+    graph.setdiag(False)
+    graph.eliminate_zeros()
+    return graph

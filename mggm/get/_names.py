@@ -173,6 +173,11 @@ def _clusters(adata: AnnData, key: str) -> pd.DataFrame:
         "n_samples": sizes,
         "share": sizes / adata.n_obs,
         "markers": _joined(markers),
+        "stability": np.ravel(adata.uns[key].get("cluster_stability", [np.nan] * len(markers))),
+        "separation": texts(
+            ("graded", "separate", "")[int(apart)]
+            for apart in np.ravel(adata.uns[key].get("cluster_separate", [2] * len(markers)))
+        ),
     }
     return pd.DataFrame(table)
 

@@ -99,7 +99,7 @@ def _check_agreement(clinical: Clinical, best: Link, other: Link, samples: list[
                 f"the columns {_label(clinical, best.column)} and "
                 f"{_label(clinical, other.column)} both hold the sample {samples[i]!r}, in rows "
                 f"{best.column.rows[j]} and {other.column.rows[k]}; choose with "
-                f"{terms.keyword('id_column')}"
+                f"{terms.argument('id_column')}"
             )
 
 
@@ -147,7 +147,7 @@ def join(
         raise source.error(
             f"no id matches a sample: the samples are called {some(map(repr, samples), 3)}, and "
             f"this column holds {some(map(repr, key.cells), 3)}; make them agree, or choose "
-            f"another column with {terms.keyword('id_column')}",
+            f"another column with {terms.argument('id_column')}",
             key.rows[0],
             _label(clinical, key),
         )

@@ -22,14 +22,14 @@ from mggm.io.table.rows import Sheet, split_text
 def _no_sheet(source: Source) -> None:
     if source.sheet is not None:
         raise source.error(
-            f"this is not a workbook; leave out {terms.keyword(source.sheet_argument)}"
+            f"this is not a workbook; leave out {terms.argument(source.sheet_argument)}"
         )
 
 
 def _no_assay(source: Source, assay: str | None) -> None:
     if assay is not None:
         raise source.error(
-            f"there are no assays to choose from here; leave out {terms.keyword('assay')}"
+            f"there are no assays to choose from here; leave out {terms.argument('assay')}"
         )
 
 

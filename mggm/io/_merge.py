@@ -66,7 +66,7 @@ def merge_rows(
     if len(merged) == 1 or (not by_design and len(conflicts) >= len(merged)):
         raise source.error(
             f"column {labels[key]} holds the ids, and {example} with different {names}; keep one "
-            f"row for each, or choose another column with {terms.keyword('id_column')}"
+            f"row for each, or choose another column with {terms.argument('id_column')}"
         )
     text = f"left out the columns that differ between the rows of one id: {names}"
     if by_design and not missed:

@@ -185,8 +185,8 @@ def read(
         table = parse_clinical(beside, load_sheet(beside))
     elif id_column is not None or clinical_sheet is not None:
         raise ValueError(
-            f"{terms.keyword('id_column')} and {terms.keyword('clinical_sheet')} need a file given "
-            f"as {terms.keyword('clinical')}"
+            f"{terms.argument('id_column')} and {terms.keyword('clinical_sheet')} need a file given "
+            f"as {terms.argument('clinical')}"
         )
     loaded = load(source, assay, None if table is None else table.source.path, verbose)
     sides, usual = _sides(source, loaded)

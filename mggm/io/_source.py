@@ -86,7 +86,7 @@ class Source:
         if size > self.max_gigabytes * GIGABYTE:
             raise self.error(
                 f"the content is over the size limit of {self.max_gigabytes:g} GB; "
-                f"if you have the memory, raise {terms.keyword('max_gigabytes')}"
+                f"if you have the memory, raise {terms.argument('max_gigabytes')}"
             )
 
     def damaged(self, cause: Exception) -> ValueError:
@@ -184,7 +184,7 @@ def _western_fallback(source: Source, data: bytes) -> str:
     after = re.split(r'[\s,;"]', text[first : first + 20])[0]
     source.warn(
         f"the text is not UTF-8, so it was read as Windows-1252, giving {before + after!r}; "
-        f"if that is wrong, name the code page with {terms.keyword('encoding')}",
+        f"if that is wrong, name the code page with {terms.argument('encoding')}",
         _row_at(text, first),
     )
     return text

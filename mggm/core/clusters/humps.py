@@ -13,10 +13,13 @@ from mggm.core.settings import MIN_CLUSTER_SIZE
 from mggm.core.types import Floats, Ints
 
 _STEPS = 20
-_CHANCE, _CARVING = 6.0, 12.0
-"""The evidence for a valley that is seldom passed where there is one hump: the first, and the
-second times 2√(q(1 − q)) for groups of shares q and 1 − q. A direction that is free to turn can
-carve a valley where points are dense."""
+_CHANCE = 6.0
+"""The evidence for a valley that is seldom passed where there is one hump."""
+_CARVING = 12
+"""A direction that is free to turn can carve a valley where points are dense. That gains about 1
+for each of its dimensions, up to this, times 2√(q(1 − q)) for groups of shares q and 1 − q."""
+_MOST_IN_A_ROW = 6
+_FLAT = 2.5
 
 
 @dataclass(frozen=True)
@@ -66,67 +69,117 @@ class Lines:
 class Humps:
     labels: Ints
     valley: float
-    """The evidence for a valley between them, beyond what the search finds in one hump."""
+    """The evidence for a valley between them, beyond what their direction could carve."""
     gains: Floats
     """Each sample's, less its share of BIC's price."""
+    price: float
+    is_flat: bool
+    """Whether kurtosis less squared skewness is well below 3, as no skewed hump's is."""
+    space: Floats
+    """The orthonormal scores among which they were found."""
+
+    @classmethod
+    def of(cls, part: Part, space: Floats, line: Floats, labels: Ints, gains: Floats) -> Self:
+        share, worth, width = labels.mean(), part.samples.worth(labels), space.shape[1]
+        valley = find_valley(line, float(np.quantile(line, 1 - share)))
+        carved = min(width, _CARVING) * 2 * math.sqrt(share * (1 - share))
+        evidence, price = valley.evidence * worth - carved, (width + 1) * math.log(line.size) / 2
+        labels = (line > valley.place).astype(np.int64) if evidence > _CHANCE else labels
+        unit = (line - line.mean()) / (line.std() + 1e-300)
+        is_flat = bool((unit**4).mean() - (unit**3).mean() ** 2 < _FLAT)
+        return cls(labels, evidence, gains * worth - price / line.size, price, is_flat, space)
+
+    @classmethod
+    def given(cls, part: Part, labels: Ints) -> Self:
+        space = _orthonormal(part.components)
+        lines = Lines.of(space, part.samples.design, labels[:, None] * 1.0)
+        return cls.of(part, space, lines.places[:, 0], labels, lines.gains(0))
+
+    @property
+    def has_gap(self) -> bool:
+        return self.valley > _CHANCE
+
+    @property
+    def has_dip(self) -> bool:
+        """Enough to call groups separate, once their likelihood has shown them to be groups."""
+        return self.valley > 1
+
+    @property
+    def gain(self) -> float:
+        return float(self.gains.sum())
 
     @property
     def smaller(self) -> int:
         return int(np.bincount(self.labels, minlength=2).min())
 
+    def repeated(self, design: Floats, rows: Ints) -> Ints:
+        """Let a subsample move the border as it will, and label its samples."""
+        own, singular, _ = np.linalg.svd(design[rows], full_matrices=False)
+        own = own[:, singular > 1e-9]
+        white = np.linalg.qr(self.space[rows] - own @ (own.T @ self.space[rows]))[0]
+        lines = Lines.of(white, own, self.labels[rows, None] * 1.0)
+        # EM for two groups would leave the border of a row of humps.
+        lines = lines if self.has_dip else _settled(white, own, self.labels[rows, None] * 1.0)
+        return (lines.log_odds[:, 0] > 0).astype(np.int64)
 
-def settled(white: Floats, design: Floats, members: Floats) -> Lines:
+
+def find_humps(part: Part) -> list[Humps]:
+    """Among the part's own components, and among the factors."""
+    own = np.hstack([part.components, part.beyond_network[0]])
+    leads = np.hstack([part.components[:, :FEW], part.beyond_network[0]])
+    factors = part.samples.residuals(part.samples.factors[:, : part.width])
+    others = _search(part, factors, factors[:, :FEW], in_a_row=True) if factors.size else []
+    return _search(part, own, leads) + others
+
+
+def _search(part: Part, scores: Floats, leads: Floats, *, in_a_row: bool = False) -> list[Humps]:
+    design, white = part.samples.design, _orthonormal(scores)
+    starts = np.hstack([leads, _independent(white[:, :FEW]), _independent(white)])
+    lines = _settled(white, design, _halved(starts, design))
+    sides = (lines.log_odds > 0).astype(np.int64)
+    distinct = {(side ^ side[0]).tobytes(): k for k, side in enumerate(sides.T)}.values()
+    pairs = [(lines.places[:, k], sides[:, k], lines.gains(k)) for k in distinct]
+    if in_a_row:
+        flattest = (starts**4).sum(axis=0) / (starts**2).sum(axis=0) ** 2
+        pairs += [_row_of_humps(starts[:, k]) for k in np.argsort(flattest)[:2]]
+    found = [Humps.of(part, white, *pair) for pair in pairs if np.ptp(pair[1])]
+    return [one for one in found if one.smaller >= MIN_CLUSTER_SIZE]
+
+
+def _row_of_humps(line: Floats) -> tuple[Floats, Ints, Floats]:
+    """Three or more humps on one line, which EM for two would cut through the middle one.
+
+    Returns the line, the sides of the border that parts them best, and BIC's gains for the rest.
+    """
+    line, sizes = (line - line.mean()) / line.std(), np.arange(3, _MOST_IN_A_ROW + 1)[:, None]
+    used = np.arange(_MOST_IN_A_ROW) < sizes
+    means = np.quantile(line, np.minimum((np.arange(_MOST_IN_A_ROW) + 0.5) / sizes, 1))
+    shares, variances = used / sizes, 1 / sizes[..., None] ** 2.0
+    for _ in range(_STEPS):
+        squares = (line - means[..., None]) ** 2
+        joint = shares[..., None] * (np.exp(-squares / 2 / variances) / np.sqrt(variances) + 1e-99)
+        members = joint / joint.sum(axis=1, keepdims=True)
+        shares = members.mean(axis=2)
+        means = members @ line / np.maximum(members.sum(axis=2), 1e-300)
+        variances = (members * squares).sum(axis=(1, 2), keepdims=True) / line.size + 1e-6
+    gains = np.log(joint.sum(axis=1)) + line**2 / 2 - (sizes - 2) * math.log(line.size) / line.size
+    best = gains.sum(axis=1).argmax()
+    humps = joint[best].argmax(axis=0)
+    borders = [humps > k for k in np.unique(humps)[:-1]] or [humps < 0]
+    sides = max(borders, key=lambda side: line[side].sum() ** 2 / (side.var() + 1e-12))
+    return line, sides.astype(np.int64), gains[best]
+
+
+def _settled(white: Floats, design: Floats, members: Floats) -> Lines:
     for _ in range(_STEPS):
         members = special.expit(Lines.of(white, design, members).log_odds)
     return Lines.of(white, design, members)
 
 
-def space(part: Part) -> Floats:
-    """Orthonormal scores."""
-    scores = np.hstack([part.components, part.beyond_network[0]])
+def _orthonormal(scores: Floats) -> Floats:
     left = np.abs(np.linalg.qr(scores, mode="r").diagonal())
     kept = np.flatnonzero(left > 1e-2 * np.linalg.norm(scores, axis=0)[: left.size])
     return np.linalg.qr(scores[:, kept])[0]
-
-
-def find_humps(part: Part) -> list[Humps]:
-    """The pairs of groups that fit better than one, by BIC."""
-    design, white = part.samples.design, space(part)
-    leads = [part.components[:, :FEW], part.beyond_network[0]]
-    starts = np.hstack([*leads, _independent(white[:, :FEW]), _independent(white)])
-    lines = settled(white, design, _halved(starts, design))
-    found, seen = [], set[bytes]()
-    for k, sides in enumerate(lines.log_odds.T > 0):
-        if (key := (sides ^ sides[0]).tobytes()) not in seen and 0 < sides.mean() < 1:
-            seen.add(key)
-            found.append(_judged(part, lines, k, sides.astype(np.int64)))
-    return [one for one in found if one.smaller >= MIN_CLUSTER_SIZE and one.gains.sum() > 0]
-
-
-def gains(part: Part, labels: Ints) -> Floats:
-    """What two given groups gain over one, by BIC."""
-    lines = Lines.of(space(part), part.samples.design, labels[:, None] * 1.0)
-    return _judged(part, lines, 0, labels).gains
-
-
-def repeated(part: Part, labels: Ints, subsamples: list[Ints]) -> list[Ints]:
-    """Let each subsample move the border as it will, and label its samples."""
-    scores, design, found = space(part), part.samples.design, []
-    for rows in subsamples:
-        own, singular, _ = np.linalg.svd(design[rows], full_matrices=False)
-        own = own[:, singular > 1e-9]
-        white = np.linalg.qr(scores[rows] - own @ (own.T @ scores[rows]))[0]
-        found.append(settled(white, own, labels[rows, None] * 1.0).log_odds[:, 0] > 0)
-    return [one.astype(np.int64) for one in found]
-
-
-def _judged(part: Part, lines: Lines, k: int, labels: Ints) -> Humps:
-    line, share, worth = lines.places[:, k], labels.mean(), part.samples.worth(labels)
-    valley = find_valley(line, float(np.quantile(line, 1 - share)))
-    evidence = valley.evidence * worth - _CHANCE - _CARVING * 2 * math.sqrt(share * (1 - share))
-    price = (len(lines.directions) + 1) * math.log(line.size) / 2
-    labels = (line > valley.place).astype(np.int64) if evidence > 0 else labels
-    return Humps(labels, evidence, lines.gains(k) * worth - price / line.size)
 
 
 def _independent(white: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """Some samples as the search sees them: on their own informative genes and components."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -16,6 +16,8 @@ GENES = 500
 FEW = 4
 _COMPONENTS = 20
 _SAMPLES_PER_COMPONENT = 6
+_NARROW, _BROAD = 15, 0.0125
+"""Without its first so many genes, a broad split explains this share of the others' variance."""
 _ROUNDING = 1e-4
 """Of a gene's spread over all samples: what float32 leaves of a constant."""
 
@@ -28,10 +30,12 @@ class Samples:
     """Each gene's standard deviation in the input's units."""
     covariates: Floats
     blocks: Ints
+    factors: Floats
+    """Samples × the hidden factors' scores."""
 
-    def take(self, rows: Ints) -> Self:
+    def take(self, rows: Ints) -> "Samples":
         blocks, data = np.unique(self.blocks[rows], return_inverse=True)[1], self.data.take(rows, 1)
-        return replace(self, data=data, covariates=self.covariates[rows], blocks=blocks)
+        return Samples(data, self.spreads, self.covariates[rows], blocks, self.factors[rows])
 
     @cached_property
     def design(self) -> Floats:
@@ -113,9 +117,17 @@ class Part:
 
     def explained(self, labels: Ints) -> float:
         """The sum of squares between two groups, in the input's units and beyond chance."""
+        return float(np.maximum(self._between(labels), 0) @ self.variances)
+
+    def is_broad(self, labels: Ints) -> bool:
+        """Whether two groups differ in more than a few genes, as sexes or a deletion do."""
+        rest = np.sort(self._between(labels))[: -min(_NARROW, len(self.data) // 10) or None]
+        return bool(rest.mean() > _BROAD * labels.size)
+
+    def _between(self, labels: Ints) -> Floats:
         contrast = self.samples.residuals(labels[:, None].astype(np.float64))
-        between = times(self.data, contrast)[:, 0] ** 2 / max(float((contrast**2).sum()), 1e-9)
-        return float(np.maximum(between - 1, 0) @ self.variances)
+        products = self.data @ contrast[:, 0].astype(np.float32)
+        return np.asarray(products**2 / max(float((contrast**2).sum()), 1e-9) - 1, np.float64)
 
 
 def _rough_loadings(centred: Singles) -> Floats:

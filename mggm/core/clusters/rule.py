@@ -7,10 +7,12 @@ import numpy as np
 from mggm.core.clusters.em import Genes, from_labels, to_the_end
 from mggm.core.estimate import Step
 from mggm.core.factors.components import rotated
-from mggm.core.factors.joint import Hidden
+from mggm.core.factors.joint import find_hidden
 from mggm.core.factors.within import Within
 from mggm.core.network.correlations import by_falling_size
+from mggm.core.problem import Problem
 from mggm.core.stats.gaussians import Mixture, normalise
+from mggm.core.stats.scaling import Standardised
 from mggm.core.types import Floats, Ints, Singles
 
 
@@ -26,26 +28,22 @@ class Rule:
 
 
 def learn_rule(
-    data: Singles,
-    hidden: Hidden,
-    labels: Ints,
-    n_factors: int | None,
-    known: bool,
-    networks_differ: bool,
-    threads: int,
+    problem: Problem, samples: Standardised, labels: Ints, networks_differ: bool, threads: int
 ) -> Rule:
-    """Fit the mixture to some clusters and, unless they are `known`, let it label the samples.
+    """Fit the mixture to some clusters and, unless they are known, let it label the samples.
 
     The clusters have networks of their own if the search found them to differ, or if no factor is
     left to mislead the sparse density.
     """
-    within, trace, converged = Within.of(hidden, data, labels, n_factors, threads), [], True
+    data, known, wanted = samples.data, problem.groups is not None, problem.settings.n_factors
+    if networks_differ and wanted is None and not _has_factors(data, labels, threads):
+        wanted = 0
+    within, trace, converged = Within.of(samples, labels, problem.blocks, wanted, threads), [], True
     origins = np.arange(labels.max() + 1)
     if within.factors.count and not networks_differ:
         mixture = within.mixture()
     else:
-        means = np.take(within.means.astype(np.float32), labels, axis=1)
-        genes = Genes(means + within.factors.clean(data - means) if within.factors.count else data)
+        genes = Genes(within.clean(data, relatedness=False))
         state = from_labels(genes, labels, threads, fixed=known or origins.size == 1)
         if not known and origins.size > 1:
             state = to_the_end(genes, state, threads)
@@ -58,15 +56,20 @@ def learn_rule(
     if not known:
         found, kept = by_falling_size(joint.argmax(axis=0))
         mixture, joint, origins = mixture.take(kept), joint[kept], origins[kept]
-        if (origins[found] == labels).all():
-            within = replace(within, labels=found, means=within.means[:, origins])
-        else:
-            within = Within.of(hidden, data, found, within.factors.count and n_factors, threads)
+        within = within.relabelled(data, found, wanted, threads)
     memberships, densities = normalise(joint)
     trace = trace or [
         Step(float(densities.sum()), int((origins[within.labels] != labels).sum()), False)
     ]
     return Rule(mixture, memberships, within, origins, trace, converged)
+
+
+def _has_factors(data: Singles, labels: Ints, threads: int) -> bool:
+    """Asks the largest cluster. Pooled, different networks would pass for factors."""
+    own = data[:, labels == np.bincount(labels).argmax()]
+    own = np.ascontiguousarray(own - own.mean(axis=1, keepdims=True))
+    found = find_hidden(own, np.arange(own.shape[1]), 0, threads, factors=True)
+    return bool((found.components.shares == 1).any())
 
 
 def _matched(memberships: Floats, labels: Ints) -> Ints:

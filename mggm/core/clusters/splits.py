@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from mggm.core.clusters import humps
 from mggm.core.clusters.cuts import cut
+from mggm.core.clusters.humps import Humps, find_humps
 from mggm.core.clusters.networks import Networks, clearly_positive
 from mggm.core.clusters.part import Part, Samples
 from mggm.core.resample import subsamples
@@ -49,7 +49,7 @@ class Split:
 class Search:
     samples: Samples
     noise: Singles
-    """The genes that have links, free of the factors."""
+    """The genes that have links, free of the factors; none if they can't be freed of them."""
     blocks: Blocks
     settings: Settings
     workers: Workers
@@ -65,28 +65,41 @@ class Search:
         part = Part.of(own.samples, self.workers.threads)
         if not part.data.size:
             return None
-        found = humps.find_humps(part)
-        if gaps := [one for one in found if one.valley > 0]:
-            return own._of_humps("gap", part, max(gaps, key=lambda one: one.gains.sum()))
-        least = _SHOULDER_VARIANCE * part.variances.sum() * rows.size
-        found = [one for one in found if one.smaller >= _SHOULDER_SAMPLES * self.blocks.codes.size]
-        best = max(found, key=lambda one: part.explained(one.labels), default=None)
-        if best is not None and part.explained(best.labels) > least:
-            return own._of_humps("shoulder", part, best)
-        return own._of_networks(part) or own._cut(part)
+        is_clear, found = bool(self.noise.size), sorted(find_humps(part), key=lambda one: -one.gain)
+        found = [one for one in found if is_clear or (one.gain > 0 and part.is_broad(one.labels))]
+        better = [one for one in found if one.gain > 0]
+        if gaps := [one for one in better if one.has_gap]:
+            return own._of_humps("gap", part, gaps[0])
+        large = [one for one in better if one.smaller >= _SHOULDER_SAMPLES * self.blocks.codes.size]
+        if is_clear:
+            large = [one for one in large if one.is_flat]
+        else:
+            least = _SHOULDER_VARIANCE * part.variances.sum() * rows.size
+            large = [one for one in large if part.explained(one.labels) > least]
+            large.sort(key=lambda one: -part.explained(one.labels))
+        if large:
+            return own._of_humps("shoulder", part, large[0])
+
+        if is_clear and (networks := own._of_networks(part)) is not None:
+            return networks
+        nearly = is_clear and found and found[0].gain > -found[0].price / 2
+        return own._of_humps("cut", part, found[0]) if nearly else own._cut(part)
 
     def _subsamples(self, labels: Ints, count: int = _FOLDS) -> list[Ints]:
         """They are the same for every seed, which should not sway a result."""
         codes = self.blocks.codes if self.blocks.count >= _FOLDS else np.arange(labels.size)
         return subsamples(codes, count, _FOLDS, np.random.default_rng(0), labels)
 
-    def _of_humps(self, kind: str, part: Part, found: humps.Humps) -> Split:
+    def _of_humps(self, kind: str, part: Part, found: Humps) -> Split:
         def stability() -> float:
             rows = self._subsamples(found.labels)
-            return _agreement(found.labels, rows, humps.repeated(part, found.labels, rows))
+            again = [found.repeated(part.samples.design, one) for one in rows]
+            return _agreement(found.labels, rows, again)
 
         explained = part.explained(found.labels)
-        return Split(kind, found.labels, explained, found.gains, stability, kind == "gap")
+        return Split(
+            kind, found.labels, explained, found.gains, stability, kind != "cut" and found.has_dip
+        )
 
     def _cut(self, part: Part) -> Split:
         labels = cut(part.components)
@@ -95,7 +108,8 @@ class Search:
             rows = self._subsamples(labels)
             return _agreement(labels, rows, [cut(part.components[one]) for one in rows])
 
-        return Split("cut", labels, part.explained(labels), humps.gains(part, labels), stability)
+        gains = Humps.given(part, labels).gains
+        return Split("cut", labels, part.explained(labels), gains, stability)
 
     def _of_networks(self, part: Part) -> Split | None:
         """If they hold; or else, where the part has no component to cut along, as its cut."""

@@ -6,16 +6,19 @@ from typing import Self
 import numpy as np
 
 from mggm.core.clusters.part import GENES, Samples
-from mggm.core.clusters.splits import Search
-from mggm.core.factors.joint import Hidden
+from mggm.core.clusters.splits import Search, Split
+from mggm.core.estimate import Level
+from mggm.core.factors.joint import Hidden, pooled_hidden
+from mggm.core.network.correlations import by_falling_size
 from mggm.core.problem import Problem
 from mggm.core.runtime import progress
 from mggm.core.runtime.linalg import row_products
 from mggm.core.runtime.workers import Workers
 from mggm.core.settings import SEARCH_SAMPLES
 from mggm.core.stats.blocks import Blocks
+from mggm.core.stats.gaussians import normalise
 from mggm.core.stats.scaling import Standardised, indicators
-from mggm.core.types import Floats, Ints, Singles
+from mggm.core.types import Bools, Floats, Ints, Singles
 
 _BEYOND = 2
 """Levels that "auto" adds below its choice, for the user to read."""
@@ -39,10 +42,18 @@ class Tree:
     forks: list[Fork]
     supported: int
     """The number of clusters that the data ask for; one above the limit if that stopped them."""
+    scores: Floats
+    """Each sample's log density under one cluster."""
+    places: Singles
+    """Factors × samples, by which a sample finds its nearest leaf."""
 
     @property
     def depth(self) -> int:
         return len(self.forks) + 1
+
+    @property
+    def numbers(self) -> range:
+        return range(1, self.depth + 1)
 
     def ancestors(self, number: int) -> Ints:
         """For each leaf, its cluster on the level with this `number` of them."""
@@ -56,7 +67,7 @@ class Tree:
 
     def choice(self, numbers: tuple[int, ...]) -> tuple[list[int], int]:
         """The levels on offer, by default all, and the deepest of them that the data support."""
-        offered = sorted({min(m, self.depth) for m in numbers or range(1, self.depth + 1)})
+        offered = sorted({min(m, self.depth) for m in numbers or self.numbers})
         return offered, max([m for m in offered if m <= self.supported] or offered[:1])
 
     def paths(self, number: int) -> list[list[Fork]]:
@@ -70,64 +81,94 @@ class Tree:
     def stabilities(self, number: int) -> Floats:
         return np.array([np.prod([f.stability for f in path]) for path in self.paths(number)])
 
-    def following(self, labels: Ints, number: int, data: Singles) -> Self:
-        """With these labels on one level. A sample that moved joins its new cluster's nearest leaf."""
+    def separate(self, number: int) -> Bools:
+        return np.array([all(fork.separate for fork in path) for path in self.paths(number)])
+
+    def networks_differ(self, number: int) -> bool:
+        return any(fork.kind == "network" for fork in self.forks[: number - 1])
+
+    def level(self, number: int) -> Level:
+        labels, forks = self.labels(number), self.forks[: number - 1]
+        stability, scores = self.stabilities(number)[labels].mean(), self.scores
+        scores, kind = scores + sum(fork.gains for fork in forks), forks[-1].kind if forks else ""
+        return Level(by_falling_size(labels)[0], None, float(stability), scores, kind)
+
+    def following(self, labels: Ints, number: int) -> Self:
+        """With these labels on one level. A sample that moved joins the nearest leaf below."""
         moved, leaves = np.flatnonzero(labels != self.labels(number)), self.leaves.copy()
-        distances = _distances(data, self.leaves, data.take(moved, axis=1))
+        distances = _distances(self.places, self.leaves, self.places[:, moved])
         distances[self.ancestors(number)[:, None] != labels[moved]] = np.inf
         leaves[moved] = distances.argmin(axis=0)
         return replace(self, leaves=leaves)
 
 
-def grow_tree(problem: Problem, samples: Standardised, hidden: Hidden, workers: Workers) -> Tree:
-    settings, n_samples = problem.settings, len(problem.values)
-    if settings.numbers == (1,):
-        return Tree(np.zeros(n_samples, dtype=np.int64), [], 1)
+def grow_tree(problem: Problem, workers: Workers) -> Tree:
+    samples, n_samples = problem.standardise(), len(problem.values)
     rows = Blocks.singletons(n_samples).thinned(SEARCH_SAMPLES)
-    allowed = np.ones(problem.columns.size, dtype=bool)
-    if problem.cluster_genes is not None:
-        allowed = problem.cluster_genes[problem.columns]
-    data, blocks = samples.data.take(rows, axis=1), hidden.blocks.take(rows)
-    linked = np.flatnonzero(allowed)
-    strengths = abs(hidden.whitener.matrix).sum(axis=1).A1 / hidden.whitener.matrix.diagonal()
-    linked = np.sort(linked[np.argsort(-strengths[linked], kind="stable")[:GENES]])
+    searched = replace(
+        samples, data=samples.data.take(rows, axis=1), leverage=samples.leverage[rows]
+    )
+    codes = Blocks(problem.blocks).take(rows).codes
+    hidden = pooled_hidden(replace(problem, blocks=codes), searched, workers.threads)
+    leaves, forks, supported = _grown(_search(problem, rows, searched, hidden, workers))
+
+    scores = normalise(hidden.density().log_joint(samples.data))[1] - samples.scaling.log_volume
+    places = hidden.components.scores(samples.data) if hidden.components.count else samples.data
+    places = places.astype(np.float32, copy=False)
+    # Samples that were not searched join the nearest leaf, until the model places them.
+    everyone = _distances(places[:, rows], leaves, places).argmin(axis=0)
+    everyone[rows] = leaves
+    forks = [replace(fork, gains=np.bincount(rows, fork.gains, n_samples)) for fork in forks]
+    return Tree(everyone, forks, supported, scores, places)
+
+
+def _search(
+    problem: Problem, rows: Ints, samples: Standardised, hidden: Hidden, workers: Workers
+) -> Search:
+    data, named = samples.data, problem.cluster_genes
+    allowed = np.ones(len(data), dtype=bool) if named is None else named[problem.columns]
+    # Where factors fade into the noise, as in tissue, what is left of them would pass for a
+    # difference between networks, and the weaker ones are skewed in many ways.
+    clear = not hidden.components.fade and allowed.all()
+    factors = hidden.components.scores(data).T if allowed.all() else np.empty((rows.size, 0))
     spreads, covariates = samples.scaling.scale[allowed], problem.covariates[rows]
-    ground = Samples(data[allowed], spreads, covariates, blocks.codes)
-    tree = _grown(Search(ground, hidden.components.clean(data)[linked], blocks, settings, workers))
-    if rows.size == n_samples:
-        return tree
-    # The others join the leaf that is nearest among the factors, until the model places them.
-    scores = hidden.components.scores(samples.data) if hidden.components.count else samples.data
-    points = scores.astype(np.float32)
-    leaves = _distances(points[:, rows], tree.leaves, points).argmin(axis=0)
-    leaves[rows] = tree.leaves
-    forks = [replace(fork, gains=np.bincount(rows, fork.gains, n_samples)) for fork in tree.forks]
-    return Tree(leaves, forks, tree.supported)
+    ground = Samples(data[allowed], spreads, covariates, hidden.blocks.codes, factors)
+    noise = _noise(hidden, data) if clear else data[:0]
+    return Search(ground, noise, hidden.blocks, problem.settings, workers)
 
 
-def _grown(search: Search) -> Tree:
+def _noise(hidden: Hidden, data: Singles) -> Singles:
+    matrix = hidden.whitener.matrix
+    slopes = np.ravel(abs(matrix).sum(axis=1)) / matrix.diagonal()
+    return hidden.components.clean(data)[np.sort(np.argsort(-slopes, kind="stable")[:GENES])]
+
+
+def _grown(search: Search) -> tuple[Ints, list[Fork], int]:
+    """The leaves, the forks, and the number of clusters that the data support."""
     numbers, limit = search.settings.numbers, search.settings.max_clusters
     leaves, forks, supported = np.zeros(search.blocks.codes.size, dtype=np.int64), list[Fork](), 0
-    progress.stage("Finding clusters", numbers[-1] if numbers else limit or 2 * _BEYOND)
-    splits = {0: search.split(np.arange(leaves.size))}
-    while ranks := {k: split.rank for k, split in splits.items() if split is not None}:
-        parent, number = max(ranks, key=ranks.__getitem__), len(forks) + 1
-        split, rows = splits[parent], np.flatnonzero(leaves == parent)
-        assert split is not None
-        if split.kind == "cut" and not supported:
-            supported = number
-        if number == (numbers[-1] if numbers else limit):
-            return Tree(leaves, forks, supported or number + 1)
+    last = numbers[-1] if numbers else limit or leaves.size
+    progress.stage("Finding clusters", last if numbers else 2 * _BEYOND)
+    splits: dict[int, Split | None] = {}
+    for number in range(1, last + (not numbers)):
+        if supported and not numbers and number >= supported + _BEYOND:
+            break
+        for new in sorted(set(range(number)) - set(splits)):
+            splits[new] = search.split(np.flatnonzero(leaves == new))
+        offers = [(split, k) for k, split in splits.items() if split is not None]
+        if not offers:
+            break
+        split, parent = max(offers, key=lambda offer: offer[0].rank)
+        supported = supported or number * (split.kind == "cut")
+        if number == last:
+            return leaves, forks, supported or number + 1
+        rows = np.flatnonzero(leaves == parent)
         leaves[rows[split.labels == 1]] = number
         gains = np.bincount(rows, split.gains, leaves.size)
         forks.append(Fork(parent, split.kind, split.separate, split.stability(), gains))
+        del splits[parent]
         progress.advance()
-        if (number + 1,) == numbers or (
-            not numbers and supported and number + 1 >= supported + _BEYOND
-        ):
-            break
-        splits |= {k: search.split(np.flatnonzero(leaves == k)) for k in (parent, number)}
-    return Tree(leaves, forks, supported or len(forks) + 1)
+    return leaves, forks, supported or len(forks) + 1
 
 
 def _distances(known: Singles, labels: Ints, points: Singles) -> Floats:

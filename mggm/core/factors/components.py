@@ -13,13 +13,15 @@ import numpy as np
 from mggm.core.factors.whitener import Whitener
 from mggm.core.runtime.eigen import leading, times
 from mggm.core.runtime.linalg import row_products
-from mggm.core.types import Floats, Singles
+from mggm.core.types import Floats, Ints, Singles
 
 _EDGE_ERRORS = 2.0
 """Tracy-Widom scales above the edge. Noise passes that in 1 of 100 data sets."""
 _TAPER = 1.3
 """A component counts in full from this many times the variance at which it begins to count.
 Real variances fall away smoothly, and a sharp cut among them would move with every sample."""
+_FADING = 3
+"""What the shares may lack in all, where only a few components lie near the line by chance."""
 
 
 def most_factors(n_genes: int, dof: float) -> int:
@@ -27,10 +29,21 @@ def most_factors(n_genes: int, dof: float) -> int:
     return max(int(min(n_genes - 1, dof) / 2), 0)
 
 
-def noise_edge(n_genes: Floats | float, dof: Floats | float) -> Floats:
+def noise_edge(n_genes: Ints | float, dof: Floats | float) -> Floats:
     """The variance that the first component of independent standard normals seldom passes."""
     a, b = np.sqrt(np.maximum(dof, 1)), np.sqrt(np.maximum(n_genes, 1))
     return np.asarray((1 + b / a) ** 2 * (1 + _EDGE_ERRORS * np.cbrt(1 / a + 1 / b) / (a + b)))
+
+
+def _worthwhile(n_genes: Ints, dof: Floats) -> Floats:
+    """The variance from which a component is a factor.
+
+    With p / n = γ, a factor of strength θ shows as (1 + θ)(1 + γ / θ), and widens the null of a
+    pair's score by n θ² / p². Removing it costs 1 / n, which is repaid from θ = γ. So among more
+    genes than samples, the line lies above the edge.
+    """
+    ratio = n_genes / np.maximum(dof, 1)
+    return np.maximum(noise_edge(n_genes, dof), 2 * (1 + ratio) * (ratio > 1))
 
 
 def factor_shares(variances: Floats, whole: float, n_genes: int, dof: float) -> Floats:
@@ -42,7 +55,7 @@ def factor_shares(variances: Floats, whole: float, n_genes: int, dof: float) -> 
     """
     before = np.arange(variances.size + 1)
     left = np.maximum(whole - np.r_[0, np.cumsum(variances)], 1e-12) / (n_genes - before)
-    edges = left * noise_edge(n_genes - before, dof - before)
+    edges = left * _worthwhile(n_genes - before, dof - before)
     count = int(np.argmin(np.r_[variances > edges[:-1], False]))
     return np.asarray(np.clip(np.log(variances[:count] / edges[count]) / math.log(_TAPER), 0, 1))
 
@@ -64,18 +77,28 @@ class Components:
 
     @classmethod
     def of(
-        cls, data: Singles, whitener: Whitener, most: int, dof: float | None, threads: int
+        cls,
+        data: Singles,
+        whitener: Whitener,
+        most: int,
+        dof: float | None,
+        threads: int,
+        near: Self | None = None,
     ) -> Self:
-        """Of centred genes × samples. Without `dof` to count by, the first `most` count in full."""
+        """Of centred genes × samples. Without `dof` to count by, the first `most` count in full.
+
+        Components that are `near` these save time.
+        """
         (n_genes, n_samples), white = data.shape, whitener.apply(data)
         lengths = np.einsum("ij,ij->j", white, white, dtype=np.float64)
 
         def share(squares: Floats) -> Floats:
             if dof is None:
-                return np.ones(most)
+                return np.ones(squares.size)
             return factor_shares(squares / n_samples, float(lengths.mean()), n_genes, dof)
 
-        left, singular, right = leading(white, most, threads, lambda squares: share(squares).size)
+        start = None if near is None else whitener.matrix @ near.patterns
+        left, singular, right = leading(white, most, threads, lambda s: share(s).size, start)
         shares = share(singular**2)
         return cls(
             singular**2 / n_samples,
@@ -90,6 +113,11 @@ class Components:
     @property
     def count(self) -> int:
         return self.variances.size
+
+    @property
+    def fade(self) -> bool:
+        """Whether the factors fade into the noise, as in tissue, with no gap in the spectrum."""
+        return bool((1 - self.shares).sum() > _FADING)
 
     @property
     def excess(self) -> Floats:
@@ -116,16 +144,20 @@ class Components:
         return result
 
 
-def rotated(loadings: Floats, steps: int = 200) -> Floats:
+def rotated(loadings: Floats, steps: int = 50) -> Floats:
     """The same LLᵀ by varimax: each factor has genes of its own, the strongest factor first."""
     if not loadings.size:
         return loadings
-    result = loadings
+    quick = turned = loadings.astype(np.float32)
+    turn = np.eye(loadings.shape[1])
     for _ in range(steps):
-        target = result * (result * result - (result * result).mean(axis=0))
-        left, _, right = np.linalg.svd(loadings.T @ target)
-        before, result = result, loadings @ (left @ right)
-        if np.abs(result - before).max() < 1e-3 * np.abs(result).max():
+        squares = turned * turned
+        target = quick.T @ (turned * (squares - squares.mean(axis=0)))
+        left, _, right = np.linalg.svd(target.astype(np.float64))
+        before, turn = turn, left @ right
+        turned = quick @ turn.astype(np.float32)
+        if np.abs(turn - before).max() < 1e-3:
             break
+    result = loadings @ turn
     result = result[:, np.argsort(-(result**2).sum(axis=0), kind="stable")]
     return np.asarray(result * np.where((result * result * result).sum(axis=0) < 0, -1.0, 1.0))

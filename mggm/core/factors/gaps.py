@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse, special
 
-from mggm.core.factors.joint import find_hidden
+from mggm.core.factors.joint import pooled_hidden
 from mggm.core.network.seen import Seen
 from mggm.core.problem import Problem
 from mggm.core.runtime import progress
@@ -97,7 +97,7 @@ def fill_gaps(problem: Problem, threads: int) -> Filled:
         samples = problem.standardise(problem.groups)
         if step in _COUNT_AT:
             with progress.reporting_to(None):
-                hidden = find_hidden(samples, problem.blocks, threads, factors=problem.has_factors)
+                hidden = pooled_hidden(problem, samples, threads)
         hidden = hidden.refitted(samples.data, threads)
         factor, loadings = hidden.whitener.matrix, hidden.components.loadings
         limits = gaps.standardised(gaps.limits, problem, samples)

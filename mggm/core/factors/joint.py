@@ -1,18 +1,14 @@
-"""The joint estimator: the network given the factors, the factors given the network, and again.
-
-The samples are taken as one cluster here, so the differences between clusters are among the
-factors. `within` takes those out again.
-"""
+"""The joint estimator: the network given the factors, the factors given the network, and again."""
 
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy import sparse
 
 from mggm.core.factors.components import Components, most_factors
 from mggm.core.factors.groups import without_groups
 from mggm.core.factors.whitener import MIN_NOISE, Residual, Whitener
+from mggm.core.problem import Problem
 from mggm.core.runtime import progress
 from mggm.core.runtime.eigen import times
 from mggm.core.stats.blocks import Blocks
@@ -34,18 +30,6 @@ class Hidden:
     """Each sample's weight against heavy tails."""
     dof: float
 
-    def rescaled(self, factors: Floats) -> Self:
-        """For data whose genes have been multiplied by `factors`."""
-        matrix = (self.whitener.matrix @ sparse.diags(1 / factors)).tocsr()
-        filters, patterns = self.components.filters, self.components.patterns
-        return replace(
-            self,
-            whitener=replace(self.whitener, matrix=matrix),
-            components=replace(
-                self.components, filters=filters / factors, patterns=patterns * factors[:, None]
-            ),
-        )
-
     def prepared(self, centred: Singles) -> Singles:
         return _weighted(self.blocks.whiten(centred), self.tails)
 
@@ -58,26 +42,35 @@ class Hidden:
     def refitted(self, data: Singles, threads: int) -> Self:
         """One round for data that have changed a little."""
         data = self.prepared(data)
-        found = Components.of(data, self.whitener, self.components.count, None, threads)
+        found = Components.of(
+            data, self.whitener, self.components.count, None, threads, self.components
+        )
         covariance = Residual(data, threads).given(found.loadings)
         whitener = Whitener.of_network(covariance, self.dof - found.count, threads)
         return replace(self, whitener=whitener, components=found)
 
 
-def find_hidden(samples: Standardised, codes: Ints, threads: int, *, factors: bool) -> Hidden:
-    """The factors, if any are wanted, the network beside them, and the blocks' correlation."""
-    data, blocks, lost = samples.data, Blocks(codes), float(samples.leverage.sum())
-    progress.stage("Finding hidden factors", _MAX_ROUNDS * (1 + blocks.related))
+def find_hidden(
+    centred: Singles, codes: Ints, lost: float, threads: int, *, factors: bool, rough: bool = False
+) -> Hidden:
+    """The factors, if any are wanted, the network beside them, and the correlation within blocks.
+
+    `lost` degrees of freedom went into the centring, besides one. A `rough` answer takes two rounds.
+    """
+    blocks, rounds = Blocks(codes), 2 if rough else _MAX_ROUNDS
+    progress.stage("Finding hidden factors", rounds + blocks.related)
     if blocks.related:
         # Block means are safe whatever the blocks are, so they come first if there are enough.
-        blocks = replace(blocks.with_correlation(data), merged=4 * blocks.count >= codes.size)
-        first = _estimate(data, blocks, lost, threads, factors)
-        noise = first.components.clean(data)
+        blocks = replace(blocks.with_correlation(centred), merged=4 * blocks.count >= codes.size)
+        first = _estimate(centred, blocks, lost, factors, 1, threads)
+        noise = first.components.clean(centred)
         blocks = blocks.with_correlation(noise).with_merging(noise, *first.whitener.links)
-    return _estimate(data, blocks, lost, threads, factors)
+    return _estimate(centred, blocks, lost, factors, rounds, threads)
 
 
-def _estimate(data: Singles, blocks: Blocks, lost: float, threads: int, factors: bool) -> Hidden:
+def _estimate(
+    data: Singles, blocks: Blocks, lost: float, factors: bool, rounds: int, threads: int
+) -> Hidden:
     dof = float(blocks.information.sum()) - 1 - lost
     most, data = factors * most_factors(len(data), dof), blocks.whiten(data)
 
@@ -85,14 +78,16 @@ def _estimate(data: Singles, blocks: Blocks, lost: float, threads: int, factors:
     found = Components.of(data, _independent(data, 0), most, dof, threads)
     tails = tail_weights(found.distances / blocks.information, len(data) - found.count)[0]
     data = _weighted(data, tails)
-    found = Components.of(data, _independent(data, (found.loadings**2).sum(1)), most, dof, threads)
+    found = Components.of(
+        data, _independent(data, (found.loadings**2).sum(1)), most, dof, threads, found
+    )
 
     residual, before, falling = Residual(data, threads), (-1, 0), True
-    for step in range(_MAX_ROUNDS):
+    for step in range(rounds):
         # Hubs and modules are among its factors, and go back to the network while that helps.
         loadings = without_groups(residual, found.loadings, dof) if falling else found.loadings
         whitener = Whitener.of_network(residual.given(loadings), dof - loadings.shape[1], threads)
-        count, found = found.count, Components.of(data, whitener, most, dof, threads)
+        count, found = found.count, Components.of(data, whitener, most, dof, threads, found)
         falling = step == 0 or (falling and found.count < count)
         progress.advance()
         steady = abs(whitener.n_slopes - before[1]) <= _SETTLED * before[1]
@@ -115,3 +110,9 @@ def _weighted(centred: Singles, tails: Floats) -> Singles:
     result = centred - times(centred, tails[:, None] / tails.sum()).astype(np.float32)
     result *= np.sqrt(tails).astype(np.float32)
     return result
+
+
+def pooled_hidden(problem: Problem, samples: Standardised, threads: int) -> Hidden:
+    """Of all samples as one cluster, so that the differences between clusters are factors too."""
+    lost, factors = float(samples.leverage.sum()), problem.settings.n_factors != 0
+    return find_hidden(samples.data, problem.blocks, lost, threads, factors=factors, rough=True)

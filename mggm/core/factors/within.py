@@ -1,60 +1,85 @@
 """What stands between given clusters and independent samples of their network."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from mggm.core.factors.components import Components, rotated
-from mggm.core.factors.joint import Hidden
+from mggm.core.factors.joint import Hidden, find_hidden
 from mggm.core.runtime.linalg import row_products
 from mggm.core.stats.gaussians import Mixture, tail_weights
-from mggm.core.stats.scaling import indicators
+from mggm.core.stats.scaling import Standardised, indicators
 from mggm.core.types import Floats, Ints, Singles
 
 
 @dataclass(frozen=True)
 class Within:
     hidden: Hidden
+    """With the factors that remain within the clusters."""
     labels: Ints
-    sizes: Floats
-    """What each cluster's samples are worth for a mean."""
     means: Floats
     """Genes × clusters."""
-    factors: Components
     tails: Floats
     df: float
 
     @classmethod
     def of(
+        cls, samples: Standardised, labels: Ints, codes: Ints, wanted: int | None, threads: int
+    ) -> Self:
+        """`wanted` fixes the number of factors."""
+        members = indicators(labels)
+        means = row_products(members / members.sum(axis=1, keepdims=True), samples.data).T
+        lost = float(samples.leverage.sum()) + labels.max()
+        centred = samples.data - _spread_out(means, labels)
+        hidden = find_hidden(centred, codes, lost, threads, factors=wanted != 0)
+        if wanted or hidden.blocks.related:
+            return cls._given(hidden, samples.data, labels, wanted, threads)
+        return cls._with_tails(hidden, labels, means)
+
+    def relabelled(self, data: Singles, labels: Ints, wanted: int | None, threads: int) -> Self:
+        """For clusters that differ from these in a few samples, or in their numbering."""
+        pairs = np.unique(np.column_stack([labels, self.labels]), axis=0)
+        if len(pairs) == self.means.shape[1] == labels.max() + 1:
+            return replace(self, labels=labels, means=self.means[:, pairs[:, 1]])
+        return self._given(self.hidden, data, labels, wanted, threads)
+
+    @classmethod
+    def _given(
         cls, hidden: Hidden, data: Singles, labels: Ints, wanted: int | None, threads: int
     ) -> Self:
-        """With the factors that remain within these clusters, or the `wanted` number of them."""
         members = indicators(labels) * hidden.blocks.weights
-        sizes = members.sum(axis=1)
-        means = row_products(members, data).T / sizes
-        factors = Components.of(
-            hidden.prepared(data - np.take(means.astype(np.float32), labels, axis=1)),
-            hidden.whitener,
-            hidden.components.count if wanted is None else wanted,
-            hidden.dof - labels.max() if wanted is None else None,
-            threads,
+        means = row_products(members / members.sum(axis=1, keepdims=True), data).T
+        centred = hidden.prepared(data - _spread_out(means, labels))
+        most, dof = (hidden.components.count, hidden.dof) if wanted is None else (wanted, None)
+        factors = Components.of(centred, hidden.whitener, most, dof, threads, hidden.components)
+        return cls._with_tails(replace(hidden, components=factors), labels, means)
+
+    @classmethod
+    def _with_tails(cls, hidden: Hidden, labels: Ints, means: Floats) -> Self:
+        distances = hidden.components.distances / hidden.tails / hidden.blocks.information
+        shared = np.bincount(labels)[labels]  # a sample is this much of its own cluster's mean
+        distances = np.where(shared > 1, distances / (1 - 1 / shared.clip(2)), np.median(distances))
+        return cls(
+            hidden, labels, means, *tail_weights(distances, len(means) - hidden.components.count)
         )
-        distances = factors.distances / hidden.tails / hidden.blocks.information
-        tails, df = tail_weights(distances, len(data) - factors.count)
-        return cls(hidden, labels, sizes, means, factors, tails, df)
+
+    @property
+    def factors(self) -> Components:
+        return self.hidden.components
 
     @property
     def leverage(self) -> Floats:
         """The degrees of freedom that each sample loses to relatives and factors."""
         return 1 - self.hidden.blocks.information + self.factors.leverage
 
-    def clean(self, data: Singles) -> Singles:
+    def clean(self, data: Singles, *, relatedness: bool = True) -> Singles:
         """Remove the factors and the relatedness, and keep the clusters' means."""
-        if not (self.factors.count or self.hidden.blocks.related):
+        if not (self.factors.count or (relatedness and self.hidden.blocks.related)):
             return data
-        means = np.take(self.means.astype(np.float32), self.labels, axis=1)
-        means += self.factors.clean(self.hidden.blocks.whiten(data - means))
+        means = _spread_out(self.means, self.labels)
+        centred = data - means
+        means += self.factors.clean(self.hidden.blocks.whiten(centred) if relatedness else centred)
         return means
 
     def mixture(self) -> Mixture:
@@ -63,15 +88,20 @@ class Within:
         Off the factors, their differences are shrunk along each of their axes as by Efron and
         Morris. Among thousands of genes, the means' errors would otherwise drown a fine border.
         """
-        whitener, total = self.hidden.whitener, self.hidden.components
-        shares, roots = self.sizes / self.sizes.sum(), np.sqrt(self.sizes)
+        whitener, factors = self.hidden.whitener, self.factors
+        sizes = np.bincount(self.labels, self.hidden.blocks.weights)
+        shares, roots = sizes / sizes.sum(), np.sqrt(sizes)
         off = self.means - (self.means @ shares)[:, None]
-        off = (off - total.patterns @ (total.filters @ off)) * roots
+        off = (off - factors.patterns @ (factors.filters @ off)) * roots
         white = whitener.matrix @ off
         squares, axes = np.linalg.eigh(white.T @ white)
-        noise = np.minimum((len(off) - total.count) / np.maximum(squares, 1e-12), 1)
+        noise = np.minimum((len(off) - factors.count) / np.maximum(squares, 1e-12), 1)
         means = self.means - off @ (axes * noise) @ axes.T / roots
         matrices = [whitener.matrix] * shares.size
         determinants = np.full(shares.size, whitener.log_determinant)
-        loadings = rotated(self.factors.loadings)
+        loadings = rotated(factors.loadings)
         return Mixture(shares, means.T, matrices, determinants, True, self.df, loadings)
+
+
+def _spread_out(means: Floats, labels: Ints) -> Singles:
+    return np.take(means.astype(np.float32), labels, axis=1)

@@ -1,11 +1,9 @@
 """A ranking of pairs that adds marginal and shrunken evidence to the test's score.
 
 Among near copies the test keeps one neighbour and gives the rest nothing. That is right where the
-truth is sparse. In real tissue those others are often linked too, more weakly, and it shows: genes
-that share factors still score with their correlation's sign. That `spill` sets the added weight.
+truth is sparse. In real tissue those others are often linked too, more weakly.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
@@ -17,41 +15,18 @@ from mggm.core.network.graph import Network
 from mggm.core.runtime.eigen import times
 from mggm.core.runtime.linalg import gram_matrix
 from mggm.core.runtime.parallel import blocks
-from mggm.core.types import Floats, Ints, Singles
+from mggm.core.types import Ints, Singles
 
 _RIDGE = 2 / 3
 """Added to the correlation matrix's diagonal."""
 _SHRUNKEN, _MARGINAL = 2.0, 6.0
-"""The full weights of the shrunken partial correlation in its own SDs, and of artanh r."""
-_SPILL_RANGE = 3.0, 4.0
-"""Standard errors: the weight is none below the first, and full above the second."""
-_PAIRS_PER_GENE = 5
+"""The weights of the shrunken partial correlation in its own SDs, and of artanh r."""
 _SAMPLED_GENES = 1000
 _BLOCK_VALUES = 2**22
-
-Score = Callable[[Ints, Ints], Floats]
 
 
 def _sampled(n_genes: int) -> Ints:
     return np.arange(0, n_genes, -(-n_genes // _SAMPLED_GENES))
-
-
-def spill(network: Network, score: Score, loadings: Floats) -> float:
-    """The mean score of unlinked pairs that share factors most, in standard errors.
-
-    Each counts with the sign of its shared part, so the mean is 0 if the model is the whole truth.
-    """
-    n_genes, genes = len(loadings), _sampled(len(loadings))
-    shared = np.triu(loadings[genes] @ loadings[genes].T, 1)
-    linked = np.isin(genes[:, None] * n_genes + genes, network.rows * n_genes + network.columns)
-    shared[linked] = 0
-    count = min(_PAIRS_PER_GENE * genes.size, int(np.count_nonzero(shared)))
-    if not count:
-        return 0.0
-    top = np.argpartition(-np.abs(shared), count - 1, axis=None)[:count]
-    rows, columns = np.divmod(np.sort(top), genes.size)
-    signed = score(genes[rows], genes[columns]) * np.sign(shared[rows, columns])
-    return float(signed.sum() / math.sqrt(count))
 
 
 @dataclass(frozen=True)
@@ -90,18 +65,16 @@ class _Evidence:
 
 def with_confidence(network: Network, data: Singles, threads: int) -> Network:
     """`data` are the standardised genes × samples, with their clusters and factors left in."""
-    if (weight := float(np.interp(network.spill, _SPILL_RANGE, (0, 1)))) == 0:
-        return network
     evidence, rows, columns = _Evidence.of(data, threads), network.rows, network.columns
     confidence = network.scores.copy()
     for part in blocks(rows.size, _BLOCK_VALUES // data.shape[1]):
-        confidence[part] += weight * evidence.of_pairs(rows[part], columns[part])
+        confidence[part] += evidence.of_pairs(rows[part], columns[part])
     confidence, every = np.abs(confidence), None
     if network.all_scores is not None:
         every = np.empty_like(network.all_scores)
         for part in blocks(len(every), _BLOCK_VALUES // len(every)):
             rest = slice(part.start, None)
-            tile = np.abs(network.all_scores[part, rest] + weight * evidence.of_tile(part, rest))
+            tile = np.abs(network.all_scores[part, rest] + evidence.of_tile(part, rest))
             every[part, rest], every[rest, part] = tile, tile.T
             every[part, part] = np.triu(every[part, part], 1) + np.triu(every[part, part], 1).T
         every[rows, columns] = every[columns, rows] = confidence

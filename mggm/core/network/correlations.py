@@ -35,9 +35,14 @@ class Cluster:
         return self.deviation > 0
 
     @cached_property
-    def kurtosis(self) -> Floats:
+    def excess_kurtosis(self) -> Floats:
         fourth = np.einsum("ij,ij,ij,ij->i", *[self.unit] * 4)
-        return np.asarray(self.size * fourth, dtype=np.float64)
+        return np.maximum(self.size * fourth.astype(np.float64) - 3, 0)
+
+    def among(self, genes: Ints) -> Singles:
+        return (
+            self.gram[np.ix_(genes, genes)] if self.gram.size else gram_matrix(self.unit[genes], 1)
+        )
 
     def correlations(self, rows: slice) -> Singles:
         return self.gram[rows] if self.gram.size else self.unit[rows] @ self.unit.T

@@ -2,12 +2,10 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from scipy import special
 
-from mggm.core.network.confidence import spill
 from mggm.core.network.correlations import Cluster, pool
 from mggm.core.network.forward import Correlations, select_neighbours
 from mggm.core.network.graph import Network, Sets, n_pairs, strongest, unique_pairs
@@ -45,15 +43,19 @@ def refined_network(
     settings: Settings,
     threads: int,
     seen: Seen | None = None,
-    removed: Floats | None = None,
+    *,
+    factors: bool = False,
+    alike: bool = True,
 ) -> Network:
-    """`removed` holds the loadings of the factors that were taken out whole, and is None if there
-    are no factors at all. Where there are some, weaker ones may be left: the null's width is measured.
+    """Unless the clusters' networks are `alike`, neighbours are sought in each apart.
+
+    Where `factors` were removed, weaker ones may be left, so the null's width is measured.
     """
     n_genes = len(clusters[0].unit)
-    sets, rows, columns = _conditioning(clusters, settings, threads)
+    search = settings if alike else replace(settings, combine="chisq")
+    sets, rows, columns = _conditioning(clusters, search, threads)
     scorer = _Scorer(clusters, sets, settings.combine, seen)
-    if removed is not None:
+    if factors:
         scorer = replace(scorer, width=scorer.null_width(threads))
     scores = scorer.scores(rows, columns, threads)
     lean = _sign_lean(scores, n_pairs(n_genes)) if settings.combine == "stouffer" else 0.0
@@ -70,11 +72,7 @@ def refined_network(
         qvalues = fdr.tail_qvalues(pvalues, n_pairs(n_genes), settings.fdr_method, settings.fdr)
     progress.advance()
     edges = qvalues <= settings.fdr
-    network = Network(rows[edges], columns[edges], scores[edges], qvalues[edges], every)
-    if removed is None:
-        return network
-    unleaning = partial(replace(scorer, lean=0).scores, threads=threads)
-    return replace(network, spill=spill(network, unleaning, removed))
+    return Network(rows[edges], columns[edges], scores[edges], qvalues[edges], every)
 
 
 def _set_limit(clusters: list[Cluster], max_neighbors: int | None) -> int:
@@ -173,7 +171,7 @@ class _Scorer:
 
     def scores(self, rows: Ints, columns: Ints, threads: int) -> Floats:
         tests = PairTests.of(self.clusters, self.sets, rows, columns, threads)
-        scores = tests.robust(self.combine, threads)
+        scores = tests.combined(self.combine)
         if self.seen is not None:
             scores *= self.seen.multipliers(rows, columns)
         return _leaning(scores / self.width, self.lean)

@@ -78,8 +78,6 @@ class Network:
     confidence: Floats | None = None
     """The edges' rank values, where they are not just the sizes of the scores."""
     all_confidence: Singles | None = None
-    spill: float = 0.0
-    """The evidence, as a z-score, for links that neither the edges nor the factors hold."""
 
     @property
     def edge_confidence(self) -> Floats:

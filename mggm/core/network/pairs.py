@@ -8,10 +8,8 @@ import numpy as np
 from mggm.core.network.correlations import Cluster
 from mggm.core.network.graph import Sets
 from mggm.core.network.partial import partial_correlations
-from mggm.core.runtime.jit import kernel
-from mggm.core.runtime.parallel import blocks, map_blocks
 from mggm.core.stats.combine import chi_square_scores
-from mggm.core.types import Floats, Ints, Singles
+from mggm.core.types import Floats, Ints
 
 _EVEN_WEIGHT = 0.1
 """Added to both sides' weights, which are 0 / 0 when the two sides are the same test."""
@@ -20,8 +18,6 @@ _MARGIN = 0.975
 Benjamini-Hochberg would sit at its level or just above."""
 _CAUTION = 0.1
 """The power of the sides' correlation that multiplies a score."""
-_PLAIN = 2.0
-"""A score up to this size decides nothing, and is not checked against the genes' tails."""
 
 
 @dataclass(frozen=True)
@@ -79,53 +75,26 @@ class PairTests:
         weight /= np.maximum(np.linalg.norm(weight, axis=0), 1e-300)
         return cls(clusters, rows, columns, scores, weight)
 
-    def combined(self, combine: str, variances: Floats | float = 1.0) -> Floats:
-        """`variances` are those of the clusters' scores, where they are not 1."""
-        spread = np.sqrt(np.maximum((self.weights**2 * variances).sum(axis=0), 1))
-        stouffer = (self.weights * self.scores).sum(axis=0) / spread
+    def combined(self, combine: str) -> Floats:
+        """One score for each pair, which holds however the genes are distributed.
+
+        Between genes that are mostly zero or heavy-tailed, a correlation is the sum of a few large
+        products. Shuffling would move it in jumps, whose size their kurtoses tell.
+        """
+        scores, jumps = self.scores.copy(), np.empty(self.scores.shape)
+        for cluster, score, jump in zip(self.clusters, scores, jumps, strict=True):
+            excess, dof = cluster.excess_kurtosis, max(cluster.dof, 1)
+            jump[:] = np.sqrt(excess[self.rows] * excess[self.columns] / max(cluster.size, 1))
+            linear = np.copysign(np.sqrt(-dof * np.expm1(-score * score / dof)), score)
+            score += np.minimum(jump, 1) * (linear - score)
+        stouffer = poisson_scores((self.weights * scores).sum(0), (self.weights * jumps).max(0))
         if combine == "stouffer":
-            return np.asarray(stouffer)
-        squares = (self.scores**2 / np.maximum(variances, 1)).sum(axis=0)
-        sizes = chi_square_scores(squares, (self.weights > 0).sum(axis=0))
-        return np.asarray(np.copysign(sizes, stouffer))
-
-    def robust(self, combine: str, threads: int) -> Floats:
-        """Combined scores that hold however the genes are distributed."""
-        plain, variances = self.combined(combine), np.ones(self.scores.shape)
-        large = np.flatnonzero(np.abs(plain) > _PLAIN)
-        for cluster, row in zip(self.clusters, variances, strict=True):
-            row[large] = score_variances(cluster, self.rows[large], self.columns[large], threads)
-        sizes = np.abs(self.combined(combine, variances))
-        return np.asarray(np.copysign(np.maximum(sizes, np.minimum(np.abs(plain), _PLAIN)), plain))
+            return stouffer
+        squares = (poisson_scores(scores, jumps) ** 2).sum(axis=0)
+        return np.copysign(chi_square_scores(squares, (self.weights > 0).sum(axis=0)), stouffer)
 
 
-def score_variances(cluster: Cluster, rows: Ints, columns: Ints, threads: int) -> Floats:
-    """The variance of a pair's score as its own products show it: n Σ a²b², for normal genes 1.
-
-    Two rare genes that meet in one sample have a large correlation, and as large a variance. It
-    counts as far as the genes' kurtoses let it vary more than it would between normal genes.
-    """
-    kurtosis = cluster.kurtosis
-    trust = 1 - 8 / np.maximum(kurtosis[rows] * kurtosis[columns] - 1, 8)
-    heavy = np.flatnonzero(trust > 0)
-    sums, pairs = np.zeros((heavy.size, 2)), np.column_stack([rows[heavy], columns[heavy]])
-    parts = blocks(heavy.size, 4096)
-    map_blocks(lambda part: _products(cluster.unit, pairs[part], sums[part]), parts, threads)
-    squares = np.clip(sums[:, 0] ** 2, 1e-12, 1 - 1e-6)
-    # A correlation adds 2r² to the fourth moment, and a score stretches r.
-    own = cluster.size * sums[:, 1] / (1 + 2 * squares) * -np.log1p(-squares) / squares
-    result = np.ones(rows.size)
-    result[heavy] += trust[heavy] * (own - 1)
-    return result
-
-
-@kernel
-def _products(unit: Singles, pairs: Ints, sums: Floats) -> None:
-    for k in range(len(pairs)):
-        first, second = unit[pairs[k, 0]], unit[pairs[k, 1]]
-        total, squares = np.float32(0), np.float32(0)
-        for i in range(len(first)):
-            product = first[i] * second[i]
-            total += product
-            squares += product * product
-        sums[k, 0], sums[k, 1] = total, squares
+def poisson_scores(sums: Floats, jumps: Floats) -> Floats:
+    """Normal scores for sums of variance 1 that move by Poisson `jumps`: the root of the deviance."""
+    reach = np.maximum(np.abs(sums) * jumps, 1e-4)
+    return np.asarray(sums * np.sqrt(2 * ((1 + reach) * np.log1p(reach) - reach)) / reach)

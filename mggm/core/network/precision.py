@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.sparse import csgraph
 
 from mggm.core.network.correlations import Cluster
-from mggm.core.network.graph import Network, Sets
+from mggm.core.network.graph import Network, Sets, symmetric
 from mggm.core.runtime.jit import kernel
 from mggm.core.runtime.linalg import smallest_eigenvalue, solve
 from mggm.core.runtime.parallel import blocks, check_stop, map_blocks
@@ -20,6 +21,7 @@ MAX_WORK = 3e8
 
 _TOLERANCE = 1e-4
 """The length of the largest change to a row of correlations at which the iteration stops."""
+_PIECE = 200
 _MAX_STRIDE = 1.7
 _MAX_SWEEPS = 200
 _RIDGES = (1e-6, 1e-3, 0.03, 0.3, 3.0)
@@ -51,11 +53,11 @@ class _Blend:
     deviation: Floats
     dof: float
 
-    def dense(self) -> Floats:
-        result = np.zeros((self.deviation.size,) * 2)
-        for cluster, loading in zip(self.clusters, self.loadings, strict=True):
+    def dense(self, genes: Ints) -> Floats:
+        result = np.zeros((genes.size,) * 2)
+        for cluster, loading in zip(self.clusters, self.loadings[:, genes], strict=True):
             if loading.any():
-                result += cluster.gram * loading[:, None] * loading
+                result += cluster.among(genes) * loading[:, None] * loading
         return result
 
     def unit(self) -> Singles:
@@ -141,10 +143,30 @@ def _regression_matrix(sets: Sets, slopes: Floats) -> sparse.csr_matrix:
     return sparse.identity(n_genes, format="csr") + negated
 
 
-def _exact(blend: _Blend, sets: Sets, crowding: Floats) -> tuple[sparse.csr_matrix, float]:
+def _pieces(graph: sparse.csr_matrix) -> list[Ints]:
+    """The genes, in pieces that no edge joins. Small components share a piece."""
+    labels = csgraph.connected_components(graph, directed=False)[1]
+    order = np.argsort(labels, kind="stable")
+    starts = np.flatnonzero(np.diff(labels[order], prepend=-1))
+    return np.split(order, starts[np.unique(starts // _PIECE, return_index=True)[1]][1:])
+
+
+def _exact(
+    blend: _Blend, graph: sparse.csr_matrix, pieces: list[Ints], crowding: Floats
+) -> tuple[sparse.csr_matrix, float]:
+    found = [_piece(blend.dense(one), graph[one][:, one], crowding[one]) for one in pieces]
+    whole = sparse.block_diag([matrix for matrix, _ in found], format="csr")
+    back = np.argsort(np.concatenate(pieces))
+    return whole[back][:, back], sum(log_determinant for _, log_determinant in found)
+
+
+def _piece(
+    correlations: Floats, graph: sparse.csr_matrix, crowding: Floats
+) -> tuple[sparse.csr_matrix, float]:
+    sets = Sets.of(len(correlations), *(ends.astype(np.int64) for ends in graph.nonzero()))
     owners = sets.owners
     for ridge in _RIDGES:
-        fitted = blend.dense()
+        fitted = correlations.copy()
         np.fill_diagonal(fitted, 1 + ridge + crowding)
         targets = fitted[owners, sets.members]
         slopes = _complete(fitted, targets, sets)
@@ -241,7 +263,9 @@ def recover(
     n_genes = len(clusters[0].unit)
     ends = network.rows, network.columns
     sets = Sets.of(n_genes, np.concatenate(ends), np.concatenate(ends[::-1]))
-    exact = n_genes <= EXACT_LIMIT and (sets.sizes**3.0).sum() <= max_work
+    graph = symmetric(n_genes, *ends, np.ones(network.rows.size))
+    pieces = _pieces(graph)
+    exact = max(map(len, pieces)) <= EXACT_LIMIT and (sets.sizes**3.0).sum() <= max_work
 
     def estimate(k: int) -> tuple[sparse.csr_matrix, sparse.csr_matrix, float]:
         blend = _blend(clusters, k, pseudo_samples)
@@ -252,7 +276,7 @@ def recover(
         units = 1 / blend.deviation
         change = 2 * float(np.log(units).sum())
         if exact:
-            precision, log_determinant = _exact(blend, sets, crowding)
+            precision, log_determinant = _exact(blend, graph, pieces, crowding)
             precision = rescaled(precision, units, units)
             return precision, precision, log_determinant + change
         precision, factor, log_determinant = _nodewise(blend, sets, crowding)

@@ -80,7 +80,7 @@ def geo_matrix(source: Source, sheet: Sheet) -> Matrix:
         raise source.error(
             "the data table of this GEO series is empty, as is usual for RNA-seq; take the counts "
             "from the series' supplementary files, and give this file as "
-            + terms.keyword("clinical"),
+            + terms.argument("clinical"),
             sheet.rows[markers[0]].number,
         )
     names = rows[0].filled()

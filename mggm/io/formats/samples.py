@@ -151,7 +151,7 @@ def read_samples(source: Source, paths: list[Path], assay: str | None, verbose: 
     others = [repr(name) for name in layout.measures if name != measure]
     source.note(
         f"read {measure!r} from {count(len(files), 'file')}, such as {files[0].label}"
-        + (f"; {terms.keyword('assay')} can choose {some(others)}" if others else "")
+        + (f"; {terms.argument('assay')} can choose {some(others)}" if others else "")
     )
     source.notes.extend([note for file in files for note in file.notes][:3])
     if 2 * sum(_TRANSCRIPT.match(gene) is not None for gene in usual.genes) > len(usual.genes):

@@ -70,7 +70,7 @@ def _choose(source: Source, book: Any) -> Any:
         source.warn(
             f"read the first sheet with a table, {used[0].title!r}; choose among "
             f"{some(repr(sheet.title) for sheet in used)} with "
-            f"{terms.keyword(source.sheet_argument)}"
+            f"{terms.argument(source.sheet_argument)}"
         )
     return used[0]
 

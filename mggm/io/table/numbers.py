@@ -158,7 +158,7 @@ def warn_of_thousands(source: Source, cell: str, row: int, column: str) -> None:
     if not any("groups thousands" in text for text in source.warnings):
         source.warn(
             f"the mark in {cell!r} was taken as one that groups thousands; "
-            f"if it is the decimal mark, say so with {terms.keyword('decimal')}",
+            f"if it is the decimal mark, say so with {terms.argument('decimal')}",
             row,
             column,
         )

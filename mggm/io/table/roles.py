@@ -116,10 +116,10 @@ def _measure(source: Source, names: list[str], assay: str | None) -> Choice | No
     except ValueError as cause:
         raise source.blame(cause) from None
     if choice is not None:
-        source.note(f"{choice}; choose with {terms.keyword('assay')}")
+        source.note(f"{choice}; choose with {terms.argument('assay')}")
     elif assay is not None:
         raise source.error(
-            f"this table has one column for each sample; leave out {terms.keyword('assay')}"
+            f"this table has one column for each sample; leave out {terms.argument('assay')}"
         )
     return choice
 

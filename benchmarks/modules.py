@@ -21,7 +21,7 @@ from scipy import stats
 from sklearn.metrics import adjusted_rand_score
 
 import mggm
-from mggm._user.gene_sets import read_gene_sets
+from mggm.io import read_gene_sets
 
 FDR, MAX_SET, SEEDS = 0.01, 200, 5
 

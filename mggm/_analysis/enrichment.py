@@ -9,7 +9,7 @@ from anndata import AnnData
 
 from mggm._analysis.gene_tests import current_markers
 from mggm._genes.gene_sets import MatchedSets
-from mggm._genes.symbols import texts
+from mggm._genes.symbols import Texts, texts
 from mggm._store.edges import fitted_genes
 from mggm._store.factors import Factors
 from mggm._store.labels import cluster_names, cluster_positions
@@ -116,6 +116,16 @@ class Enrichment:
                 "same_as": np.append(self.sets.names, "")[same_as],
             }
         )
+
+    def overlapping(self, labels: Texts, table: pd.DataFrame) -> Texts:
+        """For rows of `test`, the genes that the list and the set share."""
+        which, sets = table[["list", "set"]].to_numpy(np.int64).T
+        labels, joined = labels[self.genes], np.empty(which.size, dtype=object)
+        for i in np.unique(which):
+            inside = np.isin(self.genes, self.lists[i].genes)
+            members = self.sets.members[sets[which == i]][:, self.sets.distinct[inside]].toarray()
+            joined[which == i] = [", ".join(sorted(labels[inside][row])) for row in members]
+        return joined
 
     def _test_family(self, which: list[int], min_size: int, max_size: int) -> pd.DataFrame:
         members = self.sets.members.astype(np.int32)

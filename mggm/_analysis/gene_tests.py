@@ -12,8 +12,10 @@ from mggm._analysis.traits import sample_blocks
 from mggm._genes.symbols import texts
 from mggm._store.fitted import Fitted
 from mggm._store.stamp import follow_genes, same_samples, stored_result
-from mggm.core.stats.association import contrast, tested_qvalues, without_covariates
+from mggm.core.stats.association import contrast, correlate, tested_qvalues, without_covariates
 from mggm.core.types import Floats, Ints
+
+_WELCH_SAMPLES = 40
 
 
 def _check_clusters(fitted: Fitted) -> None:
@@ -56,6 +58,9 @@ def marker_table(fitted: Fitted, blocks: Ints | None, fdr: float) -> pd.DataFram
         difference, tests = contrast(values, inside, blocks)
         own, others = seen[inside].sum(axis=0), seen[~inside].sum(axis=0)
         wins = np.nansum(ranks[inside], axis=0) - own * (own + 1) / 2
+        # Welch's test is far too bold for a few samples of a skewed gene; their ranks are not.
+        small = min(inside.sum(), (~inside).sum()) < _WELCH_SAMPLES
+        by_ranks = correlate(np.where(seen, ranks, (own + others + 1) / 2), inside, None).pvalue
         columns = {
             "cluster": k,
             "gene": texts(fitted.data.genes),
@@ -63,7 +68,7 @@ def marker_table(fitted: Fitted, blocks: Ints | None, fdr: float) -> pd.DataFram
             "effect": tests.effect,
             "auc": wins / np.where(own * others > 0, own * others, np.nan),
             "statistic": tests.statistic,
-            "pvalue": tests.pvalue,
+            "pvalue": np.maximum(tests.pvalue, by_ranks) if small else tests.pvalue,
         }
         parts.append(pd.DataFrame(columns).sort_values("effect", ascending=False, kind="stable"))
     table = pd.concat(parts, ignore_index=True)

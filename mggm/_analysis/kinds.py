@@ -4,9 +4,12 @@ import numpy as np
 from anndata import AnnData
 from numpy.typing import ArrayLike
 
-from mggm._genes.human import UNKNOWN, are_paralogs, human_genes, human_rows
+from mggm._genes.human import UNKNOWN, are_paralogs, human_genes
+from mggm._genes.resolve import human_rows
 from mggm._genes.symbols import Texts, gene_symbols, texts
 from mggm._store.edges import fitted_genes
+from mggm._store.regulons import Regulons
+from mggm._store.slots import stored_fit
 from mggm.core.types import Bools
 
 NEAR = 1e6
@@ -18,7 +21,11 @@ REGULATION, OTHER = "regulator and target", "other"
 def edge_kinds(adata: AnnData, key: str, rows: ArrayLike, columns: ArrayLike) -> Texts:
     """The first kind that fits each pair of fitted genes, given as positions in `adata`."""
     fits = _plain_reasons(adata, key, rows, columns)
-    return np.select(fits, list(PLAIN), OTHER).astype(object)
+    kinds = np.select(fits, list(PLAIN), OTHER).astype(object)
+    if "regulators" in stored_fit(adata, key):
+        ends = (np.asarray(genes, dtype=np.int64) for genes in (rows, columns))
+        kinds[Regulons.read(adata, key).linked(adata, *ends) & (kinds == OTHER)] = REGULATION
+    return kinds
 
 
 def is_plain(adata: AnnData, key: str, rows: ArrayLike, columns: ArrayLike) -> Bools:

@@ -8,12 +8,16 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._genes.symbols import texts
 from mggm._input.blocks import block_codes
-from mggm._input.outcome import read_outcome, time_name, without_placeholders
-from mggm._input.values import check_anndata, obs_column
+from mggm._input.outcome import read_outcome, time_name
+from mggm._input.traits import without_placeholders
+from mggm._input.values import Columns, check_anndata, column_names, obs_column
 from mggm._store.slots import is_fit, stored_fit
+from mggm._user import terms
 from mggm._user.messages import UnknownKeyError
 from mggm.core.stats.survival import kaplan_meier, log_rank
+from mggm.core.types import Bools, Ints
 
 
 def cluster_labels(adata: AnnData, key: str) -> pd.Series:
@@ -30,9 +34,21 @@ def _categories(adata: AnnData, name: str, argument: str) -> pd.Series:
     column = obs_column(adata, name, argument)
     if pd.api.types.is_float_dtype(column) and (column.dropna() % 1 != 0).any():
         raise ValueError(
-            f"{argument}={name!r} holds measurements; group them first with pandas.cut"
+            f"{terms.setting(argument, name)} holds measurements; group them first"
+            + terms.phrase(" with pandas.cut", r=" with cut()", shell="")
         )
     return column.astype("category")
+
+
+def strata_columns(adata: AnnData, strata: Columns) -> dict[str, pd.Series]:
+    names = column_names(strata, "strata")
+    return {name: without_placeholders(_categories(adata, name, "strata")) for name in names}
+
+
+def stratum_codes(columns: dict[str, pd.Series], used: Bools) -> Ints:
+    """Number the combinations of the columns' categories."""
+    codes = [np.zeros(used.sum()), *(column.array[used].codes for column in columns.values())]
+    return np.ravel(np.unique(codes, axis=1, return_inverse=True)[1])
 
 
 def follow_up(adata: AnnData, columns: dict[str, Any]) -> AnnData:
@@ -62,22 +78,22 @@ def compare_survival(
     adata: AnnData,
     time: str | Sequence[str],
     event: str,
-    strata: str | None,
+    strata: Columns,
     key: str,
     block: str | None = None,
 ) -> dict[str, Any]:
     """Compute what `mggm.tl.survival` stores."""
     columns = {key: cluster_labels(adata, key)}
-    params = {"time": time_name(time), "event": event}
-    if strata is not None:
-        columns[strata] = without_placeholders(_categories(adata, strata, "strata"))
-        params["strata"] = strata
+    params: dict[str, Any] = {"time": time_name(time), "event": event}
+    if layered := strata_columns(adata, strata):
+        columns |= layered
+        params["strata"] = next(iter(layered)) if len(layered) == 1 else texts(layered)
     if (block := related_by(adata, key) if block is None else block) is not None:
         params["block"] = block
     outcome = read_outcome(adata, time, event, columns)
     labels = columns[key].array[outcome.used].remove_unused_categories()
     groups, names = labels.codes.astype(np.int64), [str(name) for name in labels.categories]
-    layers = np.zeros_like(groups) if strata is None else columns[strata].array[outcome.used].codes
+    layers = stratum_codes(layered, outcome.used)
     blocks = None if block is None else pd.factorize(block_codes(adata, block)[outcome.used])[0]
 
     test = log_rank(outcome.time, outcome.event, groups, layers, blocks)
@@ -99,3 +115,18 @@ def compare_survival(
         "table": pd.DataFrame(table),
         "curves": pd.concat(map(pd.DataFrame, steps), ignore_index=True),
     }
+
+
+def screens(adata: AnnData) -> list[str]:
+    """The keys under which `pp.screen_survival` has run."""
+    records = ((name, one) for name, one in adata.uns.items() if hasattr(one, "keys"))
+    return [str(name) for name, one in records if str(one.get("step")) == "screen_survival"]
+
+
+def was_screened(adata: AnnData, key: str) -> bool:
+    """Whether most of a fit's genes are ones that a screen for survival selected."""
+    if not is_fit(adata.uns.get(key)) or "groups" in adata.uns[key]["params"]:
+        return False
+    fitted = np.asarray(adata.var.get(f"{key}_index", np.full(adata.n_vars, -1))) >= 0
+    chosen = (adata.var.get(f"{name}_selected") for name in screens(adata))
+    return any(one is not None and 2 * one[fitted].sum() > fitted.sum() for one in chosen)

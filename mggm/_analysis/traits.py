@@ -9,7 +9,7 @@ from anndata import AnnData
 
 from mggm._analysis.survival import related_by
 from mggm._input.blocks import block_codes
-from mggm._input.outcome import without_placeholders
+from mggm._input.traits import as_meant
 from mggm._input.values import Columns, column_names, obs_column
 from mggm._store.slots import is_fit, stored_fit
 from mggm.core.types import Bools, Floats, Ints
@@ -71,7 +71,7 @@ def _chosen(adata: AnnData, name: str) -> Trait:
 def _trait(name: str, column: pd.Series) -> Trait | None:
     if column.dtype.kind in "mMc":
         return None
-    column = without_placeholders(column)
+    column = as_meant(column)
     numeric = pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
     known = np.isfinite(column.to_numpy(float, na_value=np.nan)) if numeric else column.notna()
     column = column[known := np.asarray(known)]

@@ -11,14 +11,14 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm._analysis.enrichment import Enrichment, GeneList, both_ends, distinct_hits
-from mggm._genes.gene_sets import match_sets
+from mggm._genes.gene_sets import Sets, UnmatchedGenesError, match_sets
+from mggm._genes.symbols import gene_labels
 from mggm._input.values import dense_columns, stored_matrix
 from mggm._store.edges import fitted_genes
 from mggm._store.factors import Factors
 from mggm._store.fitted import Fitted
 from mggm._store.modules import Modules
 from mggm._store.slots import stored_fit
-from mggm._user.gene_sets import GeneSets, UnmatchedGenesError
 from mggm.core.network.modules import unit_columns
 from mggm.core.runtime.parallel import blocks
 from mggm.core.stats.anova import residuals
@@ -42,7 +42,7 @@ def modules_digest(adata: AnnData, key: str) -> str:
 
 
 def wider_table(
-    adata: AnnData, key: str, gene_sets: GeneSets, fdr: float, min_size: int, max_size: int
+    adata: AnnData, key: str, gene_sets: Sets, fdr: float, min_size: int, max_size: int
 ) -> pd.DataFrame | None:
     """The enriched sets, with each `id` as a position. None if most genes were fitted."""
     if adata.n_vars < 2 * fitted_genes(adata, key).size:
@@ -66,7 +66,8 @@ def wider_table(
         found = Enrichment(match_sets(adata, genes, gene_sets, min_size)[0], genes, lists)
     except UnmatchedGenesError:
         return None
-    table = found.described(distinct_hits(found.test(fdr, min_size, max_size)))
+    table = found.described(hits := distinct_hits(found.test(fdr, min_size, max_size)))
+    table["genes"] = found.overlapping(gene_labels(adata), hits)
     return table.drop(columns=["significant", "same_as"]).astype({"id": np.int64})
 
 

@@ -9,13 +9,20 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from mggm._genes.human import UNKNOWN, human_genes, human_rows, processes
-from mggm._genes.symbols import Texts, gene_ids, gene_symbols, name_text, texts, unversioned
-from mggm._user.gene_sets import GeneSets, UnmatchedGenesError, read_gene_sets
+from mggm._genes.human import UNKNOWN, human_genes, processes, signatures
+from mggm._genes.resolve import GeneIndex, human_rows
+from mggm._genes.symbols import Texts, gene_symbols, texts
 from mggm._user.messages import some
 from mggm.core.types import Ints
 
-SHIPPED = ("go", "bands")
+Sets = str | dict[str, list[Any]] | None
+"""A kind of shipped sets, all of those, or the user's as they were read."""
+SHIPPED = ("go", "bands", "hallmarks", "cell_types")
+PLAIN_SOURCES = {"hallmarks": "hallmark", "cell_types": "cell type"}
+
+
+class UnmatchedGenesError(ValueError):
+    """The gene sets are about other genes than these."""
 
 
 @dataclass(frozen=True)
@@ -46,12 +53,12 @@ class MatchedSets:
         return cls(texts(names), texts(sources), matrix, distinct.astype(np.int64))
 
 
-def is_shipped(given: GeneSets) -> bool:
+def is_shipped(given: object) -> bool:
     return given is None or (isinstance(given, str) and given in SHIPPED)
 
 
 def match_sets(
-    adata: AnnData, genes: Ints, given: GeneSets, min_size: int
+    adata: AnnData, genes: Ints, given: Sets, min_size: int
 ) -> tuple[MatchedSets, int, str]:
     """Also return how many of `genes` are in some set, and where the sets came from."""
     human, symbols = human_rows(adata, genes), gene_symbols(adata)
@@ -70,9 +77,10 @@ def match_sets(
             human, (given,) if isinstance(given, str) else SHIPPED
         )
     else:
-        sets = read_gene_sets(given)
+        assert isinstance(given, dict)
+        sets = given
         names, sources = texts(sets), np.full(len(sets), "custom", dtype=object)
-        members, origin = _users(adata, genes, human, sets), "the gene sets given"
+        members, origin = _users(adata, genes, sets), "the gene sets given"
 
     merge = sparse.csr_array((np.ones(genes.size), (np.arange(genes.size), distinct)))
     members = sparse.csr_array(members.astype(np.float32) @ merge > 0)
@@ -87,50 +95,40 @@ def _indicator(rows: Any, columns: Any, shape: tuple[int, int]) -> sparse.csr_ar
 
 def _shipped(human: Ints, kinds: tuple[str, ...]) -> tuple[Texts, Texts, sparse.csr_array, str]:
     known, parts = np.flatnonzero(human != UNKNOWN), []
+    meanings = _indicator(human[known], known, (human_genes().chromosome.size, human.size))
     if "go" in kinds:
         names, members, release = processes()
-        members = members[:, human[known]] @ _indicator(
-            np.arange(known.size), known, (known.size, human.size)
+        parts.append(
+            (names, "GO", members @ meanings, f"human Gene Ontology processes ({release})")
         )
-        parts.append((names, "GO", members, f"human Gene Ontology processes ({release})"))
     if "bands" in kinds:
         placed = known[human_genes().bands[human[known]] != ""]
         codes, bands = pd.factorize(human_genes().bands[human[placed]])
         members = _indicator(codes, placed, (bands.size, human.size))
         parts.append(("chromosome " + bands, "band", members, "human chromosome bands"))
+    for kind in (kind for kind in kinds if kind in PLAIN_SOURCES):
+        names, members = signatures(kind)
+        origin = f"MSigDB's {PLAIN_SOURCES[kind]}s (7.5.1)"
+        parts.append((names, PLAIN_SOURCES[kind], members @ meanings, origin))
     return (
         np.concatenate([names for names, *_ in parts]),
         texts(source for names, source, *_ in parts for _ in names),
         sparse.vstack([members for _, _, members, _ in parts], format="csr"),
-        " and ".join(origin for *_, origin in parts),
+        " and ".join(", ".join(origin for *_, origin in parts).rsplit(", ", 1)),
     )
 
 
-def _users(
-    adata: AnnData, genes: Ints, human: Ints, sets: dict[str, list[Any]]
-) -> sparse.csr_array:
-    """Match by any name that `var` has and, for human genes, by any that they are known by."""
+def _users(adata: AnnData, genes: Ints, sets: dict[str, list[Any]]) -> sparse.csr_array:
     cells = pd.Series([gene for members in sets.values() for gene in members], dtype=object)
-    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    wanted = unversioned(map(name_text, distinct))
+    codes, wanted = pd.factorize(cells, use_na_sentinel=False)
     owners = np.repeat(np.arange(len(sets)), [len(members) for members in sets.values()])
-
-    spellings = [texts(adata.var_names), gene_symbols(adata), *gene_ids(adata)]
-    routes: list[tuple[Any, Any, Any]] = [
-        (wanted, unversioned(spelling[genes]), "") for spelling in spellings if spelling is not None
-    ]
-    routes.append((human_genes().find(wanted), human, UNKNOWN))
-    pairs = pd.concat(
-        pd.DataFrame({"id": theirs, "name": range(len(theirs))})
-        .merge(pd.DataFrame({"id": ours, "gene": range(len(ours))})[np.asarray(ours) != absent])
-        .drop(columns="id")
-        for theirs, ours, absent in routes
-    )
-    if pairs.empty:
+    pairs = [(k, j) for k, found in enumerate(GeneIndex(adata, genes).find(wanted)) for j in found]
+    if not pairs:
         raise UnmatchedGenesError(
             f"no gene of gene_sets ({some(wanted, 3)}) is among these "
             f"({some(adata.var_names[genes], 3)}); pass sets of the same species, and spell the "
-            "genes as in var_names, var['symbol'] or var['entrez_id'], capitals included"
+            "genes as in the genes' names, symbols or ids, capitals included"
         )
-    meanings = _indicator(pairs["name"], pairs["gene"], (len(wanted), genes.size))
+    names, places = np.transpose(pairs)
+    meanings = _indicator(names, places, (len(wanted), genes.size))
     return _indicator(owners, codes, (len(sets), len(wanted))) @ meanings

@@ -1,25 +1,19 @@
 """The human genes that ship with mggm: their names, places, processes and families."""
 
-import re
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from anndata import AnnData
 from scipy import sparse
 
-from mggm._genes.symbols import Texts, gene_ids, gene_symbols, texts, unversioned
+from mggm._genes.symbols import Texts, unversioned
 from mggm.core.types import Bools, Floats, Ints
 
 FILES = Path(__file__).parent / "files"
 UNKNOWN = -1
 CHROMOSOMES = [*map(str, range(1, 23)), "X", "Y"]
-_HUMAN_SHARE = 0.5
-"""Yeast and mouse share some symbols with us, so fewer matches than this are taken for chance."""
-_OTHER_SPECIES = re.compile(r"ENS[A-Z]{3,}G\d+")
 
 
 def _lines(packed: Any) -> Texts:
@@ -96,19 +90,16 @@ def transcription_factors() -> Ints:
         return np.asarray(file["regulators"], dtype=np.int64)
 
 
-def human_rows(adata: AnnData, genes: Ints) -> Ints:
-    """Which human gene each of `genes` is; all UNKNOWN if they are of another species."""
-    human, symbols = human_genes(), gene_symbols(adata)
-    names = texts(adata.var_names)
-    numbers = pd.to_numeric(names, errors="coerce")
-    if np.isfinite(numbers).all() and (human.find(names) != UNKNOWN).mean() < 0.9:
-        names[:] = ""  # numbers of rows or probes, many of which are some gene's Entrez id
-    # Ids outlast symbols, so they are asked first.
-    spellings = [s[genes] for s in (*gene_ids(adata), names, symbols) if s is not None]
-    rows = np.full(genes.size, UNKNOWN)
-    for spelling in spellings:
-        rows = np.where(rows == UNKNOWN, human.find(spelling), rows)
-    foreign = any(_OTHER_SPECIES.match(name) for spelling in spellings for name in spelling[:10])
-    if foreign or (rows != UNKNOWN).sum() < _HUMAN_SHARE * genes.size:
-        rows[:] = UNKNOWN
-    return rows
+@cache
+def signatures(kind: str) -> tuple[Texts, sparse.csr_array]:
+    """The names of the `"hallmarks"` or the `"cell_types"`, and those × human genes."""
+    with np.load(FILES / "signatures.npz") as file:
+        names, rows, border = _lines(file["names"]), file["rows"], int(file["n_hallmarks"])
+        entries = (
+            np.ones(rows.size, dtype=bool),
+            rows,
+            np.r_[0, np.cumsum(file["sizes"], dtype=int)],
+        )
+    members = sparse.csr_array(entries, shape=(names.size, human_genes().chromosome.size))
+    part = slice(border) if kind == "hallmarks" else slice(border, None)
+    return names[part], members[part]

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from mggm._input import vendors
+
 
 def _words(pattern: str) -> re.Pattern[str]:
     """Compile a pattern in which `~` stands for whatever parts two words, or nothing."""
@@ -27,7 +29,8 @@ _NEVER_VALUES = _words(
 """Columns of featureCounts, RSEM, BioMart and array software that describe genes."""
 
 _OF_GENES = _words(
-    r"~gc~|(?:n|num|number~of)~(?:exons|cells|samples|transcripts|peptides|proteins)|exons|tss"
+    vendors.joined("annotations")
+    + r"|~gc~|(?:n|num|number~of)~(?:exons|cells|samples|transcripts|peptides|proteins)|exons|tss"
     r"|position|pos|version|level|score|rank|mol~weight.*|mw|(?:unique~)?peptides|n~cells~by~counts"
     r"|base~pairs|bp|kb|(?:transcript|exon|probe)~count|ncbi|hgnc|m/?z|(?-i:RT)|retention~time.*"
     r"|(?:[a-z]+[\W_]+)*(?:gene|exons?|exonic|transcript|cds|union)~(?:len|length|size)"

@@ -5,21 +5,29 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+from anndata import AnnData
+
+from mggm._input import vendors
 from mggm._input.headings import describes_genes, summaries
+from mggm._input.values import spread_columns, stored_matrix
 from mggm._user import terms
 from mggm._user.messages import some, unknown_key
+from mggm.core.stats.measurements import LARGEST_LOG
 
 PLAIN = "plain"
 """The measure of the columns that bear a sample's name and nothing else."""
 
 _COUNTS = r"(?:(?:raw|read|expected|est)~)?counts?|num~reads|reads|unstranded"
 _LEVELS = (
-    r"(?:log2?~)?(?:tpm|fpkm(?:~uq)?|rpkm|cpm|rpm)(?:~unstranded)?|tmm|vst|rlog|log2|rsem"
+    vendors.joined("measures")
+    + r"|(?:log2?~)?(?:tpm|fpkm(?:~uq)?|rpkm|cpm|rpm)(?:~unstranded)?|tmm|vst|rlog|log2|rsem"
     r"|norm(?:ali[sz]ed)?(?:~counts?)?|stranded~(?:first|second)|scaled~estimate|raw"
     r"|(?:avg~)?signal|(?:(?:max)?lfq~)?intensity|ibaq|abundances?|value|expr(?:ession)?"
 )
 _QUALITY = (
-    r"detection(?:~p(?:~val(?:ue)?)?)?|det~p|[pq]~val(?:ue)?s?|padj|fdr"
+    vendors.joined("quality")
+    + r"|detection(?:~p(?:~val(?:ue)?)?)?|det~p|[pq]~val(?:ue)?s?|padj|fdr"
     r"|(?:abs~)?calls?|flags?|status"
     r"|(?:bead~|array~)?(?:std?~err|std?~dev)|s[de]|(?:avg~)?nbeads|narrays|(?:min|max)~signal"
     r"|(?:razor~)?(?:unique~)?peptides|(?:ms~ms|(?:unique~|total~)?spectral)~count|conf~(?:lo|hi)"
@@ -78,7 +86,9 @@ def choose_measure(measures: Collection[str], assay: str | None) -> str:
             raise unknown_key("assay", assay, "the measures of each sample", measures)
         return asked[0]
     expression = [m for m in measures if not is_quality(m)] or list(measures)
-    best = [m for m in expression if re.fullmatch(_COUNTS, m, re.I)] or expression
+    wanted = [_COUNTS, *vendors.joined("measures").replace("~", r"[\W_]*").split("|")]
+    matches = ([m for m in expression if re.fullmatch(one, m, re.I)] for one in wanted)
+    best = next(filter(None, matches), expression)
     if len(best) > 1:
         raise ValueError(
             f"each sample has several columns ({some(map(repr, best))}); keep one set, or choose "
@@ -129,6 +139,26 @@ def one_measure(names: Sequence[str], assay: str | None = None) -> Choice | None
     rest = [n for j, n in enumerate(names) if j not in explained and not describes_genes(n)]
     if len(groups) < 2 or len(covered) <= len(rest):
         return None
-    measure = choose_measure(groups, assay)
+    return choice_among(groups, assay)
+
+
+def choice_among(groups: dict[str, dict[int, str]], assay: str | None) -> Choice:
+    measure, covered = choose_measure(groups, assay), {j for one in groups.values() for j in one}
     others = [repr(other) for other in groups if other != measure]
     return Choice(measure, groups[measure], others, sorted(covered - set(groups[measure])))
+
+
+def kind_of_measure(measure: str) -> str:
+    """What a measure's name says of its values; "" where programs differ."""
+    kinds = {"counts": _COUNTS, "logged": "npx|vst|rlog|log2?.*"}
+    return next((kind for kind, names in kinds.items() if re.fullmatch(names, measure, re.I)), "")
+
+
+def known_kind(adata: AnnData, layer: str | None) -> str:
+    """The kind of values that reading found, unless they have been transformed since."""
+    record = adata.uns.get("mggm_read", {})
+    if layer is not None or "kind" not in record:
+        return ""
+    values, kind = spread_columns(stored_matrix(adata, None)), str(record["kind"])
+    looks_raw = np.nanmin(values, initial=0) >= 0 and np.nanmax(values, initial=0) > LARGEST_LOG
+    return kind if looks_raw == (kind != "logged") else ""

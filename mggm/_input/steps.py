@@ -15,8 +15,10 @@ MASKED = "masked"
 """The layer in which it marks every gap as NaN."""
 MERGED, COHORT = "mggm_merge", "cohort"
 """The entry of `uns` and the column of `obs` that `pp.merge` writes."""
+BY_COHORT = "by_cohort"
+"""The layer in which `pp.prepare` joins cohorts that it has transformed apart."""
 GAP_KINDS = ("random", "low")
-_TRANSFORMS = ("continuize", "log2", "normalize", "gaussianize")
+_TRANSFORMS = ("continuize", "log_counts", "log2", "normalize", "gaussianize")
 
 
 def transforms(adata: AnnData, layer: str | None) -> tuple[str | None, dict[str, Any]]:
@@ -33,7 +35,7 @@ def transforms(adata: AnnData, layer: str | None) -> tuple[str | None, dict[str,
 
 def is_derived(adata: AnnData, layer: str) -> bool:
     """Tell whether `mggm.pp` made this layer, so that new samples need not bring their own."""
-    return layer in {MASKED, "filled"} or bool(transforms(adata, layer)[1])
+    return layer in {MASKED, BY_COHORT, "filled"} or bool(transforms(adata, layer)[1])
 
 
 def preparation(adata: AnnData) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Find what stands among the samples and genes of an AnnData without being one."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from mggm._input import headings
+from mggm._input import headings, vendors
 from mggm._input.measures import one_measure
 from mggm._input.storable import storable_name, unique_names
 from mggm._input.values import stored_matrix
@@ -16,6 +17,8 @@ from mggm._user import terms
 from mggm._user.messages import count, some
 from mggm.core.types import Bools, Floats
 
+_UNWANTED = re.compile(vendors.joined("unwanted"))
+_FLAGS = re.compile(vendors.joined("flags").replace("~", r"[\W_]*"), re.IGNORECASE)
 _SAMPLE_GENES = 1000
 _ENOUGH_VALUES = 20
 """So many values of one kind, in a row, are no chance."""
@@ -36,6 +39,7 @@ class Strays:
     other_measures: list[int]
     sample_annotations: list[int]
     unassigned: list[int]
+    unwanted: list[int]
 
 
 def _strays(adata: AnnData) -> Strays:
@@ -57,7 +61,17 @@ def _strays(adata: AnnData) -> Strays:
         [] if choice is None else choice.repeats,
         sorted(of_samples) if 2 * len(of_samples) < len(genes) else [],
         [j for j, name in enumerate(genes) if headings.is_unassigned(name)],
+        _unwanted(adata, genes),
     )
+
+
+def _unwanted(adata: AnnData, genes: list[str]) -> list[int]:
+    marked = np.array([_UNWANTED.match(name) is not None for name in genes], dtype=bool)
+    for name, column in adata.var.items():
+        if _FLAGS.fullmatch(str(name)):
+            marked |= column.astype(str).isin(["+", "True", "TRUE"]).to_numpy()
+    # Where most are of this kind, they are what the user means to fit.
+    return np.flatnonzero(marked).tolist() if 2 * marked.sum() < marked.size else []
 
 
 def _dense(part: Any) -> Floats:
@@ -81,6 +95,7 @@ def _describe(adata: AnnData, strays: Strays) -> list[str]:
         (adata.obs_names[strays.other_measures], "further measures of the same samples"),
         (adata.var_names[strays.sample_annotations], "among the genes, describing samples"),
         (adata.var_names[strays.unassigned], "reads that belong to no gene"),
+        (adata.var_names[strays.unwanted], "decoys, contaminants, spike-ins or array controls"),
     ]
     return [f"{some(map(repr, names))} ({what})" for names, what in kinds if len(names)]
 
@@ -101,7 +116,7 @@ def set_aside_strays(adata: AnnData, layer: str | None = None) -> list[str]:
     # AnnData has no public way to subset in place.
     if rows := rows + strays.other_measures:
         adata._inplace_subset_obs(np.delete(np.arange(adata.n_obs), rows))
-    if columns := columns + strays.unassigned:
+    if columns := columns + strays.unassigned + strays.unwanted:
         adata._inplace_subset_var(np.delete(np.arange(adata.n_vars), columns))
     return [f"left out of the values: {'; '.join(found)}; rename any that is a sample or a gene"]
 

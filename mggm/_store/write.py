@@ -26,7 +26,7 @@ _BLOCK_VALUES = 2**23
 _OF_EARLIER_CLUSTERS = {
     "obs": ("misfit", "outlier", "risk", "fold", "sub"),
     "obsm": ("module_scores", "activity", "consensus"),
-    "var": ("module", "regulator", "hub_frequency"),
+    "var": ("module", "hub_frequency"),
     "layers": ("imputed", "joint"),
     "uns": ("risk", "replication", "calibration"),
 }

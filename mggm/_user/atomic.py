@@ -1,6 +1,7 @@
 """Put a set of files into a folder so that the earlier set stays whole, whenever the run dies."""
 
 import ctypes
+import errno
 import os
 import secrets
 import shutil
@@ -52,8 +53,26 @@ def staged(folder: Path, names: Collection[str], overwrite: bool) -> Iterator[Pa
             stage.rename(folder)
         elif not (beside and _is_replaceable(folder, names) and _exchange(stage, folder)):
             _replace_each(stage, folder, names)
+    except Exception as error:
+        if (refusal := _refusal(error)) is None:
+            raise
+        last = max(stage.iterdir(), key=lambda path: path.stat().st_mtime_ns, default=stage)
+        raise OSError(
+            f"{folder / last.name} could not be written: {refusal}; make room, or choose another "
+            "place for the output"
+        ) from error
     finally:
         _discard(stage, names)
+
+
+def _refusal(error: BaseException | None) -> str | None:
+    """The system's reason, if it refused a write. Libraries pass that on in errors of their own."""
+    while error is not None:
+        for code in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT, errno.EROFS):
+            if getattr(error, "errno", None) == code or os.strerror(code) in str(error):
+                return os.strerror(code).lower()
+        error = error.__cause__ or error.__context__
+    return None
 
 
 def _new_folder(parent: Path, prefix: str) -> Path:

@@ -13,18 +13,18 @@ from anndata import AnnData
 
 import mggm
 from mggm._analysis.survival import shared_block
+from mggm._genes.gene_sets import UnmatchedGenesError
 from mggm._input.steps import SELECTED, is_derived, preparation
 from mggm._input.storable import write_h5ad
 from mggm._input.values import stored_matrix
 from mggm._store.slots import stored_fit
 from mggm._user.atomic import staged
-from mggm._user.gene_sets import UnmatchedGenesError, read_gene_sets
 from mggm._user.messages import count, warn
 from mggm._user.outputs import PREDICTIONS, REPLICATION, REPLICATION_REPORT, REPORT, RESULTS
 from mggm.cli import _summary
 from mggm.cli._console import Console
 from mggm.cli._input import check_output, fit_file, given, read_samples
-from mggm.io import read_fit, read_names
+from mggm.io import read_fit, read_gene_sets, read_names
 from mggm.pp.replay import KindWarning
 
 KEY = "mggm"

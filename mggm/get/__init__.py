@@ -1,6 +1,7 @@
 """Read the results of a fit. They stay right after subsetting, sorting or renaming."""
 
 from mggm.get._edges import adjacency, edges, graph
+from mggm.get._gene import gene
 from mggm.get._table import table
 
-__all__ = ["adjacency", "edges", "graph", "table"]
+__all__ = ["adjacency", "edges", "gene", "graph", "table"]

@@ -9,6 +9,7 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm._analysis.gene_tests import anova_table, by_position, current_markers, current_table
+from mggm._analysis.hazards import hazard_table
 from mggm._analysis.survival import compare_survival
 from mggm._genes.symbols import gene_columns, texts
 from mggm._store.fitted import Fitted
@@ -57,7 +58,17 @@ def _survival(adata: AnnData, key: str) -> pd.DataFrame:
     if not isinstance(entry, Mapping) or "survival" not in entry:
         raise UnknownKeyError(f"there is no survival under key={key!r}; run mggm.tl.survival first")
     params: dict[str, Any] = {"strata": None, **entry["survival"]["params"]}
+    params.pop("covariates", None)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MggmWarning)  # tl.survival has said who is left out
         result = compare_survival(adata, key=key, **params)
     return result["table"].assign(**{name: result[name] for name in ("statistic", "df", "pvalue")})
+
+
+@register("hazard_ratios")
+def hazard_ratios(adata: AnnData, key: str) -> pd.DataFrame:
+    """Afresh, like the test, so that it follows renaming and has the later scores too."""
+    _survival(adata, key)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MggmWarning)
+        return hazard_table(adata, key, adata.uns[key]["survival"]["params"])

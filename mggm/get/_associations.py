@@ -9,11 +9,11 @@ import pandas as pd
 from anndata import AnnData
 from scipy import stats
 
+from mggm._analysis.scores import sample_scores
 from mggm._analysis.traits import Trait, read_traits, sample_blocks
 from mggm._genes.symbols import texts
 from mggm._input.outcome import read_outcome
 from mggm._input.values import Columns
-from mggm._store.factors import Factors
 from mggm._store.labels import cluster_names, cluster_positions
 from mggm._store.modules import Modules
 from mggm._store.slots import stored_fit
@@ -67,12 +67,9 @@ def associations(
     time: str | None = None,
     event: str | None = None,
 ) -> pd.DataFrame:
-    factors, blocks = Factors.read(adata, key), sample_blocks(adata, key)
-    names, scores = factors.names, factors.scores
-    if "modules" in stored_fit(adata, key) or not names:
-        modules = Modules.read(adata, key)
-        names, scores = modules.names + names, np.hstack([modules.scores, scores])
-    kinds = ["module"] * (len(names) - len(factors.names)) + ["factor"] * len(factors.names)
+    (kinds, names, scores), blocks = sample_scores(adata, key), sample_blocks(adata, key)
+    if not names:
+        Modules.read(adata, key)  # says what to run
 
     follow_up, everyone = _follow_up(adata, key, time, event), np.ones(adata.n_obs, dtype=bool)
     clusters = Trait(key, everyone, cluster_positions(adata, key), cluster_names(adata, key))

@@ -7,13 +7,12 @@ from anndata import AnnData
 from mggm._analysis.enrichment import Enrichment, distinct_hits, gene_lists
 from mggm._analysis.wider import modules_digest
 from mggm._genes.gene_sets import MatchedSets
-from mggm._genes.symbols import Texts, gene_labels, texts
+from mggm._genes.symbols import gene_labels, texts
 from mggm._store.factors import Factors
 from mggm._store.modules import Modules
 from mggm._store.stamp import StaleError, follow_genes, stored_result
 from mggm._user.arguments import flag
 from mggm._user.messages import UnknownKeyError
-from mggm.core.types import Ints
 from mggm.get._registry import register
 
 
@@ -36,8 +35,7 @@ def enrichment(adata: AnnData, key: str, *, all: bool = False) -> pd.DataFrame:
         params = result["params"]
         table = found.test(float(params["fdr"]), int(params["min_size"]), int(params["max_size"]))
         table = table if all else distinct_hits(table)
-    which, sets = table[["list", "set"]].to_numpy(np.int64).T
-    return found.described(table).assign(genes=_overlapping(adata, found, which, sets))
+    return found.described(table).assign(genes=found.overlapping(gene_labels(adata), table))
 
 
 @register("wider_enrichment")
@@ -55,14 +53,5 @@ def wider_enrichment(adata: AnnData, key: str) -> pd.DataFrame:
     if "modules" in adata.uns[key]:
         names["module"] = Modules.read(adata, key).names
     owners = zip(table["kind"], table["id"], strict=True)
-    words = dict.fromkeys(["kind", "direction", "set", "source"], object)
+    words = dict.fromkeys({"kind", "direction", "set", "source", "genes"} & set(table), object)
     return table.astype(words).assign(id=texts(names[kind][int(k)] for kind, k in owners))
-
-
-def _overlapping(adata: AnnData, found: Enrichment, which: Ints, sets: Ints) -> Texts:
-    labels, joined = gene_labels(adata)[found.genes], np.empty(which.size, dtype=object)
-    for i in np.unique(which):
-        inside = np.isin(found.genes, found.lists[i].genes)
-        members = found.sets.members[sets[which == i]][:, found.sets.distinct[inside]].toarray()
-        joined[which == i] = [", ".join(sorted(labels[inside][row])) for row in members]
-    return joined

@@ -10,6 +10,7 @@ from mggm._store.modules import Modules
 from mggm._store.slots import stored_fit
 from mggm._user.arguments import choice, flag, integer
 from mggm._user.palette import module_palette
+from mggm.get._names import labels_by_id
 from mggm.get._registry import register
 from mggm.get._table import table
 
@@ -34,13 +35,16 @@ def trait_grid(
     rows = tests.groupby(["kind", "id"], sort=False).ngroup()
     columns = tests.groupby(["type", "trait", "level"], sort=False).ngroup()
     shown = _among_top(of_rows, rows, n_rows) & _among_top(of_columns, columns, _MAX_COLUMNS)
-    tests, labels = tests[shown], _labels(adata, key)
+    tests, labels = tests[shown], labels_by_id(adata, key)
     heading = tests["trait"].mask(tests["type"] == "cluster", "Cluster")
     heading = heading.mask(tests["type"] == "survival", "Hazard (survival)")
     return pd.DataFrame(
         {
             "programme": tests["id"],
-            "label": texts(labels[pair] for pair in zip(tests["kind"], tests["id"], strict=True)),
+            "label": texts(
+                labels.get(pair, f"{pair[1]} activity")
+                for pair in zip(tests["kind"], tests["id"], strict=True)
+            ),
             "row": rows[shown].factorize()[0],
             "trait": tests["trait"],
             "level": tests["level"],
@@ -55,10 +59,6 @@ def trait_grid(
 
 def _among_top(strength: pd.Series, groups: pd.Series, number: int) -> pd.Series:
     return groups.isin(strength.groupby(groups).max().nlargest(number).index)
-
-
-def _labels(adata: AnnData, key: str) -> dict[tuple[str, str], str]:
-    return dict(table(adata, "names", key=key).set_index(["kind", "id"])["label"].items())
 
 
 @register("top_sets")

@@ -3,13 +3,14 @@
 import re
 from collections import Counter
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
 from mggm._analysis.gene_tests import current_markers
+from mggm._genes.gene_sets import PLAIN_SOURCES
 from mggm._genes.human import UNKNOWN, human_genes
 from mggm._genes.symbols import Texts, gene_labels, texts
 from mggm._store.edges import edge_table
@@ -32,6 +33,8 @@ _MIN_OVERLAP = 4
 """Three members of one gene family make a small set significant, whatever the rest do."""
 _BAND_SHARE = 0.2
 """A few neighbours make their band significant, but they don't describe a long list."""
+_PLAINNESS = 2.5
+"""A hallmark or cell type gives the name unless another set has this many times its evidence."""
 _TRAIT_FDR = 0.05
 _DOMINANT = 0.8
 """A category that this share of a cluster has names it alone."""
@@ -69,6 +72,13 @@ def _top_markers(adata: AnnData, key: str) -> Genes:
 def _top_hubs(adata: AnnData, key: str) -> Genes:
     hubs, labels = module_genes(adata, key).query("hub")["module"], gene_labels(adata)
     return {name: list(labels[hubs.index[hubs == name]]) for name in Modules.read(adata, key).names}
+
+
+def _leading_genes(adata: AnnData, key: str) -> Genes:
+    """Those that follow each module's score most closely."""
+    table, labels = module_genes(adata, key), gene_labels(adata)
+    top = table.sort_values("correlation", ascending=False).groupby("module").head(N_HUBS)["module"]
+    return {name: list(labels[top.index[top == name]]) for name in Modules.read(adata, key).names}
 
 
 def _factor_ends(adata: AnnData, key: str) -> tuple[Genes, Genes, Floats]:
@@ -109,6 +119,11 @@ def _by_traits(adata: AnnData, key: str) -> dict[tuple[str, str], Name]:
     return {owner: name for _, owner, name in sorted(options, key=lambda option: option[0])}
 
 
+def _evidence(row: Any) -> float:
+    plain = row.source in PLAIN_SOURCES.values()
+    return float(-np.log(max(row.pvalue, 1e-300)) * (_PLAINNESS if plain else 1))
+
+
 def _by_sets(adata: AnnData, key: str) -> dict[tuple[str, str], Name]:
     """The most enriched set of each. What it has more of goes first, and alone names a cluster."""
     rows = []
@@ -116,7 +131,7 @@ def _by_sets(adata: AnnData, key: str) -> dict[tuple[str, str], Name]:
         with suppress(StaleError, UnknownKeyError):
             rows += [(row, lists[row.direction]) for row in source(adata, key).itertuples()]
     names: dict[tuple[str, str], Name] = {}
-    for row, genes in sorted(rows, key=lambda r: (r[0].direction == "down", r[0].pvalue)):
+    for row, genes in sorted(rows, key=lambda r: (r[0].direction == "down", -_evidence(r[0]))):
         share = _BAND_SHARE if row.source == "band" else 0
         minor = row.overlap < max(_MIN_OVERLAP, share * row.list_size)
         if (
@@ -129,6 +144,7 @@ def _by_sets(adata: AnnData, key: str) -> dict[tuple[str, str], Name]:
                 f"{row.overlap} of {genes.format(n=row.list_size, of=row.background)} are in "
                 f"{row.set}, {row.fold:.1f} times the number by chance (q = {row.qvalue:.1g})"
             )
+            evidence += f": {row.genes}" if getattr(row, "genes", "") else ""
             names.setdefault((row.kind, row.id), Name(name, "gene set", evidence, row.qvalue))
     return names
 
@@ -136,7 +152,7 @@ def _by_sets(adata: AnnData, key: str) -> dict[tuple[str, str], Name]:
 def _names(adata: AnnData, key: str, genes: dict[str, Genes]) -> pd.DataFrame:
     """Name each by a trait, else by a gene set, else by its leading genes."""
     found = _by_sets(adata, key) | (_by_traits(adata, key) if "cluster" in genes else {})
-    leading = {"cluster": "markers", "module": "hubs", "factor": "genes"}
+    leading = {"cluster": "markers", "module": "genes", "factor": "genes"}
     rows = []
     for kind, members in genes.items():
         uses = Counter(found[kind, id_].name for id_ in members if (kind, id_) in found)
@@ -157,10 +173,14 @@ def _joined(genes: Genes) -> Texts:
 def names(adata: AnnData, key: str) -> pd.DataFrame:
     genes = {
         "cluster": _top_markers(adata, key),
-        "module": _top_hubs(adata, key) if "modules" in adata.uns[key] else {},
+        "module": _leading_genes(adata, key) if "modules" in adata.uns[key] else {},
         "factor": _factor_ends(adata, key)[0],
     }
     return _names(adata, key, genes)
+
+
+def labels_by_id(adata: AnnData, key: str) -> dict[tuple[str, str], str]:
+    return dict(names(adata, key).set_index(["kind", "id"])["label"].items())
 
 
 @register("clusters")
@@ -198,6 +218,7 @@ def _factors(adata: AnnData, key: str) -> pd.DataFrame:
 @register("modules")
 def _modules(adata: AnnData, key: str) -> pd.DataFrame:
     modules, hubs = Modules.read(adata, key), _top_hubs(adata, key)
+    leading = _leading_genes(adata, key)
     stored, order = adata.uns[key]["modules"], range(len(hubs))
     edges = edge_table(adata, key, None)
     first, second = modules.labels[edges["row"]], modules.labels[edges["column"]]
@@ -207,12 +228,13 @@ def _modules(adata: AnnData, key: str) -> pd.DataFrame:
     squares = stored["genes"]["correlation"] ** 2
     table = {
         "module": texts(hubs),
-        "name": _names(adata, key, {"module": hubs})["name"],
+        "name": _names(adata, key, {"module": leading})["name"],
         "n_genes": np.bincount(modules.labels + 1, minlength=len(hubs) + 1)[1:],
         "n_edges": np.bincount(owner + 1, minlength=len(hubs) + 1)[1:],
         "hubs": _joined(hubs),
         "variance_explained": squares.groupby(stored["genes"]["label"]).mean().reindex(order),
         "stability": np.ravel(stored["stability"]),
         "neighbour_share": near.groupby(owner).mean().reindex(order),
+        "genes": _joined(leading),
     }
     return pd.DataFrame(table).query("n_genes > 0")

@@ -7,7 +7,8 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm._analysis.kinds import NEAR as NEAR
-from mggm._genes.human import CHROMOSOMES, UNKNOWN, human_genes, human_rows
+from mggm._genes.human import CHROMOSOMES, UNKNOWN, human_genes
+from mggm._genes.resolve import human_rows
 from mggm._store.edges import edge_table, fitted_genes
 from mggm._user import terms
 from mggm.core.types import Ints

@@ -12,6 +12,8 @@ from mggm.core.types import Floats
 from mggm.get._registry import register
 
 N_HUBS = 5
+_HUB_CORRELATION = 0.5
+"""A module's hubs are its genes with the most edges, of those that follow its score so closely."""
 
 
 def _scores(adata: AnnData, names: list[str], scores: Floats) -> pd.DataFrame:
@@ -45,15 +47,18 @@ def module_genes(adata: AnnData, key: str) -> pd.DataFrame:
     modules, places = Modules.read(adata, key), gene_places(adata, key)
     stored = adata.uns[key]["modules"]["genes"].set_axis(places)
     stored = stored[(places >= 0) & (stored["label"] != NO_MODULE)]
-    stored = stored.iloc[np.lexsort((-stored["strength"], stored["label"]))]
     ends = edge_table(adata, key, None)[["row", "column"]].to_numpy(np.int64)
     inside = ends[modules.labels[ends[:, 0]] == modules.labels[ends[:, 1]]]
-    genes = stored.index.to_numpy()
+    links = np.bincount(inside.ravel(), minlength=adata.n_vars)[stored.index]
+    best = stored.groupby("label")["correlation"].transform("max")
+    able = (links > 0) & (stored["correlation"] >= np.minimum(_HUB_CORRELATION, best))
+    order = np.lexsort((-stored["correlation"], -links * able, stored["label"]))
+    stored, genes = stored.iloc[order], stored.index.to_numpy()[order]
     table = {
         **gene_columns(adata, genes),
         "module": texts(modules.names)[modules.labels[genes]],
-        "links": np.bincount(inside.ravel(), minlength=adata.n_vars)[genes],
+        "links": links[order],
         "correlation": stored["correlation"],
-        "hub": stored.groupby("label").cumcount() < N_HUBS,
+        "hub": (stored.groupby("label").cumcount() < N_HUBS) & able.iloc[order],
     }
     return pd.DataFrame(table)

@@ -27,9 +27,11 @@ def table(adata: AnnData, name: str, *, key: str = "mggm", **options: Any) -> pd
         Fitted by `mggm.tl.fit`. It is not changed.
     name
         Of the fit: `"edges"`, `"neighbours"`, `"genes"`, `"samples"`, `"clusters"`, `"factors"`,
-        `"loadings"`, `"factor_scores"`, `"selection"`, `"trace"`. Of the later analyses:
-        `"modules"`, `"module_genes"`, `"module_scores"`, `"markers"`, `"enrichment"`, `"hubs"`,
-        `"heterogeneity"`, `"differential_edges"`, `"survival"`. Against the columns of `obs`:
+        `"loadings"`, `"factor_scores"`, `"selection"`, `"tree"`, `"cohorts"`, `"trace"`. Of the
+        later analyses: `"programmes"`, `"modules"`, `"module_genes"`, `"module_scores"`,
+        `"markers"`, `"enrichment"`, `"hubs"`, `"heterogeneity"`, `"differential_edges"`,
+        `"differential_modules"`, `"regulons"`, `"regulators"`, `"calibration"`, `"consensus"`,
+        `"survival"`, `"hazard_ratios"`. Against the columns of `obs`:
         `"associations"`, `"cluster_traits"`, `"names"`. The data of each plot are a table too;
         the error for an unknown name lists them all.
     key

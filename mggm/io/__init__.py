@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import Any
 
+from mggm.io._pairs import GeneSets as GeneSets
 from mggm.io._pairs import read_gene_sets as read_gene_sets
 from mggm.io._pairs import read_prior as read_prior
 from mggm.io._read import read, read_clinical

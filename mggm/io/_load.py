@@ -10,10 +10,11 @@ from mggm.io.formats import objects
 from mggm.io.formats.folder import is_pattern, list_files, sample_files
 from mggm.io.formats.gct import gct_matrix, is_gct
 from mggm.io.formats.geo import geo_matrix, is_geo
+from mggm.io.formats.olink import is_olink, olink_matrix
 from mggm.io.formats.parquet import columnar_matrix, columnar_sheet, is_columnar
 from mggm.io.formats.sample_file import is_sample_file
 from mggm.io.formats.samples import read_samples
-from mggm.io.formats.tenx import MATRIX, read_matrices
+from mggm.io.formats.tenx import MATRIX, is_10x_h5, read_matrices
 from mggm.io.formats.workbook import read_zip
 from mggm.io.table.matrix import Matrix, plain_matrix
 from mggm.io.table.rows import Sheet, split_text
@@ -58,7 +59,8 @@ def _load_folder(
         _no_assay(source, assay)
         return objects.read_zarr(source)
     paths = list_files(source)
-    if matrices := [path for path in paths if MATRIX.fullmatch(path.name)]:
+    matrices = [path for path in paths if MATRIX.fullmatch(path.name)]
+    if matrices := matrices or [path for path in paths if is_10x_h5(path)]:
         _no_assay(source, assay)
         return read_matrices(source, matrices)
     chosen = sample_files(source, paths, clinical)
@@ -89,6 +91,9 @@ def load(
     if is_gct(sheet) or is_geo(sheet):
         _no_assay(source, assay)
         return gct_matrix(source, sheet) if is_gct(sheet) else geo_matrix(source, sheet)
+    if is_olink(sheet):
+        _no_assay(source, assay)
+        return olink_matrix(source, sheet)
     if not start.startswith(ZIP) and is_sample_file(sheet):
         return read_samples(source, [source.path], assay, verbose=False)
     return plain_matrix(source, sheet, assay)

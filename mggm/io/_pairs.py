@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from mggm.io._source import Source, read_text
 from mggm.io.table.numbers import MISSING, Notation, looks_numeric
 from mggm.io.table.rows import SAMPLE_ROWS, tidy
 
+GeneSets: TypeAlias = str | PathLike[str] | Mapping[str, Iterable[Any]] | pd.DataFrame | None
 Known = Callable[[list[str]], int]
 """Counts the names that are genes."""
 

@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._input.measures import kind_of_measure
 from mggm._input.strays import odd_numbers, set_aside_strays
 from mggm._store.slots import stored_fit
 from mggm._user import terms
 from mggm._user.arguments import choice, flag
 from mggm._user.atomic import FilePath
 from mggm._user.messages import count, some
-from mggm.io._clinical import candidate_links, join, parse_clinical, whole_table
+from mggm.io._clinical import Clinical, Link, candidate_links, join, parse_clinical, whole_table
 from mggm.io._genes import REPEAT_RULES, complete_names, resolve_repeats, warn_of_dates
 from mggm.io._ids import SAMPLE_TYPE, check_unique, sample_types
 from mggm.io._load import load, load_sheet
@@ -107,6 +108,17 @@ def _add_clinical(source: Source, adata: AnnData, frame: pd.DataFrame) -> None:
     adata.obs = pd.concat([adata.obs.drop(columns=shared), frame], axis=1)
 
 
+def _clinical_rows(
+    table: Clinical, adata: AnnData, links: list[Link], id_column: str | None
+) -> pd.DataFrame:
+    """A row for each sample or, where no id names a cell, that of each cell's run."""
+    if links or "sample" not in adata.obs:
+        return join(table, list(map(str, adata.obs_names)), links, id_column)
+    codes, runs = pd.factorize(adata.obs["sample"].astype(str))
+    rows = join(table, list(runs), candidate_links(table, list(runs), id_column), id_column)
+    return rows.drop(columns="sample", errors="ignore").iloc[codes]
+
+
 def _tell(notes: list[str], verbose: bool) -> None:
     if verbose and notes:
         print("\n".join(notes), file=sys.stderr)
@@ -172,7 +184,8 @@ def read(
         The clinical data, and any annotations in the expression file. TCGA sample barcodes add
         `obs["tcga_sample_type"]`: primary, normal, metastatic, recurrent or other.
     `uns["mggm_read"]`
-        `path` (the file's name), and the `notes` and `warnings` of reading it.
+        `path` (the file's name), the `notes` and `warnings` of reading it, and the `kind` of values
+        if the file says it.
     """
     choice("samples_in", samples_in, ("auto", "columns", "rows"))
     choice("repeated_genes", repeated_genes, REPEAT_RULES)
@@ -196,7 +209,11 @@ def read(
         options = options[:1]
         if table is not None and options == ["rows"] and loaded.heading is None:
             raise source.error("the samples have no names to find clinical rows by; add a column")
-    side, links = (options[0], []) if table is None else by_ids(table, sides, options, id_column)
+    of_runs = isinstance(loaded, AnnData) and "sample" in loaded.obs and table is not None
+    if table is None or (of_runs and not candidate_links(table, sides[usual].names, id_column)):
+        side, links = options[0], list[Link]()
+    else:
+        side, links = by_ids(table, sides, options, id_column)
     if samples_in != "auto":
         reason = "as asked"
     elif links:
@@ -220,6 +237,7 @@ def read(
     adata = resolve_repeats(source, adata, names, genes.places, repeated_genes)
     if isinstance(loaded, Matrix) or objects.is_rds(source):
         _check_strays(source, adata)
+    measure = loaded.measure if isinstance(loaded, Matrix) else ""
     kept = list(map(str, adata.obs_names))
     if table is not None and kept != samples.names:
         links = candidate_links(table, kept, id_column)
@@ -231,13 +249,13 @@ def read(
         adata.obs[SAMPLE_TYPE] = pd.Categorical(kinds)
     notes, warnings = source.notes, source.warnings
     if table is not None:
-        _add_clinical(table.source, adata, join(table, kept, links, id_column))
+        _add_clinical(table.source, adata, _clinical_rows(table, adata, links, id_column))
         notes, warnings = notes + table.source.notes, warnings + table.source.warnings
     adata.uns["mggm_read"] = {
         "path": source.path.name,
         "notes": np.array(notes, dtype=object),
         "warnings": np.array(warnings, dtype=object),
-    }
+    } | ({"kind": kind} if (kind := kind_of_measure(measure)) else {})
     _tell(notes, verbose)
     return adata
 

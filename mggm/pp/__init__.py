@@ -3,7 +3,8 @@
 from mggm.pp._continuize import continuize
 from mggm.pp._filter_genes import filter_genes
 from mggm.pp._gaussianize import gaussianize
+from mggm.pp._merge import merge
 from mggm.pp._prepare import prepare
 from mggm.pp._screen_survival import screen_survival
 
-__all__ = ["continuize", "filter_genes", "gaussianize", "prepare", "screen_survival"]
+__all__ = ["continuize", "filter_genes", "gaussianize", "merge", "prepare", "screen_survival"]

@@ -7,12 +7,18 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._genes.resolve import find_genes
-from mggm._input.values import raw_hint
+from mggm._genes.listed import listed_genes
+from mggm._genes.symbols import gene_labels, gene_symbols, texts
+from mggm._input.values import raw_hint, selected_genes, spread_columns
+from mggm._user import terms
 from mggm._user.messages import count, some, warn
-from mggm.core.types import Bools
+from mggm.core.stats.measurements import kind_of_values
+from mggm.core.types import Bools, Floats
+from mggm.pp._cells import excess_variances, mostly_zero
 from mggm.pp._screen_survival import screen_survival
-from mggm.pp._variable import most_variable
+from mggm.pp._variable import most_variable, top
+
+SCANPY = "highly_variable"
 
 
 @dataclass(frozen=True)
@@ -23,38 +29,48 @@ class Choice:
     """A sentence for a paper, unless another record in `uns` tells how."""
 
 
-def gene_names(genes: object) -> list[str]:
-    kinds = list, tuple, set, np.ndarray, pd.Index, pd.Series
-    if isinstance(genes, kinds) and all(isinstance(name, str) for name in genes):
-        return list(dict.fromkeys(map(str, genes)))
-    raise ValueError("genes must be a list of the genes' names or symbols")
+def best_probes(adata: AnnData, means: Floats) -> Bools:
+    """Of the genes with one name or symbol, the one with the highest mean."""
+    symbols, names = gene_symbols(adata), texts(adata.var_names)
+    names = names if symbols is None else np.where(symbols == "", names, symbols)
+    order, best = np.argsort(-means, kind="stable"), np.zeros(adata.n_vars, dtype=bool)
+    best[order] = ~pd.Index(names[order]).duplicated()
+    return best
 
 
-def by_variance(adata: AnnData, values: Any, n_top: int) -> Choice:
-    everything = np.ones(adata.n_vars, dtype=bool)
-    if n_top >= adata.n_vars:
-        return Choice(everything)
-    which = f"{n_top:,} most variable of {adata.n_vars:,} genes"
-    chosen = most_variable(values, n_top, everything, raw_hint(adata, None))
-    return Choice(chosen, f"Chose the {which} (top_genes=).", f"The {which} were kept.")
+def by_variance(adata: AnnData, values: Any, n_top: int, eligible: Bools, *, told: bool) -> Choice:
+    """Unless the user has `told` how many to take, variation near the floor counts for nothing."""
+    if n_top >= eligible.sum():
+        return Choice(eligible)
+    which = f"{n_top:,} most variable of {int(eligible.sum()):,} genes"
+    if mostly_zero(values) and kind_of_values(spread_columns(values)) == "logged":
+        chosen = top(excess_variances(values), n_top, eligible)
+        which += ", beyond their counting noise,"
+    else:
+        chosen = most_variable(values, n_top, eligible, raw_hint(adata, None), floored=not told)
+    note = f"Chose the {which.rstrip(',')} ({terms.argument('top_genes')})."
+    return Choice(chosen, note, f"The {which} were kept.")
 
 
 def by_name(adata: AnnData, names: list[str]) -> Choice:
-    found, chosen = find_genes(adata, names), np.zeros(adata.n_vars, dtype=bool)
-    chosen[[place for places in found for place in places]] = True
-    absent = [name for name, places in zip(names, found, strict=True) if not places]
-    if not chosen.any():
-        raise ValueError(
-            f"none of the listed genes ({some(names, 3)}) is among those that passed the filters "
-            f"({some(adata.var_names, 3)}); list them by the same kind of name"
-        )
-    if absent:
-        warn(
-            f"{len(absent):,} of {count(len(names), 'listed gene')} are not in the data or were "
-            f"filtered out ({some(absent)})"
-        )
+    chosen = listed_genes(adata, names, "genes")
     which = count(int(chosen.sum()), "listed gene")
     return Choice(chosen, f"Chose the {which}.", f"The fit was limited to {which}.")
+
+
+def by_scanpy(adata: AnnData) -> Choice:
+    chosen = np.isin(np.arange(adata.n_vars), selected_genes(adata, SCANPY))
+    which = f"{count(int(chosen.sum()), 'gene')} marked as highly variable"
+    return Choice(chosen, f"Chose the {which}.", f"The {which} were kept.")
+
+
+def including(choice: Choice, adata: AnnData, names: list[str]) -> Choice:
+    added = listed_genes(adata, names, "include", needed=False) & ~choice.genes
+    if not added.any():
+        return choice
+    which = f"{count(int(added.sum()), 'gene')} of interest ({some(gene_labels(adata)[added])})"
+    note, methods = f"{choice.note} Added {which}.", f"{choice.methods} To those we added {which}."
+    return Choice(choice.genes | added, note.strip(), methods.strip())
 
 
 def by_survival(adata: AnnData, **screen: Any) -> Choice:
@@ -62,6 +78,6 @@ def by_survival(adata: AnnData, **screen: Any) -> Choice:
     chosen = np.asarray(adata.var["survival_selected"])
     warn(
         "the genes were chosen by survival, so the log-rank p-value of these same patients is too "
-        "small; test held-out patients with mggm.tl.held_out_survival"
+        "small; test held-out patients with " + terms.function("tl.held_out_survival")
     )
     return Choice(chosen, f"Chose {count(int(chosen.sum()), 'gene')} by their link to survival.")

@@ -146,7 +146,7 @@ def _learn(adata: AnnData, values: Floats, estimator: str) -> _Model:
     if isinstance(estimator, str) and estimator == "auto":
         estimator = "ratio" if n_without_zero >= counts.MIN_RATIO_GENES else "total"
     if not isinstance(estimator, str) or estimator not in _ESTIMATORS:
-        sizes, estimator = _given(adata, estimator), "column"
+        sizes, estimator = given_sizes(adata, estimator), "column"
     elif estimator == "ratio":
         if not n_without_zero:
             raise ValueError(
@@ -158,7 +158,7 @@ def _learn(adata: AnnData, values: Floats, estimator: str) -> _Model:
         sizes = counts.total_size_factors(values, _means(values))
     else:
         sizes = np.ones(len(values))
-    _check_sizes(adata, sizes)
+    check_sizes(adata, sizes)
     if estimator != "ratio":
         sizes = sizes / np.exp(np.log(sizes).mean())
         baseline = _means(values / sizes[:, None])
@@ -189,17 +189,17 @@ def _borrow(
         sizes = np.ones(len(values))
     elif estimator == "column":
         scaled = reference.obs[f"{key}_size_factor"].to_numpy()
-        sizes = _given(adata, original) * np.median(scaled / _given(reference, original))
+        sizes = given_sizes(adata, original) * np.median(scaled / given_sizes(reference, original))
     elif estimator == "ratio" and np.isfinite(values + baseline).any(axis=1).all():
         sizes = counts.ratio_size_factors(values, baseline)
     else:
         baseline = np.nan_to_num(shape / rate) if estimator == "ratio" else baseline
         sizes, estimator = counts.total_size_factors(values, baseline), "total"
-    _check_sizes(adata, sizes)
+    check_sizes(adata, sizes)
     return _Model(estimator, sizes, baseline, counts.GammaPrior(shape, rate))
 
 
-def _given(adata: AnnData, name: object) -> Floats:
+def given_sizes(adata: AnnData, name: object) -> Floats:
     if not isinstance(name, str) or name not in adata.obs.columns:
         raise ValueError(
             f"size_factors must be {some(map(repr, _ESTIMATORS))} or the name of a column of "
@@ -215,7 +215,7 @@ def _given(adata: AnnData, name: object) -> Floats:
     return np.asarray(sizes)
 
 
-def _check_sizes(adata: AnnData, sizes: Floats) -> None:
+def check_sizes(adata: AnnData, sizes: Floats) -> None:
     if (empty := ~(np.isfinite(sizes) & (sizes > 0))).any():
         raise ValueError(
             f"{count(int(empty.sum()), 'sample has', 'samples have')} too few counts for a size "

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from anndata import AnnData
+from scipy import sparse
 
 from mggm._input.values import check_anndata, dense_columns
 from mggm._user.arguments import slot_key
@@ -19,11 +20,20 @@ _BLOCK_VALUES = 2**22
 def gene_blocks(matrix: Any) -> Iterator[Floats]:
     """Yield the columns some at a time, with NaN for infinite values."""
     n_samples, n_genes = matrix.shape
+    matrix = matrix.tocsc() if sparse.issparse(matrix) else matrix
     width = max(1, _BLOCK_VALUES // n_samples)
     for columns in np.array_split(np.arange(n_genes), -(-n_genes // width)):
         values = dense_columns(matrix, columns)
         values[np.isinf(values)] = np.nan
         yield values
+
+
+def gene_means(matrix: Any) -> Floats:
+    """Of the values that are there; 0 for a gene without any."""
+    if sparse.issparse(matrix):
+        return np.nan_to_num(np.ravel(matrix.sum(axis=0, dtype=np.float64))) / matrix.shape[0]
+    seen = np.isfinite(matrix)
+    return np.asarray(np.sum(matrix, 0, np.float64, where=seen) / np.maximum(seen.sum(axis=0), 1))
 
 
 def new_layer(key_added: object, layer: str | None) -> str:

@@ -8,25 +8,26 @@ import numpy as np
 from anndata import AnnData
 
 from mggm._fitting.levels import level_note
-from mggm._input.steps import GAP_KINDS, MASKED, PREPARED, SELECTED, preparation, transforms
+from mggm._genes.listed import gene_names
+from mggm._input.steps import (
+    GAP_KINDS,
+    PREPARED,
+    SELECTED,
+    merged_by,
+    preparation,
+    transforms,
+)
 from mggm._input.strays import doubts, set_aside_strays
-from mggm._input.values import Columns, check_anndata, spread_columns, stored_matrix
+from mggm._input.values import Columns, check_anndata, stored_matrix
 from mggm._user import arguments as check
-from mggm._user.messages import count, warn
-from mggm.core.stats.measurements import LARGEST_LOG, kind_of_values
+from mggm._user.messages import kept_warnings, warn
 from mggm.pp import _choose
-from mggm.pp._filter_genes import FILLS, MISSING, filter_genes
-from mggm.pp._gaps import Gaps, drop_failed_samples, find_gaps
-from mggm.pp._layers import record
-from mggm.pp._transform import Transformed, transform
+from mggm.pp._filter_genes import MISSING
+from mggm.pp._layers import gene_means, record
+from mggm.pp._measure import KINDS, Ready, measure, measure_cohorts
 
-_TOP_GENES = 500
+_TOP_GENES = 2000
 _MOST_FILLED, _MOST_MODELLED = 0.2, 0.5
-_KINDS = {
-    "counts": "like counts (whole numbers, none negative)",
-    "unlogged": f"unlogged (some are above {LARGEST_LOG})",
-    "logged": "logged or otherwise ready",
-}
 
 
 def prepare(
@@ -39,10 +40,12 @@ def prepare(
     size_factors: str = "auto",
     missing: str = "drop",
     max_missing: float | None = None,
-    min_fraction: float = 0.1,
+    min_fraction: float | None = None,
     top_genes: int | None = None,
     all_genes: bool = False,
     genes: Sequence[str] | None = None,
+    include: Sequence[str] | None = None,
+    collapse: bool = False,
     survival_genes: int | None = None,
     survival_fdr: float | None = None,
     time: Columns = None,
@@ -64,13 +67,15 @@ def prepare(
     adata
         Samples × genes, as measured.
     values
-        `"counts"` are corrected for depth and gaussianized, `"unlogged"` values get log2(x + 1),
-        and `"logged"` ones stay as they are. `"auto"` tells which they are.
+        `"counts"` are corrected for depth and gaussianized or, if they are as shallow as single
+        cells', logged. `"unlogged"` values get log2(x + 1), and `"logged"` ones stay as they are.
+        `"auto"` takes what `mggm.read` found, or else tells from the values. After `merge`, each
+        cohort is treated by its own kind.
     zeros
         Whether a zero is `"measured"` or `"missing"`. `"auto"` takes zeros as missing if all other
         values are far above them, as in tables of protein intensities.
     gaussianize
-        Replace values by the normal scores of their ranks. By default only counts are, and
+        Replace values by the normal scores of their ranks. By default only deep counts are, and
         unlogged values of which some are below zero.
     normalize
         On the log scale, subtract each sample's median difference from the genes' medians. Counts
@@ -84,20 +89,27 @@ def prepare(
         Remove genes that lack more than this share of their values: by default 0.5 if gaps are
         kept, and 0.2 if they are filled.
     min_fraction
-        Remove genes that are expressed in a smaller share of the samples.
+        Remove genes that are expressed in a smaller share of the samples. By default 0.1; but where
+        most values are zero, as in single cells, a rare type's markers stay.
     top_genes
-        Fit this many of the most variable genes. Unless genes are chosen in another way, 500.
+        Fit this many of the most variable genes. By default those that scanpy marked in
+        `var["highly_variable"]`, or else 2,000, ranked so that genes that are off in most samples
+        don't crowd out the rest.
     all_genes
         Fit all that pass the filters.
     genes
         Fit these, given by name or symbol.
+    include
+        Fit these as well as the chosen genes.
+    collapse
+        Of several probes of one gene, choose from the one with the highest mean alone.
     survival_genes, survival_fdr
         Fit this many of the genes most linked to survival, or all that are linked at this FDR.
     time, event, covariates
         For those two: the `obs` columns that `screen_survival` takes. The values are not adjusted
         for covariates: that is for `mggm.tl.fit(covariates=)`.
     layer
-        The layer to read, instead of `X`.
+        The layer to read, instead of `X`. Unless a layer has that name, `"raw"` reads `adata.raw`.
     rng
         The seed with which ties among counts are broken.
     verbose
@@ -111,7 +123,8 @@ def prepare(
 
     `layers`
         One for each step that was needed: `"masked"` (NaN for every gap), `"filled"`,
-        `"continuized"`, `"log2"`, `"normalized"`, `"gaussianized"`.
+        `"continuized"`, `"log1p_counts"`, `"log2"`, `"normalized"`, `"gaussianized"`; or for
+        merged cohorts, `"by_cohort"`.
     `var["mggm_selected"]`
         The genes to fit.
     `uns["mggm_prepare"]`
@@ -130,44 +143,34 @@ def prepare(
     work = adata.to_memory(copy=True) if adata.isbacked else adata.copy()
     _forget(work, layer)
 
-    for text in (*set_aside_strays(work, layer), *doubts(work, layer)):
-        warn(text)
-    drop_failed_samples(work, layer)
-    gaps = find_gaps(
-        work, layer, "measured" if values == "counts" and zeros == "auto" else zeros, missing
-    )
-    if gaps.layer != layer:
-        drop_failed_samples(work, gaps.layer)
-    layer, notes = _filter(work, gaps, params)
-    if (kind := values) == "auto":
-        kind = kind_of_values(spread_columns(stored_matrix(work, layer)))
-        kind = "unlogged" if kind == "counts" and gaps.zeros else kind
-        notes.append(f"The values look {_KINDS[kind]}; see values=.")
-    result = transform(
-        work,
-        layer,
-        kind,
-        by_rank=gaussianize,
-        level=normalize,
-        size_factors=size_factors,
-        missing=missing if missing in GAP_KINDS else None,
-        rng=params["rng"],
-    )
-    notes.append(f"The values were {', then '.join(result.done) or 'left as they are'}.")
-    # Covariates may account for the levels, so then it is for the fit to judge.
-    if uneven := covariates is None and level_note(work, result.layer):
-        warn(uneven)
-    choice = _chosen(work, result, params, time=time, event=event, covariates=covariates)
-    notes = [note for note in (gaps.note, *notes, choice.note) if note]
+    if layer == "raw" and layer not in work.layers and work.raw is not None:
+        work.layers[layer] = work.raw[:, work.var_names].X
+
+    with kept_warnings() as warned:
+        for text in (*set_aside_strays(work, layer), *doubts(work, layer)):
+            warn(text)
+        cohort = merged_by(work)
+        ready = measure(work, params) if cohort is None else measure_cohorts(work, cohort, params)
+        # Covariates may account for the levels, so then it is for the fit to judge.
+        if uneven := covariates is None and cohort is None and level_note(work, ready.layer):
+            warn(uneven)
+        choice = _chosen(work, ready, params, time=time, event=event, covariates=covariates)
+        choice = (
+            _choose.including(choice, work, list(params["include"]))
+            if "include" in params
+            else choice
+        )
+    notes = [note for note in (*ready.notes, choice.note) if note]
 
     work.var[SELECTED] = choice.genes
-    found = {"kind": kind, "gaps": gaps.look, "layer": result.layer, "choice": choice.methods}
+    found = {"kind": ready.kind, "gaps": ready.look, "layer": ready.layer, "choice": choice.methods}
     work.uns[PREPARED] = {
         **record("prepare", **params),
         **{name: text for name, text in found.items() if text},
-        "zeros_missing": gaps.zeros,
+        "zeros_missing": ready.zeros,
         "levels_differ": bool(uneven),
         "notes": np.array(notes, dtype=object),
+        "warnings": np.array(warned, dtype=object),
     }
     if verbose:
         print("\n".join(notes), file=sys.stderr)
@@ -183,16 +186,18 @@ def _checked(given: dict[str, Any]) -> dict[str, Any]:
         "gaussianize": check.flag,
         "max_missing": check.share,
         "top_genes": check.integer,
-        "genes": lambda _, names: np.array(_choose.gene_names(names), dtype=object),
+        "genes": lambda _, names: np.array(gene_names(names, "genes"), dtype=object),
+        "include": lambda _, names: np.array(gene_names(names, "include"), dtype=object),
+        "min_fraction": check.share,
         "survival_genes": check.integer,
         "survival_fdr": check.probability,
     }
     params = {
-        "values": check.choice("values", given["values"], ("auto", *_KINDS)),
+        "values": check.choice("values", given["values"], ("auto", *KINDS)),
         "zeros": check.choice("zeros", given["zeros"], ("auto", "measured", "missing")),
         "normalize": check.flag("normalize", given["normalize"]),
         "missing": check.choice("missing", given["missing"], MISSING),
-        "min_fraction": check.share("min_fraction", given["min_fraction"]),
+        "collapse": check.flag("collapse", given["collapse"]) or None,
         "all_genes": check.flag("all_genes", given["all_genes"]) or None,
         "size_factors": given["size_factors"],
         "layer": given["layer"],
@@ -211,9 +216,11 @@ def _checked(given: dict[str, Any]) -> dict[str, Any]:
         raise ValueError(f"{' and '.join(ways)} are different ways to choose genes; give one")
     if not isinstance(params.get("size_factors"), str):
         raise ValueError("size_factors must name an estimator or a column of adata.obs")
-    if not ways:
-        params["top_genes"] = _TOP_GENES
-    elif ways[0].startswith("survival") and (given["time"] is None or given["event"] is None):
+    if (
+        ways
+        and ways[0].startswith("survival")
+        and (given["time"] is None or given["event"] is None)
+    ):
         raise ValueError(f"{ways[0]} needs the columns of follow-up; set time= and event=")
     params.setdefault(
         "max_missing", _MOST_MODELLED if params["missing"] in GAP_KINDS else _MOST_FILLED
@@ -236,28 +243,8 @@ def _forget(adata: AnnData, layer: str | None) -> None:
             adata.uns.pop(name, None)
 
 
-def _filter(adata: AnnData, gaps: Gaps, params: dict[str, Any]) -> tuple[str | None, list[str]]:
-    """Remove the genes that can't be fitted. Return the layer to go on with, and what to say."""
-    options = {name: params[name] for name in ("min_fraction", "missing", "max_missing")}
-    filter_genes(adata, layer=gaps.layer, **options)
-    removed, missing, notes = adata.uns["filter_genes"]["removed"], params["missing"], []
-    if total := sum(removed.values()):
-        notes.append(
-            f"Dropped {count(total, 'gene')}: {removed['missing']:,} with missing values "
-            f"({'missing' if missing == 'drop' else 'max_missing'}=), {removed['constant']:,} "
-            f"constant, {removed['rare']:,} rarely expressed (min_fraction=)."
-        )
-    if missing in GAP_KINDS:
-        return gaps.layer, notes
-    if gaps.layer != params.get("layer"):
-        del adata.layers[MASKED]
-    if missing in FILLS:
-        return "filled", [*notes, f"Filled missing values with each gene's {missing}."]
-    return params.get("layer"), notes
-
-
 def _chosen(
-    adata: AnnData, result: Transformed, params: dict[str, Any], **follow_up: Any
+    adata: AnnData, ready: Ready, params: dict[str, Any], **follow_up: Any
 ) -> _choose.Choice:
     if "genes" in params:
         return _choose.by_name(adata, list(params["genes"]))
@@ -265,6 +252,13 @@ def _chosen(
         follow_up["n_top"] = params["survival_genes"]
     elif "survival_fdr" in params:
         follow_up["fdr"] = params["survival_fdr"]
+    elif not {"top_genes", "all_genes"} & set(params) and _choose.SCANPY in adata.var:
+        return _choose.by_scanpy(adata)
     else:
-        return _choose.by_variance(adata, result.ranked_by, params.get("top_genes", adata.n_vars))
-    return _choose.by_survival(adata, layer=result.layer, **follow_up)
+        eligible, told = np.ones(adata.n_vars, dtype=bool), "top_genes" in params
+        if "collapse" in params:
+            means = gene_means(stored_matrix(adata, params.get("layer")))
+            eligible = _choose.best_probes(adata, means)
+        n_top = adata.n_vars if "all_genes" in params else params.get("top_genes", _TOP_GENES)
+        return _choose.by_variance(adata, ready.ranked_by, n_top, eligible, told=told)
+    return _choose.by_survival(adata, layer=ready.layer, **follow_up)

@@ -11,6 +11,7 @@ from mggm._input.values import expression, stored_matrix
 from mggm._user.messages import count, some
 from mggm.core.stats.measurements import sample_levels
 from mggm.core.types import Floats
+from mggm.pp._cells import are_shallow, log_counts
 from mggm.pp._continuize import continuize
 from mggm.pp._gaussianize import gaussianize
 from mggm.pp._layers import check_record, new_layer, record
@@ -46,9 +47,13 @@ def transform(
             f'size_factors is for counts, and the values look {kind}; set values="counts" if they '
             "are estimated counts, and otherwise leave size_factors out"
         )
+    shallow = kind == "counts" and not by_rank and size_factors != "ratio" and are_shallow(matrix)
     if by_rank is None:
-        by_rank = kind == "counts" or has_no_log
-    if kind == "counts":
+        by_rank = (kind == "counts" and not shallow) or has_no_log
+    if shallow:
+        ranked_by = adata.layers[layer := log_counts(adata, layer, size_factors)]
+        done.append("corrected for depth and transformed to log(x + 1)")
+    elif kind == "counts":
         continuize(adata, size_factors=size_factors, layer=layer, rng=rng)
         # Whole numbers are ranked as counts, on a log scale and corrected for depth.
         layer = "continuized"

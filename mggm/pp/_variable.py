@@ -8,6 +8,7 @@ from mggm._user.messages import warn
 from mggm.core.types import Bools, Floats
 from mggm.pp._layers import gene_blocks
 
+_FLOOR = 0.25
 _EQUAL = 1.02
 """A ratio of standard deviations that rounding and ties can make."""
 _NEAR_UNIT = 0.25
@@ -15,12 +16,22 @@ _NEAR_UNIT = 0.25
 or computed in other samples."""
 
 
-def most_variable(matrix: Any, n_top: int, eligible: Bools, hint: str) -> Bools:
-    """Choose among the eligible genes. `hint` ends the warning that the choice means nothing."""
-    means, variances, ranges = _moments(matrix)
+def top(scores: Floats, n_top: int, eligible: Bools) -> Bools:
     chosen = np.zeros(eligible.size, dtype=bool)
-    chosen[np.argsort(-np.where(eligible, variances, -np.inf), kind="stable")[:n_top]] = True
-    chosen &= eligible
+    chosen[np.argsort(-np.where(eligible, scores, -np.inf), kind="stable")[:n_top]] = True
+    return chosen & eligible
+
+
+def most_variable(
+    matrix: Any, n_top: int, eligible: Bools, hint: str, *, floored: bool = False
+) -> Bools:
+    """Choose among the eligible genes. `hint` ends the warning that the choice means nothing.
+
+    `floored` first raises all values to the lower quartile of the genes' means. Logs are noisiest
+    where a gene is off, and genes that are off in most samples would fill the list.
+    """
+    means, variances, ranges = _moments(matrix, -np.inf)
+    chosen = top(variances, n_top, eligible)
     if n_top < eligible.sum() and _are_scaled(
         means[eligible], np.sqrt(variances[eligible]), ranges[eligible], chosen[eligible]
     ):
@@ -29,6 +40,8 @@ def most_variable(matrix: Any, n_top: int, eligible: Bools, hint: str) -> Bools:
             f"{n_top:,} most variable are an arbitrary choice; rank the values as they were before "
             f"scaling, or keep all genes or a list of your own{hint}"
         )
+    elif floored:
+        chosen = top(_moments(matrix, np.quantile(means[eligible], _FLOOR))[1], n_top, eligible)
     return chosen
 
 
@@ -39,7 +52,7 @@ def _are_scaled(means: Floats, spreads: Floats, ranges: Floats, chosen: Bools) -
     return bool(equal or typical < _NEAR_UNIT or wide < _EQUAL * narrow)
 
 
-def _moments(matrix: Any) -> tuple[Floats, Floats, Floats]:
+def _moments(matrix: Any, floor: float) -> tuple[Floats, Floats, Floats]:
     """Each gene's mean, variance and range; for counts, of log(1 + count at the median depth)."""
     depth, are_counts = np.zeros(1), True
     for values in map(np.nan_to_num, gene_blocks(matrix)):
@@ -49,8 +62,18 @@ def _moments(matrix: Any) -> tuple[Floats, Floats, Floats]:
     factors = (np.median(depth) / np.maximum(depth, 1))[:, None]
     moments = []
     for values in gene_blocks(matrix):
-        seen = np.ma.masked_invalid(np.log1p(values * factors) if are_counts else values)
+        seen = np.ma.masked_invalid(
+            np.maximum(np.log1p(values * factors) if are_counts else values, floor)
+        )
         parts = seen.mean(axis=0), seen.var(axis=0, ddof=1), seen.ptp(axis=0)
         moments.append([part.filled(0) for part in parts])
     means, variances, ranges = np.concatenate(moments, axis=1)
     return means, variances, ranges
+
+
+def logged(values: Floats) -> Floats:
+    """Counts as log(1 + count at the median depth), and other values as they are."""
+    if not (np.nan_to_num(values) == np.abs(np.round(np.nan_to_num(values)))).all():
+        return values
+    depth = np.nansum(values, axis=1)
+    return np.asarray(np.log1p(values * (np.median(depth) / np.maximum(depth, 1))[:, None]))

@@ -11,6 +11,7 @@ from mggm._input.values import dense_columns, has_matrix, spread_columns, stored
 from mggm._user.messages import MggmWarning, warn
 from mggm.core.stats.measurements import kind_of_values, zeros_are_gaps
 from mggm.core.types import Floats, Ints
+from mggm.pp import _cells
 from mggm.pp._continuize import continuize
 from mggm.pp._gaps import masked
 from mggm.pp._gaussianize import gaussianize
@@ -103,6 +104,10 @@ def _like_reference(
         like: dict[str, Any] = {"reference": reference, "layer": layer, "key_added": name}
         if record["step"] == "log2":
             layer = log2(work, layer)
+        elif record["step"] == "log_counts":
+            baseline = reference.var[_cells.BASELINE].to_numpy(float)[shared]
+            sizes = str(record["params"]["size_factors"])
+            layer = _cells.log_counts(work, layer, sizes, baseline)
         elif record["step"] == "normalize":
             layer = normalize(work, layer, reference.var[BASELINE].to_numpy(float)[shared])
         elif record["step"] == "gaussianize":

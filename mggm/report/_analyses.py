@@ -9,8 +9,8 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm import get, tl
+from mggm._genes.gene_sets import UnmatchedGenesError
 from mggm._store.slots import is_fit
-from mggm._user.gene_sets import UnmatchedGenesError
 
 _T = TypeVar("_T")
 

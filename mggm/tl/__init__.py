@@ -1,5 +1,6 @@
 """Fit the model, and analyse its clusters and network."""
 
+from mggm.tl._calibrate import calibrate
 from mggm.tl._differential_edges import differential_edges
 from mggm.tl._differential_modules import differential_modules
 from mggm.tl._enrich import enrich
@@ -10,10 +11,14 @@ from mggm.tl._hubs import hubs
 from mggm.tl._markers import markers
 from mggm.tl._modules import modules
 from mggm.tl._predict import predict
+from mggm.tl._regulators import regulators
 from mggm.tl._replicate import replicate
+from mggm.tl._resample import resample
+from mggm.tl._subcluster import subcluster
 from mggm.tl._survival import survival
 
 __all__ = [
+    "calibrate",
     "differential_edges",
     "differential_modules",
     "enrich",
@@ -24,6 +29,9 @@ __all__ = [
     "markers",
     "modules",
     "predict",
+    "regulators",
     "replicate",
+    "resample",
+    "subcluster",
     "survival",
 ]

@@ -14,13 +14,12 @@ from mggm._store.modules import Modules
 from mggm._store.slots import stored_fit
 from mggm._user import terms
 from mggm._user.arguments import Seed, flag, probability, seed
-from mggm._user.gene_sets import GeneSets
 from mggm._user.messages import count, some, warn
 from mggm.core.network import coexpression
 from mggm.core.runtime.parallel import serial_blas
 from mggm.core.stats.fdr import step_up
 from mggm.core.types import Ints
-from mggm.io import read_gene_sets
+from mggm.io import GeneSets, read_gene_sets
 from mggm.tl._modules import modules
 
 

@@ -1,21 +1,22 @@
 """What the modules, factors and markers are about."""
 
 import sys
+from typing import Any
 
 import numpy as np
 from anndata import AnnData
 
 from mggm._analysis.enrichment import Enrichment, distinct_hits, gene_lists
 from mggm._analysis.wider import modules_digest, wider_table
-from mggm._genes.gene_sets import is_shipped, match_sets
+from mggm._genes.gene_sets import UnmatchedGenesError, is_shipped, match_sets
 from mggm._genes.symbols import texts
 from mggm._store.edges import fitted_genes
 from mggm._store.fitted import store
 from mggm._store.slots import stored_fit
 from mggm._store.stamp import stamp
 from mggm._user.arguments import flag, integer, probability
-from mggm._user.gene_sets import GeneSets, UnmatchedGenesError, read_gene_sets
 from mggm._user.messages import count
+from mggm.io import GeneSets, read_gene_sets
 
 
 def enrich(
@@ -43,8 +44,9 @@ def enrich(
     adata
         Fitted by `mggm.tl.fit`. Run `mggm.tl.modules` and `mggm.tl.markers` first.
     gene_sets
-        By default, the human Gene Ontology processes and chromosome bands that ship with mggm;
-        `"go"` or `"bands"` for one kind. Or your own: the path of a GMT file, a dict from names to
+        By default, the human sets that ship with mggm; `"hallmarks"`, `"cell_types"`, `"go"` (Gene
+        Ontology processes) or `"bands"` (of chromosomes) for one kind.
+        Or your own: the path of a GMT file, a dict from names to
         genes, or a table (or its path) with the columns `set` and `gene`. Human symbols, Entrez
         ids and Ensembl ids match each other; other genes match the names and ids in `var`.
     fdr
@@ -68,12 +70,11 @@ def enrich(
     max_size = integer("max_size", max_size, min_size)
     verbose, copy = flag("verbose", verbose), flag("copy", copy)
     lists = gene_lists(adata, key)
-    if not is_shipped(gene_sets):
-        gene_sets = read_gene_sets(gene_sets)  # once: it is matched twice
+    given: Any = gene_sets if is_shipped(gene_sets) else read_gene_sets(gene_sets, adata)
     if not lists and "modules" not in stored_fit(adata, key):
         raise ValueError("there are no lists of genes yet; run mggm.tl.modules or mggm.tl.markers")
     genes = np.unique(np.concatenate([fitted_genes(adata, key), *(x.background for x in lists)]))
-    sets, n_matched, source = match_sets(adata, genes, gene_sets, min_size)
+    sets, n_matched, source = match_sets(adata, genes, given, min_size)
     matched = f"{n_matched:,} of {count(genes.size, 'gene')} matched {source}"
     n_sets = int((sets.members.sum(axis=1) <= max_size).sum())
     if not n_sets:
@@ -95,7 +96,7 @@ def enrich(
         "lists": enrichment.digest(),
         "found": distinct_hits(table),
     }
-    if (wider := wider_table(adata, key, gene_sets, fdr, min_size, max_size)) is not None:
+    if (wider := wider_table(adata, key, given, fdr, min_size, max_size)) is not None:
         # Categories, unlike plain text, can be written to HDF5 even when there is no row.
         words = dict.fromkeys(wider.select_dtypes(exclude="number"), "category")
         result |= {"wider": wider.astype(words), "modules": modules_digest(adata, key)}

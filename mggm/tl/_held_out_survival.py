@@ -1,6 +1,6 @@
 """Survival by cluster, in patients whose outcomes had no part in making the clusters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._analysis.survival import compare_survival, follow_up, related_by
+from mggm._analysis.survival import compare_survival, follow_up, related_by, screens
 from mggm._input.blocks import block_codes
 from mggm._input.covariates import Covariates
 from mggm._input.outcome import Outcome, read_outcome
@@ -133,9 +133,7 @@ def _texts(names: Any) -> list[str]:
 
 def _screen_key(adata: AnnData, fitted: Ints) -> str | None:
     """The key of the screen for survival that chose the fit's genes, if one did."""
-    for name, record in adata.uns.items():
-        if not isinstance(record, Mapping) or str(record.get("step")) != "screen_survival":
-            continue
+    for name in screens(adata):
         if f"{name}_selected" not in adata.var:
             raise ValueError(f"var['{name}_selected'] is gone; run mggm.pp.screen_survival again")
         if (selected := adata.var[f"{name}_selected"].to_numpy(bool)).all():

@@ -23,6 +23,7 @@ def markers(
     Clusters that were found in these data differ in their genes by construction, so the p-values
     are optimistic and are no evidence for the clusters: go by the effect sizes. They are valid for
     known `groups`. The test is Welch's or, if the fit has a `block`, one with blocks as its units.
+    In a cluster of fewer than 40 samples, a gene must pass the rank-sum test as well.
     Gaps at random are left out, and low ones count as the gene's least measured value.
 
     Parameters

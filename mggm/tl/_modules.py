@@ -53,7 +53,8 @@ def modules(
     `var[f"{key}_module"]`
         `"M1"`, `"M2"`, … by falling size; missing for a gene in no module. You may rename them.
     `obsm[f"{key}_module_scores"]`
-        Samples × modules: the first principal component of each, with mean 0 and SD 1.
+        Samples × modules: its genes weighted by their first principal component within clusters,
+        with mean 0 and SD 1.
     `uns[key]["modules"]`
         `params`, the `names` of the scores' columns, and what the tables are made from.
     """

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._genes.resolve import find_genes
-from mggm._genes.symbols import Texts, gene_symbols, texts
+from mggm._genes.resolve import find_genes, match_genes
+from mggm._genes.symbols import Texts, texts
 from mggm._input.steps import preparation, transforms
 from mggm._input.values import check_finite, dense_columns, stored_matrix
 from mggm._store.edges import gene_places
 from mggm._store.slots import is_fit, stored_fit
+from mggm._user import terms
 from mggm._user.messages import UnknownKeyError, count, some, warn
 from mggm.core.types import Bools, Floats, Ints
 from mggm.pp.replay import repeat_steps
@@ -70,7 +71,13 @@ def read_values(
 
     fitted_layer = stored["params"].get("layer")
     start, steps = transforms(reference, fitted_layer)
-    repeatable = (steps or start in _AS_MEASURED) and not lost.any()
+    is_joint = "cohort" in stored["params"]
+    if is_joint and not other_platform and layer is None and fitted_layer not in new.layers:
+        raise ValueError(
+            "a fit of several cohorts has a scale of its own, which new samples are not on; give a "
+            f"whole cohort, with {terms.setting('align', 'cohort')}"
+        )
+    repeatable = (steps or start in _AS_MEASURED or is_joint) and not lost.any()
     own_scale = preparation(new) and not any(holds_fit(new, name, stored) for name in new.uns)
     ready = fitted_layer is not None and fitted_layer in new.layers
     if layer is None and repeatable and (own_scale or not ready):
@@ -93,16 +100,14 @@ def read_values(
 
 def _match(new: AnnData, reference: AnnData, lost: Texts, fitted: Ints) -> Ints:
     """For the reference's genes and then the `lost` ones, their one column in `new`, or −1."""
-    names, symbols = np.r_[texts(reference.var_names), lost], gene_symbols(reference)
+    names = np.r_[texts(reference.var_names), lost]
     own = texts(new.var_names)
     if repeated := sorted(set(own[pd.Index(own).duplicated()]) & set(names[fitted])):
         raise ValueError(
             f"new repeats {count(len(repeated), 'gene name')} of the fit ({some(repeated)}); keep "
             "one gene of each name"
         )
-    matches = find_genes(new, names)
-    for gene, by_symbol in enumerate([] if symbols is None else find_genes(new, symbols)):
-        matches[gene] = matches[gene] or by_symbol
+    matches = match_genes(reference, new) + find_genes(new, lost)
     columns = np.array([match[0] if len(match) == 1 else -1 for match in matches])
     claimed = pd.Index(columns).duplicated(keep=False) & (np.append(own, "")[columns] != names)
     columns[claimed] = -1

@@ -1,14 +1,20 @@
 """Survival by cluster."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 
 from anndata import AnnData
 
-from mggm._analysis.survival import compare_survival
-from mggm._input.values import check_anndata
+from mggm._analysis.hazards import hazard_table
+from mggm._analysis.survival import compare_survival, strata_columns, was_screened
+from mggm._genes.symbols import texts
+from mggm._input.traits import FEW_LEVELS
+from mggm._input.values import Columns, check_anndata, column_names
 from mggm._store.fitted import store
+from mggm._user import terms
 from mggm._user.arguments import flag, slot_key
 from mggm._user.messages import warn
+from mggm.tl._refit import quiet_fits
 
 
 def survival(
@@ -16,15 +22,17 @@ def survival(
     *,
     time: str | Sequence[str] = "os_time",
     event: str = "os_event",
-    strata: str | None = None,
+    covariates: Columns = None,
+    strata: Columns = None,
     block: str | None = None,
     key: str = "mggm",
     copy: bool = False,
 ) -> AnnData | None:
     """Estimate each cluster's Kaplan-Meier curve, and compare them by the log-rank test.
 
-    The results are those of R's `survfit` and `survdiff`. If the genes were chosen for their link
-    to survival in these same patients, the p-value is optimistic: use `held_out_survival`.
+    Cox models give hazard ratios for the clusters, and for each module, factor and activity. The
+    results are those of R's `survfit`, `survdiff`, `coxph` and `cox.zph`. If the genes were chosen
+    for their link to survival in these same patients, it warns: use `held_out_survival`.
 
     Parameters
     ----------
@@ -32,8 +40,11 @@ def survival(
         Samples with cluster labels, from `mggm.tl.fit` or `mggm.tl.predict`.
     time, event
         The `obs` columns of follow-up, read as by `mggm.pp.screen_survival`.
+    covariates
+        `obs` columns, such as age and stage, that the hazard ratios are adjusted for. A patient who
+        lacks one is left out of those, but not of the curves and the log-rank test.
     strata
-        An `obs` column, such as stage. The test then compares patients within its categories.
+        `obs` columns, such as stage. Patients are then compared within their categories.
     block
         An `obs` column that says which samples are related; by default the fit's. The test is then
         the robust one of `coxph(cluster=)`. The counts and the curves' intervals are still those
@@ -54,14 +65,36 @@ def survival(
     `curves`
         A row per `cluster` and `time`: `at_risk`, `events`, `censored`, `survival`, and the
         `lower` and `upper` ends of its 95% interval.
+    `hazard_ratios`
+        The table `"hazard_ratios"` of `mggm.get.table`. A row per `kind`, `term` and `level`: the
+        `hazard_ratio` `against` the first category, per unit or per SD; `ci_low`, `ci_high`,
+        `pvalue` and `qvalue`; and `proportional_pvalue`, which is small if the ratio changes with
+        time.
     `params`
-        `time`, `event`, `strata` and `block`.
+        `time`, `event`, `covariates`, `strata` and `block`.
     """
     check_anndata(adata)
     key, copy = slot_key("key", key), flag("copy", copy)
     if not isinstance(adata.uns.get(key, {}), Mapping):
         raise ValueError(f"the result goes inside uns[{key!r}], which is not a dict; rename it")
     result = compare_survival(adata, time, event, strata, key, block)
+    for name, column in strata_columns(adata, strata).items():
+        if column.cat.categories.dtype.kind in "iuf" and column.nunique() > FEW_LEVELS:
+            warn(
+                f"{terms.setting('strata', name)} has {column.nunique():,} different numbers, so few "
+                f"patients are compared with each other; give it in {terms.argument('covariates')}"
+            )
+    if names := column_names(covariates, "covariates"):
+        result["params"]["covariates"] = texts(names)
+    with nullcontext() if names else quiet_fits():  # else it would repeat who was left out
+        hazards = hazard_table(adata, key, result["params"] | {"time": time})
+    words = hazards.select_dtypes(exclude="number")
+    result["hazard_ratios"] = hazards.astype(dict.fromkeys(words, "category"))
+    if result["df"] and was_screened(adata, key):
+        warn(
+            "the genes were chosen by the survival of these same patients, so the p-values and "
+            f"hazard ratios are optimistic; use {terms.function('tl.held_out_survival')}"
+        )
     if not result["df"]:
         warn("there is no log-rank test: no two clusters have patients at risk together")
     return store(adata, key, "survival", result, copy)

@@ -76,7 +76,6 @@ class Search:
         else:
             least = _SHOULDER_VARIANCE * part.variances.sum() * rows.size
             large = [one for one in large if part.explained(one.labels) > least]
-            large.sort(key=lambda one: -part.explained(one.labels))
         if large:
             return own._of_humps("shoulder", part, large[0])
 

@@ -24,7 +24,7 @@ class FoundModules:
     labels: Ints
     stability: Floats
     scores: Floats
-    """Samples × modules: the first principal component, with mean 0 and SD 1."""
+    """Samples × modules: by the first principal component within clusters, with mean 0 and SD 1."""
     correlation: Floats
     """Of each gene with its module's score; NaN for a gene in none."""
     strength: Floats
@@ -56,7 +56,9 @@ def find_modules(
     scores = np.empty((len(values), len(found.members)))
     correlation = np.full(found.labels.size, np.nan)
     for k, genes in enumerate(found.members):
-        scores[:, k] = _first_component(unit[:, genes])
+        # The weights come from within the clusters, where the module was found.
+        weights = _first_component(within[:, genes]) @ within[:, genes]
+        scores[:, k] = unit_columns(unit[:, genes] @ weights[:, None])[:, 0]
         correlation[genes] = scores[:, k] @ unit[:, genes]
     links = graph.tocoo()
     inside = found.labels[links.row] == found.labels[links.col]

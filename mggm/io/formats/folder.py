@@ -9,7 +9,7 @@ from pathlib import Path
 
 from mggm._user.messages import count, some
 from mggm.io._ids import file_stem
-from mggm.io._source import Source
+from mggm.io._source import Source, blocks
 
 _DEPTH = 4
 """Enough for `results/S1/outs/filtered_gene_bc_matrices/hg19`, without searching a whole disk."""
@@ -73,14 +73,27 @@ def _top_folders(source: Source, paths: list[Path]) -> set[str]:
     return {first for first, *rest in parts if rest}
 
 
+def _is_like(source: Source, path: Path, tables: list[Path]) -> bool:
+    """Whether a file begins with the same genes as one that surely is a sample's."""
+    sure = next((p for p in tables if not _NO_SAMPLE.fullmatch(p.name)), None)
+    if sure is None:
+        return False
+    try:
+        starts = (next(blocks(member(source, one)), b"").splitlines()[2:20] for one in (path, sure))
+        own, theirs = ([re.split(rb"[\t,; ]", line)[0] for line in lines] for lines in starts)
+    except ValueError:
+        return False
+    return bool(own) and own == theirs
+
+
 def sample_files(source: Source, paths: list[Path], clinical: Path | None) -> list[Path]:
     """Choose the files of one kind, and say what that leaves out."""
     paths = [path for path in paths if clinical is None or path.resolve() != clinical.resolve()]
     if is_pattern(source.path) and paths:
         return paths
-    tables = [
-        p for p in paths if file_stem(p.name) is not None and not _NO_SAMPLE.fullmatch(p.name)
-    ]
+    tables = [path for path in paths if file_stem(path.name) is not None]
+    # A name such as `WT_log` or `design` only raises a doubt, which the content settles.
+    tables = [p for p in tables if not _NO_SAMPLE.fullmatch(p.name) or _is_like(source, p, tables)]
     known = ([path for path in paths if kind.fullmatch(path.name)] for kind in _KINDS)
     chosen = next(filter(None, known), tables)
     if not chosen:
@@ -90,8 +103,13 @@ def sample_files(source: Source, paths: list[Path], clinical: Path | None) -> li
             + "; name a file, or a pattern such as 'folder/*.out'"
         )
     taken = set(chosen)
-    if others := [member(source, path).label for path in tables if path not in taken]:
-        source.note(f"passed over {count(len(others), 'other table')} ({some(others, 3)})")
+    for others, why in (
+        ([p for p in tables if p not in taken], "other table"),
+        ([p for p in paths if p not in taken and p not in set(tables)], "file"),
+    ):
+        if labels := [member(source, path).label for path in others]:
+            reason = " without a sample's values" * (why == "file")
+            source.note(f"passed over {count(len(labels), why)}{reason} ({some(labels, 12)})")
     # A run that failed leaves its folder, or its other files, without the counts.
     folders = _top_folders(source, chosen)
     if 2 * len(folders) > len(chosen):

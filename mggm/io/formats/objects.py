@@ -40,6 +40,11 @@ def read_hdf5(source: Source) -> AnnData:
             # HDF5 compresses inside, so the size of the file says little.
             file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
             source.check_size(sum(sizes))
+            if "mod" in file:
+                raise source.error(
+                    f"this is a MuData file, with the modalities {', '.join(file['mod'])}; save "
+                    "the one to fit as .h5ad, as with mudata.read(path)['rna'].write_h5ad(...)"
+                )
             complete = "obs" in file and "var" in file
             if not complete and (counts := from_h5(source, file)) is not None:
                 return counts
@@ -64,6 +69,11 @@ def read_zarr(source: Source) -> AnnData:
 
     if not all((source.path / name).is_dir() for name in ("obs", "var")):
         raise source.error("this Zarr store holds no AnnData; name the folder that has obs and var")
+    if (source.path / "zarr.json").is_file() and zarr.__version__.startswith("2."):
+        raise source.error(
+            "this store has Zarr's format 3, which the installed zarr can't read; update it with "
+            "pip install --upgrade zarr anndata"
+        )
     try:
         total = size(zarr.open_group(str(source.path), mode="r"))
     except (OSError, KeyError, ValueError) as cause:

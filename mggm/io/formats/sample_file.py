@@ -20,6 +20,7 @@ STRANDS = ("unstranded", "stranded_first", "stranded_second")
 """STAR's three columns, as the GDC names them."""
 
 _HEAD = re.compile(r"(?:[^\r\n]*(?:\r\n?|\n|$)){0,40}")
+_CHROMOSOME = re.compile(r"(?:chr)?(?:[1-9]\d?|[XYZW]|MT?|[IVX]+)")
 _ONE_STRAND = 0.8
 """A stranded library has nearly all reads on one strand, an unstranded one half."""
 
@@ -52,7 +53,9 @@ def find_layout(rows: list[Row]) -> Layout | None:
     rows = [row for row in rows if not row.text.startswith("#")]
     if not rows or len(first := rows[0].filled()) < 2:
         return None
-    if is_measure(first[0]) or (is_annotation(first[0]) and not names_ids(first[0])):
+    if (is_measure(first[0]) and not names_ids(first[0])) or (
+        is_annotation(first[0]) and not names_ids(first[0])
+    ):
         return None  # the genes' ids don't come first
     is_value = looks_numeric(first[-1]) or first[-1] in MISSING or first[-1].startswith("#")
     has_header = names_ids(first[0]) or not first[0] or not is_value
@@ -73,7 +76,13 @@ def find_layout(rows: list[Row]) -> Layout | None:
         if not measures and len(numeric) == 1:
             measures = {"counts": numeric[0]}
     else:
-        names = ["gene_id", *("gene_name" if j in labels else str(j + 1) for j in columns)]
+        # HTSeq can put each gene's chromosome before its count.
+        placed = [j for j in numeric[:-1] if all(map(_CHROMOSOME.fullmatch, columns[j]))]
+        if len(numeric) == 2 and placed:
+            labels, numeric = sorted(labels + placed), numeric[1:]
+        kinds = {j: all(map(_CHROMOSOME.fullmatch, columns[j])) for j in labels}
+        headings = {j: "chromosome" if is_place else "gene_name" for j, is_place in kinds.items()}
+        names = ["gene_id", *(headings.get(j, str(j + 1)) for j in columns)]
         is_star = numeric == [1, 2, 3] and is_unassigned(first[0])
         measures = dict(zip(STRANDS, numeric, strict=True)) if is_star else {}
         if len(numeric) == 1:

@@ -23,6 +23,8 @@ from mggm.io.table.matrix import Axis, Matrix
 from mggm.io.table.rows import split_text, tidy
 
 _TRANSCRIPT = re.compile(r"ENS[A-Z]*T\d{11}|[NX][MR]_\d+")
+_OF_TRANSCRIPTS = re.compile(r"(?:quant\.sf|abundance\.tsv|isoforms\.results)(?:\.\w+)?$")
+"""Salmon, kallisto and RSEM count transcripts in these, whatever the species."""
 _MANY_FILES = 50
 """From here on the bar shows at once, and not only when reading proves slow."""
 
@@ -154,7 +156,8 @@ def read_samples(source: Source, paths: list[Path], assay: str | None, verbose: 
         + (f"; {terms.argument('assay')} can choose {some(others)}" if others else "")
     )
     source.notes.extend([note for file in files for note in file.notes][:3])
-    if 2 * sum(_TRANSCRIPT.match(gene) is not None for gene in usual.genes) > len(usual.genes):
+    named = 2 * sum(_TRANSCRIPT.match(gene) is not None for gene in usual.genes) > len(usual.genes)
+    if named or _OF_TRANSCRIPTS.search(paths[0].name) or "transcript" in layout.names[0].lower():
         source.warn(
             f"the rows are transcripts ({some(usual.genes, 2)}), so a network would link the "
             "isoforms of a gene; sum them to genes first, with tximport or Salmon's --geneMap"
@@ -163,4 +166,6 @@ def read_samples(source: Source, paths: list[Path], assay: str | None, verbose: 
     labels = read_labels(files[usual.members[0]], layout)
     annotations = [Column(name, cells, numbers) for name, cells in labels.items()]
     genes = Axis(usual.genes, [f"row {number}" for number in numbers], annotations)
-    return Matrix(values.T, genes, _sample_axis(source, files), format="a file for each")
+    return Matrix(
+        values.T, genes, _sample_axis(source, files), format="a file for each", measure=measure
+    )

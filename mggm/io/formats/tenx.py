@@ -22,7 +22,12 @@ from mggm.io.table.rows import split_text
 MATRIX = re.compile(r"(.*)matrix\.mtx(?:\.gz)?")
 _GENES = "Gene Expression"
 _RAW = "this is the raw matrix, mostly of empty droplets; take the filtered one"
-_UNFILTERED = re.compile(r"(?:^|[/_])raw(?:_feature|_gene|/)")
+_UNFILTERED = re.compile(r"(?<![a-z])(?:raw|unfiltered)(?![a-z])", re.I)
+_VARIANTS = re.compile(
+    r"(?<![A-Za-z])(?:raw|(?:un)?filtered|Gene(?:Full\w*)?|Velocyto|SJ|outs)(?![A-Za-z])"
+    r"|(?:feature|gene)_bc_matri(?:x|ces)(?:_h5)?|matrix\.mtx(?:\.gz)?$|\.h5$"
+)
+"""What tells apart the matrices of one run, as Cell Ranger, STARsolo and GEO name them."""
 
 
 def _cells(
@@ -57,6 +62,9 @@ def _columns(source: Source, *stems: str) -> list[list[str]]:
     prefix = MATRIX.sub(r"\1", source.path.name)
     names = [f"{prefix}{stem}.tsv{packed}" for stem in stems for packed in (".gz", "")]
     path = next((p for name in names if (p := source.path.with_name(name)).exists()), None)
+    if path is None and stems != ("barcodes",):  # a series on GEO lists its genes once
+        shared = [p for stem in stems for p in source.path.parent.glob(f"*{stem}.tsv*")]
+        path = shared[0] if len(shared) == 1 else None
     if path is None:
         raise source.error(f"there is no {names[1]} beside it; copy it from the same run")
     listed = replace(source, path=path, label=None)
@@ -76,17 +84,43 @@ def _from_mtx(source: Source) -> AnnData:
     return _cells(source, counts, _columns(source, "barcodes")[0], features)
 
 
+def is_10x_h5(path: Path) -> bool:
+    if path.suffix != ".h5" or not h5py.is_hdf5(path):
+        return False
+    with h5py.File(path, "r") as file:
+        return _matrix_group(file) is not None
+
+
+def _from_h5_file(source: Source) -> AnnData:
+    with h5py.File(source.path, "r") as file:
+        return _from_group(source, _matrix_group(file))
+
+
+def _run_name(text: str) -> str:
+    return re.sub(r"[\W_]+", "_", _VARIANTS.sub("", text)).strip("_")
+
+
+def _one_of_each_run(source: Source, files: dict[Path, Source]) -> list[Path]:
+    """Programs write a run's cells several times: with and without empty droplets or introns."""
+    runs: dict[str, list[tuple[bool, int, Path]]] = {}
+    for path, file in files.items():
+        label = str(file.label) if len(files) > 1 else f"{path.parent.name}/{file.label}"
+        variant = bool(_UNFILTERED.search(label)), len(label), path
+        runs.setdefault(_run_name(label), []).append(variant)
+    chosen = [min(variants) for variants in runs.values()]
+    if raw := [files[path].label for is_raw, _, path in chosen if is_raw]:
+        source.warn(_RAW if len(files) == 1 else f"{some(raw)}: {_RAW}")
+    paths = [path for *_, path in chosen]
+    if others := [file.label for path, file in files.items() if path not in paths]:
+        source.note(f"read each run's filtered matrix once, and passed over {some(others, 12)}")
+    return paths
+
+
 def read_matrices(source: Source, paths: list[Path]) -> AnnData:
     """Read one run, or several as one table with `obs["sample"]`."""
-    # Cell Ranger writes the matrix twice, with and without the empty droplets.
     runs = {path: member(source, path) for path in paths}
-    filtered = [p for p in paths if not _UNFILTERED.search(f"{p.parent.name}/{runs[p].label}")]
-    if not filtered:
-        source.warn(_RAW)
-    elif len(filtered) < len(paths):
-        source.note("read the filtered matrix, not the raw one")
-    paths = filtered or paths
-    parts = [_from_mtx(runs[path]) for path in paths]
+    paths = _one_of_each_run(source, runs)
+    parts = [(_from_mtx if MATRIX.fullmatch(p.name) else _from_h5_file)(runs[p]) for p in paths]
     if len(parts) == 1:
         return parts[0]
     ids = [tuple(part.var["gene_ids"]) for part in parts]
@@ -96,7 +130,7 @@ def read_matrices(source: Source, paths: list[Path]) -> AnnData:
             f"the genes of {some(odd)} differ from those of the other runs; count all with one "
             "reference, or read them one by one"
         )
-    names = distinct_names(paths, [MATRIX.sub(r"\1", path.name).rstrip("._-") for path in paths])
+    names = distinct_names(paths, [_VARIANTS.sub("", path.name).strip("._-") for path in paths])
     source.note(
         f"joined {count(len(parts), 'run')}, named in the column 'sample' ({some(names, 3)})"
     )
@@ -113,10 +147,14 @@ def from_h5(source: Source, file: h5py.File) -> AnnData | None:
     """Return the matrix if the file is Cell Ranger's."""
     if (group := _matrix_group(file)) is None:
         return None
+    if _UNFILTERED.search(source.path.name):
+        source.warn(_RAW)
+    return _from_group(source, group)
+
+
+def _from_group(source: Source, group: h5py.Group) -> AnnData:
     keys = ["features/id", "features/name", "features/feature_type", "genes", "gene_names"]
     features = [np.char.decode(group[k][:].astype(bytes)).tolist() for k in keys if k in group]
     arrays = tuple(group[key][:] for key in ("data", "indices", "indptr"))
     counts = sparse.csc_matrix(arrays, shape=tuple(group["shape"][:]))
-    if _UNFILTERED.search(source.path.name):
-        source.warn(_RAW)
     return _cells(source, counts, group["barcodes"][:].astype(str).tolist(), features)

@@ -37,6 +37,8 @@ class Matrix:
     """The format's name, if it is one that always has genes in rows."""
     heading: str | None = ""
     """What stands above the rows' names. None if the rows have no names."""
+    measure: str = ""
+    """What the file calls the values."""
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -108,6 +110,7 @@ def split_matrix(source: Source, table: Table, roles: Roles) -> Matrix:
         Axis(list(roles.values.values()), places),
         table.separator,
         heading=None if key is None else key.name,
+        measure=roles.measure,
     )
 
 

@@ -14,6 +14,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
+from mggm._input import vendors
 from mggm._user import terms
 from mggm.core.types import Floats
 from mggm.io._source import Source
@@ -21,6 +22,7 @@ from mggm.io.table.rows import SAMPLE_ROWS, Row, tidy
 
 NULL = frozenset(["null", "Null", "NULL"])
 MISSING = NULL | {"", "NA", "na", "N/A", "n/a", "#N/A", "#NA", "<NA>", "NaN", "nan", "NAN", "-nan"}
+MISSING |= set(vendors.joined("missing").split("|"))
 _NUMBER_LIKE = re.compile(
     r"[-+−]?(?:\d+(?:[.,'’\s]\d{3})*(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?|[-+]?inf(?:inity)?", re.I
 )

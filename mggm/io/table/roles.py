@@ -3,9 +3,13 @@
 import re
 from dataclasses import dataclass
 
+import numpy as np
+import pandas as pd
+
 from mggm._input import headings
 from mggm._input.headings import names_ids
-from mggm._input.measures import Choice, one_measure
+from mggm._input.measures import Choice, choice_among, one_measure
+from mggm._input.repeats import repeated_measures
 from mggm._user import terms
 from mggm._user.messages import some
 from mggm.io._ids import file_stem
@@ -19,6 +23,7 @@ _COUNTERS = frozenset(["", "x", "unnamed: 0", "index", "no", "no.", "nr", "#", "
 
 _NOT_READ = "not read as expression values; if that is wrong, rename or correct it"
 
+_JUDGED = 100
 _TEXT_SHARE = 0.9
 """A column of symbols may hold a few that look like numbers, such as Excel's date serials."""
 
@@ -32,6 +37,7 @@ class Roles:
     annotations: list[int]
     values: dict[int, str]
     """With the name that each goes by."""
+    measure: str = ""
 
 
 def is_text(cells: list[str]) -> bool:
@@ -53,11 +59,18 @@ class _Finder:
         self.labels = {
             j
             for j, name in enumerate(names[1:], start=1)
-            if (headings.is_annotation(name) if name else not any(self.cells(j)))
+            if (headings.is_annotation(name) or self.leads(j) if name else not any(self.cells(j)))
         }
 
     def cells(self, j: int) -> list[str]:
         return [tidy(row[j]) for row in self.sample]
+
+    def leads(self, j: int) -> bool:
+        """Whether this describes genes, and stands before any sample."""
+        before = (k for k in range(1, j) if not _is_known(self.names[k]))
+        return headings.describes_genes(self.names[j]) and all(
+            is_text(self.cells(k)) for k in before
+        )
 
     def rest(self) -> list[int]:
         return [j for j in range(1, len(self.names)) if j not in self.labels]
@@ -110,9 +123,14 @@ def _id_column(source: Source, names: list[str], first: list[str], labels: list[
     return 0
 
 
-def _measure(source: Source, names: list[str], assay: str | None) -> Choice | None:
+def _measure(
+    source: Source, names: list[str], cells: list[list[str]], assay: str | None
+) -> Choice | None:
     try:
-        choice = one_measure(names, assay)
+        if (choice := one_measure(names, assay)) is None and names:
+            numbers = pd.to_numeric(np.ravel(cells), errors="coerce").reshape(len(names), -1).T
+            groups = repeated_measures(names, numbers)
+            choice = choice_among(groups, assay) if groups else None
     except ValueError as cause:
         raise source.blame(cause) from None
     if choice is not None:
@@ -130,7 +148,12 @@ def assign_roles(
     """Judge by the `names`, a `sample` of the rows, and all cells of the `first` column."""
     found = _Finder(names, sample)
     rest = found.rest()
-    choice = _measure(source, [names[j] for j in rest], assay)
+    choice = _measure(
+        source,
+        [names[j] for j in rest],
+        [[row[j] for row in sample[:_JUDGED]] for j in rest],
+        assay,
+    )
     renamed, repeats = {}, set()
     if choice is not None:
         renamed = {rest[i]: name for i, name in choice.samples.items()}
@@ -154,7 +177,7 @@ def assign_roles(
         values = {0: names[0], **values}
     elif key != 0:
         labels.insert(0, 0)
-    return Roles(key, [j for j in labels if j != key], values)
+    return Roles(key, [j for j in labels if j != key], values, choice.measure if choice else "")
 
 
 def report_annotations(source: Source, annotations: list[Column]) -> None:

@@ -1,0 +1,205 @@
+"""All that a fit knows of one gene."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from mggm._analysis.scores import sample_scores
+from mggm._genes.symbols import gene_labels, texts
+from mggm._input.values import dense_columns, stored_matrix
+from mggm._store.edges import fitted_genes
+from mggm._store.factors import Factors
+from mggm._store.fitted import Fitted
+from mggm._store.regulons import Regulons
+from mggm._store.slots import stored_fit
+from mggm._user import terms
+from mggm._user.arguments import integer
+from mggm._user.messages import UnknownKeyError
+from mggm.core.network.modules import unit_columns
+from mggm.core.stats.anova import residuals
+from mggm.core.stats.scaling import indicators
+from mggm.core.types import Floats
+from mggm.get._asked import gene_positions
+from mggm.get._edges import edges
+from mggm.get._names import labels_by_id
+from mggm.get._registry import register
+from mggm.get._unfitted import why_unfitted
+
+_TITLES = {
+    "clusters": "In each cluster",
+    "programmes": "Programmes that it follows",
+    "coexpressed": "Co-expressed genes, within clusters",
+    "links": "Direct links",
+    "regulators": "Likely regulators",
+}
+_MUCH = 0.5
+"""The share of a gene's variance from which its factors are worth a word."""
+
+
+class Gene(dict[str, Any]):
+    """Its entries can be read as attributes too, and it prints as a page."""
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self[name]
+        except KeyError:
+            raise AttributeError(name) from None
+
+    def __repr__(self) -> str:
+        parts = [f"{self['gene']}\n{self['note']}".rstrip()]
+        for name, title in _TITLES.items():
+            if len(table := self[name]):
+                parts.append(
+                    f"{title}:\n{table.to_string(index=False, float_format='{:.3g}'.format)}"
+                )
+        return "\n\n".join(parts)
+
+
+def gene(adata: AnnData, gene: str, *, n_top: int = 10, key: str = "mggm") -> Gene:
+    """Gather what a fit knows of one gene.
+
+    Parameters
+    ----------
+    adata
+        Fitted by `mggm.tl.fit`. Modules and regulators are shown once they have been found.
+    gene
+        An id or a symbol. Of several probes, the first that was fitted is taken.
+    n_top
+        The most programmes, co-expressed genes and regulators to list.
+    key
+        Which fit.
+
+    Returns
+    -------
+    A dict that prints as a page:
+
+    `gene`, `fitted`, `note`
+        For a gene that was measured but not fitted, the note says why, and what to do.
+    `clusters`
+        Its `mean` and `sd` in each.
+    `programmes`
+        Its `correlation` within clusters with modules and factors, and its `loading` on the latter.
+    `coexpressed`, `links`, `regulators`
+        The fitted genes that follow it most closely; its edges, with their intervals and q-values;
+        and its regulators by score.
+    """
+    stored, n_top = stored_fit(adata, key), integer("n_top", n_top)
+    if not isinstance(gene, str):
+        raise ValueError(f"{terms.argument('gene')} must be one gene's name, not {gene!r}")
+    try:
+        found = gene_positions(adata, gene)
+    except UnknownKeyError as error:
+        cure = str(error).rpartition("; ")[2]
+        raise UnknownKeyError(f"{gene} is not in the data, or was filtered out; {cure}") from None
+    fitted, labels = Fitted.read(adata, key), gene_labels(adata)
+    in_fit = np.isin(found, fitted_genes(adata, key))
+    position, is_fitted = int(found[in_fit.argmax()]), bool(in_fit.any())
+    values = dense_columns(stored_matrix(adata, fitted.params.get("layer")), np.array([position]))
+    values = pd.Series(values[:, 0]).replace([np.inf, -np.inf], np.nan)
+    by_cluster = values.groupby(fitted.labels).agg(["mean", "std"])
+    clusters = {"cluster": texts(fitted.clusters)[by_cluster.index], "mean": by_cluster["mean"]}
+
+    design = np.hstack([fitted.design(), indicators(fitted.labels).T])
+    own = values.fillna(values.mean()).fillna(0).to_numpy()[:, None]
+    own = unit_columns(residuals(own, design)[0])[:, 0]
+
+    def follows(table: Floats) -> Floats:
+        return np.asarray(own @ unit_columns(residuals(table, design)[0]))
+
+    others = {"gene": labels[fitted.data.columns], "correlation": follows(fitted.unimputed())}
+    factors = Factors.read(adata, key)
+    note = "" if is_fitted else why_unfitted(adata, key, position)
+    removed = residuals(factors.scores @ factors.loadings[position, :, None], design)[0]
+    if is_fitted and (share := float(own @ unit_columns(removed)[:, 0]) ** 2) > _MUCH:
+        note = (
+            f"Hidden factors carry {share:.0%} of its variance within clusters. Its direct links are "
+            "what they leave, and change with the genes fitted; for its programme, read the "
+            "co-expressed genes."
+        )
+    kinds, ids, scores = sample_scores(adata, key)
+    names, loadings = (
+        labels_by_id(adata, key),
+        dict(zip(factors.names, factors.loadings[position], strict=True)),
+    )
+    programmes = pd.DataFrame(
+        {"kind": texts(kinds), "id": texts(ids), "correlation": follows(scores)}
+    )
+    programmes = _strongest(programmes[programmes["kind"] != "activity"], "correlation", n_top)
+    pairs = list(zip(programmes["kind"], programmes["id"], strict=True))
+    programmes.insert(2, "name", texts(names[pair].partition(": ")[2] for pair in pairs))
+    programmes["loading"] = [
+        loadings[i] if is_fitted and k == "factor" else np.nan for k, i in pairs
+    ]
+    return Gene(
+        gene=str(labels[position]),
+        fitted=is_fitted,
+        note=note,
+        clusters=pd.DataFrame(clusters | {"sd": by_cluster["std"]}).reset_index(drop=True),
+        programmes=programmes,
+        coexpressed=_strongest(
+            pd.DataFrame(others)[fitted.data.columns != position], "correlation", n_top
+        ),
+        links=_links(adata, key, str(adata.var_names[position])),
+        regulators=_regulators(adata, key, position, n_top)
+        if "regulators" in stored
+        else pd.DataFrame(),
+    )
+
+
+def _strongest(table: pd.DataFrame, column: str, n_top: int) -> pd.DataFrame:
+    order = np.argsort(-table[column].abs().to_numpy(), kind="stable")
+    return table.iloc[order[:n_top]].reset_index(drop=True)
+
+
+def _links(adata: AnnData, key: str, name: str) -> pd.DataFrame:
+    table = edges(adata, key=key)
+    table = table[(table["source"] == name) | (table["target"] == name)]
+    labels = dict(zip(texts(adata.var_names), gene_labels(adata), strict=True))
+    partners = table["source"].where(table["source"] != name, table["target"])
+    table = table.filter(["partial_corr", "ci_low", "ci_high", "qvalue", "frequency", "kind"])
+    table.insert(0, "gene", texts(labels[partner] for partner in partners))
+    return table.reset_index(drop=True)
+
+
+def _regulators(adata: AnnData, key: str, position: int, n_top: int) -> pd.DataFrame:
+    found = Regulons.read(adata, key)
+    table = {"regulator": found.names, "score": found.scores[position]}
+    table |= {
+        "sign": np.where(found.evidence[position] < 0, -1, 1),
+        "in_prior": found.prior[position] != 0,
+    }
+    return pd.DataFrame(table).dropna().nlargest(n_top, "score").reset_index(drop=True)
+
+
+@register("gene_panels")
+def gene_panels(adata: AnnData, key: str, *, name: str = "", n_top: int = 8) -> pd.DataFrame:
+    """A row per dot of the plot: its `panel`, `label`, `value` and any interval."""
+    page = gene(adata, name, n_top=n_top, key=key)
+    clusters, links, programmes = page["clusters"], page["links"][:n_top], page["programmes"]
+    spread = clusters["mean"] - clusters["sd"], clusters["mean"] + clusters["sd"]
+    named = programmes["id"] + programmes["name"].map(lambda name: f": {name}" * bool(name))
+    panels = {
+        "Mean and SD by cluster": (clusters["cluster"], clusters["mean"], *spread),
+        "Correlation with programmes": (named, programmes["correlation"]),
+        "Correlation with genes": (page["coexpressed"]["gene"], page["coexpressed"]["correlation"]),
+        "Direct links (partial correlation)": (
+            links["gene"],
+            links["partial_corr"],
+            links.get("ci_low"),
+            links.get("ci_high"),
+        ),
+    }
+    if len(regulators := page["regulators"]):
+        panels["Regulators (signed score)"] = (
+            regulators["regulator"],
+            regulators["score"] * regulators["sign"],
+        )
+    names = ["label", "value", "low", "high"]
+    parts = [
+        pd.DataFrame({"panel": title, **dict(zip(names, columns, strict=False))})
+        for title, columns in panels.items()
+    ]
+    table = pd.concat([part for part in parts if len(part)]).reindex(columns=["panel", *names])
+    return table.astype({"low": float, "high": float}).assign(gene=page["gene"])

@@ -1,0 +1,125 @@
+"""The steps of `prepare` that depend on how the values were measured."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from anndata import AnnData
+
+from mggm._input.measures import known_kind
+from mggm._input.steps import BY_COHORT, GAP_KINDS, MASKED
+from mggm._input.values import dense_columns, spread_columns, stored_matrix
+from mggm._user import terms
+from mggm._user.messages import count
+from mggm.core.stats.measurements import LARGEST_LOG, kind_of_values
+from mggm.pp._cells import mostly_zero
+from mggm.pp._filter_genes import FILLS, filter_genes
+from mggm.pp._gaps import Gaps, drop_failed_samples, find_gaps
+from mggm.pp._transform import transform
+from mggm.pp._variable import logged
+
+KINDS = {
+    "counts": "like counts (whole numbers, none negative)",
+    "unlogged": f"unlogged (some are above {LARGEST_LOG})",
+    "logged": "logged or otherwise ready",
+}
+_MIN_FRACTION = 0.1
+
+
+@dataclass(frozen=True)
+class Ready:
+    layer: str | None
+    ranked_by: Any
+    """The values by whose variance genes are to be ranked."""
+    kind: str
+    look: str
+    """Of the gaps."""
+    zeros: bool
+    """Whether they are gaps."""
+    notes: list[str]
+
+
+def measure(adata: AnnData, params: dict[str, Any]) -> Ready:
+    """Drop failed samples and unusable genes, and write a layer for each transform."""
+    layer, kind, zeros, missing = (
+        params.get("layer"),
+        params["values"],
+        params["zeros"],
+        params["missing"],
+    )
+    notes = []
+    if kind == "auto" and (known := known_kind(adata, layer)):
+        kind, notes = known, [f"The values are {known}, by their source."]
+    drop_failed_samples(adata, layer)
+    gaps = find_gaps(
+        adata, layer, "measured" if (kind, zeros) == ("counts", "auto") else zeros, missing
+    )
+    if gaps.layer != layer:
+        drop_failed_samples(adata, gaps.layer)
+    layer, dropped = _filter(adata, gaps, params)
+    if kind == "auto":
+        kind = kind_of_values(spread_columns(stored_matrix(adata, layer)))
+        kind = "unlogged" if kind == "counts" and gaps.zeros else kind
+        notes.append(f"The values look {KINDS[kind]}; see {terms.argument('values')}.")
+    result = transform(
+        adata,
+        layer,
+        kind,
+        by_rank=params.get("gaussianize"),
+        level=params["normalize"],
+        size_factors=params["size_factors"],
+        missing=missing if missing in GAP_KINDS else None,
+        rng=params["rng"],
+    )
+    done = f"The values were {', then '.join(result.done) or 'left as they are'}."
+    notes = [gaps.note, *dropped, *notes, done]
+    return Ready(result.layer, result.ranked_by, kind, gaps.look, gaps.zeros, notes)
+
+
+def measure_cohorts(adata: AnnData, column: str, params: dict[str, Any]) -> Ready:
+    """Each cohort by itself. A gene that one of them drops is a gap there."""
+    matrix, notes = stored_matrix(adata, params.get("layer")), []
+    values, ranked_by = np.full((2, *adata.shape), np.nan)
+    own = {name: value for name, value in params.items() if name != "layer"}
+    own |= (
+        {"missing": "random"} if params["missing"] == "drop" else {}
+    )  # a joint fit has gaps anyway
+    for name, rows in adata.obs.groupby(column, observed=True).indices.items():
+        table = dense_columns(matrix[rows], np.arange(adata.n_vars))
+        genes = np.flatnonzero(~np.isnan(table).all(axis=0))
+        part = AnnData(table[:, genes], obs=adata.obs.iloc[rows].assign(_row=rows))
+        part.var = adata.var.iloc[genes].assign(_column=genes)
+        ready = measure(part, own)
+        places, everything = np.ix_(part.obs["_row"], part.var["_column"]), np.arange(part.n_vars)
+        values[places] = dense_columns(stored_matrix(part, ready.layer), everything)
+        logs = logged(dense_columns(ready.ranked_by, everything))
+        ranked_by[places] = (logs - np.nanmean(logs, axis=0)) / np.median(np.nanstd(logs, axis=0))
+        notes += [f"{name}: {note}" for note in ready.notes if note]
+    adata.layers[BY_COHORT], seen = values, ~np.isnan(values)
+    rows, genes = seen.any(axis=1), seen.mean(axis=0) >= 1 / 2
+    if not genes.all():
+        notes.append(f"Dropped {count(int((~genes).sum()), 'gene')} that too few samples have.")
+    adata._inplace_subset_obs(rows)  # AnnData has no public way to subset in place
+    adata._inplace_subset_var(genes)
+    return Ready(BY_COHORT, ranked_by[np.ix_(rows, genes)], "by cohort", "none", False, notes)
+
+
+def _filter(adata: AnnData, gaps: Gaps, params: dict[str, Any]) -> tuple[str | None, list[str]]:
+    """Remove the genes that can't be fitted. Return the layer to go on with, and what to say."""
+    usual = 0.0 if mostly_zero(stored_matrix(adata, gaps.layer)) else _MIN_FRACTION
+    options = {name: params.get(name, usual) for name in ("min_fraction", "missing", "max_missing")}
+    filter_genes(adata, layer=gaps.layer, **options)
+    removed, missing, notes = adata.uns["filter_genes"]["removed"], params["missing"], []
+    if total := sum(removed.values()):
+        notes.append(
+            f"Dropped {count(total, 'gene')}: {removed['missing']:,} with missing values "
+            f"({'missing' if missing == 'drop' else 'max_missing'}=), {removed['constant']:,} "
+            f"constant, {removed['rare']:,} rarely expressed (min_fraction=)."
+        )
+    if missing in GAP_KINDS:
+        return gaps.layer, notes
+    if gaps.layer != params.get("layer"):
+        del adata.layers[MASKED]
+    if missing in FILLS:
+        return "filled", [*notes, f"Filled missing values with each gene's {missing}."]
+    return params.get("layer"), notes

@@ -1,0 +1,123 @@
+"""Join cohorts on their genes."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from mggm._genes.resolve import match_genes
+from mggm._genes.symbols import gene_labels, texts
+from mggm._input.steps import COHORT, MERGED
+from mggm._input.values import check_anndata, dense_columns, stored_matrix
+from mggm._user import terms
+from mggm._user.arguments import integer
+from mggm._user.messages import count, some, warn
+from mggm.core.types import Floats, Ints
+from mggm.pp._choose import best_probes
+from mggm.pp._layers import gene_means, record
+
+
+def merge(
+    cohorts: Mapping[str, AnnData] | Sequence[AnnData],
+    *,
+    min_cohorts: int = 2,
+    layer: str | None = None,
+) -> AnnData:
+    """Join cohorts on their genes, whatever ids each uses.
+
+    The values stay as measured. `mggm.pp.prepare` then treats each cohort by its own kind of
+    values, and `mggm.tl.fit` gives each its own scale.
+
+    Parameters
+    ----------
+    cohorts
+        Samples × genes of each, by name. A list is named 1, 2, …
+    min_cohorts
+        Keep the genes that this many cohorts have.
+    layer
+        The layer to read in the cohorts that have it, instead of `X`.
+
+    Returns
+    -------
+    A new object, with NaN for a gene that a cohort lacks. Of several probes of one gene, it has the
+    one with the highest mean.
+
+    `obs["cohort"]`
+        Beside every cohort's own columns. Samples get their cohort's name in front if any clash.
+    `var["n_cohorts"]`
+        Genes have the names of the first cohort with them: their symbols, where it has those.
+    """
+    if isinstance(cohorts, Sequence):
+        cohorts = {str(k): one for k, one in enumerate(cohorts, 1)}
+    if not isinstance(cohorts, Mapping) or len(set(map(str, cohorts))) < 2:
+        raise ValueError(f"{terms.argument('cohorts')} must hold two or more, each with its name")
+    least, genes, parts = min(integer("min_cohorts", min_cohorts), len(cohorts)), list[str](), []
+    known = pd.DataFrame()
+    for name, one in cohorts.items():
+        check_anndata(one, f"cohort {name!r}")
+        matrix = stored_matrix(one, layer if layer is not None and layer in one.layers else None)
+        places, columns = _placed(one, gene_means(matrix), known, genes, str(name))
+        new = columns[places >= len(genes)]
+        genes += list(gene_labels(one)[new])
+        known = pd.concat([known, _naming(one, new)])
+        parts.append((places, dense_columns(matrix, columns)))
+
+    counts = np.bincount(np.concatenate([places for places, _ in parts]))
+    if (kept := np.flatnonzero(counts >= least)).size < 2:
+        raise ValueError(
+            f"{least} cohorts share no two genes; lower {terms.argument('min_cohorts')}"
+        )
+    blocks = [np.full((len(values), kept.size), np.nan) for _, values in parts]
+    for block, (places, values) in zip(blocks, parts, strict=True):
+        used = counts[places] >= least
+        block[:, np.searchsorted(kept, places[used])] = values[:, used]
+    merged = AnnData(np.vstack(blocks), obs=_samples(cohorts))
+    merged.var = pd.DataFrame({"n_cohorts": counts[kept]}, index=pd.Index(texts(genes)[kept]))
+    merged.var_names_make_unique()
+    merged.uns[MERGED] = record("merge", min_cohorts=least, layer=layer)
+    return merged
+
+
+def _naming(adata: AnnData, genes: Ints) -> pd.DataFrame:
+    """Each gene under its label and its own id, for later cohorts to match."""
+    index = pd.Index(gene_labels(adata)[genes], dtype=object)
+    return pd.DataFrame({"gene_id": texts(adata.var_names)[genes]}, index=index)
+
+
+def _placed(
+    adata: AnnData, means: Floats, known: pd.DataFrame, genes: list[str], name: str
+) -> tuple[Ints, Ints]:
+    """The places of a cohort's genes among those so far, or after them; and their columns."""
+    best = best_probes(adata, means)
+    taken: dict[int, int] = {}
+    if genes:
+        earlier = AnnData(var=known.reset_index(drop=True).rename(str))
+        earlier.var.index = known.index
+        for place, found in enumerate(match_genes(earlier, adata)):
+            if free := [column for column in found if column not in taken]:
+                taken[max(free, key=lambda column: means[column])] = place
+                best[found] = False
+        if len(taken) < 2:
+            raise ValueError(
+                f"cohort {name!r} ({some(adata.var_names, 3)}) shares no genes with those before it "
+                f"({some(genes, 3)}); give it their symbols in {terms.slot('var', 'symbol')}"
+            )
+    new = np.flatnonzero(best)
+    places = np.r_[list(taken.values()), len(genes) + np.arange(new.size)]
+    return places.astype(np.int64), np.r_[list(taken), new].astype(np.int64)
+
+
+def _samples(cohorts: Mapping[str, AnnData]) -> pd.DataFrame:
+    tables = [one.obs.rename(columns={COHORT: f"own_{COHORT}"}) for one in cohorts.values()]
+    names = [str(name) for name, one in cohorts.items() for _ in range(one.n_obs)]
+    obs = pd.concat([table.astype(object) for table in tables]).infer_objects()
+    for column in obs.columns[[dtype.kind in "OTU" for dtype in obs.dtypes]]:
+        obs[column] = obs[column].map(str, na_action="ignore").astype("category")
+    if (repeated := obs.index.duplicated()).any():
+        warn(
+            f"{count(int(repeated.sum()), 'sample name is', 'sample names are')} in several cohorts "
+            f"({some(obs.index[repeated])}); if those are the same samples, keep one of each"
+        )
+        obs.index = pd.Index([f"{a}_{b}" for a, b in zip(names, obs.index, strict=True)])
+    return obs.assign(**{COHORT: pd.Categorical(names, list(map(str, cohorts)))})

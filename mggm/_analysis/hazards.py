@@ -80,7 +80,8 @@ def _coded(kind: str, name: str, column: pd.Series) -> Iterator[tuple[tuple[str,
     found = pd.Categorical(column).remove_unused_categories()
     if kind == "covariate" and 2 * len(found.categories) > len(column):
         raise ValueError(
-            f"covariate {name!r} has {len(found.categories):,} different texts; if they are numbers "
+            f"covariate {name!r} has {len(found.categories):,} different texts; if they are "
+            "numbers "
             f"convert it, and if they name related samples give it as {terms.argument('block')}"
         )
     for k, level in enumerate(found.categories[1:], 1):

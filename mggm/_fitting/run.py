@@ -29,7 +29,7 @@ _JOINING_ROUNDS = 2
 
 @dataclass(frozen=True)
 class Data:
-    """Samples × genes with NaN in any gaps, and what is known of the samples. Labels count from 0."""
+    """Samples × genes with NaN in any gaps, and what is known of them. Labels count from 0."""
 
     values: Floats
     genes: Sequence[str]

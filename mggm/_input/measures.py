@@ -2,8 +2,9 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from anndata import AnnData
@@ -154,11 +155,24 @@ def kind_of_measure(measure: str) -> str:
     return next((kind for kind, names in kinds.items() if re.fullmatch(names, measure, re.I)), "")
 
 
+def _known(adata: AnnData, layer: str | None) -> Mapping[str, Any]:
+    """What the file or the R object said of this layer."""
+    record = adata.uns.get("mggm_read", {})
+    return record if isinstance(record, Mapping) and record.get("layer") == layer else {}
+
+
 def known_kind(adata: AnnData, layer: str | None) -> str:
     """The kind of values that reading found, unless they have been transformed since."""
-    record = adata.uns.get("mggm_read", {})
-    if layer is not None or "kind" not in record:
+    if not (kind := str(_known(adata, layer).get("values", ""))):
         return ""
-    values, kind = spread_columns(stored_matrix(adata, None)), str(record["kind"])
+    values = spread_columns(stored_matrix(adata, layer))
     looks_raw = np.nanmin(values, initial=0) >= 0 and np.nanmax(values, initial=0) > LARGEST_LOG
     return kind if looks_raw == (kind != "logged") else ""
+
+
+def known_sizes(adata: AnnData, layer: str | None, asked: str) -> str:
+    """For "auto", the column of size factors that came with the counts, if one did."""
+    column = _known(adata, layer).get("size_factors")
+    return (
+        str(column) if isinstance(asked, str) and asked == "auto" and column in adata.obs else asked
+    )

@@ -73,7 +73,8 @@ def as_meant(column: pd.Series) -> pd.Series:
         return column
     if (lost := numbers.isna().to_numpy() & column.notna().to_numpy()).any():
         warn(
-            f"{column.name!r} holds numbers, so its text ({some(map(repr, column[lost].unique()))}) "
+            f"{column.name!r} holds numbers, so its text "
+            f"({some(map(repr, column[lost].unique()))}) "
             "counts as missing; replace it with numbers to keep those samples"
         )
     return numbers

@@ -4,10 +4,24 @@ FIT = "fit.h5ad"
 REPORT = "report.html"
 _TABLES = (
     *("clusters", "edges", "genes", "markers", "modules", "factors", "loadings", "scores"),
-    *("enrichment", "associations"),
+    *("enrichment", "associations", "programmes"),
 )
-RESULTS = (FIT, *(f"{name}.tsv" for name in _TABLES), "network.graphml", REPORT)
+OPTIONAL_TABLES = (
+    *("calibration", "hazard_ratios", "regulons", "differential_edges", "differential_modules"),
+)
+"""They have no rows unless their analysis was run."""
+RESULTS = (
+    FIT,
+    *(f"{name}.tsv" for name in (*_TABLES, *OPTIONAL_TABLES)),
+    "network.graphml",
+    REPORT,
+)
 PREDICTIONS = ("predictions.h5ad", "predictions.tsv")
 REPLICATION_REPORT = "replication.html"
-REPLICATION_TABLES = ("replication", "replication_hubs", "replication_clusters")
+REPLICATION_TABLES = (
+    "replication",
+    "replication_hubs",
+    "replication_clusters",
+    "replication_modules",
+)
 REPLICATION = (*PREDICTIONS, *(f"{name}.tsv" for name in REPLICATION_TABLES), REPLICATION_REPORT)

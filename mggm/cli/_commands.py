@@ -13,51 +13,69 @@ from anndata import AnnData
 
 import mggm
 from mggm._analysis.survival import shared_block
-from mggm._genes.gene_sets import UnmatchedGenesError
+from mggm._genes.gene_sets import SHIPPED
 from mggm._input.steps import SELECTED, is_derived, preparation
 from mggm._input.storable import write_h5ad
 from mggm._input.values import stored_matrix
-from mggm._store.slots import stored_fit
 from mggm._user.atomic import staged
 from mggm._user.messages import count, warn
-from mggm._user.outputs import PREDICTIONS, REPLICATION, REPLICATION_REPORT, REPORT, RESULTS
-from mggm.cli import _summary
+from mggm._user.outputs import FIT, PREDICTIONS, REPLICATION, REPLICATION_REPORT, REPORT, RESULTS
+from mggm.cli import _analyses, _summary
+from mggm.cli._analyses import KEY
 from mggm.cli._console import Console
 from mggm.cli._input import check_output, fit_file, given, read_samples
-from mggm.io import read_fit, read_gene_sets, read_names
+from mggm.io import read_fit, read_gene_sets, read_names, read_prior
 from mggm.pp.replay import KindWarning
 
-KEY = "mggm"
 _DEMO_CLUSTERS = 3
+_PICTURES = (".pdf", ".svg", ".png")
 _PREPARING = (
     *("values", "zeros", "gaussianize", "normalize", "size_factors", "missing", "max_missing"),
     *("min_fraction", "top_genes", "all_genes", "survival_genes", "survival_fdr", "layer"),
-    *("time", "event", "covariates"),
+    *("time", "event", "covariates", "include", "collapse"),
 )
-_FITTING = ("groups", "covariates", "block", "n_factors", "fdr", "method", "combine")
-_NAMED_GENE_SETS = ("go", "bands")
+_FITTING = (
+    "groups",
+    "covariates",
+    "block",
+    "n_factors",
+    "fdr",
+    "method",
+    "combine",
+    "cohort",
+    "max_clusters",
+)
 
 
 def fit(options: Namespace, console: Console) -> None:
-    inputs = [options.expression, options.clinical, options.genes]
+    inputs = [*options.expression, *(options.clinical or []), options.genes, options.prior]
     check_output(options.output, RESULTS, options.force, inputs)
-    if options.gene_sets not in (None, *_NAMED_GENE_SETS):
+    if options.gene_sets not in (None, *SHIPPED):
         read_gene_sets(options.gene_sets)
-    names = read_names(options.genes, options.encoding) if options.genes else None
+    names, cluster_genes, regulators = (
+        read_names(path, options.encoding) if isinstance(path, Path) else None
+        for path in (options.genes, options.cluster_genes, options.regulators)
+    )
     adata, steps = read_samples(options, console)
+    if options.prior:
+        read_prior(options.prior, adata)
     _prepare(adata, console, genes=names, rng=options.seed, **given(options, _PREPARING))
     running, follow_up = _running(options), given(options, ("time", "event"))
-    _fit(adata, console, options.clusters or "auto", **running, **given(options, _FITTING))
+    settings = given(options, _FITTING) | {"cluster_genes": cluster_genes}
+    _fit(adata, console, options.clusters or "auto", **running, **settings)
     if options.hub_folds:
         console.say(f"Testing the hubs by {options.hub_folds} further fits ...")
-        with _optional("the test of the hubs"):
+        with _analyses.optional("the test of the hubs"):
             mggm.tl.hubs(adata, n_folds=options.hub_folds, **running)
     console.show(_summary.sizes(adata, KEY))
-    _interpret(adata, console, options.gene_sets, options.seed)
-    _survival(adata, KEY, console, **follow_up)
+    _analyses.interpret(adata, console, options.gene_sets, options.seed)
+    _analyses.further(adata, options, console, regulators)
+    if follow_up:
+        adjusted = {"covariates": options.adjust, "strata": options.strata}
+        _analyses.survival(adata, KEY, console, **follow_up, **adjusted)
     if options.held_out:
         console.say("Testing survival in held-out patients, by further fits ...")
-        with _optional("held-out survival"):
+        with _analyses.optional("held-out survival"):
             mggm.tl.held_out_survival(adata, **follow_up, **running)
             result = adata.uns[KEY]["held_out_survival"]
             console.show(_summary.log_rank("Survival of held-out patients", result))
@@ -72,7 +90,7 @@ def predict(options: Namespace, console: Console) -> None:
     console.show(_summary.sizes(new, options.key))
     if follow_up := given(options, ("time", "event")):
         block = shared_block(new, reference, options.key)
-        _survival(new, options.key, console, block=block, **follow_up)
+        _analyses.survival(new, options.key, console, block=block, **follow_up)
     _write_cohort(new, reference, options)
     console.say(f"Wrote {' and '.join(PREDICTIONS)} in {options.output}")
 
@@ -109,6 +127,24 @@ def report(options: Namespace, console: Console) -> None:
     console.say(f"Wrote {output}")
 
 
+def gene(options: Namespace, console: Console) -> None:
+    path, output = fit_file(options.fit), options.output
+    if output is not None:
+        if output.suffix.lower() not in _PICTURES:
+            raise ValueError(f"{output} must end in one of {', '.join(_PICTURES)}")
+        check_output(output.parent, [output.name], options.force, [path])
+    adata, asked = read_fit(path, options.key), {"n_top": options.n_top, "key": options.key}
+    console.show(repr(mggm.get.gene(adata, options.gene, **asked)))
+    if output is not None:
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=(7.4, 2.2 + 0.5 * options.n_top), layout="constrained")
+        mggm.pl.gene(adata, options.gene, **asked, ax=figure.subplots())
+        with staged(output.parent, [output.name], options.force) as stage:
+            figure.savefig(stage / output.name, dpi=300)
+        console.say(f"Wrote {output}")
+
+
 def demo(options: Namespace, console: Console) -> None:
     check_output(options.output, RESULTS, options.force, [])
     adata = mggm.datasets.tcga_brca()
@@ -120,8 +156,9 @@ def demo(options: Namespace, console: Console) -> None:
     _prepare(adata, console)
     _fit(adata, console, _DEMO_CLUSTERS)
     console.show(_summary.subtypes(adata, KEY))
-    _interpret(adata, console, gene_sets=None, seed=0)
-    _survival(adata, KEY, console, time="os_time", event="os_event")
+    _analyses.interpret(adata, console, gene_sets=None, seed=0)
+    _analyses.calibrate(adata, console)
+    _analyses.survival(adata, KEY, console, time="os_time", event="os_event")
     title = "Breast tumours of The Cancer Genome Atlas"
     _record(adata, KEY, console, samples=[source], title=title, time_unit="days")
     _write(adata, options, console)
@@ -133,16 +170,6 @@ def _running(options: Namespace) -> dict[str, Any]:
 
 def _alignment(options: Namespace) -> str | None:
     return None if options.align == "none" else str(options.align)
-
-
-@contextmanager
-def _optional(what: str) -> Iterator[None]:
-    """Whatever stops an analysis, the fit that it came after is still to be written."""
-    try:
-        yield
-    except Exception as error:
-        why = error if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
-        warn(f"left out {what}: {why}")
 
 
 def _prepare(adata: AnnData, console: Console, **arguments: Any) -> None:
@@ -160,35 +187,6 @@ def _fit(adata: AnnData, console: Console, n_clusters: Any, **arguments: Any) ->
         console.say(f"Adjusted for {', '.join(codings)}.")
     console.say(f"Fitted in {time.perf_counter() - start:.0f} s.")
     console.show(_summary.fit(adata, KEY))
-
-
-def _interpret(adata: AnnData, console: Console, gene_sets: str | None, seed: int) -> None:
-    console.show(_summary.hubs(adata, KEY))
-    console.say("Finding modules, markers and enriched gene sets ...")
-    with _optional("modules"):
-        mggm.tl.modules(adata, rng=seed)
-    if int(stored_fit(adata, KEY)["n_clusters"]) > 1:
-        with _optional("markers"):
-            mggm.tl.markers(adata)
-    if "modules" not in adata.uns[KEY]:
-        return
-    with _optional("gene sets"):
-        try:
-            mggm.tl.enrich(adata, gene_sets, verbose=False)
-        except UnmatchedGenesError as error:
-            if gene_sets is not None:
-                raise
-            console.say(f"No gene sets were tested: {error}")
-    with _optional("the list of modules"):
-        console.show(_summary.modules(adata, KEY))
-
-
-def _survival(adata: AnnData, key: str, console: Console, **follow_up: Any) -> None:
-    if follow_up:
-        console.say("Comparing survival ...")
-        with _optional("survival"):
-            mggm.tl.survival(adata, key=key, **follow_up)
-            console.show(_summary.log_rank("Survival by cluster", adata.uns[key]["survival"]))
 
 
 def _record(adata: AnnData, key: str, console: Console, **record: object) -> None:
@@ -209,7 +207,7 @@ def _write(adata: AnnData, options: Namespace, console: Console) -> None:
         with suppress(Exception):  # the first error is the one to tell
             _rescue(adata, options.output)
         raise
-    console.say(f"Wrote {', '.join(RESULTS)} in {options.output}")
+    console.say(f"Wrote {FIT}, the tables, network.graphml and {REPORT} in {options.output}")
     console.show(f"\nOpen {options.output / REPORT} in a browser.")
 
 
@@ -226,7 +224,10 @@ def _cohorts(
     """Return the new samples, with only their values as measured, and the fit."""
     path = fit_file(options.fit)
     check_output(
-        options.output, outputs, options.force, [path, options.expression, options.clinical]
+        options.output,
+        outputs,
+        options.force,
+        [path, *options.expression, *(options.clinical or [])],
     )
     reference = read_fit(path, options.key)
     read = read_samples(options, console)[0]
@@ -234,7 +235,7 @@ def _cohorts(
         n.isin(reference.var_names).sum() for n in (read.var_names, read.obs_names)
     )
     if as_samples > as_genes:
-        raise ValueError(f"{options.expression.name} is the other way round; see --samples-in")
+        raise ValueError(f"{options.expression[0].name} is the other way round; see --samples-in")
     new = AnnData(stored_matrix(read, options.layer), read.obs, read.var, obsm=dict(read.obsm))
     new.uns["mggm_read"] = read.uns["mggm_read"]
     layer = reference.uns[options.key]["params"].get("layer")

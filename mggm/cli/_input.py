@@ -20,7 +20,7 @@ from mggm._user.outputs import FIT
 from mggm.cli._console import Console
 
 _READING = (
-    *("clinical", "samples_in", "id_column", "sheet", "clinical_sheet", "assay"),
+    *("samples_in", "id_column", "sheet", "clinical_sheet", "assay"),
     *("repeated_genes", "encoding", "decimal", "max_gigabytes"),
 )
 
@@ -45,16 +45,19 @@ def check_output(
 
 def read_samples(options: Namespace, console: Console) -> tuple[AnnData, list[str]]:
     """Return the samples to use, and sentences for the methods on how they were chosen."""
-    console.say(f"Reading {options.expression} ...")
-    adata = mggm.read(options.expression, **given(options, _READING), verbose=False)
-    for note in adata.uns["mggm_read"]["notes"]:
-        console.say(note)
+    files, clinical = options.expression, options.clinical or [None]
+    clinical = clinical if len(clinical) == len(files) else clinical[-1:] * len(files)
+    cohorts = [_read(*pair, options, console) for pair in zip(files, clinical, strict=True)]
+    adata = cohorts[0] if len(files) == 1 else _merged(files, cohorts, options)
     adata, steps = _kept(adata, options, console)
-    for name in vars(options).get("compare") or []:
-        obs_column(adata, name, "compare")
+    for argument, names in given(options, ("compare", "adjust", "strata", "differential")).items():
+        for name in [] if names is True else np.ravel(names).tolist():
+            obs_column(adata, name, argument)
     for block in given(options, ["block"]).values():
         obs_column(adata, block, "block")
-    for argument, names in given(options, ("groups", "categorical", "covariates")).items():
+    for argument, names in given(
+        options, ("groups", "cohort", "categorical", "covariates")
+    ).items():
         for name in np.ravel(names).tolist():
             adata = _complete(adata, name, argument)
     for name in vars(options).get("categorical") or []:
@@ -64,6 +67,28 @@ def read_samples(options: Namespace, console: Console) -> tuple[AnnData, list[st
     for change in storable(adata)[1]:
         warn(change)
     return adata, steps
+
+
+def _read(path: Path, clinical: Path | None, options: Namespace, console: Console) -> AnnData:
+    console.say(f"Reading {path} ...")
+    adata = mggm.read(path, clinical=clinical, **given(options, _READING), verbose=False)
+    for note in adata.uns["mggm_read"]["notes"]:
+        console.say(note)
+    return adata
+
+
+def _merged(files: list[Path], cohorts: list[AnnData], options: Namespace) -> AnnData:
+    """Each cohort is named after its file."""
+    if single := [path for path, one in zip(files, cohorts, strict=True) if one.n_obs < 2]:
+        raise ValueError(
+            f"{single[0]} holds one sample, and several files are joined as cohorts; for a file "
+            "per sample, give their folder, or their pattern in quotes"
+        )
+    names = [path.name.partition(".")[0] for path in files]
+    names = names if len(set(names)) == len(names) else [str(k + 1) for k in range(len(files))]
+    merged = mggm.pp.merge(dict(zip(names, cohorts, strict=True)), layer=options.layer)
+    options.layer = None  # it is X now
+    return merged
 
 
 def _kept(adata: AnnData, options: Namespace, console: Console) -> tuple[AnnData, list[str]]:

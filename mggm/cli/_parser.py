@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from mggm._version import __version__
+from mggm.cli import _types as types
 
 _EXIT_CODES = "Exit codes: 0 done, 1 bad data or files, 2 bad arguments, 70 a fault in mggm."
 
@@ -21,67 +22,29 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"mggm: error: {message} (see {self.prog} --help)\n")
 
 
-def _number(kind: type, valid: Callable[[Any], bool], what: str) -> Callable[[str], Any]:
-    def convert(text: str) -> Any:
-        try:
-            if valid(value := kind(text)):
-                return value
-        except ValueError:
-            pass
-        raise argparse.ArgumentTypeError(f"expected {what}, not {text!r}")
-
-    return convert
-
-
-def _whole(minimum: int) -> Callable[[str], Any]:
-    return _number(int, lambda value: value >= minimum, f"a whole number, {minimum} or more")
-
-
-_rate = _number(float, lambda value: 0 < value < 1, "a number between 0 and 1, such as 0.05")
-_share = _number(float, lambda value: 0 <= value <= 1, "a share from 0 to 1, such as 0.1")
-_positive = _number(float, lambda value: value > 0, "a positive number")
-
-
-def _clusters(text: str) -> str | int | list[int]:
-    if text == "auto":
-        return text
-    if re.fullmatch(r"[1-9]\d{0,2}(,[1-9]\d{0,2})*", text):
-        numbers = sorted(set(map(int, text.split(","))))
-        return numbers if len(numbers) > 1 else numbers[0]
-    if (ends := re.fullmatch(r"([1-9]\d?)-(\d\d?)", text)) and int(ends[1]) < int(ends[2]):
-        return list(range(int(ends[1]), int(ends[2]) + 1))
-    raise argparse.ArgumentTypeError(f"expected auto, 3, 2-5 or 2,4,6, not {text!r}")
-
-
-def _factors(text: str) -> str | int:
-    return text if text == "auto" else _number(int, lambda k: k >= 0, "auto, 0 or more")(text)
-
-
-def _condition(text: str) -> tuple[str, str]:
-    column, equals, value = text.partition("=")
-    if not (column and equals and value):
-        raise argparse.ArgumentTypeError(f"expected COLUMN=VALUE, not {text!r}")
-    return column, value
-
-
-def _path(text: str) -> Path:
-    if not text:  # an unset shell variable, which Path would read as the current folder
-        raise argparse.ArgumentTypeError("the path is empty")
-    return Path(text).expanduser()
-
-
 _COLUMNS: dict[str, Any] = {"metavar": "COLUMN", "nargs": "+", "action": "extend"}
+_GENES = _COLUMNS | {"metavar": "GENE"}
 
 
-def _add_reading(parser: argparse.ArgumentParser) -> None:
+def _add_reading(parser: argparse.ArgumentParser, *, several: bool = False) -> None:
     parser.add_argument(
         "expression",
-        type=_path,
+        type=types.path,
+        nargs="+" if several else 1,
         help="genes x samples: CSV, TSV, xlsx, GCT, GEO series matrix, featureCounts, Parquet, "
-        "h5ad, zarr or rds; or a 10x folder, or a folder or quoted pattern of one file a sample",
+        "h5ad, zarr or rds; or a 10x folder, or a folder or quoted pattern of one file a sample"
+        + ". Several are joined as cohorts"
+        * several,
     )
     add = parser.add_argument_group("reading").add_argument
-    add("--clinical", type=_path, metavar="FILE", help="a row per sample or patient, joined by id")
+    add(
+        "--clinical",
+        type=types.path,
+        metavar="FILE",
+        action="append",
+        help="a row per sample or patient, joined by id"
+        + "; once, or once for each cohort" * several,
+    )
     add("--id-column", metavar="COLUMN", help="its ids (default: the column that matches)")
     add(
         "--samples-in",
@@ -91,7 +54,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--keep",
-        type=_condition,
+        type=types.condition,
         action="append",
         default=[],
         metavar="COLUMN=VALUE",
@@ -110,7 +73,12 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     )
     add("--encoding", metavar="NAME", help="such as cp1251 (default: UTF-8, else Windows-1252)")
     add("--decimal", choices=(".", ","), metavar="MARK", help=". or , (default: detected)")
-    add("--max-gigabytes", type=_positive, metavar="GB", help="unpacked size limit (default: 2)")
+    add(
+        "--max-gigabytes",
+        type=types.positive,
+        metavar="GB",
+        help="unpacked size limit (default: 2)",
+    )
 
 
 def _add_preparing(parser: argparse.ArgumentParser) -> None:
@@ -119,8 +87,8 @@ def _add_preparing(parser: argparse.ArgumentParser) -> None:
         "--values",
         choices=("auto", "counts", "unlogged", "logged"),
         default="auto",
-        help="counts are corrected for depth and gaussianized, unlogged values get log2(x + 1), "
-        "logged ones stay as they are (default: detected)",
+        help="counts are corrected for depth and gaussianized (or, if shallow, logged), unlogged "
+        "values get log2(x + 1), logged ones stay as they are (default: detected)",
     )
     group.add_argument(
         "--gaussianize",
@@ -147,7 +115,7 @@ def _add_preparing(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--max-missing",
-        type=_share,
+        type=types.share,
         metavar="SHARE",
         help="drop genes that lack more (default: 0.5 if gaps are modelled, 0.2 if filled)",
     )
@@ -159,32 +127,40 @@ def _add_preparing(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--min-fraction",
-        type=_share,
-        default=0.1,
+        type=types.share,
         metavar="SHARE",
-        help="drop genes expressed in a smaller share of the samples (default: 0.1)",
+        help="drop genes expressed in a smaller share of the samples (default: 0.1; none in cells)",
     )
+    group.add_argument("--include", **_GENES, help="fit these as well as the chosen genes")
+    group.add_argument("--collapse", action="store_true", help="one probe for each gene")
     genes = parser.add_argument_group("genes to fit (choose one way)")
     add = genes.add_mutually_exclusive_group().add_argument
-    add("--top-genes", type=_whole(2), metavar="N", help="most variable (default: 500)")
+    add("--top-genes", type=types.whole(2), metavar="N", help="most variable (default: 2000)")
     add("--all-genes", action="store_true", help="all that pass the filters")
-    add("--genes", type=_path, metavar="FILE", help="those listed, one a line")
-    add("--survival-genes", type=_whole(2), metavar="N", help="most linked to survival, by Cox")
-    add("--survival-fdr", type=_rate, metavar="Q", help="all linked to survival at this FDR")
+    add("--genes", type=types.path, metavar="FILE", help="those listed, one a line")
+    add(
+        "--survival-genes", type=types.whole(2), metavar="N", help="most linked to survival, by Cox"
+    )
+    add("--survival-fdr", type=types.rate, metavar="Q", help="all linked to survival at this FDR")
 
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("model")
     add = group.add_mutually_exclusive_group().add_argument
-    add("--clusters", type=_clusters, metavar="M", help="3, 2-5, 2,4,6 or auto (default: auto)")
+    add(
+        "--clusters", type=types.clusters, metavar="M", help="3, 2-5, 2,4,6 or auto (default: auto)"
+    )
     add("--groups", metavar="COLUMN", help="known clusters: learn only the network")
     add = group.add_argument
     add(
         "--n-factors",
-        type=_factors,
+        type=types.factors,
         metavar="K",
         help="hidden factors, such as purity: auto, or a number; 0 for none (default: auto)",
     )
+    add("--max-clusters", type=types.whole(1), metavar="M", help="a limit for auto (default: none)")
+    add("--cluster-genes", type=types.path, metavar="FILE", help="find the clusters on these genes")
+    add("--cohort", metavar="COLUMN", help="studies or platforms, each with its own scale")
     _add_design(add)
     add(
         "--method",
@@ -198,14 +174,45 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         default="stouffer",
         help="chisq also finds edges whose sign differs between clusters (default: stouffer)",
     )
-    add("--hub-folds", type=_whole(2), metavar="N", help="test the hubs by N further fits")
+
+
+def _add_analyses(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("further analyses").add_argument
+    add("--calibrate", action="store_true", help="check the FDR and power, by 5 more fits")
+    add("--resample", action="store_true", help="how often each result recurs, by 10 more fits")
+    add("--subcluster", metavar="CLUSTER", help="search this cluster again")
+    add(
+        "--regulators",
+        type=types.path,
+        nargs="?",
+        const=True,
+        metavar="FILE",
+        help="rank these for each gene and programme (default: human transcription factors)",
+    )
+    add(
+        "--prior",
+        type=types.path,
+        metavar="FILE",
+        help="known links: source, target and any weight",
+    )
+    add(
+        "--differential",
+        nargs="?",
+        const=True,
+        metavar="COLUMN",
+        help="compare modules and edges between these groups (default: the clusters)",
+    )
+    add("--adjust", **_COLUMNS, help="adjust the hazard ratios for these, such as age and stage")
+    add("--strata", **_COLUMNS, help="compare survival within their categories")
+    add("--hub-folds", type=types.whole(2), metavar="N", help="test the hubs by N further fits")
     add(
         "--held-out", action="store_true", help="test survival in held-out patients, by 5 more fits"
     )
     add(
         "--gene-sets",
         metavar="FILE",
-        help="a GMT file or a table of set and gene; or go, or bands (default: both, for humans)",
+        help="a GMT file or a table of set and gene; or go, bands, hallmarks or cell_types "
+        "(default: all, for humans)",
     )
 
 
@@ -213,9 +220,9 @@ def _add_design(add: Callable[..., Any]) -> None:
     add("--covariates", **_COLUMNS, help="adjust expression for these, such as batch")
     add("--categorical", **_COLUMNS, help="covariates whose numbers are codes, as batch 1 to 4")
     add("--block", metavar="COLUMN", help="related samples: their patient, donor or replicate set")
-    add("--fdr", type=_rate, default=0.05, metavar="Q", help="of the edges (default: 0.05)")
-    add("--seed", type=_whole(0), default=0, metavar="N", help="default: 0")
-    add("--jobs", type=_whole(1), metavar="N", help="cores to use (default: all)")
+    add("--fdr", type=types.rate, default=0.05, metavar="Q", help="of the edges (default: 0.05)")
+    add("--seed", type=types.whole(0), default=0, metavar="N", help="default: 0")
+    add("--jobs", type=types.whole(1), metavar="N", help="cores to use (default: all)")
 
 
 def _add_survival(parser: argparse.ArgumentParser, *, report: bool) -> None:
@@ -234,7 +241,9 @@ def _add_survival(parser: argparse.ArgumentParser, *, report: bool) -> None:
 
 
 def _add_fit(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("fit", type=_path, help="the folder that mggm fit wrote, or an h5ad file")
+    parser.add_argument(
+        "fit", type=types.path, help="the folder that mggm fit wrote, or an h5ad file"
+    )
     parser.add_argument("--key", default="mggm", help="the fit within it (default: mggm)")
 
 
@@ -258,7 +267,7 @@ def _add_cohort(parser: argparse.ArgumentParser, align: str) -> None:
 
 def _add_output(parser: argparse.ArgumentParser, **output: Any) -> None:
     add = parser.add_argument_group("output").add_argument
-    add("-o", "--output", type=_path, **{"metavar": "FOLDER", **output})
+    add("-o", "--output", type=types.path, **{"metavar": "FOLDER", **output})
     add("--force", action="store_true", help="replace earlier results, once the new are complete")
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
     add("--debug", action="store_true", help="show where an error arose")
@@ -290,9 +299,10 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
         "expression.tsv --clinical clinical.xlsx --time OS.time --event OS -o results/",
     )
     _add_output(fit, required=True, help="gets the h5ad file, tables, GraphML and report.html")
-    _add_reading(fit)
+    _add_reading(fit, several=True)
     _add_preparing(fit)
     _add_model(fit)
+    _add_analyses(fit)
     _add_survival(fit, report=True)
 
     predict = command(
@@ -333,6 +343,12 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
     _add_output(report, metavar="FILE", help="default: report.html beside the fit")
     _add_survival(report, report=True)
 
+    gene = command("gene", "show what a fit knows of one gene", "fit GENE ", "results/ FOXM1")
+    _add_fit(gene)
+    gene.add_argument("gene", help="its id or symbol")
+    gene.add_argument("--n-top", type=types.whole(1), default=10, metavar="N", help="default: 10")
+    _add_output(gene, metavar="FILE", help="draw it too, as .pdf, .svg or .png")
+
     demo = command("demo", "analyse the breast tumours that come with mggm", "", "-o demo")
     _add_output(demo, default=Path("demo"), help="default: demo")
     return parser, dict(commands.choices)
@@ -348,6 +364,14 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         command.error("--time and --event go together")
     if (given.get("survival_genes") or given.get("survival_fdr")) and options.time is None:
         command.error("choosing genes by survival needs --time and --event")
+    if (given.get("adjust") or given.get("strata")) and options.time is None:
+        command.error("--adjust and --strata need --time and --event")
+    if (
+        (files := given.get("expression"))
+        and len(files) > 1
+        and len(options.clinical or []) not in {0, 1, len(files)}
+    ):
+        command.error("give --clinical once, or once for each expression file")
     if given.get("held_out") and (options.time is None or options.groups or options.clusters == 1):
         command.error("--held-out needs --time and --event, and clusters that the fit finds itself")
     if given.get("categorical"):

@@ -12,7 +12,7 @@ from mggm._genes.symbols import gene_labels
 from mggm._store.slots import stored_fit
 from mggm._user.messages import count
 
-_N_HUBS, _N_MODULES = 10, 5
+_N_HUBS, _N_PROGRAMMES = 10, 12
 
 
 def fit(adata: AnnData, key: str) -> str:
@@ -28,6 +28,12 @@ def fit(adata: AnnData, key: str) -> str:
 def sizes(adata: AnnData, key: str) -> str:
     found = adata.obs[key].value_counts(sort=False).items()
     lines = [f"  cluster {name}: {count(size, 'sample')}" for name, size in found]
+    if len(lines) > 1 and "cluster_separate" in adata.uns.get(key, {}):
+        rated = mggm.get.table(adata, "clusters", key=key).itertuples()
+        lines = [
+            f"{line} ({row.separation}, stability {row.stability:.2f})"
+            for line, row in zip(lines, rated, strict=True)
+        ]
     if n_outliers := int(np.sum(adata.obs.get(f"{key}_outlier", 0))):
         lines.append(f"  of these, {count(n_outliers, 'sample fits', 'samples fit')} no cluster")
     return "\n".join(lines)
@@ -43,24 +49,24 @@ def subtypes(adata: AnnData, key: str) -> str:
 
 
 def hubs(adata: AnnData, key: str) -> str:
-    network, labels = abs(mggm.get.adjacency(adata, key=key)), gene_labels(adata)
-    links, strength = np.diff(network.indptr), np.ravel(network.sum(axis=1))
+    edges = mggm.get.edges(adata, key=key, plain=False)
+    ends = edges.melt(["partial_corr"], ["source", "target"], value_name="gene")
+    links = ends["partial_corr"].abs().groupby(ends["gene"]).agg(["size", "sum"])
+    labels = dict(zip(adata.var_names, gene_labels(adata), strict=True))
     top = [
-        f"{labels[j]} ({links[j]})" for j in np.lexsort((-strength, -links))[:_N_HUBS] if links[j]
+        f"{labels[g]} ({n})" for g, n in links.nlargest(_N_HUBS, ["size", "sum"])["size"].items()
     ]
     return f"\nTop hubs (links): {', '.join(top)}" if top else ""
 
 
 def modules(adata: AnnData, key: str) -> str:
-    table = mggm.get.table(adata, "modules", key=key)
+    table = mggm.get.table(adata, "programmes", key=key)
     lines = [
-        f"  {row['module']}, {count(row['n_genes'], 'gene')}: {row['name'] or row['hubs']}"
-        for row in table.head(_N_MODULES).to_dict("records")
+        f"  {row.label} ({row.genes})" if row.basis == "gene set" else f"  {row.label}"
+        for row in table.head(_N_PROGRAMMES).itertuples()
     ]
-    heading = (
-        f"\n{count(len(table), 'module')}{', of which the largest' * (len(table) > _N_MODULES)}:"
-    )
-    return "\n".join([heading, *lines]) if lines else ""
+    first = ", of which the first" * (len(table) > _N_PROGRAMMES)
+    return "\n".join([f"\n{count(len(table), 'programme')}{first}:", *lines]) if lines else ""
 
 
 def log_rank(what: str, result: Mapping[str, Any]) -> str:
@@ -74,7 +80,9 @@ def replication(result: Mapping[str, Any]) -> str:
             f"An estimated {result['share']:.0%} of them hold (95% interval "
             f"{result['share_lower']:.0%} to {result['share_upper']:.0%})."
         )
-    for part, name in (("table", "Edges"), ("clusters", "Clusters")):
+    for part, name in (("table", "Edges"), ("clusters", "Clusters"), ("modules", "Modules")):
+        if result[part].empty:
+            continue
         found = result[part]["status"].value_counts(sort=False).items()
         lines.append(
             f"  {name} by status: {', '.join(f'{status} {n:,}' for status, n in found if n)}"

@@ -1,4 +1,4 @@
-"""Clusters with their network, as either method finds them: standardised, in the problem's order."""
+"""Clusters with their network, by either method: standardised, and in the problem's order."""
 
 import math
 from dataclasses import dataclass, field

@@ -11,7 +11,7 @@ STABLE = 0.75
 SEARCH_SAMPLES = 4000
 """Of more samples, this many are searched for clusters; the rest are then assigned."""
 EXACT_LIMIT = 2000
-"""Connected genes up to which precisions are maximum-likelihood estimates, which need a dense covariance."""
+"""Up to so many connected genes, precisions are exact. That takes a dense covariance."""
 GRAM_VALUES = 2**26
 """Beyond that many genes, clusters keep their correlation matrices while all fit in 256 MB."""
 

@@ -10,6 +10,7 @@ from anndata import AnnData
 from scipy import stats
 
 from mggm._analysis.scores import sample_scores
+from mggm._analysis.trait_tests import compare_each
 from mggm._analysis.traits import Trait, read_traits, sample_blocks
 from mggm._genes.symbols import texts
 from mggm._input.outcome import read_outcome
@@ -20,7 +21,6 @@ from mggm._store.slots import stored_fit
 from mggm._user.messages import MggmWarning
 from mggm.core.stats import cox
 from mggm.core.stats.association import correlate, excess_events, tested_qvalues
-from mggm.core.stats.enrichment import upper_tail
 from mggm.core.stats.fdr import two_sided_pvalues
 from mggm.core.types import Bools, Floats, Ints
 from mggm.get._registry import register
@@ -134,31 +134,9 @@ def cluster_traits(adata: AnnData, key: str, *, columns: Columns = None) -> pd.D
     names, blocks = cluster_names(adata, key), sample_blocks(adata, key)
     members, parts = cluster_positions(adata, key)[:, None] == np.arange(len(names)), []
     for trait in read_traits(adata, key, columns, _follow_up(adata, key, None, None)):
-        known = members[trait.known]
-        sizes = known.sum(axis=0)
         for level, inside in trait.categories():
-            tests = correlate(known, inside, _among(blocks, trait.known))
-            counts = known[inside].sum(axis=0)
-            exact = _fisher(counts, sizes, int(inside.sum()), len(known))
-            parts.append(
-                {
-                    "cluster": texts(names),
-                    "trait": trait.name,
-                    "level": level,
-                    "n_samples": counts,
-                    "share": counts / np.where(sizes > 0, sizes, np.nan),
-                    "coverage": counts / inside.sum(),
-                    "correlation": tests.effect,
-                    "pvalue": exact if blocks is None else np.maximum(exact, tests.pvalue),
-                }
-            )
+            found = compare_each(members[trait.known], inside, _among(blocks, trait.known))
+            parts.append({"cluster": texts(names), "trait": trait.name, "level": level, **found})
     table = _stack(parts, _NO_COUNTS, len(names))
     table["qvalue"] = tested_qvalues(table["pvalue"].to_numpy())
     return table.iloc[np.argsort(np.tile(np.arange(len(names)), len(parts)), kind="stable")]
-
-
-def _fisher(counts: Ints, sizes: Ints, n_level: int, n_samples: int) -> Floats:
-    """Fisher's exact test, as twice the smaller tail."""
-    many = upper_tail(counts, sizes, n_level, n_samples)
-    few = upper_tail(sizes - counts, sizes, n_samples - n_level, n_samples)
-    return np.asarray(np.minimum(2 * np.minimum(many, few), 1))

@@ -47,7 +47,9 @@ def calibration_summary(adata: AnnData, key: str) -> pd.DataFrame:
         if np.isnan(row["detectable"])
         else f"A partial correlation of {row['detectable']:.2f} was found four times in five."
     )
-    return pd.DataFrame([row | {"note": f"{start} {false} {power}"}])
+    caption = f"{row['fdr']:.1%} of the edges found were false (target {float(params['fdr']):.0%})"
+    caption = caption if row["n_edges"] else "No edge was found"
+    return pd.DataFrame([row | {"note": f"{start} {false} {power}", "caption": caption}])
 
 
 def _together(adata: AnnData, key: str, rows: Ints) -> Floats:

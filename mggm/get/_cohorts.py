@@ -56,6 +56,13 @@ def _clusters(adata: AnnData, key: str) -> pd.DataFrame:
     return table
 
 
+@register("replication_modules")
+def _modules(adata: AnnData, key: str) -> pd.DataFrame:
+    """Early releases did not test them."""
+    none = pd.DataFrame(columns=["module", "status"])
+    return _plain(_replication(adata, key).get("modules", none), "module")
+
+
 @register("replication_summary")
 def _summary(adata: AnnData, key: str) -> pd.DataFrame:
     result = _replication(adata, key)

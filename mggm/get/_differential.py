@@ -70,7 +70,8 @@ def _summary(adata: AnnData, key: str) -> pd.DataFrame:
     ]
     note = f"{count(n_found, 'pair differs', 'pairs differ')}."
     if sizes:
-        note += f" There was 80% power for a difference in partial correlation of {', and of '.join(sizes)}."
+        seen = ", and of ".join(sizes)
+        note += f" There was 80% power for a difference in partial correlation of {seen}."
     counts = {"n_pairs": len(table), "n_linked": int(linked.sum()), "n_significant": n_found}
     power = {"detectable": among, "detectable_elsewhere": elsewhere, "note": note}
     return pd.DataFrame([_compared(result) | counts | power])

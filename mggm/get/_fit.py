@@ -64,6 +64,14 @@ def _selection(
     return pd.DataFrame(stored_fit(adata, key)["selection"], copy=True)
 
 
+@register("trace_note")
+def _trace_note(adata: AnnData, key: str) -> pd.DataFrame:
+    """Why there is no trace to draw."""
+    known = "groups" in stored_fit(adata, key)["params"]
+    why = "the clusters were known" if known else "this plot is for the paper's method"
+    return pd.DataFrame({"note": [f"No iterations: {why}"]})
+
+
 @register("trace")
 def _trace(adata: AnnData, key: str) -> pd.DataFrame:
     return pd.DataFrame(stored_fit(adata, key)["trace"], copy=True)

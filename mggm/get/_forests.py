@@ -69,12 +69,12 @@ def cohort_forest(
     rows = []
     for _, edge in table[: integer("n_edges", n_edges)].iterrows():
         ends = (edge.get(f"{end}_symbol") or edge[end] for end in ("source", "target"))
-        test = "" if np.isnan(q := edge["cohort_qvalue"]) else f" (cohorts differ: q = {q:.2g})"
+        test = "" if np.isnan(q := edge["cohort_qvalue"]) else f" (q = {q:.2g})"
         panel = " and ".join(ends) + test
         for name in names:
-            reach = np.arctanh(value := edge[f"partial_corr_{name}"]) + _Z * edge[
-                f"se_{name}"
-            ] * np.array([-1, 1])
-            rows.append((panel, name, value, *np.tanh(reach)))
+            value, reach = edge[f"partial_corr_{name}"], _Z * edge[f"se_{name}"]
+            rows.append(
+                (panel, name, value, *np.tanh(np.arctanh(value) + np.array([-reach, reach])))
+            )
         rows.append((panel, "all together", edge["partial_corr"], edge["ci_low"], edge["ci_high"]))
     return pd.DataFrame(rows, columns=["panel", "label", "value", "low", "high"])

@@ -114,8 +114,8 @@ def gene(adata: AnnData, gene: str, *, n_top: int = 10, key: str = "mggm") -> Ge
     removed = residuals(factors.scores @ factors.loadings[position, :, None], design)[0]
     if is_fitted and (share := float(own @ unit_columns(removed)[:, 0]) ** 2) > _MUCH:
         note = (
-            f"Hidden factors carry {share:.0%} of its variance within clusters. Its direct links are "
-            "what they leave, and change with the genes fitted; for its programme, read the "
+            f"Hidden factors carry {share:.0%} of its variance within clusters. Its direct links "
+            "are what they leave, and change with the genes fitted; for its programme, read the "
             "co-expressed genes."
         )
     kinds, ids, scores = sample_scores(adata, key)

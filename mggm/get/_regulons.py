@@ -79,8 +79,8 @@ def programme_regulators(adata: AnnData, key: str, *, n_top: int = 5) -> pd.Data
     )
 
 
-@register("top_targets")
-def top_targets(
+@register("regulon_panels")
+def regulon_panels(
     adata: AnnData,
     key: str,
     *,
@@ -100,9 +100,13 @@ def top_targets(
         k = list(found.names).index(name)
         top = np.argsort(-scores[:, k], kind="stable")[: integer("n_targets", n_targets)]
         top = top[np.isfinite(scores[top, k])]
-        part = {"regulator": name, "target": labels[top], "score": scores[top, k]}
-        part["effect"] = texts(
-            np.where(found.evidence[top, k] < 0, "falls with it", "rises with it")
+        signed = np.copysign(scores[top, k].clip(min=0), found.evidence[top, k])
+        is_new = (found.prior[top, k] == 0) & (found.prior[:, k] != 0).any()
+        parts.append(
+            pd.DataFrame({"panel": name, "label": labels[top], "value": signed, "hollow": is_new})
         )
-        parts.append(pd.DataFrame(part | {"in_prior": found.prior[top, k] != 0}))
-    return pd.concat(parts)
+    table = pd.concat(parts)
+    caption = "Score, below zero where a target falls as its regulator rises"
+    return table.assign(
+        caption=caption + "; hollow: not in the prior" * bool(table["hollow"].any())
+    )

@@ -31,7 +31,7 @@ def table(adata: AnnData, name: str, *, key: str = "mggm", **options: Any) -> pd
         later analyses: `"programmes"`, `"modules"`, `"module_genes"`, `"module_scores"`,
         `"markers"`, `"enrichment"`, `"hubs"`, `"heterogeneity"`, `"differential_edges"`,
         `"differential_modules"`, `"regulons"`, `"regulators"`, `"calibration"`, `"consensus"`,
-        `"survival"`, `"hazard_ratios"`. Against the columns of `obs`:
+        `"survival"`, `"hazard_ratios"`, `"replication"`. Against the columns of `obs`:
         `"associations"`, `"cluster_traits"`, `"names"`. The data of each plot are a table too;
         the error for an unknown name lists them all.
     key

@@ -114,7 +114,8 @@ def resolve_repeats(
         return adata
     if any(name is not None for name in adata.layers) or len(adata.varp):
         raise source.error(
-            f"genes that have layers can't be merged; use {terms.setting('repeated_genes', 'rename')}"
+            "genes that have layers can't be merged; use "
+            f"{terms.setting('repeated_genes', 'rename')}"
         )
     values = dense_columns(stored_matrix(adata, None), np.arange(adata.n_vars))
     groups = pd.Series(names).groupby(names, sort=False).indices

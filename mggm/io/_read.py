@@ -198,8 +198,8 @@ def read(
         table = parse_clinical(beside, load_sheet(beside))
     elif id_column is not None or clinical_sheet is not None:
         raise ValueError(
-            f"{terms.argument('id_column')} and {terms.keyword('clinical_sheet')} need a file given "
-            f"as {terms.argument('clinical')}"
+            f"{terms.argument('id_column')} and {terms.keyword('clinical_sheet')} need a file "
+            f"given as {terms.argument('clinical')}"
         )
     loaded = load(source, assay, None if table is None else table.source.path, verbose)
     sides, usual = _sides(source, loaded)
@@ -255,7 +255,7 @@ def read(
         "path": source.path.name,
         "notes": np.array(notes, dtype=object),
         "warnings": np.array(warnings, dtype=object),
-    } | ({"kind": kind} if (kind := kind_of_measure(measure)) else {})
+    } | ({"values": kind} if (kind := kind_of_measure(measure)) else {})
     _tell(notes, verbose)
     return adata
 

@@ -1,6 +1,9 @@
 """Plots. Each draws on `ax`, or on a new figure, and returns the axes without showing them."""
 
+from mggm.pl._checks import calibration, consensus, tree
 from mggm.pl._colors import cluster_colors
+from mggm.pl._differential import differential_edges, differential_modules
+from mggm.pl._dots import cohorts, gene, hazard_ratios, regulons
 from mggm.pl._fit import selection, trace
 from mggm.pl._genes import heterogeneity, hubs
 from mggm.pl._heatmap import heatmap
@@ -13,17 +16,26 @@ from mggm.pl._survival import survival
 
 __all__ = [
     "associations",
+    "calibration",
     "cluster_colors",
+    "cohorts",
+    "consensus",
+    "differential_edges",
+    "differential_modules",
     "enrichment",
+    "gene",
+    "hazard_ratios",
     "heatmap",
     "heterogeneity",
     "hubs",
     "network",
     "precision_recall",
+    "regulons",
     "replication",
     "samples",
     "selection",
     "splits",
     "survival",
     "trace",
+    "tree",
 ]

@@ -9,7 +9,6 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm import get
-from mggm._user.arguments import integer
 from mggm._user.palette import palette
 from mggm.pl._axes import SMALL, axes, dot, legend_beside, literal, note, nothing, wrapped
 from mggm.pl._colors import GREY, INK, PALE, cluster_colors
@@ -38,17 +37,10 @@ def differential_modules(
     -------
     The axes. The caption gives the test of the network as a whole.
     """
-    table = get.table(adata, "differential_modules", key=key).dropna(subset="pvalue")
-    table = table.head(integer("n_top", n_top))
-    if table.empty:
-        return nothing(ax, "There is no module to compare")
-    whole = get.table(adata, "differential_network", key=key).iloc[0]
-    names = [wrapped(name, 28) for name in table["module"]]
-    ax = _rows(adata, key, table, names, "correlation_", whole["groups"], ax)
-    ax.set_xlabel("Mean correlation of the module's genes")
-    if whole["n_edges"]:
-        note(ax, f"All {whole['n_edges']:,} edges together: p = {whole['pvalue']:.2g}")
-    return ax
+    dots = get.table(adata, "module_contrasts", key=key, n_top=n_top)
+    return (
+        _rows(adata, key, dots, ax) if len(dots) else nothing(ax, "There is no module to compare")
+    )
 
 
 def differential_edges(
@@ -72,57 +64,39 @@ def differential_edges(
     -------
     The axes. The caption says how many pairs differ, and what difference could have been seen.
     """
-    table = get.table(adata, "differential_edges", key=key).head(integer("n_top", n_top))
-    if table.empty:
-        return nothing(ax, "No pair is linked in any group")
-    summary = get.table(adata, "differential_summary", key=key).iloc[0]
-    first, second = (
-        table.get(f"{end}_symbol", table[end]).where(lambda symbol: symbol != "", table[end])
-        for end in ("source", "target")
+    dots = get.table(adata, "edge_contrasts", key=key, n_top=n_top)
+    return (
+        _rows(adata, key, dots, ax) if len(dots) else nothing(ax, "No pair is linked in any group")
     )
-    names = [literal(f"{a} – {b}") for a, b in zip(first, second, strict=True)]
-    ax = _rows(adata, key, table, names, "partial_corr_", summary["groups"], ax)
-    ax.set_xlabel("Partial correlation")
-    note(ax, wrapped(summary["note"], 62, 3))
-    return ax
 
 
-def _rows(
-    adata: AnnData,
-    key: str,
-    table: pd.DataFrame,
-    names: list[str],
-    prefix: str,
-    column: str,
-    ax: Axes | None,
-) -> Axes:
-    groups = [name.removeprefix(prefix) for name in table if name.startswith(prefix)]
+def _rows(adata: AnnData, key: str, dots: pd.DataFrame, ax: Axes | None) -> Axes:
+    groups, rows, column = (
+        list(dots["group"].unique()),
+        dots.drop_duplicates("row"),
+        dots["groups"][0],
+    )
     colors = dict(zip(groups, palette(len(groups)), strict=True))
     colors |= cluster_colors(adata, key=key) if column == "clusters" else {}
-    groups = [group for group in groups if table[prefix + group].notna().any()]
-    ax, rows = axes(ax, (6.2, 1.5 + (0.2 + 0.03 * len(groups)) * len(table))), np.arange(len(table))
+    ax = axes(ax, (6.2, 1.5 + (0.22 + 0.03 * len(groups)) * len(rows)))
+    across = ax.get_yaxis_transform()
     ax.axvline(0, color=GREY, linewidth=0.6)
-    ax.hlines(rows[1:] - 0.5, 0, 1, PALE, linewidth=0.5, transform=ax.get_yaxis_transform())
+    ax.hlines(rows["row"][1:] - 0.5, 0, 1, PALE, linewidth=0.5, transform=across)
     for group, shift in zip(groups, np.linspace(-0.4, 0.4, len(groups) + 2)[1:], strict=False):
-        ax.scatter(table[prefix + group], rows + shift, 18, colors[group], linewidths=0, zorder=3)
-        if f"ci_low_{group}" in table:
-            low, high = table[f"ci_low_{group}"], table[f"ci_high_{group}"]
-            ax.hlines(rows + shift, low, high, colors[group], linewidth=1)
-    ax.set_yticks(rows, names)
+        own = dots[dots["group"] == group]
+        ax.scatter(own["value"], own["row"] + shift, 18, colors[group], linewidths=0, zorder=3)
+        ax.hlines(own["row"] + shift, own["low"], own["high"], colors[group], linewidth=1)
+    ax.set_yticks(rows["row"], [wrapped(label, 30) for label in rows["label"]])
     left, right = ax.get_xlim()
-    ax.set(xlim=(left, right + 0.25 * (right - left)), ylim=(len(table) - 0.5, -0.5))
-    for row, (q, differs) in enumerate(zip(table["qvalue"], table["significant"], strict=True)):
-        ax.text(
-            1,
-            row,
-            f"q = {q:.2g}",
-            transform=ax.get_yaxis_transform(),
-            ha="right",
-            va="center",
-            fontsize=SMALL,
-            color=INK if differs else GREY,
-            fontweight="bold" if differs else "normal",
+    ax.set(xlim=(left, right + 0.3 * (right - left)), ylim=(len(rows) - 0.5, -0.5))
+    for row in rows.itertuples():
+        style = {"color": INK, "fontweight": "bold"} if row.significant else {"color": GREY}
+        text = ax.text(
+            1, row.row, f"q = {row.qvalue:.2g}", transform=across, ha="right", va="center"
         )
+        text.set(fontsize=SMALL, **style)
     handles = [dot(wrapped(group, 20), colors[group]) for group in groups]
     legend_beside(ax, handles, "Cluster" if column == "clusters" else literal(column))
+    ax.set_xlabel(dots["measure"][0])
+    note(ax, wrapped(dots["caption"][0], 55, 3))
     return ax

@@ -63,6 +63,9 @@ def selection(
 def trace(adata: AnnData, *, key: str = "mggm", ax: Axes | None = None) -> Axes:
     """Plot the log-likelihood at each iteration, and how many samples changed cluster.
 
+    It is for `method="paper"`, whose chain has to settle. The default method mostly needs no
+    iteration once its tree is grown: see `tree`.
+
     Parameters
     ----------
     adata
@@ -79,8 +82,8 @@ def trace(adata: AnnData, *, key: str = "mggm", ax: Axes | None = None) -> Axes:
     table = get.table(adata, "trace", key=key)
     ax = axes(ax)
     ax.set(xlabel="Iteration", ylabel="Log-likelihood")
-    if table.empty:
-        note(ax, "No iterations: the clusters were known")
+    if len(table) < 2:
+        note(ax, get.table(adata, "trace_note", key=key)["note"][0])
         ax.set(xticks=[], yticks=[])
         return ax
 

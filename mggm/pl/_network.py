@@ -73,8 +73,8 @@ def network(
         How many steps from `genes` to go; 0 draws the edges among them alone.
     n_labels
         Name this many of the most linked genes, besides `genes`. By default all are named in a
-        drawing of up to 60 genes, and otherwise 10, or the top hub of each large module. A name that
-        finds no room in the figure is left out.
+        drawing of up to 60 genes, and otherwise 10, or the top hub of each large module. A name
+        that finds no room in the figure is left out.
     color
         A `var` column, categorical or numeric, to colour the genes by.
     fdr

@@ -12,7 +12,7 @@ from anndata import AnnData
 from mggm import get
 from mggm._user.arguments import flag
 from mggm._user.messages import MggmWarning
-from mggm.pl._axes import LABEL, SMALL, axes, literal, note
+from mggm.pl._axes import LABEL, SMALL, axes, literal, note, wrapped
 from mggm.pl._colors import INK, cluster_colors
 
 if TYPE_CHECKING:
@@ -29,6 +29,7 @@ def survival(
     event: str | None = None,
     time_unit: str | None = None,
     confidence: bool = False,
+    max_time: float | str | None = "auto",
     key: str = "mggm",
     ax: Axes | None = None,
 ) -> Axes:
@@ -47,6 +48,9 @@ def survival(
         Say that the times are `"days"`, `"months"` or `"years"` to have an axis in years.
     confidence
         Shade the pointwise 95% intervals.
+    max_time
+        Stop the curves at this time, in the units of the axis; the test still uses all of it.
+        `"auto"` leaves out a last fall to zero that rests on one patient, and None shows all.
     key
         The fit, or any other `obs` column of labels.
     ax
@@ -61,6 +65,7 @@ def survival(
     test = get.table(adata, "log_rank", **options)
     with warnings.catch_warnings():  # that has said which samples are left out
         warnings.simplefilter("ignore", MggmWarning)
+        options["max_time"] = max_time
         steps, at_risk = (get.table(adata, name, **options) for name in ("kaplan_meier", "at_risk"))
     curves = dict(list(steps.groupby("cluster", sort=False)))
 
@@ -68,7 +73,7 @@ def survival(
     prefix = "Cluster " if all(name.isdigit() for name in curves) else ""
     lines = [_draw(ax, curve, colors[name], confidence) for name, curve in curves.items()]
     entries = [
-        f"{prefix}{literal(row.cluster)} ({row.observed:,} of {row.n_samples:,})"
+        f"{wrapped(row.label, 40, 1)} ({row.observed:,} of {row.n_samples:,})"
         for row in test.itertuples()
     ]
     legend: dict[str, Any] = {"title_fontsize": SMALL, "alignment": "left", "frameon": False}

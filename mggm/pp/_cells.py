@@ -60,7 +60,7 @@ def log_counts(
 
 
 def excess_variances(logs: Any) -> Floats:
-    """Each gene's variance above the median of genes of its mean, which is mostly counting noise."""
+    """Each gene's variance above the median of genes of its mean, which is mostly noise."""
     means = gene_means(logs)
     variances = gene_means(logs.multiply(logs) if sparse.issparse(logs) else logs**2) - means**2
     order = np.argsort(means, kind="stable")

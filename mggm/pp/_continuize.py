@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._input.measures import known_sizes
 from mggm._input.values import GeneMask, check_anndata, expression, obs_column, raw_hint, writable
 from mggm._user.arguments import Seed, choice, flag, seed
 from mggm._user.messages import count, some, warn
@@ -92,6 +93,7 @@ def continuize(
     if reference is None:
         shared = SharedGenes(np.ones(adata.n_vars, dtype=bool), np.arange(adata.n_vars))
         values = _counts(adata, layer, None)
+        size_factors = known_sizes(adata, layer, size_factors)
         model = _learn(adata, values, size_factors)
     else:
         reference_params(reference, key, "continuize")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
-from mggm._input.measures import known_kind
+from mggm._input.measures import known_kind, known_sizes
 from mggm._input.steps import BY_COHORT, GAP_KINDS, MASKED
 from mggm._input.values import dense_columns, spread_columns, stored_matrix
 from mggm._user import terms
@@ -61,13 +61,17 @@ def measure(adata: AnnData, params: dict[str, Any]) -> Ready:
         kind = kind_of_values(spread_columns(stored_matrix(adata, layer)))
         kind = "unlogged" if kind == "counts" and gaps.zeros else kind
         notes.append(f"The values look {KINDS[kind]}; see {terms.argument('values')}.")
+    sizes = params["size_factors"]
+    if kind == "counts" and (own := known_sizes(adata, params.get("layer"), sizes)) != sizes:
+        sizes = own
+        notes.append(f"The size factors are those in {terms.slot('obs', own)}.")
     result = transform(
         adata,
         layer,
         kind,
         by_rank=params.get("gaussianize"),
         level=params["normalize"],
-        size_factors=params["size_factors"],
+        size_factors=sizes,
         missing=missing if missing in GAP_KINDS else None,
         rng=params["rng"],
     )

@@ -100,8 +100,8 @@ def _placed(
                 best[found] = False
         if len(taken) < 2:
             raise ValueError(
-                f"cohort {name!r} ({some(adata.var_names, 3)}) shares no genes with those before it "
-                f"({some(genes, 3)}); give it their symbols in {terms.slot('var', 'symbol')}"
+                f"cohort {name!r} ({some(adata.var_names, 3)}) shares no genes with those before "
+                f"it ({some(genes, 3)}); give it their symbols in {terms.slot('var', 'symbol')}"
             )
     new = np.flatnonzero(best)
     places = np.r_[list(taken.values()), len(genes) + np.arange(new.size)]
@@ -116,7 +116,8 @@ def _samples(cohorts: Mapping[str, AnnData]) -> pd.DataFrame:
         obs[column] = obs[column].map(str, na_action="ignore").astype("category")
     if (repeated := obs.index.duplicated()).any():
         warn(
-            f"{count(int(repeated.sum()), 'sample name is', 'sample names are')} in several cohorts "
+            f"{count(int(repeated.sum()), 'sample name is', 'sample names are')} in several "
+            "cohorts "
             f"({some(obs.index[repeated])}); if those are the same samples, keep one of each"
         )
         obs.index = pd.Index([f"{a}_{b}" for a, b in zip(names, obs.index, strict=True)])

@@ -3,6 +3,7 @@
 import inspect
 import platform
 from importlib import metadata
+from operator import attrgetter
 from typing import Any
 
 import anndata
@@ -54,6 +55,12 @@ def tables(adata: AnnData, wanted: Any, colours: bool, key: Any, **options: Any)
     if colours:
         found["colours"] = mggm.pl.cluster_colors(adata, key=key)
     return found
+
+
+def of_several(called: str, labels: list[str], **given: Any) -> Any:
+    """Call a function that takes several objects by name. They come as arguments, in order."""
+    objects = [given.pop(name) for name, one in list(given.items()) if isinstance(one, AnnData)]
+    return attrgetter(called)(mggm)(dict(zip(labels, objects, strict=True)), **given)
 
 
 def write_h5ad(adata: AnnData, path: str, overwrite: bool) -> None:

@@ -52,6 +52,9 @@ class Analysed:
     def warnings(self) -> list[str]:
         return [f"left out {', '.join(parts)}: {why}" for why, parts in self._left_out.items()]
 
+    def has(self, result: str) -> bool:
+        return result in self.stored or f"{self.key}_{result}" in self.adata.uns
+
     def attempt(self, part: str, make: Callable[[], _T]) -> _T | None:
         """An object that was edited after its fit may not allow a part; the rest still holds."""
         try:
@@ -63,7 +66,7 @@ class Analysed:
 
     def table(self, name: str, needs: str | None = None) -> pd.DataFrame | None:
         """None if the result that it `needs` is not there, or if it can't be made."""
-        if name not in self._tables and (needs is None or needs in self.stored):
+        if name not in self._tables and (needs is None or self.has(needs)):
             part = f"the table of {name.replace('_', ' ')}"
             self._tables[name] = self.attempt(
                 part, lambda: get.table(self.adata, name, key=self.key)

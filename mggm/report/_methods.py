@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
+from mggm._analysis.trait_tests import SHUFFLES
 from mggm._input.steps import SELECTED, preparation, transforms
 from mggm._store.slots import stored_fit
 from mggm._user.messages import count, some
 from mggm._version import __version__
 from mggm.report._analyses import Analysed
-from mggm.report._clinical import SHUFFLES, Comparisons
+from mggm.report._clinical import Comparisons
 from mggm.report._model import model_sentences
 from mggm.report._survival import Curves, Survival, screen_of
 
@@ -43,6 +44,7 @@ def of_fit(fit: Analysed, steps: list[str], sections: Mapping[str, Any]) -> dict
         *_preparation(fit.adata, fit.key),
         *model_sentences(fit.adata, fit.key),
         *_meaning(fit.stored, sections["programmes"]),
+        *_further(fit.stored, sections),
         *_clinical(sections["clinical"], fit.stored["params"].get("block")),
         *_survival(sections["survival"], sections["held_out"]),
         *(sentence for one in sections["replications"] for sentence in _replication(one)),
@@ -104,6 +106,8 @@ def _preparation(adata: AnnData, key: str) -> Iterator[str]:
 def _transform(record: Mapping[str, Any]) -> str:
     if record["step"] == "log2":
         return "Values were transformed to log2(x + 1)."
+    if record["step"] == "log_counts":
+        return "Counts were divided by each sample's relative depth and transformed to log(x + 1)."
     if record["step"] == "normalize":
         return "Each sample's median difference from the genes' medians was subtracted."
     method = record["params"]["method"]
@@ -129,8 +133,8 @@ def _meaning(stored: Mapping[str, Any], programmes: Mapping[str, Any]) -> Iterat
             f"Modules of {params['min_size']} or more genes were the consensus of repeated runs of "
             f"Louvain's method (resolution {params['resolution']:g}) on the edges and each "
             "gene's most correlated partners, weighted by their correlation within clusters. A "
-            "module's score is its first principal component; genes tied to it by neither "
-            "correlation nor edges were left out."
+            "module's score is its first principal component within clusters; genes tied to it by "
+            "neither correlation nor edges were left out."
         )
     related = "block" in stored["params"]
     if "markers" in stored:
@@ -160,6 +164,33 @@ def _meaning(stored: Mapping[str, Any], programmes: Mapping[str, Any]) -> Iterat
         )
 
 
+def _further(stored: Mapping[str, Any], sections: Mapping[str, Any]) -> Iterator[str]:
+    if note := sections["checks"]["note"]:
+        yield note
+    if "resample" in stored:
+        params = stored["resample"]["params"]
+        yield (
+            f"The fit was repeated on {params['n_runs']} subsamples, each without one of "
+            f"{params['n_folds']} parts of the samples."
+        )
+    if found := sections["regulators"]:
+        by = "activities, estimated from known targets" if found["has_prior"] else "expression"
+        yield (
+            f"For each gene, {count(found['n_regulators'], 'regulator was', 'regulators were')} "
+            f"ranked by ridge regression on their {by}, within clusters."
+        )
+    if (found := sections["differences"]) and found["network"]:
+        yield (
+            f"Each module's mean correlation was compared by {found['network']['groups']}, and "
+            "all edges together by permutation."
+        )
+    if found and (edges := found["edges"]):
+        yield (
+            f"Partial correlations were compared by {edges['groups']} with Cochran's Q, at a false "
+            f"discovery rate of {edges['fdr']:g}. {edges['note']}"
+        )
+
+
 def _clinical(clinical: Comparisons, block: str | None) -> Iterator[str]:
     if clinical.shown:
         yield (
@@ -178,13 +209,20 @@ def _clinical(clinical: Comparisons, block: str | None) -> Iterator[str]:
 def _survival(survival: Survival | None, held_out: Curves | None) -> Iterator[str]:
     if survival is not None and (curves := survival.curves) is not None:
         test = " and compared by the log-rank test"
-        test += f", within {curves.params['strata']}" if "strata" in curves.params else ""
+        test += f", within {_listed(curves.params['strata'])}" if "strata" in curves.params else ""
         if "block" in curves.params:
             test += f", with a variance that is robust to a shared {curves.params['block']}"
         yield (
             f"Survival ({survival.time}, {survival.event}) was estimated by the Kaplan-Meier "
             f"method{test if curves.rows[0]['df'] else ''}."
         )
+        if survival.forest:
+            given = curves.params.get("covariates")
+            yield (
+                "Hazard ratios came from Cox models with Efron's ties"
+                f"{'' if given is None else ', adjusted for ' + _listed(given)}, and proportional "
+                "hazards were checked by the score test of Grambsch and Therneau."
+            )
     if held_out is not None:
         repeated = "the screen and the fit were" if held_out.params["screened"] else "the fit was"
         yield (
@@ -192,6 +230,10 @@ def _survival(survival: Survival | None, held_out: Curves | None) -> Iterator[st
             f"{held_out.params['n_folds']} parts of the patients, who were then assigned to its "
             "clusters, ranked by risk in the other patients."
         )
+
+
+def _listed(names: Any) -> str:
+    return some(np.ravel(names), 20)
 
 
 def _replication(found: Mapping[str, Any]) -> Iterator[str]:
@@ -207,3 +249,5 @@ def _replication(found: Mapping[str, Any]) -> Iterator[str]:
         "tested for a partial correlation of the same sign, at a false discovery rate of "
         f"{params['fdr']:g}."
     )
+    if found["modules"]:
+        yield "Modules were tested by a Z summary against random sets (Langfelder et al. 2011)."

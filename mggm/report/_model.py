@@ -30,7 +30,7 @@ def model_sentences(adata: AnnData, key: str) -> Iterator[str]:
     )
     if covariates := list(np.ravel(stored.get("covariate_coding", params.get("covariates", [])))):
         yield f"Expression was adjusted for {some(covariates, 20)}."
-    for part in (_gaps, _blocks, _clusters, _factors, _edges):
+    for part in (_cohorts, _gaps, _blocks, _clusters, _factors, _edges):
         yield from part(stored)
 
 
@@ -59,8 +59,11 @@ def _clusters(stored: Stored) -> Iterator[str]:
     if "groups" in params:
         yield f"The {count(found, 'cluster was', 'clusters were')} given by {params['groups']}."
         return
+    if in_tree := bool(np.size(stored.get("split_kinds", ()))):
+        yield "Clusters came from a tree of splits, each part searched on its own informative genes."
     if len(tried) > 1:
         rule = "BIC" if params["method"] == "paper" else "score and stability"
+        rule = "the last split that the data supported" if in_tree else rule
         numbers = some(sorted(tried["n_clusters"]), 20)
         yield f"The number of clusters, {found}, was chosen among {numbers} by {rule}."
     else:
@@ -75,6 +78,18 @@ def _clusters(stored: Stored) -> Iterator[str]:
             f"Clustering was repeated on {f'{averaged} ' if averaged else ''}subsamples of four "
             f"fifths of the {'blocks' if 'block_correlation' in stored else 'samples'} (mean "
             f"adjusted Rand index {stability:.2f}){use}."
+        )
+    if found > 1 and (
+        graded := int(np.sum(~np.ravel(stored.get("cluster_separate", True)).astype(bool)))
+    ):
+        yield f"No gap separated {graded} of the {found} clusters from the others."
+
+
+def _cohorts(stored: Stored) -> Iterator[str]:
+    if "cohorts" in stored:
+        yield (
+            f"The cohorts ({some(np.ravel(stored['cohorts']), 20)}) each had their own location "
+            "and scale for every gene."
         )
 
 

@@ -10,8 +10,7 @@ from mggm.report._analyses import Analysed
 from mggm.report._network import Network
 
 _N_ROWS = 30
-_N_FACTORS = 3
-_N_TOLD = 10
+_N_TOLD = 12
 _N_LINKS = 3
 _WORTH_TELLING = 0.2
 """A correlation. Those with survival are small by nature, since most follow-up is cut short."""
@@ -31,12 +30,14 @@ def describe(fit: Analysed, network: Network, traits: Columns) -> dict[str, Any]
     if modules or factors:
         options: dict[str, Any] = {"key": fit.key, "traits": traits, "n_rows": _N_ROWS}
         cells = fit.attempt("traits", lambda: get.table(fit.adata, "trait_grid", **options))
-    for rank, row in enumerate(factors):
-        row["folded"] = rank >= _N_FACTORS and row["basis"] != "gene set"
+    about = {row["id"]: row for row in modules + factors}
+    listed = [about[row["id"]] | row for row in fit.rows("programmes") if row["id"] in about]
+    listed = listed or modules  # of an object that has lost its values
     return {
         "modules": modules,
         "factors": factors,
-        "clearest": _clearest(modules + factors),
+        "listed": listed,
+        "clearest": _clearest(listed),
         "sets": fit.stored.get("enrichment"),
         "unmatched": fit.unmatched,
         "grid": []
@@ -51,7 +52,7 @@ def _clearest(programmes: list[dict[str, Any]]) -> list[dict[str, Any]]:
     found: dict[str, list[str]] = {}
     by_sets = [row for row in programmes if row["basis"] == "gene set"]
     for row in sorted(by_sets, key=lambda row: row["qvalue"]):
-        top = row["hubs" if "hubs" in row else "high"].split(", ")[0]  # it tells namesakes apart
+        top = row["genes"].split(", ")[0]  # it tells namesakes apart
         found.setdefault(row["name"].removesuffix(f" ({top})"), []).append(row["id"])
     return [{"name": name, "ids": ids} for name, ids in found.items()][:_N_TOLD]
 

@@ -43,6 +43,7 @@ def describe(
         "verdict": _verdict(result),
         "hubs": [row for row in cohort.rows("replication_hubs") if row["tested"]][:_N_HUBS],
         "clusters": cohort.rows("replication_clusters"),
+        "modules": cohort.rows("replication_modules"),
         "n_outliers": int(np.sum(adata.obs.get(f"{key}_outlier", 0))),
         "survival": _survival.by_cluster(cohort, time, event, unit) if predicted else None,
     }

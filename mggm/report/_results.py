@@ -15,6 +15,7 @@ from mggm._user.atomic import FilePath, staged
 from mggm._user.messages import warn
 from mggm._user.outputs import (
     FIT,
+    OPTIONAL_TABLES,
     PREDICTIONS,
     REPLICATION,
     REPLICATION_REPORT,
@@ -25,7 +26,9 @@ from mggm._user.outputs import (
 from mggm._user.text import write_tsv, xml_text
 from mggm.report import _replication
 from mggm.report._analyses import Analysed
-from mggm.report._write import write, writing
+from mggm.report._write import write
+
+_NEEDS = {"hazard_ratios": "survival", "regulons": "regulators"}
 
 
 def write_results(
@@ -42,8 +45,10 @@ def write_results(
         are found with their defaults, and saved with the fit.
     folder
         Gets `fit.h5ad`, `network.graphml`, `report.html`, and as `.tsv` the tables `clusters`,
-        `edges`, `genes`, `markers`, `modules`, `factors`, `loadings`, `scores`, `enrichment` and
-        `associations`. One with nothing to tell has no rows. The folder is made if need be.
+        `edges`, `genes`, `markers`, `modules`, `factors`, `loadings`, `scores`, `enrichment`,
+        `associations`, `programmes`, `calibration`, `hazard_ratios`, `regulons`,
+        `differential_edges` and `differential_modules`. One with nothing to tell has no rows. After
+        `mggm.tl.regulators`, the graph is directed and has the regulons too.
     key
         The fit.
     overwrite
@@ -59,15 +64,11 @@ def write_results(
         fit = Analysed.of(adata, key)
         changes = []
         for name, table in _tables(fit).items():
-            with writing(folder / f"{name}.tsv"):
-                changes += write_tsv(table, stage / f"{name}.tsv")
-        with writing(folder / FIT):
-            changes += write_h5ad(fit.adata, stage / FIT)
-        with writing(folder / "network.graphml"):
-            _write_graphml(fit, stage / "network.graphml")
+            changes += write_tsv(table, stage / f"{name}.tsv")
+        changes += write_h5ad(fit.adata, stage / FIT)
+        _write_graphml(fit, stage / "network.graphml")
         changes += fit.warnings
-        with writing(folder / REPORT):
-            write(fit.adata, stage / REPORT, key=key, warnings=changes)
+        write(fit.adata, stage / REPORT, key=key, warnings=changes)
     for text in changes:
         warn(text)
     return folder
@@ -91,8 +92,8 @@ def write_predictions(
         The fitted cohort.
     folder
         Gets `predictions.h5ad` and `predictions.tsv`; after `mggm.tl.replicate`, also
-        `replication.html` and the tables `replication`, `replication_hubs` and
-        `replication_clusters`. It is made if need be.
+        `replication.html` and the tables `replication`, `replication_hubs`,
+        `replication_clusters` and `replication_modules`. It is made if need be.
     key
         The fit.
     overwrite
@@ -105,7 +106,7 @@ def write_predictions(
     folder = Path(folder).expanduser()
     replicated = key in _replication.keys(new)
     names = REPLICATION if replicated else PREDICTIONS
-    with staged(folder, names, flag("overwrite", overwrite)) as stage, writing(folder):
+    with staged(folder, names, flag("overwrite", overwrite)) as stage:
         changes = write_tsv(_clusters(new, key, reference), stage / "predictions.tsv")
         changes += write_h5ad(new, stage / "predictions.h5ad")
         if replicated:
@@ -145,6 +146,8 @@ def _tables(fit: Analysed) -> dict[str, pd.DataFrame]:
         "scores": scores[1].iloc[:, :1].join([part.iloc[:, 1:] for part in scores]),
         "enrichment": table("enrichment", "enrichment", "kind", "id", "set"),
         "associations": table("associations", "modules", "kind", "id", "trait"),
+        "programmes": table("programmes", None, "kind", "id"),
+        **{name: table(name, _NEEDS.get(name, name), "note") for name in OPTIONAL_TABLES},
     }
 
 
@@ -153,10 +156,26 @@ def _write_graphml(fit: Analysed, path: Path) -> None:
 
     found = get.graph(fit.adata, key=fit.key)
     meanings = {row["module"]: row["name"] for row in fit.rows("modules", "modules")}
-    graph, names = nx.Graph(), {gene: xml_text(str(gene)) for gene in found}
+    regulons = fit.rows("regulons", "regulators")
+    graph = nx.MultiDiGraph() if regulons else nx.Graph()
+    names = {gene: xml_text(str(gene)) for gene in found}
     for gene, about in found.nodes(data=True):
         texts = {"name": gene, **about, "module_name": meanings.get(about.get("module"))}
         attributes = {name: xml_text(str(text)) for name, text in texts.items() if text}
         graph.add_node(names[gene], **attributes, links=found.degree[gene])
     graph.add_edges_from((names[a], names[b], data) for a, b, data in found.edges(data=True))
-    nx.write_graphml(graph, path, named_key_ids=True)
+    if regulons:  # GraphML's readers take one kind of edge, so a column tells them apart
+        nx.set_edge_attributes(graph, "link", "interaction")
+        nodes = {about.get("symbol") or gene: names[gene] for gene, about in found.nodes(data=True)}
+        for row in regulons:
+            if (source := nodes.get(row["regulator"], xml_text(row["regulator"]))) not in graph:
+                graph.add_node(source, name=source)
+            about = {name: row[name] for name in ("sign", "in_prior")} | {
+                "regulon_score": row["score"]
+            }
+            graph.add_edge(source, names[row["target"]], interaction="regulates", **about)
+        for number, (*_, about) in enumerate(graph.edges(data=True)):
+            about["id"] = f"e{number}"
+    nx.write_graphml(
+        graph, path, named_key_ids=True, edge_id_from_attribute="id" if regulons else None
+    )

@@ -31,12 +31,14 @@ _CRITERIA = {
 def clusters(fit: Analysed, labels: pd.Series) -> list[dict[str, Any]]:
     colors = pl.cluster_colors(fit.adata, key=fit.key)
     certainty = np.asarray(fit.adata.obsm[Slots(fit.key).proba]).max(axis=1)
-    rows = []
+    rows, rated = [], {row["cluster"]: row for row in fit.rows("clusters")}
     for name in labels.cat.categories:
         members = (labels == name).to_numpy()
         rows.append(
             {
                 **fit.named("cluster", str(name)),
+                "stability": rated.get(str(name), {}).get("stability", np.nan),
+                "separation": rated.get(str(name), {}).get("separation", ""),
                 "size": int(members.sum()),
                 "unsure": int((certainty[members] < _SURE).sum()),
                 "color": colors[str(name)],
@@ -72,7 +74,10 @@ def selection(fit: Analysed) -> dict[str, Any]:
     tried = get.table(fit.adata, "selection", key=fit.key, complete=False).sort_values("n_clusters")
     rows = tried.to_dict("records")
     figure = splits = None
-    if len(rows) > 1:
+    if np.size(fit.stored.get("split_kinds", ())) > 1:
+        draw = partial(pl.tree, fit.adata, key=fit.key)
+        splits = fit.attempt("the tree", partial(picture, draw, (5.6, 3.3)))
+    elif len(rows) > 1:
         figure = picture(partial(pl.selection, fit.adata, key=fit.key), (4.6, 3.3))
         if f"{fit.key}_splits" in fit.adata.obsm:
             draw = partial(pl.splits, fit.adata, key=fit.key)

@@ -1,13 +1,14 @@
 """The report on survival: by cluster, and in held-out patients."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 from anndata import AnnData
 
 from mggm import get, pl, tl
+from mggm._analysis.survival import was_screened
 from mggm._input.outcome import time_name
 from mggm._store.slots import Slots, is_fit
 from mggm._user import terms
@@ -33,6 +34,8 @@ class Survival:
     screened: bool
     """Whether the genes were chosen for their link to survival."""
     warnings: list[str]
+    hazards: list[dict[str, Any]] = field(default_factory=list)
+    forest: str | None = None
 
 
 def screen_of(adata: AnnData, key: str) -> Any:
@@ -65,6 +68,7 @@ def by_cluster(
             return None
     same = (time, event) == (before.get("time"), before.get("event"))
     options = {"strata": before.get("strata") if same else None, "block": before.get("block")}
+    options["covariates"] = before.get("covariates") if same and "survival" in fit.stored else None
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MggmWarning)
         try:
@@ -75,7 +79,14 @@ def by_cluster(
             return Survival(time, event, None, False, [str(error)])
     raised = [str(warning.message) for warning in caught if warning.category is MggmWarning]
     curves = _curves(adata, key, fit.stored["survival"]["params"], unit)
-    return Survival(time, event, curves, screen is not None, raised)
+    raised = [
+        text for text in raised if "chosen by the survival" not in text
+    ]  # told in its section
+    hazards = [row for row in fit.rows("hazard_ratios") if row["kind"] in ("cluster", "covariate")]
+    n_rows = len(hazards) + 6 + 6 * (f"{key}_activity" in adata.obsm)
+    draw = partial(picture, partial(pl.hazard_ratios, adata, key=key), (6.2, 2.2 + 0.17 * n_rows))
+    forest = fit.attempt("the forest plot", draw)
+    return Survival(time, event, curves, was_screened(adata, key), raised, hazards, forest)
 
 
 def held_out(fit: Analysed, unit: str | None) -> Curves | None:

@@ -2,10 +2,7 @@
 
 import base64
 import hashlib
-import os
-import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -24,6 +21,7 @@ from mggm._user.atomic import FilePath, staged
 from mggm._user.messages import count
 from mggm.report import (
     _clinical,
+    _further,
     _methods,
     _network,
     _programmes,
@@ -65,7 +63,7 @@ def write(
     ----------
     adata
         Fitted by `mggm.tl.fit`. It is not changed. Modules, markers and gene sets that it lacks
-        are found with their defaults. Hubs' steadiness and held-out survival are shown if present.
+        are found with their defaults. Any other analysis is shown if it has been run.
     path
         The file to write.
     key
@@ -128,29 +126,8 @@ def write(
             warnings=list(dict.fromkeys(raised)),
             **sections,
         )
-        with writing(path):
-            (stage / path.name).write_bytes(page.encode("utf-8", "backslashreplace"))
+        (stage / path.name).write_bytes(page.encode("utf-8", "backslashreplace"))
     return path
-
-
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    """Name the file that the system refuses. HDF5 buries a refusal under an error of its own."""
-    try:
-        yield
-    except (OSError, RuntimeError) as error:
-        cause: BaseException | None = error
-        while cause is not None and not getattr(cause, "errno", None):
-            cause = cause.__context__
-        code = getattr(cause, "errno", None) or "".join(
-            re.findall(r"errno = (\d+)", str(error))[:1]
-        )
-        if not code:
-            raise
-        raise OSError(
-            f"{path} could not be written: {os.strerror(int(code)).lower()}; check the disk's "
-            "free space and your quota, or choose another output"
-        ) from error
 
 
 def _of_fit(
@@ -178,6 +155,7 @@ def _of_fit(
         "survival": survival,
         "held_out": _survival.held_out(fit, follow_up[2]),
         "replications": list(filter(None, others)),
+        **_further.describe(fit),
     }
     return sections | {"methods": _methods.of_fit(fit, steps, sections)}
 

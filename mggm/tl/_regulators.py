@@ -161,7 +161,8 @@ def _prior(adata: AnnData, genes: Ints, prior: GeneSets, least: int) -> tuple[li
     enough = np.count_nonzero(weights, axis=0) >= least
     if not enough.any():
         raise ValueError(
-            f"no source of {terms.argument('prior')} has {least} targets ({some(table['target'], 3)}) "
+            f"no source of {terms.argument('prior')} has {least} targets "
+            f"({some(table['target'], 3)}) "
             f"among the fitted genes ({some(adata.var_names[genes], 3)}); check the species, fit "
             f"more genes, or lower {terms.argument('min_targets')}"
         )

@@ -1,14 +1,15 @@
 """Does a fit hold in another cohort?"""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._analysis import replication as tables
 from mggm._analysis.survival import compare_survival, follow_up, shared_block
-from mggm._genes.symbols import Texts
 from mggm._input.blocks import read_blocks
 from mggm._input.values import (
     Columns,
@@ -22,26 +23,23 @@ from mggm._store.fitted import store
 from mggm._store.labels import cluster_names
 from mggm._store.slots import stored_fit
 from mggm._user import arguments as check
-from mggm._user.messages import warn
+from mggm._user.messages import count, warn
 from mggm.core.cohort import replication
 from mggm.core.cohort.alignment import own_scale
 from mggm.core.cohort.assignment import absent_genes
-from mggm.core.cohort.share import most_hold
 from mggm.core.network.graph import Network
 from mggm.core.runtime.parallel import serial_blas
 from mggm.core.settings import MIN_CLUSTER_SIZE
 from mggm.core.stats.agreement import agreement
-from mggm.core.stats.scaling import indicators
-from mggm.core.types import Bools, Floats, Ints
+from mggm.core.types import Floats, Ints
 from mggm.tl._fit import fit
 from mggm.tl._predict import MIN_COHORT, Prediction
 from mggm.tl._refit import quiet_fits
 
-_STATUSES = ["holds", "fails", "inconclusive", "untested"]
 _FINGERPRINT = 100
 """The genes whose values identify a sample, if more than a tenth of them differ."""
-_SURE = 0.95
-_Z_SURE = 1.645
+_HANDFUL = 20
+"""Fewer tested edges say nothing of a network, unless they are most of it."""
 
 
 def replicate(
@@ -61,7 +59,7 @@ def replicate(
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> AnnData | None:
-    """Test a fit's edges, hubs and clusters in an independent cohort.
+    """Test a fit's edges, hubs, modules and clusters in an independent cohort.
 
     Each edge is tested in the direction of its sign, given both genes' neighbours, the clusters
     and the hidden factors of both cohorts. docs/cohorts.md explains the tests and their limits.
@@ -97,10 +95,13 @@ def replicate(
 
     `share`, `share_lower`, `share_upper`, `strength`
         The estimated share of the tested edges that hold, with its 95% interval, and their size
-        over that in the reference.
+        over that in the reference. NaN if only a handful could be tested.
     `table`, `hubs`, `clusters`
         A row per edge, linked gene and cluster, with a `status`: `"holds"`, `"fails"`,
         `"inconclusive"` where the cohort cannot tell, or `"untested"`.
+    `modules`
+        After `mggm.tl.modules` on the reference: each module's mean `correlation` here, and WGCNA's
+        `z_summary` against random sets of genes. It holds above 10, and fails below 2.
     `ari`
         The adjusted Rand index of the predicted clusters and a fresh clustering of `new`.
     `n_edges`, `n_tested`, `n_genes`, `n_shared_genes`, `n_samples`, `inflation`, `params`
@@ -133,15 +134,22 @@ def replicate(
         found = replication.replicate(
             mixture, network, correlations, values, levels, np.random.default_rng(rng)
         )
-    present = ~absent_genes(values)
+        modules = tables.module_table(reference, key, values, labels, np.random.default_rng(rng))
+    present, share = ~absent_genes(values), found.share
+    if 0 < found.tested.size < min(_HANDFUL, rows.size / 2):
+        share = replace(share, estimate=np.nan, lower=np.nan, upper=np.nan, strength=np.nan)
+        warn(
+            f"only {found.tested.size} of {count(rows.size, 'edge')} could be tested, too few to "
+            "say what share holds; fit the reference on the genes that both cohorts have"
+        )
     fresh = _fresh_clusters(values[:, present], blocks, len(clusters), stored, rng, n_jobs)
     params = {"align": align, "block": block, "fdr": fdr, "key": key, "rng": rng}
     result = {
         "params": {option: value for option, value in params.items() if value is not None},
-        "share": float(found.share.estimate),
-        "share_lower": float(found.share.lower),
-        "share_upper": float(found.share.upper),
-        "strength": found.share.strength,
+        "share": float(share.estimate),
+        "share_lower": float(share.lower),
+        "share_upper": float(share.upper),
+        "strength": share.strength,
         "n_edges": rows.size,
         "n_tested": found.tested.size,
         "n_genes": present.size,
@@ -149,9 +157,10 @@ def replicate(
         "n_samples": new.n_obs,
         "inflation": found.inflation,
         "ari": np.nan if fresh is None else agreement(labels, fresh),
-        "table": _edge_table(network, correlations, prediction.genes, found),
-        "hubs": _hub_table(network, prediction.genes, found),
-        "clusters": _cluster_table(clusters, mixture.weights, prediction.found.labels, fresh),
+        "table": tables.edge_table(network, correlations, prediction.genes, found),
+        "hubs": tables.hub_table(network, prediction.genes, found),
+        "clusters": tables.cluster_table(clusters, mixture.weights, prediction.found.labels, fresh),
+        "modules": modules,
     }
     new = writable(new, copy=copy)
     prediction.write(new, reference)
@@ -216,67 +225,3 @@ def _fresh_clusters(
     with quiet_fits():
         fit(cohort, n_clusters, rng=rng, n_jobs=n_jobs, progress=False, **options)
     return np.asarray(cohort.obs["mggm"].cat.codes, dtype=np.int64)
-
-
-def _status(tested: Bools, holds: Bools, fails: Bools) -> pd.Categorical:
-    return pd.Categorical.from_codes(np.select([~tested, holds, fails], [3, 0, 1], 2), _STATUSES)
-
-
-def _edge_table(
-    network: Network, correlations: Floats, genes: Texts, found: replication.Replication
-) -> pd.DataFrame:
-    edges = np.arange(network.rows.size)
-    marked = (found.tested, found.tested[found.holds], found.tested[found.fails])
-    table = {
-        "source": pd.Categorical(genes[network.rows], genes),
-        "target": pd.Categorical(genes[network.columns], genes),
-        "reference_corr": correlations,
-        **pd.DataFrame(found.columns, index=found.tested).reindex(edges),
-        "status": _status(*(np.isin(edges, some) for some in marked)),
-    }
-    return pd.DataFrame(table).reset_index(drop=True)
-
-
-def _hub_table(network: Network, genes: Texts, found: replication.Replication) -> pd.DataFrame:
-    """A gene holds or fails if most of its edges do, counting those too weak to tell one by one."""
-    links = np.bincount(np.r_[network.rows, network.columns], minlength=genes.size)
-    ends = np.r_[network.rows[found.tested], network.columns[found.tested]]
-    tested, holding, failing = (
-        np.bincount(ends[np.tile(chosen, 2)], minlength=genes.size)
-        for chosen in (np.ones_like(found.holds), found.holds, found.fails)
-    )
-    evidence = np.tile(found.share.log_ratios, 2)[np.argsort(ends, kind="stable")]
-    probability = np.array([most_hold(part) for part in np.split(evidence, np.cumsum(tested)[:-1])])
-    table = {
-        "gene": pd.Categorical(genes, genes),
-        "links": links,
-        "tested": tested,
-        "holding": holding,
-        "failing": failing,
-        "probability": np.where(tested > 0, probability, np.nan),
-        "status": _status(tested > 0, probability > _SURE, probability < 1 - _SURE),
-    }
-    order = np.argsort(-links, kind="stable")[: np.count_nonzero(links)]
-    return pd.DataFrame(table).iloc[order].reset_index(drop=True)
-
-
-def _cluster_table(
-    clusters: list[str], weights: Floats, labels: Ints, fresh: Ints | None
-) -> pd.DataFrame:
-    """Agreement is the correlation of membership with that of the most similar fresh cluster."""
-    sizes, best = np.bincount(labels, minlength=len(clusters)), np.full(len(clusters), np.nan)
-    if fresh is not None:
-        own = (labels == np.arange(len(clusters))[:, None]) - sizes[:, None] / labels.size
-        other = indicators(fresh) - np.bincount(fresh)[:, None] / labels.size
-        scales = np.outer(np.linalg.norm(own, axis=1), np.linalg.norm(other, axis=1))
-        best = (own @ other.T / np.where(scales > 0, scales, np.inf)).max(axis=1)
-    margin = _Z_SURE * (1 - best**2) / np.sqrt(labels.size)
-    table = {
-        "cluster": clusters,
-        "reference_share": weights,
-        "n_samples": sizes,
-        "share": sizes / labels.size,
-        "agreement": best,
-        "status": _status(~np.isnan(best), best - margin > 0.5, best + margin < 0.5),
-    }
-    return pd.DataFrame(table)

@@ -81,7 +81,8 @@ def survival(
     for name, column in strata_columns(adata, strata).items():
         if column.cat.categories.dtype.kind in "iuf" and column.nunique() > FEW_LEVELS:
             warn(
-                f"{terms.setting('strata', name)} has {column.nunique():,} different numbers, so few "
+                f"{terms.setting('strata', name)} has {column.nunique():,} different numbers, so "
+                "few "
                 f"patients are compared with each other; give it in {terms.argument('covariates')}"
             )
     if names := column_names(covariates, "covariates"):

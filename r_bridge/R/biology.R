@@ -44,9 +44,10 @@ mggm_markers <- function(x, mask_var = NULL, fdr = 0.05, key = "mggm") {
 #' chosen. Genes are matched by symbol, Entrez id or Ensembl id.
 #'
 #' @inheritParams mggm_markers
-#' @param gene_sets By default human GO processes and chromosome bands; `"go"`
-#'   or `"bands"` takes one of the two. Or your own: the path of a GMT file or a
-#'   table, a named list of genes, or a data frame of `set` and `gene`.
+#' @param gene_sets By default human hallmarks, cell types, GO processes and
+#'   chromosome bands; `"hallmarks"`, `"cell_types"`, `"go"` or `"bands"` takes
+#'   one kind. Or your own: the path of a GMT file or a table, a named list of
+#'   genes, or a data frame of `set` and `gene`.
 #' @param min_size,max_size Test only sets with so many of the genes.
 #' @param verbose Say how many genes matched.
 #' @return `x`, with the result that `mggm_table(x, "enrichment")` gives. The
@@ -59,9 +60,69 @@ mggm_markers <- function(x, mask_var = NULL, fdr = 0.05, key = "mggm") {
 #' @export
 mggm_enrich <- function(x, gene_sets = NULL, fdr = 0.05, min_size = 5,
                         max_size = 500, key = "mggm", verbose = TRUE) {
-  if (is.list(gene_sets) && !is.data.frame(gene_sets)) {
-    if (!has_names(gene_sets)) fail("gene_sets must give each set a name of its own")
-    gene_sets <- lapply(gene_sets, function(genes) I(as_ids(genes)))
-  }
+  gene_sets <- named_sets(gene_sets, "gene_sets")
   forward("tl.enrich")
+}
+
+named_sets <- function(sets, argument) {
+  if (!is.list(sets) || is.data.frame(sets)) {
+    return(sets)
+  }
+  if (!has_names(sets)) fail(argument, " must give each set a name of its own")
+  lapply(sets, function(genes) I(as_ids(genes)))
+}
+
+#' Rank the likely regulators of each gene and programme
+#'
+#' Everything is learnt within the clusters. Directions come from the list or the
+#' prior, since expression alone can't show them, and the scores have no error
+#' rate.
+#'
+#' @inheritParams mggm_hubs
+#' @param regulators The candidates, which need not have been fitted. By default
+#'   the human transcription factors or, with a prior, its sources.
+#' @param prior Known links, such as decoupleR's: a data frame of `source`,
+#'   `target` and perhaps a signed `weight` or `mor`; or its path; or a named list
+#'   of each regulator's targets.
+#' @param min_targets A regulator with fewer fitted targets in the prior gets no
+#'   activity.
+#' @param fdr The false discovery rate of the activities that are `significant`.
+#' @return `x`, with the results that [mggm_table()] gives as `"regulons"`,
+#'   `"regulators"` and `"programme_regulators"`. With a prior, `x$mggm_activity`
+#'   has each regulator's activity in each sample.
+#' @seealso [mggm_plot_regulons()]
+#' @examplesIf mggm_check(quiet = TRUE)
+#' se <- mggm_fit(mggm_simulate("hub", n_genes = 40), groups = "true_cluster")
+#' head(mggm_table(mggm_regulators(se, rownames(se)[1:21]), "regulons"))
+#' @export
+mggm_regulators <- function(x, regulators = NULL, prior = NULL, min_targets = 5,
+                            fdr = 0.05, key = "mggm", rng = 0) {
+  prior <- named_sets(prior, "prior")
+  forward("tl.regulators")
+}
+
+#' All that a fit knows of one gene
+#'
+#' @inheritParams mggm_hubs
+#' @param gene An id or a symbol.
+#' @param n_top The most programmes, co-expressed genes and regulators to list.
+#' @return A list that prints as a page. It has the `gene`, whether it was
+#'   `fitted`, a `note`, and the data frames `clusters`, `programmes`,
+#'   `coexpressed`, `links` and `regulators`.
+#' @seealso [mggm_plot_gene()]
+#' @examplesIf mggm_check(quiet = TRUE)
+#' mggm_gene(mggm_fit(mggm_simulate(n_genes = 30), groups = "true_cluster"), "g7")
+#' @export
+mggm_gene <- function(x, gene, n_top = 10, key = "mggm") {
+  structure(forward("get.gene"), class = "mggm_gene")
+}
+
+#' @export
+print.mggm_gene <- function(x, ...) {
+  writeLines(c(x$gene, if (nzchar(x$note)) strwrap(x$note)))
+  for (name in names(Filter(function(part) is.data.frame(part) && nrow(part) > 0L, x))) {
+    cat("\n$", name, "\n", sep = "")
+    print(x[[name]], digits = 3L, row.names = FALSE)
+  }
+  invisible(x)
 }

@@ -1,3 +1,37 @@
+#' Join cohorts on their genes
+#'
+#' Genes are matched whatever ids each cohort uses. The values stay as measured:
+#' [mggm_prepare()] then treats each cohort by its own kind of values, and
+#' [mggm_fit()] gives each its own scale.
+#'
+#' @param cohorts A named list of objects, each in any form that [mggm_fit()]
+#'   takes.
+#' @param min_cohorts Keep the genes that this many cohorts have.
+#' @param assay The assay to read in the cohorts that have it. Otherwise each
+#'   gives its values as measured.
+#' @return A `SummarizedExperiment` with `cohort` in its `colData`, and `NA` for a
+#'   gene that a cohort lacks.
+#' @seealso [mggm_plot_cohorts()]
+#' @examplesIf mggm_check(quiet = TRUE)
+#' se <- mggm_simulate(n_genes = 30)
+#' table(mggm_merge(list(A = se[, 1:100], B = se[1:25, 101:300]))$cohort)
+#' @export
+mggm_merge <- function(cohorts, min_cohorts = 2, assay = NULL) {
+  if (!is.list(cohorts) || is.object(cohorts) || !is.null(names(cohorts)) && !has_names(cohorts)) {
+    fail("cohorts must be a list with a name for each, as in list(TCGA = a, expO = b)")
+  }
+  objects <- lapply(cohorts, function(x) {
+    x <- as_experiment(x, "cohorts")
+    own <- if (isTRUE(assay %in% assay_names(x))) assay
+    assay_parts(x, choose_assay(x, own, "cohorts", "measured"), "X")
+  })
+  labels <- if (is.null(names(cohorts))) as.character(seq_along(cohorts)) else names(cohorts)
+  names(objects) <- paste0("cohort_", seq_along(objects))
+  arguments <- list(called = "pp.merge", labels = I(labels), min_cohorts = min_cohorts)
+  request <- list(objects = objects, arguments = arguments)
+  assemble(ask_python("bridge.of_several", request, sys.call())$parts)
+}
+
 #' Assign new samples to the clusters of a fit
 #'
 #' Genes are matched by name, apart from Ensembl versions. Absent genes and
@@ -44,7 +78,7 @@ mggm_predict <- function(new, reference, assay = NULL, key = "mggm",
 #' @return `new`, with all that [mggm_predict()] adds. [mggm_table()] gives the
 #'   share of edges that hold, with its interval, as `"replication_summary"`, and
 #'   each edge, hub and cluster as `"replication"`, `"replication_hubs"` and
-#'   `"replication_clusters"`.
+#'   `"replication_clusters"`. `"replication_modules"` has WGCNA's Z summary.
 #' @seealso [mggm_plot_replication()]
 #' @examplesIf mggm_check(quiet = TRUE)
 #' fitted <- mggm_fit(mggm_simulate(n_genes = 30, shift = 1), n_clusters = 3)

@@ -1,6 +1,6 @@
 #' Breast tumours of The Cancer Genome Atlas
 #'
-#' @param full `FALSE` loads the 5,000 variable genes x 676 tumours that come
+#' @param full `FALSE` loads 5,288 chosen genes x 676 tumours that come
 #'   with mggm. `TRUE` downloads the whole cohort from UCSC Xena on first use.
 #' @param cache_dir Where that download is kept. By default, the folder that the
 #'   environment variable `MGGM_CACHE_DIR` names, or else the system's cache.
@@ -30,6 +30,10 @@ mggm_tcga_brca <- function(full = FALSE, cache_dir = NULL) {
 #'   own variance.
 #' @param block_sizes The sizes of families of related samples, taken in turn.
 #' @param block_correlation The share of variance that a family has in common.
+#' @param like A real cohort of logged values, whose hidden factors the samples
+#'   get instead.
+#' @param recipe How they are taken: `"gap"`, `"tail"` or `"local"`.
+#' @param n_tail For `"tail"`: the number of further, weaker components.
 #' @return A `SummarizedExperiment` with the truth: `true_cluster` in `colData`,
 #'   `true_means` in `rowData`, and `true_graph` and `true_precision_<k>` in
 #'   [mggm_pairs()]. Factors add `true_factors` and `true_loadings`, and families
@@ -42,6 +46,14 @@ mggm_simulate <- function(design = "example1", n_genes = 100,
                           cluster_sizes = c(100, 100, 100), shift = 0.5,
                           flip = 0, df = NULL, rng = 0, n_factors = 0,
                           factor_variance = 0.8, block_sizes = NULL,
-                          block_correlation = 0.5) {
-  forward("datasets.simulate")
+                          block_correlation = 0.5, like = NULL, recipe = "tail",
+                          n_tail = 60) {
+  if (is.null(like)) {
+    return(forward("datasets.simulate"))
+  }
+  like <- as_experiment(like, "like")
+  objects <- list(like = assay_parts(like, choose_assay(like, NULL, "like"), "X"))
+  values <- twin_values(sys.nframe())
+  request <- list(objects = objects, arguments = values[names(values) != "like"])
+  assemble(ask_python("datasets.simulate", request, sys.call())$parts)
 }

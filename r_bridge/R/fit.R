@@ -7,7 +7,7 @@
 #'   `ExpressionSet`, a `DGEList` or an `EList`; or a matrix or data frame of
 #'   genes x samples. See [mggm-package].
 #' @param n_clusters The number of clusters, several numbers to choose among, or
-#'   `"auto"` to choose from 1 to `max_clusters`.
+#'   `"auto"` for as many as the data support.
 #' @param method `"refined"`, or `"paper"` for Jia and Liang's own algorithm.
 #' @param fdr The false discovery rate of the edges.
 #' @param groups A `colData` column of known clusters. Only the network is then
@@ -27,7 +27,7 @@
 #'   `"chisq"`, which also finds edges whose sign differs between clusters.
 #' @param fdr_method `"bh"`, `"storey"`, `"bky"` or `"liang-zhang"`. By default
 #'   the first for the refined method, and the last for the paper's.
-#' @param max_clusters The most clusters that `"auto"` tries.
+#' @param max_clusters A limit for `"auto"`, which warns if it is reached.
 #' @param n_init The starts for each number of clusters. By default the method
 #'   chooses.
 #' @param n_iter,burn_in,screen_fdr For the paper's method: the length of the
@@ -52,13 +52,17 @@
 #'   [mggm_prepare()] was told.
 #' @param all_networks Learn a network for every number of clusters tried, and
 #'   not only for the winner, so that each has its BIC and number of edges.
+#' @param cohort A `colData` column of studies or platforms. Each gets its own
+#'   location and scale for every gene. By default that of [mggm_merge()].
+#' @param cluster_genes Search for clusters on these genes, such as PAM50's. They
+#'   are fitted beside the others.
 #' @return `x` as a `SummarizedExperiment`, with these added under the default
 #'   `key_added`:
 #'
 #' * in `colData`: the cluster `mggm`, a factor with levels `"0"`, `"1"`, ... by
 #'   falling size; the matrix `mggm_proba` with a column for each level; the
-#'   matrix `mggm_factors` of scores; and `mggm_splits`, with the clusters at each
-#'   number that was tried;
+#'   matrix `mggm_factors` of scores; and `mggm_splits`, with the clusters on each
+#'   level of the tree;
 #' * in `rowData`: `mggm_degree`, the matrices `mggm_means` and `mggm_loadings`,
 #'   and `mggm_index` and `mggm_row`, which tie the network to the genes and must
 #'   stay as they are;
@@ -78,10 +82,11 @@
 mggm_fit <- function(x, n_clusters = "auto", method = "refined", fdr = 0.05,
                      groups = NULL, covariates = NULL, assay = NULL,
                      mask_var = NULL, all_scores = FALSE, combine = "stouffer",
-                     fdr_method = NULL, max_clusters = 6, n_init = NULL,
+                     fdr_method = NULL, max_clusters = NULL, n_init = NULL,
                      n_iter = 20, burn_in = 10, screen_fdr = 0.2,
                      max_neighbors = NULL, progress = NULL, key_added = "mggm",
                      rng = 0, n_jobs = NULL, n_factors = "auto", block = NULL,
-                     missing = NULL, all_networks = FALSE) {
-  forward("tl.fit", reads = "masked")
+                     missing = NULL, all_networks = FALSE, cohort = NULL,
+                     cluster_genes = NULL) {
+  forward("tl.fit", reads = if (is.null(cluster_genes)) "masked" else "all")
 }

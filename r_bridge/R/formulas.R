@@ -12,7 +12,7 @@ is_formula <- function(value) inherits(value, "formula")
 resolve_columns <- function(x, values, any_labels = FALSE) {
   state <- list(x = x, values = values, any_labels = any_labels)
   state <- resolve_covariates(resolve_outcome(state))
-  for (argument in c("groups", "block", "strata")) {
+  for (argument in c("groups", "block", "strata", "cohort")) {
     if (is_formula(state$values[[argument]])) {
       state <- resolve_single(state, argument, state$values[[argument]], argument == "strata")
     }

@@ -142,7 +142,7 @@ further_columns <- function(edges) {
 }
 
 # These two are FORMAT_VERSION and NOT_FITTED of mggm/_store/slots.py.
-format_version <- 2L
+format_version <- 3L
 not_fitted <- -1L
 
 check_result <- function(x, argument = "x") {

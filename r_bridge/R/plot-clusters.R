@@ -8,16 +8,23 @@
 #' @param time_unit Say that the times are `"days"`, `"months"` or `"years"` to
 #'   have an axis in years.
 #' @param confidence Shade the pointwise 95% intervals.
+#' @param max_time Stop the curves at this time, in the units of the axis; the
+#'   test still uses all of it. `"auto"` leaves out a last fall to zero that rests
+#'   on one patient, and `NULL` shows all.
 #' @examplesIf mggm_check(quiet = TRUE)
 #' mggm_plot_survival(mggm_tcga_brca(), time_unit = "days", key = "pam50")
 #' @export
 mggm_plot_survival <- function(x, time = NULL, event = NULL, time_unit = NULL,
                                confidence = FALSE, key = "mggm", file = NULL,
-                               width = NULL, height = NULL, draw = NULL) {
+                               width = NULL, height = NULL, draw = NULL,
+                               max_time = "auto") {
   check_flag(confidence, "confidence")
   options <- c("time", "event", "time_unit")
   tables <- plot_tables(
-    list(kaplan_meier = options, at_risk = options, log_rank = options),
+    list(
+      kaplan_meier = c(options, "max_time"), at_risk = c(options, "max_time"),
+      log_rank = options
+    ),
     colours = TRUE, reads = "none", any_labels = TRUE
   )
   curves <- tables$kaplan_meier
@@ -26,7 +33,8 @@ mggm_plot_survival <- function(x, time = NULL, event = NULL, time_unit = NULL,
   curves$cluster <- factor(curves$cluster, clusters)
   names <- cluster_titles(clusters)
   entries <- sprintf(
-    "%s (%s of %s)", names, with_commas(test$observed), with_commas(test$n_samples)
+    "%s (%s of %s)", wrapped(test$label, 24L), with_commas(test$observed),
+    with_commas(test$n_samples)
   )
   plot <- ggplot(curves, aes(.data$time, .data$survival, colour = .data$cluster)) +
     (if (confidence) interval_layer(curves)) +

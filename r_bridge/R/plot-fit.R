@@ -42,19 +42,20 @@ mggm_plot_selection <- function(x, criterion = NULL, key = "mggm", file = NULL,
 #' Plot how a fit converged
 #'
 #' Shows the log-likelihood at each iteration, and how many samples changed
-#' cluster. Any burn-in is shaded.
+#' cluster. Any burn-in is shaded. It is for `method = "paper"`, whose chain has
+#' to settle; for the default method see [mggm_plot_tree()].
 #'
 #' @inheritParams mggm_plot_network
 #' @inherit mggm_plot_network return
 #' @examplesIf mggm_check(quiet = TRUE)
-#' mggm_plot_trace(mggm_fit(mggm_simulate(n_genes = 30), n_clusters = 3))
+#' mggm_plot_trace(mggm_fit(mggm_simulate(n_genes = 30), 3, method = "paper"))
 #' @export
 mggm_plot_trace <- function(x, key = "mggm", file = NULL, width = NULL,
                             height = NULL, draw = NULL) {
-  tables <- plot_tables(list(trace = NULL), reads = "none")
+  tables <- plot_tables(list(trace = NULL, trace_note = NULL), reads = "none")
   trace <- tables$trace
-  if (nrow(trace) == 0L) {
-    return(finish_plot(empty_plot("No iterations: the clusters were known")))
+  if (nrow(trace) < 2L) {
+    return(finish_plot(empty_plot(tables$trace_note$note)))
   }
   steps <- data.frame(
     iteration = trace$iteration, value = c(trace$log_likelihood, trace$n_changed),
@@ -70,7 +71,7 @@ mggm_plot_trace <- function(x, key = "mggm", file = NULL, width = NULL,
   verdict <- if (stored_fit(tables$x, key)$converged) "Converged" else "Not converged"
   plot <- ggplot(steps, aes(.data$iteration, .data$value, colour = .data$measure)) +
     shade +
-    (if (nrow(trace) > 1L) geom_line()) +
+    geom_line() +
     geom_point(size = 1) +
     facet_grid(vars(.data$measure), scales = "free_y", switch = "y") +
     scale_colour_manual(values = c(ink, accent), guide = "none") +

@@ -23,6 +23,9 @@
 #' @param file Write the plot to this file instead, replacing any that is there.
 #'   A `.pdf` or `.svg` holds vector graphics.
 #' @param by_module Lay the genes out by module, if there are modules.
+#' @param cluster Draw each edge with its strength and sign in this cluster.
+#' @param plain `FALSE` leaves out the edges between neighbours on a chromosome,
+#'   paralogs and probes of one gene, which are otherwise pale.
 #' @param width,height The size of `file`, in inches.
 #' @param draw Draw the plot now. By default it is drawn unless `file` is given.
 #' @return The ggplot; invisibly, if it was drawn or written.
@@ -34,11 +37,11 @@ mggm_plot_network <- function(x, genes = NULL, depth = 1, n_labels = NULL,
                               color = NULL, fdr = NULL, max_genes = 1000,
                               key = "mggm", rng = 0, file = NULL,
                               by_module = TRUE, width = NULL, height = NULL,
-                              draw = NULL) {
+                              draw = NULL, cluster = NULL, plain = TRUE) {
   if (!is.null(n_labels) && !(is_number(n_labels) && n_labels >= 0)) {
     fail("n_labels must be a whole number, 0 or more")
   }
-  shared <- c("genes", "depth", "fdr", "max_genes", "by_module")
+  shared <- c("genes", "depth", "fdr", "max_genes", "by_module", "cluster", "plain")
   tables <- plot_tables(list(layout = c(shared, "rng"), layout_edges = shared), reads = "fitted")
   nodes <- tables$layout
   column <- if (!is.null(color)) shown_column(tables$x, "var", color, "color")
@@ -64,7 +67,7 @@ mggm_plot_network <- function(x, genes = NULL, depth = 1, n_labels = NULL,
     label_layer(nodes, labelled, discs) +
     disc_names(discs, layout_side(nodes)) +
     coord_fixed(clip = "off") +
-    labs(subtitle = nodes$caption[[1L]]) +
+    labs(subtitle = wrapped(nodes$caption[[1L]], 80L, 3L)) +
     plain_theme(legend.position = "bottom", legend.box = "vertical", legend.margin = margin()) +
     no_axes()
   finish_plot(plot, if (nrow(nodes) > label_all) c(7.2, 7.2) else c(5.4, 5))

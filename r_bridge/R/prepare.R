@@ -8,7 +8,8 @@
 #'
 #' @inheritParams mggm_fit
 #' @inheritParams mggm_continuize
-#' @param values `"counts"` are corrected for depth and gaussianized,
+#' @param values `"counts"` are corrected for depth and gaussianized or, if they
+#'   are as shallow as single cells', logged.
 #'   `"unlogged"` values get log2(x + 1), and `"logged"` ones stay as they are.
 #'   `"auto"` tells which they are.
 #' @param zeros Whether a zero is `"measured"` or `"missing"`. `"auto"` takes
@@ -24,15 +25,18 @@
 #' @param max_missing Remove genes that lack more than this share of their
 #'   values: by default 0.5 if gaps are kept, and 0.2 if they are filled.
 #' @param min_fraction Remove genes that are expressed in a smaller share of the
-#'   samples.
+#'   samples. By default 0.1, but in single cells a rare type's markers stay.
 #' @param top_genes Fit this many of the most variable genes. Unless genes are
-#'   chosen in another way, 500.
+#'   chosen in another way, 2,000.
 #' @param all_genes Fit all that pass the filters.
 #' @param genes Fit these, given by name or symbol.
 #' @param survival_genes,survival_fdr Fit this many of the genes most linked to
 #'   survival, or all that are linked at this false discovery rate.
 #' @param time,event,covariates For those two, as in [mggm_screen_survival()].
 #' @param verbose Say what was done.
+#' @param include Fit these genes as well as the chosen ones.
+#' @param collapse Of several probes of one gene, choose from the one with the
+#'   highest mean alone.
 #' @return A `SummarizedExperiment` of the samples and genes that stay, with
 #'   their values as measured and an assay for each step that was needed.
 #'   `rowData(x)$mggm_selected` marks the genes to fit, and
@@ -44,11 +48,11 @@
 mggm_prepare <- function(x, values = "auto", zeros = "auto", gaussianize = NULL,
                          normalize = FALSE, size_factors = "auto",
                          missing = "drop", max_missing = NULL,
-                         min_fraction = 0.1, top_genes = NULL,
+                         min_fraction = NULL, top_genes = NULL,
                          all_genes = FALSE, genes = NULL, survival_genes = NULL,
                          survival_fdr = NULL, time = NULL, event = NULL,
                          covariates = NULL, assay = NULL, rng = 0,
-                         verbose = TRUE) {
+                         verbose = TRUE, include = NULL, collapse = FALSE) {
   forward("pp.prepare", wants = if (identical(values, "counts")) "counts" else "measured")
 }
 
@@ -90,7 +94,8 @@ mggm_filter_genes <- function(x, min_fraction = 0.1, min_value = NULL,
 #' @param size_factors `"ratio"` (DESeq's median of ratios), `"total"`,
 #'   `"none"`, or a `colData` column of your own. `"auto"` takes ratios if
 #'   enough genes have no zero, and otherwise totals; for a `DGEList` with
-#'   normalisation factors it takes those, times the library sizes.
+#'   normalisation factors it takes those, times the library sizes, and for a
+#'   `DESeqDataSet` its own.
 #' @param method `"quantile"` takes the rate at the count's own quantile, with
 #'   ties broken at random. `"draw"` samples it from its posterior, which adds
 #'   more noise. `"mean"` is not random, but still varies with depth where

@@ -22,7 +22,7 @@ assigned_parts <- function(new, reference, key, assay) {
   if (length(chain) > 1L && is_as_measured(new, reference, key, chain, assay)) {
     if (is.null(assay) && chain[[1L]] %in% assay_names(new)) assay <- chain[[1L]]
     counts <- any(vapply(chain[-1L], function(name) {
-      step_record(reference, name)$step == "continuize"
+      step_record(reference, name)$step %in% c("continuize", "log_counts")
     }, NA))
     assay <- choose_assay(new, assay, "new", if (counts) "counts" else "measured")
     return(list(new = assay_parts(new, assay, "X"), reference = assay_parts(reference, chain)))

@@ -6,10 +6,12 @@
 #'
 #' @inheritParams mggm_hubs
 #' @param name Of the fit: `"edges"`, `"genes"`, `"samples"`, `"clusters"`,
-#'   `"factors"`, `"loadings"`, `"factor_scores"`, `"neighbours"`, `"selection"`.
-#'   Of later analyses: `"modules"`, `"module_scores"`,
+#'   `"factors"`, `"loadings"`, `"factor_scores"`, `"neighbours"`, `"selection"`,
+#'   `"tree"`, `"cohorts"`. Of later analyses: `"modules"`, `"module_scores"`,
 #'   `"module_genes"`, `"markers"`, `"enrichment"`, `"hubs"`, `"heterogeneity"`,
-#'   `"differential_edges"`, `"survival"`, `"replication"`. Against `colData`:
+#'   `"programmes"`, `"regulons"`, `"calibration"`, `"hazard_ratios"`,
+#'   `"differential_modules"`, `"differential_edges"`, `"survival"`,
+#'   `"replication"`. Against `colData`:
 #'   `"associations"`, `"cluster_traits"`, `"names"`. The data of each plot are a
 #'   table too; the error for an unknown name lists them all.
 #' @param ... The table's options, such as `fdr` for `"edges"`, `all` for
@@ -50,6 +52,9 @@ mggm_summary <- function(x, key = "mggm") {
       paste("of a fit of", with_commas(length(fit$model$genes)), "x", with_commas(fit$n_samples))
     },
     "Clusters" = cluster_line(axis_table(x, "obs")[[key]], fit$selection),
+    "Graded" = if (fit$n_clusters > 1L && !all(as.logical(fit[["cluster_separate"]]))) {
+      paste("no gap parts", sum(!as.logical(fit$cluster_separate)), "of them from the rest")
+    },
     "Covariates" = if (length(fit$params[["covariates"]]) > 0L) toString(fit$params$covariates),
     "Related samples" = if (!is.null(fit$params[["block"]])) paste("by", fit$params$block),
     "Gaps" = if (!is.null(fit$params[["missing"]])) paste("imputed as", fit$params$missing),

@@ -22,7 +22,8 @@ genes x samples. See \link{mggm-package}.}
 \item{size_factors}{\code{"ratio"} (DESeq's median of ratios), \code{"total"},
 \code{"none"}, or a \code{colData} column of your own. \code{"auto"} takes ratios if
 enough genes have no zero, and otherwise totals; for a \code{DGEList} with
-normalisation factors it takes those, times the library sizes.}
+normalisation factors it takes those, times the library sizes, and for a
+\code{DESeqDataSet} its own.}
 
 \item{method}{\code{"quantile"} takes the rate at the count's own quantile, with
 ties broken at random. \code{"draw"} samples it from its posterior, which adds

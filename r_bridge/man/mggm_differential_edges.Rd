@@ -2,9 +2,15 @@
 % Please edit documentation in R/analyse.R
 \name{mggm_differential_edges}
 \alias{mggm_differential_edges}
-\title{Find the edges that differ between clusters}
+\title{Find the edges that differ between groups}
 \usage{
-mggm_differential_edges(x, fdr = 0.05, key = "mggm", n_jobs = NULL)
+mggm_differential_edges(
+  x,
+  fdr = 0.05,
+  key = "mggm",
+  n_jobs = NULL,
+  groups = NULL
+)
 }
 \arguments{
 \item{x}{The result of \code{\link[=mggm_fit]{mggm_fit()}}.}
@@ -15,11 +21,15 @@ mggm_differential_edges(x, fdr = 0.05, key = "mggm", n_jobs = NULL)
 
 \item{n_jobs}{How many cores to use; by default all. The result does not
 depend on it.}
+
+\item{groups}{A \code{colData} column of known groups, such as conditions; the
+clusters are then adjusted for. By default the clusters are compared.}
 }
 \value{
 \code{x}, with the result that \code{mggm_table(x, "differential_edges")} gives:
 for each \code{source} and \code{target}, the partial correlation in each cluster, the
-\code{pvalue}, the \code{qvalue} and \code{significant}.
+\code{pvalue}, the \code{qvalue} and \code{significant}. The table \code{"differential_summary"}
+says how large a difference could have been seen.
 }
 \description{
 Searches all pairs of fitted genes, since an edge whose sign flips cancels

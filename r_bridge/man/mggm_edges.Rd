@@ -4,7 +4,14 @@
 \alias{mggm_edges}
 \title{The edges of a fit, as a table}
 \usage{
-mggm_edges(x, key = "mggm", fdr = NULL)
+mggm_edges(
+  x,
+  key = "mggm",
+  fdr = NULL,
+  genes = NULL,
+  cluster = NULL,
+  plain = TRUE
+)
 }
 \arguments{
 \item{x}{The result of \code{\link[=mggm_fit]{mggm_fit()}}.}
@@ -13,21 +20,37 @@ mggm_edges(x, key = "mggm", fdr = NULL)
 
 \item{fdr}{Keep only the edges whose q-value is at most this. It cannot be
 above the level of the fit.}
+
+\item{genes}{Keep only the edges that touch one of these fitted genes, given
+by name or symbol.}
+
+\item{cluster}{Give \code{partial_corr} in this cluster, without an interval. The
+edges and their evidence are still those of all samples.}
+
+\item{plain}{\code{FALSE} leaves out the kinds \code{"same gene"}, \code{"paralogs"} and
+\code{"neighbours"}.}
 }
 \value{
 A data frame of \code{source}, \code{target}, \code{partial_corr}, \code{score}, \code{qvalue}
 and \code{confidence} (the best ranking; higher is surer), with the strongest
 evidence first. Where \code{rowData} has gene symbols, \code{source_symbol} and
-\code{target_symbol} follow.
+\code{target_symbol} follow. Then come \code{ci_low} and \code{ci_high} of \code{partial_corr},
+the \code{kind}, and what later analyses have added, such as \code{frequency}.
+
+The \code{kind} is one of the plain three, \code{"regulator and target"} or
+\code{"other"}. It goes by the genes' names when a result was last added to \code{x};
+\code{mggm_table(x, "edges")} tells it anew.
 }
 \description{
-Like \code{\link[=mggm_adjacency]{mggm_adjacency()}} and \code{\link[=mggm_graph]{mggm_graph()}}, this needs no Python. It
-describes the genes that are in \code{x} now, so it stays right after subsetting,
-reordering or renaming. Genes without names are called by their row numbers.
+It describes the genes that are in \code{x} now, so it stays right after
+subsetting, reordering or renaming. Genes without names are called by their
+row numbers. Like \code{\link[=mggm_adjacency]{mggm_adjacency()}} and \code{\link[=mggm_graph]{mggm_graph()}}, it needs no Python,
+unless you set \code{genes}, \code{cluster} or \code{plain}.
 }
 \examples{
 \dontshow{if (mggm_check(quiet = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 se <- mggm_fit(mggm_simulate(n_genes = 30, shift = 1), n_clusters = 3)
 head(mggm_edges(se, fdr = 0.01))
+mggm_edges(se, genes = "g7", cluster = "1")
 \dontshow{\}) # examplesIf}
 }

@@ -17,9 +17,10 @@ mggm_enrich(
 \arguments{
 \item{x}{The result of \code{\link[=mggm_fit]{mggm_fit()}}.}
 
-\item{gene_sets}{By default human GO processes and chromosome bands; \code{"go"}
-or \code{"bands"} takes one of the two. Or your own: the path of a GMT file or a
-table, a named list of genes, or a data frame of \code{set} and \code{gene}.}
+\item{gene_sets}{By default human hallmarks, cell types, GO processes and
+chromosome bands; \code{"hallmarks"}, \code{"cell_types"}, \code{"go"} or \code{"bands"} takes
+one kind. Or your own: the path of a GMT file or a table, a named list of
+genes, or a data frame of \code{set} and \code{gene}.}
 
 \item{fdr}{The false discovery rate of the column \code{significant}.}
 

@@ -16,7 +16,7 @@ mggm_fit(
   all_scores = FALSE,
   combine = "stouffer",
   fdr_method = NULL,
-  max_clusters = 6,
+  max_clusters = NULL,
   n_init = NULL,
   n_iter = 20,
   burn_in = 10,
@@ -29,7 +29,9 @@ mggm_fit(
   n_factors = "auto",
   block = NULL,
   missing = NULL,
-  all_networks = FALSE
+  all_networks = FALSE,
+  cohort = NULL,
+  cluster_genes = NULL
 )
 }
 \arguments{
@@ -38,7 +40,7 @@ mggm_fit(
 genes x samples. See \link{mggm-package}.}
 
 \item{n_clusters}{The number of clusters, several numbers to choose among, or
-\code{"auto"} to choose from 1 to \code{max_clusters}.}
+\code{"auto"} for as many as the data support.}
 
 \item{method}{\code{"refined"}, or \code{"paper"} for Jia and Liang's own algorithm.}
 
@@ -68,7 +70,7 @@ column of \code{rowData}.}
 \item{fdr_method}{\code{"bh"}, \code{"storey"}, \code{"bky"} or \code{"liang-zhang"}. By default
 the first for the refined method, and the last for the paper's.}
 
-\item{max_clusters}{The most clusters that \code{"auto"} tries.}
+\item{max_clusters}{A limit for \code{"auto"}, which warns if it is reached.}
 
 \item{n_init}{The starts for each number of clusters. By default the method
 chooses.}
@@ -104,6 +106,12 @@ detection. The model then imputes them. By default gaps are refused, unless
 
 \item{all_networks}{Learn a network for every number of clusters tried, and
 not only for the winner, so that each has its BIC and number of edges.}
+
+\item{cohort}{A \code{colData} column of studies or platforms. Each gets its own
+location and scale for every gene. By default that of \code{\link[=mggm_merge]{mggm_merge()}}.}
+
+\item{cluster_genes}{Search for clusters on these genes, such as PAM50's. They
+are fitted beside the others.}
 }
 \value{
 \code{x} as a \code{SummarizedExperiment}, with these added under the default
@@ -111,8 +119,8 @@ not only for the winner, so that each has its BIC and number of edges.}
 \itemize{
 \item in \code{colData}: the cluster \code{mggm}, a factor with levels \code{"0"}, \code{"1"}, ... by
 falling size; the matrix \code{mggm_proba} with a column for each level; the
-matrix \code{mggm_factors} of scores; and \code{mggm_splits}, with the clusters at each
-number that was tried;
+matrix \code{mggm_factors} of scores; and \code{mggm_splits}, with the clusters on each
+level of the tree;
 \item in \code{rowData}: \code{mggm_degree}, the matrices \code{mggm_means} and \code{mggm_loadings},
 and \code{mggm_index} and \code{mggm_row}, which tie the network to the genes and must
 stay as they are;

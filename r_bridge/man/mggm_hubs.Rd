@@ -4,7 +4,15 @@
 \alias{mggm_hubs}
 \title{Find the genes that stay among the most linked}
 \usage{
-mggm_hubs(x, n_folds = 5, n_top = 10, key = "mggm", rng = 0, n_jobs = NULL)
+mggm_hubs(
+  x,
+  n_folds = 5,
+  n_top = 10,
+  key = "mggm",
+  rng = 0,
+  n_jobs = NULL,
+  plain = FALSE
+)
 }
 \arguments{
 \item{x}{The result of \code{\link[=mggm_fit]{mggm_fit()}}.}
@@ -20,6 +28,9 @@ has no effect unless you set \code{rng = NULL}.}
 
 \item{n_jobs}{How many cores to use; by default all. The result does not
 depend on it.}
+
+\item{plain}{Count the edges between neighbours on a chromosome, paralogs and
+probes of one gene too.}
 }
 \value{
 \code{x}, with the result that \code{mggm_table(x, "hubs")} gives. It has a row

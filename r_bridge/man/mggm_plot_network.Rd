@@ -18,7 +18,9 @@ mggm_plot_network(
   by_module = TRUE,
   width = NULL,
   height = NULL,
-  draw = NULL
+  draw = NULL,
+  cluster = NULL,
+  plain = TRUE
 )
 }
 \arguments{
@@ -49,6 +51,11 @@ A \code{.pdf} or \code{.svg} holds vector graphics.}
 \item{width, height}{The size of \code{file}, in inches.}
 
 \item{draw}{Draw the plot now. By default it is drawn unless \code{file} is given.}
+
+\item{cluster}{Draw each edge with its strength and sign in this cluster.}
+
+\item{plain}{\code{FALSE} leaves out the edges between neighbours on a chromosome,
+paralogs and probes of one gene, which are otherwise pale.}
 }
 \value{
 The ggplot; invisibly, if it was drawn or written.

@@ -14,7 +14,8 @@ mggm_plot_survival(
   file = NULL,
   width = NULL,
   height = NULL,
-  draw = NULL
+  draw = NULL,
+  max_time = "auto"
 )
 }
 \arguments{
@@ -36,6 +37,10 @@ A \code{.pdf} or \code{.svg} holds vector graphics.}
 \item{width, height}{The size of \code{file}, in inches.}
 
 \item{draw}{Draw the plot now. By default it is drawn unless \code{file} is given.}
+
+\item{max_time}{Stop the curves at this time, in the units of the axis; the
+test still uses all of it. \code{"auto"} leaves out a last fall to zero that rests
+on one patient, and \code{NULL} shows all.}
 }
 \value{
 The ggplot; invisibly, if it was drawn or written.

@@ -30,10 +30,11 @@ The ggplot; invisibly, if it was drawn or written.
 }
 \description{
 Shows the log-likelihood at each iteration, and how many samples changed
-cluster. Any burn-in is shaded.
+cluster. Any burn-in is shaded. It is for \code{method = "paper"}, whose chain has
+to settle; for the default method see \code{\link[=mggm_plot_tree]{mggm_plot_tree()}}.
 }
 \examples{
 \dontshow{if (mggm_check(quiet = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-mggm_plot_trace(mggm_fit(mggm_simulate(n_genes = 30), n_clusters = 3))
+mggm_plot_trace(mggm_fit(mggm_simulate(n_genes = 30), 3, method = "paper"))
 \dontshow{\}) # examplesIf}
 }

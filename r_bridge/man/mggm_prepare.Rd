@@ -13,7 +13,7 @@ mggm_prepare(
   size_factors = "auto",
   missing = "drop",
   max_missing = NULL,
-  min_fraction = 0.1,
+  min_fraction = NULL,
   top_genes = NULL,
   all_genes = FALSE,
   genes = NULL,
@@ -24,7 +24,9 @@ mggm_prepare(
   covariates = NULL,
   assay = NULL,
   rng = 0,
-  verbose = TRUE
+  verbose = TRUE,
+  include = NULL,
+  collapse = FALSE
 )
 }
 \arguments{
@@ -32,7 +34,8 @@ mggm_prepare(
 \code{ExpressionSet}, a \code{DGEList} or an \code{EList}; or a matrix or data frame of
 genes x samples. See \link{mggm-package}.}
 
-\item{values}{\code{"counts"} are corrected for depth and gaussianized,
+\item{values}{\code{"counts"} are corrected for depth and gaussianized or, if they
+are as shallow as single cells', logged.
 \code{"unlogged"} values get log2(x + 1), and \code{"logged"} ones stay as they are.
 \code{"auto"} tells which they are.}
 
@@ -49,7 +52,8 @@ from the genes' medians.}
 \item{size_factors}{\code{"ratio"} (DESeq's median of ratios), \code{"total"},
 \code{"none"}, or a \code{colData} column of your own. \code{"auto"} takes ratios if
 enough genes have no zero, and otherwise totals; for a \code{DGEList} with
-normalisation factors it takes those, times the library sizes.}
+normalisation factors it takes those, times the library sizes, and for a
+\code{DESeqDataSet} its own.}
 
 \item{missing}{\code{"drop"} removes genes with missing or infinite values.
 \code{"random"} and \code{"low"} (below detection) keep the gaps, for the fit to
@@ -59,10 +63,10 @@ model. \code{"median"} and \code{"mean"} fill them.}
 values: by default 0.5 if gaps are kept, and 0.2 if they are filled.}
 
 \item{min_fraction}{Remove genes that are expressed in a smaller share of the
-samples.}
+samples. By default 0.1, but in single cells a rare type's markers stay.}
 
 \item{top_genes}{Fit this many of the most variable genes. Unless genes are
-chosen in another way, 500.}
+chosen in another way, 2,000.}
 
 \item{all_genes}{Fit all that pass the filters.}
 
@@ -81,6 +85,11 @@ one, the one that \code{\link[=mggm_prepare]{mggm_prepare()}} made, the \code{lo
 has no effect unless you set \code{rng = NULL}.}
 
 \item{verbose}{Say what was done.}
+
+\item{include}{Fit these genes as well as the chosen ones.}
+
+\item{collapse}{Of several probes of one gene, choose from the one with the
+highest mean alone.}
 }
 \value{
 A \code{SummarizedExperiment} of the samples and genes that stay, with

@@ -55,7 +55,7 @@ depend on it.}
 \code{new}, with all that \code{\link[=mggm_predict]{mggm_predict()}} adds. \code{\link[=mggm_table]{mggm_table()}} gives the
 share of edges that hold, with its interval, as \code{"replication_summary"}, and
 each edge, hub and cluster as \code{"replication"}, \code{"replication_hubs"} and
-\code{"replication_clusters"}.
+\code{"replication_clusters"}. \code{"replication_modules"} has WGCNA's Z summary.
 }
 \description{
 Estimates and tests each edge of the reference in the new cohort, and says

@@ -15,7 +15,10 @@ mggm_simulate(
   n_factors = 0,
   factor_variance = 0.8,
   block_sizes = NULL,
-  block_correlation = 0.5
+  block_correlation = 0.5,
+  like = NULL,
+  recipe = "tail",
+  n_tail = 60
 )
 }
 \arguments{
@@ -43,6 +46,13 @@ own variance.}
 \item{block_sizes}{The sizes of families of related samples, taken in turn.}
 
 \item{block_correlation}{The share of variance that a family has in common.}
+
+\item{like}{A real cohort of logged values, whose hidden factors the samples
+get instead.}
+
+\item{recipe}{How they are taken: \code{"gap"}, \code{"tail"} or \code{"local"}.}
+
+\item{n_tail}{For \code{"tail"}: the number of further, weaker components.}
 }
 \value{
 A \code{SummarizedExperiment} with the truth: \code{true_cluster} in \code{colData},

@@ -10,7 +10,8 @@ mggm_survival(
   event = "os_event",
   strata = NULL,
   key = "mggm",
-  block = NULL
+  block = NULL,
+  covariates = NULL
 )
 }
 \arguments{
@@ -24,27 +25,33 @@ such as \code{Surv(os_time, os_event) ~ age + stage}.}
 \item{event}{The \code{colData} column that says which: 1/0, \code{TRUE}/\code{FALSE},
 Dead/Alive or \code{1:DECEASED}/\code{0:LIVING}.}
 
-\item{strata}{A \code{colData} column, such as stage, within whose categories the
+\item{strata}{\code{colData} columns, such as stage, within whose categories the
 test compares patients.}
 
 \item{key}{The \code{key_added} of the fit, or any \code{colData} column of labels.}
 
 \item{block}{A \code{colData} column that names related samples, which makes the
 test robust. By default that of the fit.}
+
+\item{covariates}{\code{colData} columns, or a formula, that the hazard ratios are
+adjusted for.}
 }
 \value{
 \code{x}, with the results that \code{\link[=mggm_table]{mggm_table()}} gives as \code{"survival"} (a
-row for each cluster, with the test) and \code{"kaplan_meier"}.
+row for each cluster, with the test), \code{"kaplan_meier"} and
+\code{"hazard_ratios"}.
 }
 \description{
-Gives Kaplan-Meier curves and the log-rank test. If the genes were chosen for
-their link to survival in these same patients, the p-value is optimistic:
-use \code{\link[=mggm_held_out_survival]{mggm_held_out_survival()}} instead.
+Gives Kaplan-Meier curves, the log-rank test, and hazard ratios for the
+clusters, programmes and activities. If the genes were chosen for their link
+to survival in these same patients, it warns: use
+\code{\link[=mggm_held_out_survival]{mggm_held_out_survival()}} instead.
 }
 \details{
 A formula is read as by \code{survdiff()}: \code{Surv(time, status) ~ stage} compares
 the stages, \code{~ mggm + strata(stage)} the clusters within stages, and \code{~ 1}
-the groups that \code{key} names.
+the groups that \code{key} names. \code{~ cluster + age + stage} adjusts the hazard
+ratios, as in \code{coxph()}.
 }
 \examples{
 \dontshow{if (mggm_check(quiet = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
@@ -53,5 +60,5 @@ mggm_table(se, "survival", key = "pam50")
 \dontshow{\}) # examplesIf}
 }
 \seealso{
-\code{\link[=mggm_plot_survival]{mggm_plot_survival()}}
+\code{\link[=mggm_plot_survival]{mggm_plot_survival()}}, \code{\link[=mggm_plot_hazard_ratios]{mggm_plot_hazard_ratios()}}
 }

@@ -10,10 +10,12 @@ mggm_table(x, name, key = "mggm", ...)
 \item{x}{The result of \code{\link[=mggm_fit]{mggm_fit()}}.}
 
 \item{name}{Of the fit: \code{"edges"}, \code{"genes"}, \code{"samples"}, \code{"clusters"},
-\code{"factors"}, \code{"loadings"}, \code{"factor_scores"}, \code{"neighbours"}, \code{"selection"}.
-Of later analyses: \code{"modules"}, \code{"module_scores"},
+\code{"factors"}, \code{"loadings"}, \code{"factor_scores"}, \code{"neighbours"}, \code{"selection"},
+\code{"tree"}, \code{"cohorts"}. Of later analyses: \code{"modules"}, \code{"module_scores"},
 \code{"module_genes"}, \code{"markers"}, \code{"enrichment"}, \code{"hubs"}, \code{"heterogeneity"},
-\code{"differential_edges"}, \code{"survival"}, \code{"replication"}. Against \code{colData}:
+\code{"programmes"}, \code{"regulons"}, \code{"calibration"}, \code{"hazard_ratios"},
+\code{"differential_modules"}, \code{"differential_edges"}, \code{"survival"},
+\code{"replication"}. Against \code{colData}:
 \code{"associations"}, \code{"cluster_traits"}, \code{"names"}. The data of each plot are a
 table too; the error for an unknown name lists them all.}
 

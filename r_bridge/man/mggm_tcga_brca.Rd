@@ -10,7 +10,7 @@ The TCGA Research Network, \url{https://www.cancer.gov/tcga}.
 mggm_tcga_brca(full = FALSE, cache_dir = NULL)
 }
 \arguments{
-\item{full}{\code{FALSE} loads the 5,000 variable genes x 676 tumours that come
+\item{full}{\code{FALSE} loads 5,288 chosen genes x 676 tumours that come
 with mggm. \code{TRUE} downloads the whole cohort from UCSC Xena on first use.}
 
 \item{cache_dir}{Where that download is kept. By default, the folder that the

@@ -172,7 +172,7 @@ def _grown(search: Search) -> tuple[Ints, list[Fork], int]:
 
 
 def _distances(known: Singles, labels: Ints, points: Singles) -> Floats:
-    """Clusters × points: squared distances from the clusters' means, up to each point's constant."""
+    """Clusters × points: squared distances from the means, up to each point's constant."""
     members = indicators(labels)
     means = row_products(members / members.sum(axis=1, keepdims=True), known)
     return np.asarray((means**2).sum(axis=1)[:, None] - 2 * row_products(means, points.T))

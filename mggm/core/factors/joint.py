@@ -55,7 +55,7 @@ def find_hidden(
 ) -> Hidden:
     """The factors, if any are wanted, the network beside them, and the correlation within blocks.
 
-    `lost` degrees of freedom went into the centring, besides one. A `rough` answer takes two rounds.
+    `lost` degrees of freedom went into the centring, besides one. `rough` stops after two rounds.
     """
     blocks, rounds = Blocks(codes), 2 if rough else _MAX_ROUNDS
     progress.stage("Finding hidden factors", rounds + blocks.related)

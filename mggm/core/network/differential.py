@@ -157,7 +157,7 @@ def _fisher(r: Floats) -> Floats:
 
 
 def families(found: Contrast, n_pairs: int) -> tuple[Bools, Ints]:
-    """Which pairs are clearly linked over all groups, and how many tests each pair counts as one of.
+    """Which pairs are clearly linked over all groups, and among how many tests each counts.
 
     The candidates were found in the same data, so they cannot be a family of their own. But the
     pooled z is independent of Q, so the few pairs where it is clear may have half of the level.

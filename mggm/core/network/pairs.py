@@ -95,6 +95,6 @@ class PairTests:
 
 
 def poisson_scores(sums: Floats, jumps: Floats) -> Floats:
-    """Normal scores for sums of variance 1 that move by Poisson `jumps`: the root of the deviance."""
+    """Normal scores for sums of variance 1 that move by Poisson `jumps`: the root deviance."""
     reach = np.maximum(np.abs(sums) * jumps, 1e-4)
     return np.asarray(sums * np.sqrt(2 * ((1 + reach) * np.log1p(reach) - reach)) / reach)

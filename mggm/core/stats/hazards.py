@@ -78,7 +78,7 @@ class _Stratum:
 def cox_model(
     terms: Floats, time: Floats, event: Bools, strata: Ints, blocks: Ints | None = None
 ) -> Hazards:
-    """With `blocks`, the errors are the robust ones. A term that earlier ones determine gets NaN."""
+    """With `blocks`, the errors are robust. A term that earlier ones determine gets NaN."""
     result, centred = Hazards(*np.full((3, terms.shape[1]), np.nan)), terms - terms[0]
     groups = [np.flatnonzero(strata == k) for k in np.unique(strata[event])]
     if not groups:

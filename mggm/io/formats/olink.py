@@ -1,4 +1,4 @@
-"""Olink's wide export: rows that describe the assays, then the samples, then limits of detection."""
+"""Olink's wide export: rows that describe the assays, then the samples, then detection limits."""
 
 import re
 

@@ -126,7 +126,8 @@ def detect_notation(source: Source, texts: list[str], separator: str) -> Notatio
             example = max(cells, key=lambda cell: "," in cell)
             source.warn(
                 f"the text {example!r} was read as a number with a decimal comma, though other "
-                f"cells are stored as numbers; if it is no number, set {terms.setting('decimal', '.')}"
+                "cells are stored as numbers; if it is no number, set "
+                f"{terms.setting('decimal', '.')}"
             )
         else:
             source.note("numbers have decimal commas")

@@ -22,6 +22,7 @@ case "$*" in
       testthat:r-cran-testthat withr:r-cran-withr lintr:r-cran-lintr roxygen2:r-cran-roxygen2
       rmarkdown:r-cran-rmarkdown survival:r-cran-survival glasso:r-cran-glasso
       qvalue:r-bioc-qvalue huge:r-cran-huge mclust:r-cran-mclust jsonlite:r-cran-jsonlite
+      ConsensusClusterPlus:r-bioc-consensusclusterplus
     )
     ;;
   *) echo "usage: $0 [--r-only | --python-only]" >&2; exit 2 ;;

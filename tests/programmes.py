@@ -16,6 +16,8 @@ COLLAGEN += ["LUM", "MMP2", "LOX"]
 HOX = [f"HOXA{n}" for n in (1, 2, 3, 4, 5, 6, 7, 9, 10, 11)]
 OTHERS = [f"ZNF{n}" for n in range(550, 575)] + [f"SLC25A{n}" for n in range(10, 32)]
 PLANTED = [T_CELL, COLLAGEN, HOX]
+PAIRS = [*zip(OTHERS[2:14], OTHERS[14:26], strict=True), ("HOXA1", "HOXA2"), ("CD2", "LCK")]
+"""Direct links, beside what the programmes explain."""
 GENES = [*T_CELL, *COLLAGEN, *HOX, *OTHERS]
 
 
@@ -26,6 +28,8 @@ def cohort(n=160, seed=0):
     drivers = rng.normal(size=(3, n))
     for genes, driver in zip(PLANTED, drivers, strict=True):
         values[genes] += 1.3 * driver[:, None]
+    for first, second in PAIRS:
+        values[second] += values[first]
     basal = np.arange(n) < 0.4 * n
     values.loc[basal, GENES[-20:-10]] += 2.5
     values.loc[basal, GENES[-10:]] -= 2.5

@@ -36,10 +36,15 @@ def test_the_data_come_first_and_options_are_keywords(name):
         "tl.predict": ["new", "reference"],
         "tl.replicate": ["new", "reference"],
         "tl.enrich": ["adata", "gene_sets"],
+        "pp.merge": ["cohorts"],
+        "tl.regulators": ["adata", "regulators", "prior"],
+        "tl.subcluster": ["adata", "cluster", "n_clusters"],
+        "get.gene": ["adata", "gene"],
+        "pl.gene": ["adata", "gene"],
         "get.table": ["adata", "name", "options"],
     }
     assert positional == exceptions.get(name, ["adata"])
-    if name.startswith(("pp", "tl")):
+    if name.startswith(("pp", "tl")) and name != "pp.merge":
         assert parameters["copy"].default is False
 
 

@@ -48,7 +48,8 @@ def following_note(name: str, levels: Ints, labels: Ints, names: Sequence[str]) 
     bound = (most >= _ONE_LEVEL * sizes) & (stats.binom.sf(most - 1, sizes, shares) < _CHANCE)
     text = (
         f"the clusters follow {name!r}: nearly all samples of cluster "
-        f"{some(names[k] for k in np.flatnonzero(bound))} come from one level, so it may show a "
+        f"{some(names[k] for k in np.flatnonzero(bound).tolist())} come from one level, so it may "
+        "show a "
         "technical difference and not a subtype; compare its markers with the other clusters'"
     )
     return text if bound.any() else ""

@@ -46,7 +46,10 @@ def check_memory(settings: Settings, n_samples: int, n_genes: int) -> None:
     """Call it before the data are made dense."""
     needed = Footprint.of(n_samples, n_genes, settings).least
     if needed > (free := available_memory()):
-        cure = f"fit fewer genes (with {terms.function('pp.prepare')}) or fewer samples"
+        how = terms.argument("top_genes") + terms.phrase(
+            f" of {terms.function('pp.prepare')}", shell=""
+        )
+        cure = f"fit fewer genes ({how}) or fewer samples"
         raise TooLargeError(
             f"a fit of {n_samples:,} samples × {n_genes:,} genes needs about "
             f"{needed / 2**30:,.1f} GiB of memory and {free / 2**30:,.1f} GiB is free; "
@@ -57,7 +60,8 @@ def check_memory(settings: Settings, n_samples: int, n_genes: int) -> None:
 
 def run(data: Data, settings: Settings, n_jobs: int | None, progress: bool | None) -> Fit:
     """Fit, and warn of what is doubtful in the data and in the result."""
-    workers = Workers(n_jobs, Footprint.of(*data.values.shape, settings).tasks_at_once())
+    n_samples, n_genes = data.values.shape
+    workers = Workers(n_jobs, Footprint.of(n_samples, n_genes, settings).tasks_at_once())
     with progress_bar(progress), serial_blas():
         if data.cohorts is not None:
             data = _joined(data, data.cohorts, settings, workers)

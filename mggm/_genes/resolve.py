@@ -114,7 +114,7 @@ class GeneIndex:
         The surest column is the first text that is mostly human genes, else numbers that could
         not be so by chance. Any other counts if it mostly names the same genes as that.
         """
-        judged = []
+        judged: list[tuple[Any, Ints, bool, bool, bool]] = []
         for heading, cells in self._columns():
             some = texts(map(name_text, cells[:: max(1, cells.size // _JUDGED)]))
             if any(map(_OTHER_SPECIES.match, some)):
@@ -131,12 +131,12 @@ class GeneIndex:
             judged.append((cells, rows, sure, numbers, numbers or 2 * ensembl.sum() > some.size))
         surest = min((c for c in judged if c[2]), key=lambda c: c[3], default=None)
         if surest is None:
-            said = [(_ID_HEADING.fullmatch(h), h, cells) for h, cells in self._columns()]
+            headed = [(_ID_HEADING.fullmatch(h), h, cells) for h, cells in self._columns()]
             # Of two kinds of numbers, those that say whose they are.
-            exact = any(found and found[1] for found, *_ in said)
+            exact = any(found and found[1] for found, *_ in headed)
             return [
                 cells
-                for found, heading, cells in said
+                for found, heading, cells in headed
                 if not heading or (found and (found[1] or not exact or cells.dtype.kind in "OU"))
             ], False
         agreeing = [

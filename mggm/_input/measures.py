@@ -105,7 +105,8 @@ def _by_measure(names: Sequence[str], pattern: re.Pattern[str]) -> dict[str, dic
     for j, name in enumerate(names):
         alone = _ALONE.fullmatch(name)
         # Arrays follow each sample with a `Detection Pval`, which R and pandas then number.
-        if alone and (is_measure(name) or is_quality(alone["measure"])):
+        numbered = alone and is_quality(alone["measure"]) and not re.search(r" \d+$", name)
+        if alone and (is_measure(name) or numbered):
             measure = alone["measure"]
         elif found := pattern.fullmatch(name):
             measure, sample = found["measure"], found["sample"]

@@ -71,9 +71,9 @@ def read_outcome(
     # Of two columns, the times of the events are in the one that fewer censored samples have.
     columns.sort(key=lambda column: np.count_nonzero(column[events == 0] > 0))
     times = np.where(events == 1, columns[0], columns[-1])
+    _check_times_of_death(adata, times, events, names, event)
     _check_both_outcomes(times, events, time)
     _check_censoring(events, event)
-    _check_times_of_death(adata, times, events, names, event)
     faults = {
         f"missing {time}": np.isnan(times),
         f"negative {time}": times < 0,

@@ -19,6 +19,13 @@ BY_COHORT = "by_cohort"
 """The layer in which `pp.prepare` joins cohorts that it has transformed apart."""
 GAP_KINDS = ("random", "low")
 _TRANSFORMS = ("continuize", "log_counts", "log2", "normalize", "gaussianize")
+DROPPED = {
+    "missing": ("It had too many missing values.", "See missing and max_missing in preprocessing."),
+    "constant": ("It has the same value in every sample.", "Nothing can be learnt of it."),
+    "rare": ("It was expressed in too few samples.", "Lower min_fraction in preprocessing."),
+    "control": ("It is a control, a decoy or a summary.", "Those are always set aside."),
+}
+"""Why `prepare` removes a gene, and the cure."""
 
 
 def transforms(adata: AnnData, layer: str | None) -> tuple[str | None, dict[str, Any]]:

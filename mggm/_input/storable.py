@@ -3,7 +3,8 @@
 import io
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ import h5py
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from anndata.io import write_elem
 from scipy import sparse
 
 from mggm._user.messages import some
@@ -186,6 +188,33 @@ def storable(adata: AnnData) -> tuple[AnnData, list[str]]:
 def write_h5ad(adata: AnnData, path: Path) -> list[str]:
     """Write `adata`, whatever its annotations are, and return warnings of what had to change."""
     twin, changes = storable(adata)
-    # By default the user's own text columns would become categories.
-    twin.write_h5ad(path, convert_strings_to_categoricals=False)
+    with _PatientFile(path, "w+") as file, h5py.File(file, "w") as store:
+        write_elem(store, "/", twin)  # write_h5ad would turn the user's text into categories
+    if file.refusal is not None:
+        raise file.refusal
     return changes
+
+
+class _PatientFile(io.FileIO):
+    """Keeps a refusal until HDF5 has closed the file. It would not recover, and crash at exit."""
+
+    refusal: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        left = memoryview(data).cast("B")
+        with self._patiently():
+            while left:
+                left = left[super().write(left) :]
+        return memoryview(data).nbytes
+
+    def truncate(self, size: int | None = None) -> int:
+        with self._patiently():
+            super().truncate(size)
+        return size or 0
+
+    @contextmanager
+    def _patiently(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.refusal = error

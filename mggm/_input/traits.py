@@ -52,7 +52,7 @@ def stored_as_text(column: pd.Series) -> pd.Series | None:
     """Return the numbers of a column of text or categories, if they are measurements."""
     if pd.api.types.is_numeric_dtype(column) or column.dtype.kind in "mM":
         return None
-    codes, levels = pd.factorize(without_placeholders(column).astype(object))
+    codes, levels = pd.factorize(without_placeholders(column).astype(object).map(str, "ignore"))
     cells = [_DECIMAL_COMMA.sub(r"\1.\2", str(level).strip()) for level in levels]
     values = np.array(pd.to_numeric(cells, errors="coerce"), dtype=np.float64)
     found, named = np.unique(values[np.isfinite(values)]), set(words(column.name))

@@ -39,7 +39,7 @@ def check_target(folder: Path, names: Collection[str], overwrite: bool) -> None:
 def staged(folder: Path, names: Collection[str], overwrite: bool) -> Iterator[Path]:
     """Yield an empty folder to write `names` in, and move them to `folder` if nothing failed."""
     check_target(folder, names, overwrite)
-    folder = folder.resolve()
+    given, folder = folder, folder.resolve()
     folder.parent.mkdir(parents=True, exist_ok=True)
     beside = not folder.exists() or (len(names) > 1 and _is_replaceable(folder, names))
     stage = _new_folder(folder.parent if beside else folder, ".mggm-unfinished")
@@ -58,7 +58,7 @@ def staged(folder: Path, names: Collection[str], overwrite: bool) -> Iterator[Pa
             raise
         last = max(stage.iterdir(), key=lambda path: path.stat().st_mtime_ns, default=stage)
         raise OSError(
-            f"{folder / last.name} could not be written: {refusal}; make room, or choose another "
+            f"{given / last.name} could not be written: {refusal}; make room, or choose another "
             "place for the output"
         ) from error
     finally:

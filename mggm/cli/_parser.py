@@ -23,19 +23,19 @@ class _Parser(argparse.ArgumentParser):
 
 
 _COLUMNS: dict[str, Any] = {"metavar": "COLUMN", "nargs": "+", "action": "extend"}
-_GENES = _COLUMNS | {"metavar": "GENE"}
+_GENES: dict[str, Any] = _COLUMNS | {"metavar": "GENE"}
 
 
 def _add_reading(parser: argparse.ArgumentParser, *, several: bool = False) -> None:
     parser.add_argument(
         "expression",
         type=types.path,
-        nargs="+" if several else 1,
         help="genes x samples: CSV, TSV, xlsx, GCT, GEO series matrix, featureCounts, Parquet, "
-        "h5ad, zarr or rds; or a 10x folder, or a folder or quoted pattern of one file a sample"
-        + ". Several are joined as cohorts"
-        * several,
+        "h5ad, zarr or rds; or a 10x folder, or a folder or quoted pattern of one file a sample",
     )
+    if several:
+        more = "further cohorts, to be joined with the first"
+        parser.add_argument("more", type=types.path, nargs="*", default=[], help=more)
     add = parser.add_argument_group("reading").add_argument
     add(
         "--clinical",
@@ -128,8 +128,10 @@ def _add_preparing(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--min-fraction",
         type=types.share,
+        default=0.1,
         metavar="SHARE",
-        help="drop genes expressed in a smaller share of the samples (default: 0.1; none in cells)",
+        help="drop genes expressed in a smaller share of the samples (default: 0.1, which spares "
+        "cells)",
     )
     group.add_argument("--include", **_GENES, help="fit these as well as the chosen genes")
     group.add_argument("--collapse", action="store_true", help="one probe for each gene")
@@ -360,6 +362,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     command, given = commands[options.command], vars(options)
     if unknown:
         command.error(f"unrecognized arguments: {' '.join(unknown)}")
+    if "expression" in given:
+        options.expression = [options.expression, *given.get("more", [])]
     if (given.get("time") is None) != (given.get("event") is None):
         command.error("--time and --event go together")
     if (given.get("survival_genes") or given.get("survival_fdr")) and options.time is None:

@@ -49,7 +49,8 @@ class Template:
         n_genes = self.values.shape[1]
         order = rng.permutation(n_genes)
         pairs = rng.permutation(n_genes)[: 2 * max(1, int(_LADDER_SHARE * n_genes / 2))]
-        free, pairs = np.isin(np.arange(n_genes), pairs, invert=True) * 1.0, pairs.reshape(-1, 2)
+        free = np.isin(np.arange(n_genes), pairs, invert=True).astype(np.float64)
+        pairs = pairs.reshape(-1, 2)
         steps = (np.arange(len(pairs)) + rng.integers(LADDER.size)) % LADDER.size
         precision = rescaled(self.network[order][:, order], free, free) + sparse.diags(1 - free)
         precision = (

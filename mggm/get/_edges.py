@@ -65,8 +65,8 @@ def edges(
     and `ci_high` of `partial_corr`, the `kind`, and what later analyses have added. The `kind` is
     one of the plain three, `"regulator and target"` for a pair in the regulons of
     `tl.regulators`, or `"other"`. A fit of several cohorts adds `partial_corr_<cohort>`, the
-    standard error of its Fisher z as `se_<cohort>`, and `cohort_pvalue` and `cohort_qvalue`, which are small
-    where the cohorts disagree.
+    standard error of its Fisher z as `se_<cohort>`, and `cohort_pvalue` and `cohort_qvalue`,
+    which are small where the cohorts disagree.
     """
     table = edge_table(adata, key, fdr)
     rows, columns = table["row"].to_numpy(), table["column"].to_numpy()

@@ -25,7 +25,7 @@ from mggm.get._asked import gene_positions
 from mggm.get._edges import edges
 from mggm.get._names import labels_by_id
 from mggm.get._registry import register
-from mggm.get._unfitted import why_unfitted
+from mggm.get._unfitted import why_absent, why_unfitted
 
 _TITLES = {
     "clusters": "In each cluster",
@@ -91,8 +91,7 @@ def gene(adata: AnnData, gene: str, *, n_top: int = 10, key: str = "mggm") -> Ge
     try:
         found = gene_positions(adata, gene)
     except UnknownKeyError as error:
-        cure = str(error).rpartition("; ")[2]
-        raise UnknownKeyError(f"{gene} is not in the data, or was filtered out; {cure}") from None
+        raise UnknownKeyError(why_absent(adata, gene, str(error).rpartition("; ")[2])) from None
     fitted, labels = Fitted.read(adata, key), gene_labels(adata)
     in_fit = np.isin(found, fitted_genes(adata, key))
     position, is_fitted = int(found[in_fit.argmax()]), bool(in_fit.any())
@@ -173,10 +172,14 @@ def _regulators(adata: AnnData, key: str, position: int, n_top: int) -> pd.DataF
     return pd.DataFrame(table).dropna().nlargest(n_top, "score").reset_index(drop=True)
 
 
+_page = gene
+"""Under a name that the option of the table does not hide."""
+
+
 @register("gene_panels")
-def gene_panels(adata: AnnData, key: str, *, name: str = "", n_top: int = 8) -> pd.DataFrame:
+def gene_panels(adata: AnnData, key: str, *, gene: str = "", n_top: int = 8) -> pd.DataFrame:
     """A row per dot of the plot: its `panel`, `label`, `value` and any interval."""
-    page = gene(adata, name, n_top=n_top, key=key)
+    page = _page(adata, gene, n_top=n_top, key=key)
     clusters, links, programmes = page["clusters"], page["links"][:n_top], page["programmes"]
     spread = clusters["mean"] - clusters["sd"], clusters["mean"] + clusters["sd"]
     named = programmes["id"] + programmes["name"].map(lambda name: f": {name}" * bool(name))

@@ -13,7 +13,8 @@ from mggm.get._registry import register
 
 N_HUBS = 5
 _HUB_CORRELATION = 0.5
-"""A module's hubs are its genes with the most edges, of those that follow its score so closely."""
+"""A module's hubs are its genes with the most edges, of those that follow its score so closely
+or are linked to most of it."""
 
 
 def _scores(adata: AnnData, names: list[str], scores: Floats) -> pd.DataFrame:
@@ -52,6 +53,7 @@ def module_genes(adata: AnnData, key: str) -> pd.DataFrame:
     links = np.bincount(inside.ravel(), minlength=adata.n_vars)[stored.index]
     best = stored.groupby("label")["correlation"].transform("max")
     able = (links > 0) & (stored["correlation"] >= np.minimum(_HUB_CORRELATION, best))
+    able |= 2 * links > stored.groupby("label")["label"].transform("size")
     order = np.lexsort((-stored["correlation"], -links * able, stored["label"]))
     stored, genes = stored.iloc[order], stored.index.to_numpy()[order]
     table = {

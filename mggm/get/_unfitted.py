@@ -7,6 +7,7 @@ from anndata import AnnData
 
 from mggm._genes.resolve import find_genes
 from mggm._genes.symbols import gene_labels
+from mggm._input.steps import DROPPED, preparation
 from mggm._input.values import dense_columns, stored_matrix
 from mggm._store.edges import fitted_genes
 from mggm._store.slots import stored_fit
@@ -39,6 +40,14 @@ def why_unfitted(adata: AnnData, key: str, position: int) -> str:
     return f"{start} it was not among the chosen genes; to have its links, " + terms.phrase(
         prepare, shell=f"fit again with {include}"
     )
+
+
+def why_absent(adata: AnnData, name: str, cure: str) -> str:
+    if (dropped := preparation(adata).get("dropped")) is not None:
+        named = dropped[["gene", "symbol"]].map(str.casefold) == name.casefold()
+        for reason in dropped["reason"][named.any(axis=1)]:
+            return f"{name} was measured but not fitted. {' '.join(DROPPED[reason])}"
+    return f"{name} is not in the data; {cure}"
 
 
 def fitted_positions(adata: AnnData, key: str, genes: str | Sequence[str]) -> Ints:

@@ -198,7 +198,7 @@ def read(
         table = parse_clinical(beside, load_sheet(beside))
     elif id_column is not None or clinical_sheet is not None:
         raise ValueError(
-            f"{terms.argument('id_column')} and {terms.keyword('clinical_sheet')} need a file "
+            f"{terms.argument('id_column')} and {terms.argument('clinical_sheet')} need a file "
             f"given as {terms.argument('clinical')}"
         )
     loaded = load(source, assay, None if table is None else table.source.path, verbose)

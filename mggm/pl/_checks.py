@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from anndata import AnnData
@@ -112,7 +112,7 @@ def tree(adata: AnnData, *, key: str = "mggm", ax: Axes | None = None) -> Axes:
             linewidth=2.5 if part.cluster else 1.2,
         )
         if part.parent >= 0:
-            style = "--" if part.split == "cut" else "-"
+            style: Any = "--" if part.split == "cut" else "-"
             ax.vlines(
                 start, parts["position"][part.parent], part.position, GREY, style, linewidth=1.2
             )

@@ -43,7 +43,7 @@ def gene(
     -------
     The axes, with the panels as its `child_axes`. Direct links have 95% intervals.
     """
-    table = get.table(adata, "gene_panels", key=key, name=gene, n_top=n_top)
+    table = get.table(adata, "gene_panels", key=key, gene=gene, n_top=n_top)
     ax = _panels(ax, table, n_columns=2, width=7.4, room=0.52)
     ax.set_title(literal(table["gene"][0]), loc="left", fontstyle="italic", fontweight="bold")
     return ax
@@ -109,7 +109,7 @@ def hazard_ratios(
     if table.empty:
         return nothing(ax, "There is no hazard ratio")
     ax = _panels(ax, table, n_columns=1, width=6.2, room=0.5, shared=True, ratios=True)
-    ax.child_axes[-1].set_xlabel("Hazard ratio (95% interval)", fontsize=LABEL)  # type: ignore[attr-defined]
+    ax.child_axes[-1].set_xlabel("Hazard ratio (95% interval)", fontsize=LABEL)
     return ax
 
 

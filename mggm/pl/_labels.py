@@ -46,7 +46,7 @@ class Arranger(Artist):
             if isinstance(text, Annotation):
                 text.update_positions(renderer)
             low, high = Text.get_window_extent(text, renderer).get_points() * scale
-            return np.r_[(low + high) / 2, (high - low) / 2 + _PADDING]
+            return np.append((low + high) / 2, (high - low) / 2 + _PADDING)
 
         size = np.clip(NAME_SIZE[1] * max(ax.bbox.size) * scale / 3.6, *_TITLE_SIZES)
         for text in (text for pair in self._titles for text in pair):

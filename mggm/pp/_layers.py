@@ -31,7 +31,7 @@ def gene_blocks(matrix: Any) -> Iterator[Floats]:
 def gene_means(matrix: Any) -> Floats:
     """Of the values that are there; 0 for a gene without any."""
     if sparse.issparse(matrix):
-        return np.nan_to_num(np.ravel(matrix.sum(axis=0, dtype=np.float64))) / matrix.shape[0]
+        return np.nan_to_num(np.ravel(matrix.sum(axis=0, dtype=np.float64)) / int(matrix.shape[0]))
     seen = np.isfinite(matrix)
     return np.asarray(np.sum(matrix, 0, np.float64, where=seen) / np.maximum(seen.sum(axis=0), 1))
 

@@ -110,8 +110,9 @@ def measure_cohorts(adata: AnnData, column: str, params: dict[str, Any]) -> Read
 
 def _filter(adata: AnnData, gaps: Gaps, params: dict[str, Any]) -> tuple[str | None, list[str]]:
     """Remove the genes that can't be fitted. Return the layer to go on with, and what to say."""
-    usual = 0.0 if mostly_zero(stored_matrix(adata, gaps.layer)) else _MIN_FRACTION
-    options = {name: params.get(name, usual) for name in ("min_fraction", "missing", "max_missing")}
+    options = {name: params[name] for name in ("min_fraction", "missing", "max_missing")}
+    if options["min_fraction"] == _MIN_FRACTION and mostly_zero(stored_matrix(adata, gaps.layer)):
+        options["min_fraction"] = 0.0
     filter_genes(adata, layer=gaps.layer, **options)
     removed, missing, notes = adata.uns["filter_genes"]["removed"], params["missing"], []
     if total := sum(removed.values()):

@@ -5,10 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
+from scipy import sparse
 
 from mggm._fitting.levels import level_note
 from mggm._genes.listed import gene_names
+from mggm._genes.symbols import gene_columns
 from mggm._input.steps import (
     GAP_KINDS,
     PREPARED,
@@ -27,6 +30,7 @@ from mggm.pp._layers import gene_means, record
 from mggm.pp._measure import KINDS, Ready, measure, measure_cohorts
 
 _TOP_GENES = 2000
+_PLACE = "_place_in_the_input"
 _MOST_FILLED, _MOST_MODELLED = 0.2, 0.5
 
 
@@ -40,7 +44,7 @@ def prepare(
     size_factors: str = "auto",
     missing: str = "drop",
     max_missing: float | None = None,
-    min_fraction: float | None = None,
+    min_fraction: float = 0.1,
     top_genes: int | None = None,
     all_genes: bool = False,
     genes: Sequence[str] | None = None,
@@ -89,8 +93,8 @@ def prepare(
         Remove genes that lack more than this share of their values: by default 0.5 if gaps are
         kept, and 0.2 if they are filled.
     min_fraction
-        Remove genes that are expressed in a smaller share of the samples. By default 0.1; but where
-        most values are zero, as in single cells, a rare type's markers stay.
+        Remove genes that are expressed in a smaller share of the samples. Where most values are
+        zero, as in cells, 0.1 would take a rare type's markers, so there it removes none.
     top_genes
         Fit this many of the most variable genes. By default those that scanpy marked in
         `var["highly_variable"]`, or else 2,000, ranked so that genes that are off in most samples
@@ -129,8 +133,9 @@ def prepare(
         The genes to fit.
     `uns["mggm_prepare"]`
         `params`; the `kind` of values; how the `gaps` look; `zeros_missing`; `levels_differ`;
-        the `layer` to fit, unless that is `X`; and what was done, as `notes` and a sentence on the
-        `choice` of genes. Delete this entry to fit `X` again.
+        the genes `dropped`; the `layer` to fit, unless that is `X`; and what was done, as `notes`,
+        `warnings` and a sentence on the `choice` of genes. Delete this entry to fit `X`
+        again.
     """
     check_anndata(adata)
     params = _checked(dict(locals()))
@@ -146,10 +151,11 @@ def prepare(
     if layer == "raw" and layer not in work.layers and work.raw is not None:
         work.layers[layer] = work.raw[:, work.var_names].X
 
+    work.var[_PLACE], measured = np.arange(work.n_vars), stored_matrix(work, layer)
     with kept_warnings() as warned:
         for text in (*set_aside_strays(work, layer), *doubts(work, layer)):
             warn(text)
-        cohort = merged_by(work)
+        genuine, cohort = work.var[_PLACE].to_numpy(), merged_by(work)
         ready = measure(work, params) if cohort is None else measure_cohorts(work, cohort, params)
         # Covariates may account for the levels, so then it is for the fit to judge.
         if uneven := covariates is None and cohort is None and level_note(work, ready.layer):
@@ -169,6 +175,7 @@ def prepare(
         **{name: text for name, text in found.items() if text},
         "zeros_missing": ready.zeros,
         "levels_differ": bool(uneven),
+        "dropped": _dropped(adata, measured, genuine, work.var.pop(_PLACE), ready.zeros),
         "notes": np.array(notes, dtype=object),
         "warnings": np.array(warned, dtype=object),
     }
@@ -188,13 +195,13 @@ def _checked(given: dict[str, Any]) -> dict[str, Any]:
         "top_genes": check.integer,
         "genes": lambda _, names: np.array(gene_names(names, "genes"), dtype=object),
         "include": lambda _, names: np.array(gene_names(names, "include"), dtype=object),
-        "min_fraction": check.share,
         "survival_genes": check.integer,
         "survival_fdr": check.probability,
     }
     params = {
         "values": check.choice("values", given["values"], ("auto", *KINDS)),
         "zeros": check.choice("zeros", given["zeros"], ("auto", "measured", "missing")),
+        "min_fraction": check.share("min_fraction", given["min_fraction"]),
         "normalize": check.flag("normalize", given["normalize"]),
         "missing": check.choice("missing", given["missing"], MISSING),
         "collapse": check.flag("collapse", given["collapse"]) or None,
@@ -226,6 +233,20 @@ def _checked(given: dict[str, Any]) -> dict[str, Any]:
         "max_missing", _MOST_MODELLED if params["missing"] in GAP_KINDS else _MOST_FILLED
     )
     return params
+
+
+def _dropped(adata: AnnData, values: Any, genuine: Any, kept: Any, zeros: bool) -> pd.DataFrame:
+    """The genes that are not among the positions `kept`, with the reason."""
+    gone = np.setdiff1d(np.arange(adata.n_vars), kept)
+    names, part = gene_columns(adata, gone), values[:, gone]
+    low, high = (
+        np.ravel(end.toarray() if sparse.issparse(end) else end)
+        for end in (part.min(axis=0), part.max(axis=0))
+    )
+    reasons = [~np.isin(gone, genuine), low == high, ~np.isfinite(low + high) | zeros]
+    table = {"gene": names["gene"], "symbol": names.get("symbol", names["gene"])}
+    found = np.select(reasons, ["control", "constant", "missing"], "rare").astype(object)
+    return pd.DataFrame(table | {"reason": found})
 
 
 def _forget(adata: AnnData, layer: str | None) -> None:

@@ -60,7 +60,7 @@ def _clusters(stored: Stored) -> Iterator[str]:
         yield f"The {count(found, 'cluster was', 'clusters were')} given by {params['groups']}."
         return
     if in_tree := bool(np.size(stored.get("split_kinds", ()))):
-        yield "Clusters came from a tree of splits, each part searched on its own informative genes."
+        yield "Clusters came from a tree of splits, each part searched on its own genes."
     if len(tried) > 1:
         rule = "BIC" if params["method"] == "paper" else "score and stability"
         rule = "the last split that the data supported" if in_tree else rule

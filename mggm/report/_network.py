@@ -10,7 +10,7 @@ import pandas as pd
 from mggm import get, pl
 from mggm._analysis.kinds import PLAIN
 from mggm._genes.symbols import gene_columns
-from mggm._input.steps import SELECTED, preparation
+from mggm._input.steps import DROPPED, SELECTED, preparation
 from mggm._store.edges import fitted_genes
 from mggm._user import terms
 from mggm._user.messages import some
@@ -26,13 +26,6 @@ _PLACED_GENES = 5000
 _N_HUBS = 10
 _N_STRONGEST = 100
 _N_SETS = 4
-_DROPPED = {
-    "missing": ("It had too many missing values.", "See missing and max_missing in preprocessing."),
-    "constant": ("It has the same value in every sample.", "Nothing can be learnt of it."),
-    "rare": ("It was expressed in too few samples.", "Lower min_fraction in preprocessing."),
-    "control": ("It is one of the platform's controls.", "Controls are always set aside."),
-    "probe": ("Another probe of its gene was kept.", "Search for the gene's symbol."),
-}
 
 
 @dataclass(frozen=True)
@@ -146,7 +139,7 @@ def _unfitted(fit: Analysed, fitted: Ints) -> list[dict[str, Any]]:
     dropped = preparation(fit.adata).get("dropped", pd.DataFrame(columns=["reason"]))
     for reason, rows in dropped.groupby("reason", observed=True):
         names = {"names": list(rows["gene"]), "symbols": list(rows["symbol"])}
-        groups.append((names, *_DROPPED[reason]))
+        groups.append((names, *DROPPED[reason]))
     return [names | {"why": why, "cure": cure} for names, why, cure in groups]
 
 

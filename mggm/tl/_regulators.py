@@ -154,7 +154,9 @@ def _prior(adata: AnnData, genes: Ints, prior: GeneSets, least: int) -> tuple[li
     table, index = read_prior(prior, adata), GeneIndex(adata, genes)
     table = table.assign(gene=index.find(table["target"]), own=index.find(table["source"]))
     links = table.explode("gene").dropna(subset="gene")
-    links = links[[gene not in own for gene, own in zip(links["gene"], links["own"], strict=True)]]
+    links = links.loc[
+        [gene not in own for gene, own in zip(links["gene"], links["own"], strict=True)]
+    ]
     codes, names = pd.factorize(links["source"].astype(str), sort=True)
     weights = np.zeros((genes.size, len(names)))
     weights[links["gene"].to_numpy(np.int64), codes] = links.get("weight", np.nan)

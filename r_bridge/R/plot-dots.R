@@ -9,7 +9,7 @@
 #' @export
 mggm_plot_gene <- function(x, gene, n_top = 8, key = "mggm", file = NULL,
                            width = NULL, height = NULL, draw = NULL) {
-  dots <- mggm_table(x, "gene_panels", key, name = gene, n_top = n_top)
+  dots <- plot_tables(list(gene_panels = c("gene", "n_top")))$gene_panels
   plot <- dot_plot(dots) +
     facet_wrap(vars(.data$panel), ncol = 2L, scales = "free") +
     labs(title = dots$gene[[1L]])

@@ -25,7 +25,8 @@
 #' @param max_missing Remove genes that lack more than this share of their
 #'   values: by default 0.5 if gaps are kept, and 0.2 if they are filled.
 #' @param min_fraction Remove genes that are expressed in a smaller share of the
-#'   samples. By default 0.1, but in single cells a rare type's markers stay.
+#'   samples. In single cells 0.1 would take a rare type's markers, so there it
+#'   removes none.
 #' @param top_genes Fit this many of the most variable genes. Unless genes are
 #'   chosen in another way, 2,000.
 #' @param all_genes Fit all that pass the filters.
@@ -48,7 +49,7 @@
 mggm_prepare <- function(x, values = "auto", zeros = "auto", gaussianize = NULL,
                          normalize = FALSE, size_factors = "auto",
                          missing = "drop", max_missing = NULL,
-                         min_fraction = NULL, top_genes = NULL,
+                         min_fraction = 0.1, top_genes = NULL,
                          all_genes = FALSE, genes = NULL, survival_genes = NULL,
                          survival_fdr = NULL, time = NULL, event = NULL,
                          covariates = NULL, assay = NULL, rng = 0,

@@ -20,7 +20,8 @@ from mggm.cli._dialect import Shell
 FIT = "fit logged.tsv --clusters 2 --jobs 1 -o out"
 FILES = {"fit.h5ad", "clusters.tsv", "edges.tsv", "genes.tsv", "network.graphml", "report.html"}
 FILES |= {f"{name}.tsv" for name in ("markers", "modules", "factors", "loadings", "scores")}
-FILES |= {"enrichment.tsv", "associations.tsv"}
+FILES |= {"enrichment.tsv", "associations.tsv", "programmes.tsv", "calibration.tsv", "regulons.tsv"}
+FILES |= {"hazard_ratios.tsv", "differential_edges.tsv", "differential_modules.tsv"}
 
 
 @pytest.fixture(scope="module")
@@ -98,6 +99,7 @@ def test_values_are_prepared_and_new_samples_alike(run, cohort, kind, said):
     assert "--same-scale" in run(f"predict out {other}.tsv -o wrong", 1).err
 
 
+@pytest.mark.filterwarnings("ignore:.*a hub can pass for a factor")
 def test_python_and_the_shell_agree_on_a_file_of_counts(run):
     run("fit counts.tsv --clusters 2 --jobs 1 -o out")
     adata = mggm.read("counts.tsv")
@@ -244,7 +246,7 @@ def test_earlier_results_survive_all_but_a_finished_forced_run(run, monkeypatch)
     }
     for code, stop in stops.items():
         with monkeypatch.context() as patch:
-            patch.setattr(anndata.AnnData, "write_h5ad", lambda *_, stop=stop, **__: stop())
+            patch.setattr("mggm._input.storable.write_elem", lambda *_, stop=stop, **__: stop())
             run(f"{FIT} --force --top-genes 10", code)
         assert snapshot() == before
     run(f"{FIT} --force --top-genes 10")
@@ -287,7 +289,7 @@ def test_demo(run, monkeypatch):
     printed = run("demo").out
     table = pd.crosstab(small.obs["mggm"], small.obs["pam50"])
     assert ["0", *map(str, table.loc["0"])] in [line.split() for line in printed.splitlines()]
-    assert f"({small.var['mggm_degree'].max()})" in printed
+    assert f"{small.uns['mggm_calibration']['fdr']:.1%} of the edges" in printed
     assert {path.name for path in Path("demo").iterdir()} == FILES
 
 
@@ -299,3 +301,22 @@ def test_help_needs_no_heavy_library_and_the_manual_has_every_flag(command):
     manual = (Path(__file__).parents[2] / "docs" / "cli.md").read_text("utf-8")
     flags = {word.strip(",") for word in printed.stdout.split() if word.startswith("--")}
     assert {flag for flag in flags if flag not in manual} == set()
+
+
+def test_several_files_are_cohorts_and_every_analysis_has_a_flag(run, cohort):
+    cohort[0]["logged"][::2].T.to_csv("first.tsv", sep="\t")
+    cohort[0]["counts"][1::2].T.to_csv("second.tsv", sep="\t")
+    Path("tfs.txt").write_text("g1\ng2\ng3\n")
+    printed = run(
+        "fit first.tsv second.tsv --clinical clinical.csv --clusters 2 --jobs 1 -o out --calibrate "
+        "--regulators tfs.txt --differential --time OS.time --event OS --adjust site "
+        "--top-genes 30 --include g39"
+    ).out
+    adata = anndata.read_h5ad("out/fit.h5ad")
+    assert adata.obs["cohort"].value_counts().to_dict() == {"first": 80, "second": 80}
+    assert adjusted_rand_score(adata.obs["mggm"], adata.obs["truth"]) > 0.9
+    assert "of the edges found were false" in printed
+    assert set(pd.read_csv("out/hazard_ratios.tsv", sep="\t")["term"]) >= {"mggm", "site"}
+    assert run("gene out g39 -o g39.svg").out.strip() == repr(mggm.get.gene(adata, "g39"))
+    assert "g39" in Path("g39.svg").read_text("utf-8")
+    assert "g99 is not in the data" in run("gene out g99", 1).err

@@ -111,11 +111,11 @@ def test_a_cluster_that_gathers_several_categories_is_named_for_them():
     assert list(names) == ["subtype LumA, LumB, Her2", "subtype Basal"]
 
 
-def test_modules_that_share_a_set_are_told_apart_by_a_hub():
+def test_modules_that_share_a_set_are_told_apart_by_a_leading_gene():
     adata = mggm.tl.enrich(analysed(), {"both": T_CELL + HOX}, verbose=False, copy=True)
     modules = mggm.get.table(adata, "modules").set_index("module")
     for _, row in modules.loc[[module_of(adata, "CD2"), module_of(adata, "HOXA1")]].iterrows():
-        assert row["name"] == f"both ({row['hubs'].split(',')[0]})"
+        assert row["name"] == f"both ({row['genes'].split(',')[0]})"
 
 
 def test_neighbours_on_a_chromosome_are_pointed_out():

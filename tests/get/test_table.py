@@ -123,7 +123,7 @@ def test_results_of_format_1_follow_renaming_too():
     before = table(adata, "heterogeneity")
     adata.var_names = "new_" + adata.var_names
     assert table(adata, "heterogeneity")["gene"].equals("new_" + before["gene"])
-    assert list(table(adata, "edges"))[-1] == "qvalue"
+    assert list(table(adata, "edges"))[-2:] == ["qvalue", "kind"]
     assert table(adata, "factors").empty
     assert mggm.tl.modules(adata, min_size=3, copy=True).var["mggm_module"].notna().any()
 

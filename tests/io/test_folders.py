@@ -80,6 +80,7 @@ def write(folder, program, table=COUNTS):
 
 
 @pytest.mark.parametrize("program", PROGRAMS)
+@pytest.mark.filterwarnings("ignore:.*the rows are transcripts")
 def test_each_program_gives_its_counts(tmp_path, program):
     paths = write(tmp_path, program)
     for name in ("MANIFEST.txt", "s1.Log.final.out", ".DS_Store", "s1.txt.summary"):

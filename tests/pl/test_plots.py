@@ -142,6 +142,7 @@ def test_bars_and_marks_are_the_stored_numbers(adata):
 
 @pytest.mark.parametrize("options", [{"groups": "true_cluster"}, {"n_clusters": 1}])
 @pytest.mark.parametrize("method", ["refined", "paper"])
+@pytest.mark.filterwarnings("ignore:.*a hub can pass for a factor")
 def test_fits_without_a_search_can_be_plotted(adata, options, method):
     adata = mggm.tl.fit(adata, **options, method=method, n_jobs=1, copy=True)
     for plot in (pl.selection, pl.trace, pl.heatmap):

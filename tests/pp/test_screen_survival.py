@@ -150,7 +150,7 @@ def test_an_empty_selection_gets_a_warning():
     [
         ("event", lambda event: event + 1, "recode 1/2"),
         ("event", lambda event: event * 0, "no event"),
-        ("event", lambda event: event.map({0: "Alive", 1: "Relapsed"}), "'Relapsed'"),
+        ("event", lambda event: event.map({0: "Alive", 1: "Moved"}), "'Moved'"),
         ("time", lambda time: time.astype(str) + " days", "not finite numbers"),
         ("time", lambda time: pd.to_datetime(time, unit="D"), "length of follow-up"),
     ],

@@ -17,6 +17,10 @@ from mggm.cli._parser import _build
 RECORDS = sorted(Path(__file__).parent.glob("*.json"))
 
 
+CHANGED = ["max_clusters=6"]
+"""Defaults that were changed on purpose, as the changelog says."""
+
+
 def public_objects(module=mggm, prefix=""):
     for name in module.__all__:
         value = getattr(module, name)
@@ -61,7 +65,7 @@ def breaks(then, now):
         if (new := now.get(name)) is None:
             yield f"{name} is gone"
             continue
-        yield from (f"{name} has lost {entry}" for entry in old if entry not in new)
+        yield from (f"{name} has lost {entry}" for entry in old if entry not in [*new, *CHANGED])
         if "*" in old and "*" in new:
             if new[: old.index("*")] != old[: old.index("*")]:
                 yield f"{name} has another order of arguments"

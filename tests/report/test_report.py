@@ -12,8 +12,8 @@ from rscript import ask_r
 from scipy import stats
 
 import mggm
+from mggm._analysis.trait_tests import _compare
 from mggm._analysis.traits import _trait
-from mggm.report._clinical import _compare
 
 
 @pytest.fixture(scope="module")
@@ -150,7 +150,8 @@ def test_replicates_do_not_make_a_column_look_linked_to_the_clusters():
 
 def test_one_cluster_no_edge_no_clinical_data(tmp_path):
     adata = anndata.AnnData(np.random.default_rng(0).normal(size=(80, 5)))
-    mggm.tl.fit(adata, 1, progress=False)
+    with pytest.warns(mggm.MggmWarning, match="5 genes are too few"):
+        mggm.tl.fit(adata, 1, progress=False)
     path = mggm.report.write(adata, tmp_path / "r.html")
     assert "no edges" in section(path, "hubs")
     assert "nothing to compare" in section(path, "clinical")

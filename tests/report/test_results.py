@@ -32,7 +32,7 @@ def results(adata, tmp_path_factory):
 
 def table(path):
     header = path.read_text("utf-8-sig").partition("\n")[0].split("\t")
-    exact = ("partial_corr", "score", "qvalue", "confidence", "probability_")
+    exact = ("partial_corr", "score", "qvalue", "confidence", "probability_", "ci_")
     converters = {name: float for name in header if name.startswith(exact)}
     options = {"keep_default_na": False, "converters": converters}
     return pd.read_csv(path, sep="\t", dtype={"cluster": str}, **options)

@@ -39,12 +39,13 @@ def fits(monkeypatch):
         mggm.tl.fit(adata, *args, **options)
         seen.append((adata, adata.uns["mggm"]["params"]))
 
-    for module in ("_refit", "_replicate", "_held_out_survival"):
+    for module in ("_refit", "_replicate"):
         monkeypatch.setattr(f"mggm.tl.{module}.fit", spy)
     return seen
 
 
 @pytest.mark.parametrize("analysis", ["hubs", "held_out_survival"])
+@pytest.mark.filterwarnings("ignore:the folds gave")
 def test_folds_keep_blocks_whole_and_gaps_open(reference, fits, analysis):
     getattr(mggm.tl, analysis)(reference, n_folds=2, n_jobs=1, copy=True)
     assert sum(fold.n_obs for fold, _ in fits) == reference.n_obs

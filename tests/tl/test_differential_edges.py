@@ -45,6 +45,7 @@ def test_variances_are_those_of_leaving_each_sample_out():
 
 @pytest.mark.parametrize("setting", [{"cluster_sizes": (150, 60, 30)}, {"df": 3}])
 @pytest.mark.filterwarnings("ignore:.*skewed:mggm.MggmWarning")
+@pytest.mark.filterwarnings("ignore:.*a hub can pass for a factor")
 def test_a_shared_network_seldom_yields_anything(setting):
     tables = [differences(mggm.datasets.simulate(n_genes=40, **setting, rng=s)) for s in range(20)]
     assert sum(table["significant"].any() for table in tables) <= 3

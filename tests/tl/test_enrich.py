@@ -123,7 +123,7 @@ def test_every_form_of_the_sets_gives_the_same(tmp_path):
         ("a.gmt", "T\t\tCD2\nT\t\tLCK", "two sets are called"),
         ("a.gmt", "", "holds no genes"),
         ("a.txt", "T\t\tCD2\tLCK\nB\t\tCD19", "ends in .gmt"),
-        ("a.csv", "a,b,c\n1,2,3", "call them 'set' and 'gene'"),
+        ("a.csv", "a,b,c\n1,2,3\n4,5,6", "call them 'set' and 'gene'"),
         ("a.csv", "set,gene\nT,Cd2", "same species"),
         ("a.csv", "set,gene\nT,CD2", "no set has from 5"),
     ],

@@ -130,6 +130,7 @@ def deep(depth):
 
 
 @pytest.mark.parametrize("measure", [lambda x: x, lambda x: 2**x])
+@pytest.mark.filterwarnings("ignore:.*a hub can pass for a factor")
 def test_depth_that_was_left_in_is_named_and_can_be_removed(measure):
     adata = deep(np.random.default_rng(0).normal(0, 0.6, 120))
     adata.X = measure(adata.X)
@@ -148,6 +149,7 @@ def test_depth_shows_in_the_steady_genes_when_others_vary_much_more():
         mggm.pp.prepare(AnnData(values + rng.normal(0, 0.5, (100, 1))), verbose=False)
 
 
+@pytest.mark.filterwarnings("ignore:.*a hub can pass for a factor")
 def test_a_plain_fit_names_depth_unless_it_is_a_covariate():
     depth = np.random.default_rng(0).normal(0, 0.6, 120)
     adata = deep(depth)

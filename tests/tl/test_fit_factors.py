@@ -74,7 +74,9 @@ def test_every_number_tried_keeps_its_labels():
 def test_clusters_that_the_data_do_not_allow_show_doubt_and_draw_a_warning():
     with pytest.warns(mggm.MggmWarning, match="pin them down"):
         result = fitted(with_factors(8, cluster_sizes=200, factor_variance=1.5), 5)
-    assert np.mean(np.max(np.asarray(result.obsm["mggm_proba"]), axis=1) < 0.9) > 0.2
+    table = mggm.get.table(result, "clusters")
+    assert (table["separation"] == "graded").all()
+    assert table["stability"].max() < 0.75
 
 
 def test_new_samples_are_placed_in_spite_of_their_factors():

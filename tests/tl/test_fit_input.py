@@ -153,10 +153,11 @@ def test_tiny_and_wide_data_never_break(method, n_genes, size, n_clusters, test,
         (lambda x: np.exp(x), "badly skewed"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*a hub can pass for a factor")
 def test_data_that_yield_false_edges_get_a_warning(distort, phrase):
     adata = small()
     adata.X = distort(adata.X)
-    with pytest.warns(mggm.MggmWarning, match=f"{phrase}.*gaussianize"):
+    with pytest.warns(mggm.MggmWarning, match=f"{phrase}.*(gaussianize|pp.prepare)"):
         fitted(adata, 1)
 
 

@@ -85,6 +85,7 @@ def test_groups_keep_their_names_and_order():
     assert mggm.tl.predict(adata, found, copy=True).obs["mggm"].equals(found.obs["mggm"])
 
 
+@pytest.mark.filterwarnings("ignore:.*a hub can pass for a factor")
 def test_a_new_fit_replaces_all_of_the_old_one_and_no_other():
     adata = fitted(fitted(small(), key_added="other"))
     mggm.tl.fit(adata, 1, progress=False)

@@ -21,7 +21,8 @@ def screened():
 
 
 def test_a_link_made_by_the_screen_is_gone_in_held_out_patients(screened):
-    adata = mggm.tl.survival(screened, copy=True)
+    with pytest.warns(mggm.MggmWarning, match="chosen by the survival of these same"):
+        adata = mggm.tl.survival(screened, copy=True)
     mggm.tl.held_out_survival(adata, n_folds=3, n_jobs=1)
     result = adata.uns["mggm"]
     assert result["survival"]["pvalue"] < 1e-6 < 0.01 < result["held_out_survival"]["pvalue"]

@@ -28,7 +28,8 @@ def test_layer_covariates_and_tiny_pvalues_match_r():
     values[:, 0] += 40 * adata.obs["true_cluster"].cat.codes.to_numpy()
     adata.layers["shifted"] = values
     options = {"layer": "shifted", "covariates": "batch", "mask_var": np.arange(6) < 5}
-    mggm.tl.fit(adata, groups="true_cluster", **options, n_jobs=1)
+    with pytest.warns(mggm.MggmWarning, match="5 genes are too few"):
+        mggm.tl.fit(adata, groups="true_cluster", **options, n_jobs=1)
     mggm.tl.heterogeneity(adata)
     code = """
     t(sapply(genes, function(gene) {
@@ -43,7 +44,7 @@ def test_layer_covariates_and_tiny_pvalues_match_r():
 
 
 def test_one_cluster_is_an_error():
-    adata = mggm.datasets.simulate(n_genes=6)
+    adata = mggm.datasets.simulate(n_genes=12)
     mggm.tl.fit(adata, groups="true_cluster", n_jobs=1)
     with pytest.raises(ValueError, match="one cluster"):
         mggm.tl.heterogeneity(adata[adata.obs["mggm"] == "1"])

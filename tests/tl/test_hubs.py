@@ -49,7 +49,7 @@ def test_folds_repeat_the_fit_and_leave_each_sample_out_once(monkeypatch):
 
 
 def test_genes_without_links_are_no_hubs():
-    adata = ad.AnnData(np.random.default_rng(0).normal(size=(60, 8)))
+    adata = ad.AnnData(np.random.default_rng(0).normal(size=(60, 12)))
     mggm.tl.fit(adata, 1, fdr=1e-6, n_jobs=1)
     mggm.tl.hubs(adata, n_jobs=1)
     assert not adata.uns["mggm"]["hubs"]["table"]["frequency"].any()

@@ -49,19 +49,20 @@ def test_the_order_of_the_genes_does_not_matter():
     assert groups(mggm.tl.modules(adata[:, ::-1], copy=True)) == groups(adata)
 
 
-def test_a_score_is_the_first_principal_component():
+def test_a_score_is_the_first_principal_component_within_clusters():
     adata = analysed()
     name = module_of(adata, "CD2")
     genes = adata[:, adata.var["mggm_module"] == name].to_df()
     genes = (genes - genes.mean()) / genes.std()
-    left, singular, _ = np.linalg.svd(genes, full_matrices=False)
+    within = genes - genes.groupby(adata.obs["mggm"], observed=True).transform("mean")
+    expected = genes @ np.linalg.svd(within / within.std(), full_matrices=False)[2][0]
     score = mggm.get.table(adata, "module_scores").set_index("sample")[name]
-    np.testing.assert_allclose(abs(score), abs(left[:, 0]) * np.sqrt(adata.n_obs - 1), atol=1e-8)
+    np.testing.assert_allclose(abs(score), abs(expected / expected.std()), atol=1e-8)
     members = mggm.get.table(adata, "module_genes").set_index("gene").loc[genes.columns]
     np.testing.assert_allclose(members["correlation"], genes.corrwith(score))
     assert (members.loc[T_CELL, "correlation"] > 0.5).all()
     row = mggm.get.table(adata, "modules").set_index("module").loc[name]
-    assert row["variance_explained"] == pytest.approx(singular[0] ** 2 / (singular**2).sum())
+    assert row["variance_explained"] == pytest.approx((genes.corrwith(score) ** 2).mean())
     assert row["n_edges"] == mggm.get.graph(adata).subgraph(genes.columns).number_of_edges()
 
 

@@ -82,6 +82,7 @@ def test_a_sample_of_no_cluster_is_flagged(reference):
 
 
 @pytest.mark.parametrize("kind", ["counts", "unlogged"])
+@pytest.mark.filterwarnings("ignore:.*a hub can pass for a factor")
 def test_the_steps_of_prepare_are_repeated_on_values_as_measured(kind):
     cohort = small(n_genes=40, cluster_sizes=(80, 80), shift=0)
     effects = np.outer(cohort.obs["true_cluster"].cat.codes, np.resize([2, -2], 40))

@@ -45,4 +45,4 @@ def _two_means(line: Floats) -> Ints:
     order, below = np.argsort(line, kind="stable"), np.arange(1, line.size)
     between = np.cumsum(line[order] - line.mean())[:-1] ** 2 / (below * below[::-1])
     between[np.minimum(below, below[::-1]) < min(MIN_CLUSTER_SIZE, line.size // 2)] = -1
-    return (order.argsort() > between.argmax()).astype(np.int64)
+    return np.asarray(order.argsort() > between.argmax(), np.int64)

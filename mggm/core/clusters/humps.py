@@ -92,7 +92,7 @@ class Humps:
     @classmethod
     def given(cls, part: Part, labels: Ints) -> Self:
         space = _orthonormal(part.components)
-        lines = Lines.of(space, part.samples.design, labels[:, None] * 1.0)
+        lines = Lines.of(space, part.samples.design, labels[:, None].astype(np.float64))
         return cls.of(part, space, lines.places[:, 0], labels, lines.gains(0))
 
     @property
@@ -117,9 +117,13 @@ class Humps:
         own, singular, _ = np.linalg.svd(design[rows], full_matrices=False)
         own = own[:, singular > 1e-9]
         white = np.linalg.qr(self.space[rows] - own @ (own.T @ self.space[rows]))[0]
-        lines = Lines.of(white, own, self.labels[rows, None] * 1.0)
+        lines = Lines.of(white, own, self.labels[rows, None].astype(np.float64))
         # EM for two groups would leave the border of a row of humps.
-        lines = lines if self.has_dip else _settled(white, own, self.labels[rows, None] * 1.0)
+        lines = (
+            lines
+            if self.has_dip
+            else _settled(white, own, self.labels[rows, None].astype(np.float64))
+        )
         return (lines.log_odds[:, 0] > 0).astype(np.int64)
 
 
@@ -177,7 +181,7 @@ def _settled(white: Floats, design: Floats, members: Floats) -> Lines:
 
 
 def _orthonormal(scores: Floats) -> Floats:
-    left = np.abs(np.linalg.qr(scores, mode="r").diagonal())
+    left = np.abs(np.linalg.qr(scores).R.diagonal())
     kept = np.flatnonzero(left > 1e-2 * np.linalg.norm(scores, axis=0)[: left.size])
     return np.linalg.qr(scores[:, kept])[0]
 

@@ -48,7 +48,7 @@ class Samples:
 
     @property
     def dof(self) -> int:
-        return self.blocks.size - self.design.shape[1]
+        return self.blocks.size - len(self.design.T)
 
     def residuals(self, table: Floats) -> Floats:
         return np.asarray(table - self.design @ (self.design.T @ table))

@@ -44,10 +44,12 @@ def learn_rule(
         mixture = within.mixture()
     else:
         genes = Genes(within.clean(data, relatedness=False))
-        state = from_labels(genes, labels, threads, fixed=known or origins.size == 1)
+        state = None
         if not known and origins.size > 1:
-            state = to_the_end(genes, state, threads)
-            origins = _matched(state.memberships, labels)
+            state = to_the_end(genes, from_labels(genes, labels, threads), threads)
+        # EM would close a cut through a continuum, which the user has asked for.
+        if state is None or np.unique(state.labels).size < origins.size:
+            state = from_labels(genes, labels, threads, fixed=True)
         loadings = rotated(within.factors.loadings)
         mixture = replace(state.density.mixture(state.df), loadings=loadings)
         trace, converged = list(state.trace), state.settled
@@ -70,11 +72,3 @@ def _has_factors(data: Singles, labels: Ints, threads: int) -> bool:
     own = np.ascontiguousarray(own - own.mean(axis=1, keepdims=True))
     found = find_hidden(own, np.arange(own.shape[1]), 0, threads, factors=True)
     return bool((found.components.shares == 1).any())
-
-
-def _matched(memberships: Floats, labels: Ints) -> Ints:
-    """EM keeps the clusters' order, but may have emptied some."""
-    from scipy.optimize import linear_sum_assignment
-
-    overlaps = np.array([np.bincount(labels, row) for row in memberships])
-    return np.asarray(linear_sum_assignment(overlaps, maximize=True)[1])

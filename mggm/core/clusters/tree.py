@@ -118,7 +118,7 @@ def grow_tree(problem: Problem, workers: Workers) -> Tree:
     # Samples that were not searched join the nearest leaf, until the model places them.
     everyone = _distances(places[:, rows], leaves, places).argmin(axis=0)
     everyone[rows] = leaves
-    forks = [replace(fork, gains=np.bincount(rows, fork.gains, n_samples)) for fork in forks]
+    forks = [replace(fork, gains=_placed(fork.gains, rows, n_samples)) for fork in forks]
     return Tree(everyone, forks, supported, scores, places)
 
 
@@ -164,11 +164,17 @@ def _grown(search: Search) -> tuple[Ints, list[Fork], int]:
             return leaves, forks, supported or number + 1
         rows = np.flatnonzero(leaves == parent)
         leaves[rows[split.labels == 1]] = number
-        gains = np.bincount(rows, split.gains, leaves.size)
+        gains = _placed(split.gains, rows, leaves.size)
         forks.append(Fork(parent, split.kind, split.separate, split.stability(), gains))
         del splits[parent]
         progress.advance()
     return leaves, forks, supported or len(forks) + 1
+
+
+def _placed(values: Floats, rows: Ints, size: int) -> Floats:
+    result = np.zeros(size)
+    result[rows] = values
+    return result
 
 
 def _distances(known: Singles, labels: Ints, points: Singles) -> Floats:

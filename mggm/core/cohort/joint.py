@@ -16,7 +16,7 @@ def common_scale(values: Floats, cohorts: Ints, labels: Ints) -> Floats:
     becomes one there. The result has the cohorts' typical spread.
     """
     cells = indicators(np.ravel_multi_index((cohorts, labels), shape := _shape(cohorts, labels)))
-    cells = np.pad(cells, ((0, np.prod(shape) - len(cells)), (0, 0)))
+    cells = np.pad(cells, ((0, shape[0] * shape[1] - len(cells)), (0, 0)))
     seen, filled = ~np.isnan(values), np.nan_to_num(values)
     counts = (cells @ seen).reshape(*shape, -1)
     means = (cells @ filled).reshape(counts.shape) / np.maximum(counts, 1)

@@ -31,4 +31,4 @@ def preservation(genes: Floats, members: Ints, known: Floats, rng: np.random.Gen
     found = np.array(_measures(genes[members], known))
     draws = (rng.choice(len(genes), members.size, replace=False) for _ in range(_DRAWS))
     null = np.array([_measures(genes[some], known) for some in draws])
-    return np.r_[found[0], (found - null.mean(axis=0)) / np.maximum(null.std(axis=0), 1e-12)]
+    return np.append(found[0], (found - null.mean(axis=0)) / np.maximum(null.std(axis=0), 1e-12))

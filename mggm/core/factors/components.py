@@ -55,7 +55,7 @@ def factor_shares(variances: Floats, whole: float, n_genes: int, dof: float) -> 
     """
     before = np.arange(variances.size + 1)
     left = np.maximum(whole - np.r_[0, np.cumsum(variances)], 1e-12) / (n_genes - before)
-    edges = left * _worthwhile(n_genes - before, dof - before)
+    edges = left * _worthwhile(n_genes - before, dof - before.astype(np.float64))
     count = int(np.argmin(np.r_[variances > edges[:-1], False]))
     return np.asarray(np.clip(np.log(variances[:count] / edges[count]) / math.log(_TAPER), 0, 1))
 

@@ -18,6 +18,8 @@ def without_groups(residual: Residual, loadings: Floats, dof: float) -> Floats:
     """Give back to the network each factor of a few genes that their own links explain as well."""
     loadings, old = rotated(loadings, _ROUGH_STEPS), residual.loadings
     noise = residual.matrix.diagonal() + (old**2).sum(axis=1) - (loadings**2).sum(axis=1)
+    # However many the samples, factors leak into each other by about 1 / √genes.
+    dof = min(dof, 4 * len(loadings) + loadings.shape[1])
     errors = np.sqrt(np.maximum(noise, MIN_NOISE) / dof)[:, None]
     chance = math.sqrt(2 * math.log(len(loadings)))
     for k in range(loadings.shape[1])[::-1]:

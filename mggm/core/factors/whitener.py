@@ -90,4 +90,5 @@ def regress(covariance: Floats | Singles, parents: Ints) -> tuple[Floats, Floats
     among = among + np.eye(used.shape[1]) * np.where(used, 1e-6, 1)[:, :, None]
     cross = covariances[:, :-1, -1] * used
     slopes = np.linalg.solve(among, cross[..., None])[..., 0]
-    return slopes, np.maximum(covariances[:, -1, -1] - (slopes * cross).sum(axis=1), MIN_NOISE)
+    noise = covariances[:, -1, -1] - (slopes * cross).sum(axis=1)
+    return np.asarray(slopes, np.float64), np.maximum(noise, MIN_NOISE)

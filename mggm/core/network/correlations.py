@@ -37,7 +37,7 @@ class Cluster:
     @cached_property
     def excess_kurtosis(self) -> Floats:
         fourth = np.einsum("ij,ij,ij,ij->i", *[self.unit] * 4)
-        return np.maximum(self.size * fourth.astype(np.float64) - 3, 0)
+        return np.asarray(np.maximum(self.size * fourth - 3, 0), np.float64)
 
     def among(self, genes: Ints) -> Singles:
         return (

@@ -101,7 +101,8 @@ def conditioning(
     if lacking is not None:
         with_pair = ~lacking[:, pairs].any(axis=2).T
         sets = [
-            [g for g in s if not lacking[w, g].any()] for s, w in zip(sets, with_pair, strict=True)
+            [g for g in s if not lacking[w, g].any()]
+            for s, w in zip(sets, np.asarray(with_pair), strict=True)
         ]
     sizes = np.array([len(members) for members in sets], dtype=np.int64)
     n_samples = sum(group.genes.shape[1] for group in groups)

@@ -131,7 +131,7 @@ def cox_model(
 
 
 def _inverse(information: Floats) -> Floats:
-    return np.linalg.inv(information + 1e-12 * np.eye(len(information)))
+    return np.asarray(np.linalg.inv(information + 1e-12 * np.eye(len(information))), np.float64)
 
 
 def _trend(time: Floats, event: Bools) -> Floats:

@@ -103,7 +103,7 @@ def usable_genes(values: Floats, covariates: Floats) -> Genes:
     for part in parts:
         lengths += (_residuals(values[:, part], covariates, projection)[0] ** 2).sum(axis=1)
     # A sample's weight goes by its rank in length, so the samples' order has no say.
-    probe = np.random.default_rng(0).standard_normal(n_samples)[lengths.argsort().argsort()]
+    probe = np.random.default_rng(0).standard_normal(int(n_samples))[lengths.argsort().argsort()]
     probe /= np.linalg.norm(probe) * np.sqrt(n_samples)
     keys, scales = np.empty(n_genes), np.empty(n_genes)
     for part in parts:
@@ -124,6 +124,9 @@ def usable_genes(values: Floats, covariates: Floats) -> Genes:
             original[near[same]] = original[near[same]].min()
     copies = np.flatnonzero(original != np.arange(n_genes))
     kept = order[original[order] == order]
+    if copies.size:  # they had a say in the order
+        kept = np.sort(kept)
+        kept = kept[usable_genes(values[:, kept], covariates).order]
     return Genes(kept, np.flatnonzero(scales == 0), copies, original[copies])
 
 

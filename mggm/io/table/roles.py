@@ -66,11 +66,10 @@ class _Finder:
         return [tidy(row[j]) for row in self.sample]
 
     def leads(self, j: int) -> bool:
-        """Whether this describes genes, and stands before any sample."""
-        before = (k for k in range(1, j) if not _is_known(self.names[k]))
-        return headings.describes_genes(self.names[j]) and all(
-            is_text(self.cells(k)) for k in before
-        )
+        """Whether this describes genes, stands before any sample, and is no gene such as GC."""
+        name, before = self.names[j], (k for k in range(1, j) if not _is_known(self.names[k]))
+        describes = headings.describes_genes(name) and not (name.isupper() and name.isalnum())
+        return describes and all(is_text(self.cells(k)) for k in before)
 
     def rest(self) -> list[int]:
         return [j for j in range(1, len(self.names)) if j not in self.labels]

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from fits import clusters_of, fitted, settings
@@ -13,9 +11,11 @@ from mggm.core.network.edges import refined_network
 @pytest.mark.parametrize("n_samples", [40, 150])
 def test_the_ranking_is_the_sum_that_the_method_gives(n_samples):
     values = mggm.datasets.simulate("band", n_genes=60, cluster_sizes=n_samples).X
-    network = refined_network(clusters_of(values), settings(method="refined"), 1, None, None)
+    network = refined_network(
+        clusters_of(values), settings(method="refined"), 1, None, factors=False, alike=True
+    )
     data = stats.zscore(values).T.astype(np.float32)
-    ranked = with_confidence(replace(network, spill=10.0), data, 1)
+    ranked = with_confidence(network, data, 1)
 
     upper, correlation = np.triu_indices(60, 1), np.corrcoef(values.T)
     inverse = np.linalg.inv(correlation + 2 / 3 * np.eye(60))

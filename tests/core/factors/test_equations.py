@@ -1,0 +1,82 @@
+"""The joint estimator's parts against their formulas."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+import mggm
+from mggm.core.factors.components import Components, factor_shares, noise_edge, rotated
+from mggm.core.factors.joint import find_hidden
+from mggm.core.factors.whitener import Residual, Whitener, regress
+
+
+def centred(n_factors=3, n_samples=400, design="band", rng=0):
+    adata = mggm.datasets.simulate(
+        design, n_genes=120, cluster_sizes=n_samples, n_factors=n_factors, rng=rng
+    )
+    return adata, np.ascontiguousarray(stats.zscore(adata.X).T, dtype=np.float32)
+
+
+def test_noise_seldom_passes_the_edge_but_comes_near_it():
+    rng = np.random.default_rng(0)
+    tops = [np.linalg.norm(rng.normal(size=(150, 60)), 2) ** 2 / 150 for _ in range(300)]
+    assert np.mean(np.array(tops) > noise_edge(60, 150)) < 0.03
+    assert np.median(tops) > 0.85 * noise_edge(60, 150)
+
+
+@given(st.floats(1e-3, 1e3))
+@settings(max_examples=20, derandomize=True)
+def test_the_count_of_factors_has_no_scale(scale):
+    variances = np.array([30, 9, 2.6, 2.1, 2.0])
+    shares = factor_shares(scale * variances, scale * 140, 100, 400)
+    np.testing.assert_allclose(shares, factor_shares(variances, 140, 100, 400))
+    assert shares[:2].tolist() == [1, 1]
+    assert shares.size < 4
+
+
+def test_given_independent_genes_the_loadings_are_those_of_probabilistic_pca():
+    data = centred()[1]
+    found = Components.of(data, Whitener.diagonal(np.ones(120)), 3, None, 1)
+    values, vectors = np.linalg.eigh(np.cov(data, bias=True))
+    expected = vectors[:, -3:] * (values[-3:] - 1) @ vectors[:, -3:].T
+    np.testing.assert_allclose(found.loadings @ found.loadings.T, expected, atol=2e-3)
+
+
+def test_cleaning_takes_exactly_the_factors_covariance():
+    data = centred()[1]
+    found = find_hidden(data, np.arange(400), 0, 1, factors=True).components
+    left = np.cov(data, bias=True) - found.loadings @ found.loadings.T
+    np.testing.assert_allclose(np.cov(found.clean(data), bias=True), left, atol=5e-3)
+    np.testing.assert_allclose(Residual(data, 1).given(found.loadings), left, atol=1e-4)
+
+
+def test_each_gene_s_slopes_are_least_squares():
+    data = centred(0)[1].astype(float)
+    parents = np.array([[-1, -1], [0, -1], [0, 1]] + [[-1, -1]] * 117)
+    slopes, noise = regress(np.cov(data, bias=True), parents)
+    expected, squares = np.linalg.lstsq(data[:2].T, data[2])[:2]
+    np.testing.assert_allclose(slopes[2], expected, atol=1e-5)
+    assert noise[2] == pytest.approx(squares[0] / 400, rel=1e-4)
+
+
+def test_the_whitener_makes_a_network_s_genes_independent():
+    data = centred(0, 4000)[1]
+    whitener = Whitener.of_network(Residual(data, 1).matrix, 3999, 1)
+    assert np.abs(np.cov(whitener.apply(data)) - np.eye(120)).max() < 0.1
+    dense = whitener.matrix.toarray()
+    assert whitener.log_determinant == pytest.approx(np.linalg.slogdet(dense.T @ dense)[1])
+
+
+@pytest.mark.parametrize("design", ["band", "hub", "scale-free"])
+@pytest.mark.parametrize("n_factors", [0, 4])
+def test_a_network_is_not_taken_for_factors_nor_factors_for_a_network(design, n_factors):
+    data = centred(n_factors, design=design)[1]
+    assert find_hidden(data, np.arange(400), 0, 1, factors=True).components.count == n_factors
+
+
+def test_a_rotation_keeps_the_covariance_and_finds_groups():
+    groups = np.kron(np.eye(3), np.ones((10, 1))) * [3, 2, 1]
+    turned = rotated(groups @ stats.ortho_group.rvs(3, random_state=0))
+    np.testing.assert_allclose(turned, groups, atol=0.02)

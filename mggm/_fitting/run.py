@@ -96,7 +96,7 @@ def _problem(data: Data, settings: Settings, *, warns: bool = False) -> Problem:
         raise ValueError(f"none of {terms.argument('cluster_genes')} varies; name others")
     _check_factors(settings.n_factors, genes.order.size, len(values) - data.covariates.shape[1])
     blocks = np.arange(len(values)) if data.blocks is None else data.blocks
-    known = data.groups, data.cluster_genes
+    known = data.groups, data.cluster_genes, data.cohorts
     problem = Problem(values, genes.order, data.covariates, settings, blocks, missing, *known)
     if warns:
         notes += [*data_notes(values, data.genes, genes), *copy_notes(problem, data.samples)]

@@ -19,6 +19,8 @@ from mggm.core.types import Bools, Floats
 
 _UNWANTED = re.compile(vendors.joined("unwanted"))
 _FLAGS = re.compile(vendors.joined("flags").replace("~", r"[\W_]*"), re.IGNORECASE)
+_MOST_SAMPLES = 5000
+"""More are cells, which come from no table with stray columns."""
 _SAMPLE_GENES = 1000
 _ENOUGH_VALUES = 20
 """So many values of one kind, in a row, are no chance."""
@@ -226,8 +228,10 @@ def _odd_genes(matrix: Any, names: pd.Index, values: Floats) -> list[str]:
 def odd_numbers(adata: AnnData, layer: str | None = None) -> list[str]:
     """Point out numbers of another kind than the rest, whatever their names."""
     matrix = _matrix(adata, layer)
-    values = _dense(matrix[:, :: max(1, adata.n_vars // _SAMPLE_GENES)])
-    return _odd_samples(adata.obs_names, values) + _odd_genes(matrix, adata.var_names, values)
+    step = -(-adata.n_obs // _MOST_SAMPLES)
+    values = _dense(matrix[:: max(step, 1), :: max(1, adata.n_vars // _SAMPLE_GENES)])
+    samples = _odd_samples(adata.obs_names, values) if step < 2 else []
+    return samples + _odd_genes(matrix, adata.var_names, values)
 
 
 def doubts(adata: AnnData, layer: str | None = None) -> list[str]:

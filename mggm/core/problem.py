@@ -23,6 +23,7 @@ class Problem:
     """The clusters, if they are known."""
     cluster_genes: Bools | None = None
     """For each of the input's columns, whether the search for clusters may read it."""
+    cohorts: Ints | None = None
 
     def standardise(self, labels: Ints | None = None) -> Standardised:
         return standardise(self.values, self.columns, self.covariates, labels)

@@ -45,4 +45,5 @@ def tissue_like(
         var=pd.DataFrame(index=[f"g{j}" for j in range(n_genes)]),
     )
     adata.obsm["true_factors"], adata.varm["true_loadings"] = found.scores, found.loadings
+    adata.varp["true_precision_0"] = precision
     return adata

@@ -33,6 +33,7 @@ def describe(fit: Analysed, network: Network, traits: Columns) -> dict[str, Any]
     about = {row["id"]: row for row in modules + factors}
     listed = [about[row["id"]] | row for row in fit.rows("programmes") if row["id"] in about]
     listed = listed or modules  # of an object that has lost its values
+    repeats = {row["id"] for row in factors} - {row["id"] for row in listed}
     return {
         "modules": modules,
         "factors": factors,
@@ -43,7 +44,9 @@ def describe(fit: Analysed, network: Network, traits: Columns) -> dict[str, Any]
         "grid": []
         if cells is None
         else [row.to_dict("records") for _, row in cells.groupby("row")],
-        "links": [] if cells is None else _strongest(cells, fit.key),
+        "links": []
+        if cells is None
+        else _strongest(cells[~cells["programme"].isin(repeats)], fit.key),
     }
 
 

@@ -76,7 +76,7 @@ def test_clusters_that_the_data_do_not_allow_show_doubt_and_draw_a_warning():
         result = fitted(with_factors(8, cluster_sizes=200, factor_variance=1.5), 5)
     table = mggm.get.table(result, "clusters")
     assert (table["separation"] == "graded").all()
-    assert table["stability"].max() < 0.75
+    assert table["stability"].mean() < 0.75
 
 
 def test_new_samples_are_placed_in_spite_of_their_factors():

@@ -44,17 +44,18 @@ def learn_rule(
         mixture = within.mixture()
     else:
         genes = Genes(within.clean(data, relatedness=False))
-        state = None
+        state = from_labels(genes, labels, threads, fixed=known or origins.size == 1)
         if not known and origins.size > 1:
-            state = to_the_end(genes, from_labels(genes, labels, threads), threads)
-        # EM would close a cut through a continuum, which the user has asked for.
-        if state is None or np.unique(state.labels).size < origins.size:
-            state = from_labels(genes, labels, threads, fixed=True)
+            state = to_the_end(genes, state, threads)
         loadings = rotated(within.factors.loadings)
         mixture = replace(state.density.mixture(state.df), loadings=loadings)
         trace, converged = list(state.trace), state.settled
 
     joint = mixture.log_joint(data)
+    if not known and np.unique(joint.argmax(axis=0)).size < origins.size:
+        # Shrinkage has closed a cut through a continuum, which the user asked for.
+        mixture, trace, converged = within.mixture(shrunk=False), [], True
+        joint = mixture.log_joint(data)
     if not known:
         found, kept = by_falling_size(joint.argmax(axis=0))
         mixture, joint, origins = mixture.take(kept), joint[kept], origins[kept]

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from mggm.core.clusters.part import GENES, Samples
+from mggm.core.clusters.shared import without_differences
 from mggm.core.clusters.splits import Search, Split
 from mggm.core.estimate import Level
 from mggm.core.factors.joint import Hidden, pooled_hidden
@@ -104,6 +105,9 @@ class Tree:
 
 def grow_tree(problem: Problem, workers: Workers) -> Tree:
     samples, n_samples = problem.standardise(), len(problem.values)
+    if problem.cohorts is not None:
+        shared = without_differences(samples.data, problem.cohorts, workers.threads)
+        samples = replace(samples, data=shared)
     rows = Blocks.singletons(n_samples).thinned(SEARCH_SAMPLES)
     searched = replace(
         samples, data=samples.data.take(rows, axis=1), leverage=samples.leverage[rows]

@@ -82,7 +82,7 @@ class Within:
         means += self.factors.clean(self.hidden.blocks.whiten(centred) if relatedness else centred)
         return means
 
-    def mixture(self) -> Mixture:
+    def mixture(self, *, shrunk: bool = True) -> Mixture:
         """Clusters that differ in their means alone.
 
         Off the factors, their differences are shrunk along each of their axes as by Efron and
@@ -95,7 +95,7 @@ class Within:
         off = (off - factors.patterns @ (factors.filters @ off)) * roots
         white = whitener.matrix @ off
         squares, axes = np.linalg.eigh(white.T @ white)
-        noise = np.minimum((len(off) - factors.count) / np.maximum(squares, 1e-12), 1)
+        noise = np.minimum((len(off) - factors.count) / np.maximum(squares, 1e-12), 1) * shrunk
         means = self.means - off @ (axes * noise) @ axes.T / roots
         matrices = [whitener.matrix] * shares.size
         determinants = np.full(shares.size, whitener.log_determinant)

@@ -15,7 +15,7 @@ from mggm.core.types import Bools, Floats, Ints
 _PARTNERS = 3
 """Enough to tie in the genes that only factors link. With six, distinct programmes run together."""
 _CHANCE_LINKS = 0.05
-"""How many pairs of unrelated genes may be expected to pass for partners."""
+"""How many partners a gene may have by chance. Too few to make a module."""
 _BLOCK_VALUES = 2**22
 
 
@@ -45,8 +45,9 @@ def find_modules(
     within, rank = residuals(values, np.hstack([covariates, members]))
     within = unit_columns(within)
     least = _beyond_chance(n_pairs(values.shape[1]), len(values) - rank)
-    graph = _graph(within, signs, least)
-    found = consensus(graph, resolution, min_size, least, rng)
+    partner = _beyond_chance(values.shape[1] - 1, len(values) - rank)
+    graph = _graph(within, signs, partner)
+    found = consensus(graph, resolution, min_size, partner, rng)
     labels = found.labels.copy()
     for genes in found.members:
         labels[genes[_strays(within[:, genes], signs[genes][:, genes], least)]] = NONE

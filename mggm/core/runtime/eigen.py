@@ -52,7 +52,8 @@ def top_eigen(
     if not (count := wanted(values[::-1][:most])):
         return np.empty(0), np.empty((size, 0))
     places = size - count, size - 1
-    vectors = linalg.eigh_tridiagonal(diagonal, off, select="i", select_range=places)[1][:, ::-1]
+    vectors = linalg.eigh_tridiagonal(diagonal, off, False, "i", places, lapack_driver="stemr")[1]
+    vectors = vectors[:, ::-1]
     rest = linalg.lapack.dormqr("L", "N", packed[1:, :-1], scales, vectors[1:], 64 * size)[0]
     return values[::-1][:count], np.vstack([vectors[:1], rest])
 

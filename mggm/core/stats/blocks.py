@@ -141,7 +141,7 @@ def near_copies(values: Floats, columns: Ints, blocks: Blocks) -> Ints:
     points -= points.mean(axis=0)
     points = (points / np.maximum(points.std(axis=0), 1e-300)).astype(np.float32)
     points /= np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1e-30)
-    queries = np.arange(0, n_samples, -(-n_samples // min(_QUERIES, 2**25 // n_samples + 1)))
+    queries = np.arange(0, n_samples, -(-n_samples // min(_QUERIES, 2**23 // n_samples + 1)))
     squares = np.maximum(2 - 2 * points[queries] @ points.T, 1e-6)
     squares[blocks.codes[queries, None] == blocks.codes] = 4
     near, far = np.partition(squares, [crowd - 1, 2 * crowd - 1])[:, [crowd - 1, 2 * crowd - 1]].T

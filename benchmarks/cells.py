@@ -1,0 +1,147 @@
+"""Sparse counts: a shuffled null, cell types beside Leiden's, and simulated networks."""
+
+import numpy as np
+import scanpy as sc
+from anndata import AnnData
+from scipy import sparse, stats
+from sklearn.metrics import adjusted_rand_score
+
+import mggm
+from benchmarks.common.markdown import table
+from benchmarks.common.script import QUIET, Run, main
+from mggm.core.types import Floats
+
+SETS = ("pbmc_sorted_counts", "kang_ifnb_counts")
+MEAN_COUNTS = {"20 to 2,000": (20, 2000), "1 to 20": (1, 20), "0.1 to 2": (0.1, 2)}
+_DISPERSION = 0.3
+_DEPTH_SD = 0.5
+"""Of the log library size: the deepest of 300 samples has about 20 times the shallowest's reads."""
+
+
+def _cells(run: Run, name: str) -> AnnData:
+    adata = run.cohort(name)
+    adata.X = sparse.csr_matrix(adata.X, dtype=np.float32)
+    return adata
+
+
+def _by_scanpy(adata: AnnData) -> AnnData:
+    sc.pp.normalize_total(adata)
+    sc.pp.log1p(adata)
+    sc.pp.highly_variable_genes(adata, n_top_genes=1000)
+    return adata[:, adata.var["highly_variable"]].copy()
+
+
+def _null(run: Run, name: str, route: str) -> list[object]:
+    adata, found = _cells(run, name), []
+    if route == "scanpy's":
+        adata = _by_scanpy(adata)
+    else:
+        mggm.pp.prepare(adata, verbose=False)
+        logs = adata.layers[adata.uns["mggm_prepare"]["layer"]]
+        adata = AnnData(logs[:, adata.var["mggm_selected"].to_numpy()], obs=adata.obs)
+    adata.X, rng = adata.X.toarray(), np.random.default_rng(run.seeds[0])
+    for _ in range(3):  # as they are, and then shuffled twice
+        mggm.tl.fit(adata, groups="cell_type", **QUIET)
+        found.append(len(adata.uns["mggm"]["edges"]))
+        for rows in adata.obs.groupby("cell_type", observed=True).indices.values():
+            adata.X[rows] = rng.permuted(adata.X[rows], axis=0)
+    return [name, route, found[0], f"{found[1]} and {found[2]}"]
+
+
+def null(run: Run) -> str:
+    rows = run.each(_null, [(name, route) for name in SETS for route in ("scanpy's", "ours")])
+    return table(["Cells", "Route", "Edges", "Shuffled, twice"], rows)
+
+
+def _types(run: Run, name: str) -> list[object]:
+    adata = _cells(run, name)
+    if "condition" in adata.obs:
+        adata = adata[adata.obs["condition"] == "ctrl"].copy()
+    truth, peer, leiden = adata.obs["cell_type"], _by_scanpy(adata.copy()), []
+    sc.pp.pca(peer)
+    sc.pp.neighbors(peer)
+    for resolution in (0.5, 1):
+        sc.tl.leiden(peer, resolution, flavor="igraph", n_iterations=2, directed=False)
+        leiden.append(f"{adjusted_rand_score(truth, peer.obs['leiden']):.2f}")
+    mggm.pp.prepare(adata, verbose=False)
+    mggm.tl.fit(adata, **QUIET)
+    ours = f"{adjusted_rand_score(truth, adata.obs['mggm']):.2f}"
+    return [name, truth.nunique(), adata.uns["mggm"]["n_clusters"], ours, *leiden]
+
+
+def types(run: Run) -> str:
+    header = ["Cells", "Types", "Clusters", "mggm", "Leiden, 0.5", "Leiden, 1"]
+    return table(header, run.each(_types, [(name,) for name in SETS]))
+
+
+def simulate_counts(means: tuple[float, float], n_samples: int, seed: int) -> AnnData:
+    """Give the paper's Example 1 gamma margins, then draw Poisson counts at unequal depths."""
+    adata = mggm.datasets.simulate(cluster_sizes=(n_samples // 3,) * 3, rng=seed)
+    # Clusters that move every gene the same way would differ in nothing but library size.
+    adata.X[:, ::2] *= -1
+    rng = np.random.default_rng([seed, 1])
+    quantiles = stats.norm.cdf(stats.zscore(adata.X))
+    expression = stats.gamma.ppf(quantiles, 1 / _DISPERSION, scale=_DISPERSION)
+    expression *= np.exp(rng.uniform(*np.log(means), adata.n_vars))
+    adata.X = rng.poisson(expression * rng.lognormal(0, _DEPTH_SD, (adata.n_obs, 1)))
+    return adata
+
+
+def cs_core(counts: Floats) -> Floats:
+    """The test statistics of Su et al. (2023), for the covariance of the genes' true levels."""
+    depth = counts.sum(axis=1, keepdims=True) / counts.sum(axis=1).mean()
+    variances = np.broadcast_to(depth, counts.shape)
+    for _ in range(5):
+        means = (depth * counts / variances).sum(0) / (depth**2 / variances).sum(0) + 1e-9
+        residuals, weights = counts - depth * means, depth**2 / variances**2
+        own = (weights * (residuals**2 - depth * means)).sum(0) / (weights * depth**2).sum(0)
+        variances = depth * means + (depth * means) ** 2 * max(np.median(own / means**2), 0)
+    scaled, spread = depth * residuals / variances, depth**2 / variances
+    return scaled.T @ scaled / np.sqrt(spread.T @ spread)
+
+
+def _counts(_: Run, means: str, n_samples: int, seed: int) -> dict[str, float]:
+    adata = simulate_counts(MEAN_COUNTS[means], n_samples, seed)
+    mggm.pp.prepare(adata, min_fraction=0, verbose=False)
+    mggm.tl.fit(adata, 3, all_scores=True, **QUIET)
+    found, truth = mggm.metrics.evaluate(adata), adata.varp["true_graph"]
+    groups = adata.obs.groupby("true_cluster", observed=True).indices.values()
+    peer = sum(cs_core(adata.X[rows].astype(float)) for rows in groups)
+    scores = {"Edges": found["n_edges"], "FDR": found["fdr"], "Recall": found["recall"]}
+    return scores | {"AUC": found["auc"], "CS-CORE's": mggm.metrics.average_precision(truth, peer)}
+
+
+def counts(run: Run) -> str:
+    rows = [*((means, 300) for means in MEAN_COUNTS), ("0.1 to 2", 3000)]
+    return run.means(_counts, ["Mean counts", "Samples"], rows)
+
+
+def interferon(run: Run) -> str:
+    """Kang's cells, with the condition left for the programmes to find."""
+    adata, rng = _cells(run, SETS[1]), np.random.default_rng(run.seeds[0])
+    mggm.pp.prepare(adata, verbose=False)
+    mggm.tl.fit(adata, groups="cell_type", block="donor", progress=False)
+    mggm.tl.modules(adata)
+    mggm.tl.enrich(adata, verbose=False)
+    mggm.tl.regulators(adata, prior=run.folder / "known" / "collectri.csv.gz")
+    tests = mggm.get.table(adata, "associations", columns="condition").query("level == 'stim'")
+    tests = tests.sort_values("correlation", ascending=False)
+    labels = mggm.get.table(adata, "names").set_index("id")["label"]
+    rows = [
+        ["The module that rises most", labels[tests.query("kind == 'module'")["id"].iloc[0]]],
+        ["The activities that rise most", ", ".join(tests.query("kind == 'activity'")["id"][:5])],
+    ]
+    donors, found = adata.obs["donor"].astype("category"), []
+    for flips in [np.zeros(8, bool), *(rng.permutation(8) < 4 for _ in range(3))]:
+        adata.obs["labelled"] = (adata.obs["condition"] == "stim") ^ flips[donors.cat.codes]
+        mggm.tl.differential_edges(adata, groups="labelled")
+        found.append(mggm.get.table(adata, "differential_summary")["n_significant"][0])
+    rows.append(["Differential edges between the conditions", found[0]])
+    swapped = ", ".join(map(str, found[1:]))
+    rows.append(["With half the donors' conditions swapped, three times", swapped])
+    return table(["Kang's cells", "Found"], rows)
+
+
+if __name__ == "__main__":
+    parts = {"cells-null": null, "cells-types": types, "counts": counts}
+    main(__doc__, parts | {"interferon": interferon}, 10)

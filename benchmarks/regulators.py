@@ -2,9 +2,9 @@
 
     python -m benchmarks.regulators FOLDER
 
-FOLDER has bsubtilis/ and ecoli_m3d/, each with expr.csv.gz (samples in rows). The first also has
-regulators.csv (regulator, target) and genes.csv (gene, operon); the second has gold.csv (gene_a,
-gene_b, and a kind of "tf_target" or "operon"). Rewrites its tables in docs/regulators.md.
+FOLDER/cohorts has bsubtilis/ and ecoli_m3d/, each with expr.csv.gz (samples in rows). The first
+also has regulators.csv (regulator, target) and genes.csv (gene, operon); the second has
+gold.csv (gene_a, gene_b, and a kind of "tf_target" or "operon"). Rewrites its tables in docs/.
 """
 
 import argparse
@@ -194,7 +194,7 @@ def main() -> None:
     options = parser.parse_args()
     warnings.simplefilter("ignore", mggm.MggmWarning)
     found = {
-        title: compare(Compendium.read(options.folder / name), options.targets)
+        title: compare(Compendium.read(options.folder / "cohorts" / name), options.targets)
         for name, title in COMPENDIA.items()
     }
     tables = {

@@ -49,7 +49,6 @@ PARTS = {
     "links": Part(trials.links, RANKERS, lambda cohort: bool(cohort.known_links())),
     "signs": Part(trials.signs, RANKERS, _can_hold_out),
     "steadiness": Part(trials.steadiness, RANKERS | CLUSTERERS, lambda one: one.name == SHIPPED),
-    "subtypes": Part(trials.subtypes, CLUSTERERS, lambda cohort: cohort.subtypes() is not None),
     "imputation": Part(
         trials.imputation, IMPUTERS, lambda cohort: np.isnan(cohort.measured().X).mean() > 0.05
     ),

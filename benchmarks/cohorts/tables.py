@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.cohorts.plan import CLUSTERERS, IMPUTERS, OURS, RANKERS
+from benchmarks.cohorts.plan import IMPUTERS, OURS, RANKERS
 from benchmarks.common import plots
 from benchmarks.common.cache import Record
 from benchmarks.common.markdown import ABSENT, cell, estimate, table
@@ -101,28 +101,6 @@ def steadiness(records: Records) -> Output:
         "steady-clusters": table(["Method", "ARI with the full fit", "Basal Jaccard"], clusters),
         "steady-verdict": verdict,
     }, {}
-
-
-def subtypes(records: Records) -> Output:
-    ari = {
-        method: np.array([found.get(method, {}).get("ari", np.nan) for found in records.values()])
-        for method in [OURS, *CLUSTERERS]
-    }
-    labels = [f"{cohort}, {found[OURS]['column']}" for cohort, found in records.items()]
-    sizes = [[found[OURS]["samples"], found[OURS]["subtypes"]] for found in records.values()]
-    rows = [
-        [labels[k], *sizes[k], *(f"{x[k]:z.3f}" for x in ari.values())] for k in range(len(labels))
-    ]
-    rows.append(["Mean", "", "", *(f"{values.mean():.3f}" for values in ari.values())])
-    best = np.max([ari[method] for method in CLUSTERERS], axis=0)
-    means = "; ".join(f"{method} {values.mean():.2f}" for method, values in ari.items())
-    behind = [name for name, gap in zip(records, best - ari[OURS], strict=True) if gap > 0.02]
-    verdict = f"Mean ARI: {means}. A peer is ahead by over 0.02 in: {_listed(behind)}."
-    figure = _figure(labels, ari, xlabel="Agreement with the known subtypes (ARI)")
-    return {
-        "subtypes": table(["Cohort, labels", "Samples", "Subtypes", *ari], rows),
-        "subtypes-verdict": verdict,
-    }, {"study-subtypes": figure}
 
 
 def imputation(records: Records) -> Output:

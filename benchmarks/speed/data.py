@@ -32,6 +32,10 @@ def simulated(n_samples: int, n_genes: int, n_factors: int = 5) -> AnnData:
     )
 
 
+def with_tail(n_samples: int, n_genes: int) -> AnnData:
+    return simulated(n_samples, n_genes, 100)
+
+
 def with_gaps(n_samples: int, n_genes: int) -> AnnData:
     adata = simulated(n_samples, n_genes)
     adata.X[np.random.default_rng(1000).random(adata.shape, np.float32) < 0.1] = np.nan

@@ -33,6 +33,23 @@ def fit(adata: AnnData, **options: Any) -> Facts:
     }
 
 
+def check(adata: AnnData, name: str) -> Facts:
+    """`tl.calibrate` or `tl.resample`, without the fit before it."""
+    fit(adata)
+    start, cpu = time.perf_counter(), time.process_time()
+    getattr(mggm.tl, name)(adata)
+    return {"wall": time.perf_counter() - start, "cpu": time.process_time() - cpu}
+
+
+def leiden(adata: AnnData) -> Facts:
+    import scanpy as sc
+
+    sc.pp.pca(adata, n_comps=min(50, adata.n_vars - 1))
+    sc.pp.neighbors(adata)
+    sc.tl.leiden(adata, flavor="igraph", n_iterations=2, directed=False)
+    return {"clusters": adata.obs["leiden"].nunique(), "factors": ""}
+
+
 def compile_kernels(wide: AnnData) -> Facts:
     """Take each path once, so that no timed fit compiles."""
     small = mggm.datasets.simulate(n_factors=2)
@@ -67,7 +84,16 @@ def on_dask(adata: AnnData) -> Facts:
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
     with LocalCluster(**options) as cluster, Client(cluster), joblib.parallel_config("dask"):
         spread = mggm.tl.fit(adata, progress=False, copy=True)
+        mggm.tl.calibrate(spread)
+        mggm.tl.resample(spread)
+    mggm.tl.calibrate(serial, n_jobs=1)
+    mggm.tl.resample(serial, n_jobs=1)
     return {
+        "Calibration": mggm.get.table(serial, "calibration").equals(
+            mggm.get.table(spread, "calibration")
+        ),
         "Cluster probabilities": np.array_equal(*(x.obsm["mggm_proba"] for x in (serial, spread))),
-        "Edges, with their scores": mggm.get.edges(serial).equals(mggm.get.edges(spread)),
+        "Edges, with their scores and frequencies": mggm.get.edges(serial).equals(
+            mggm.get.edges(spread)
+        ),
     }

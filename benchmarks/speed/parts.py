@@ -17,6 +17,7 @@ _COST = ["Time", "CPU time", "Peak memory"]
 _FOUND = ["Clusters", "Factors", "ARI", "FDR", "Recall"]
 HEADERS = {
     "default": ["Method", *_COST, "Time ÷ the default's"],
+    "checks": ["Call", *_COST, "Time ÷ the fit's"],
     "huge": ["Method", *_COST, "Time ÷ mggm's", "Edges"],
     "large": ["Call", *_COST, "Time ÷ product", *_FOUND],
     "scaling": ["Samples × genes", *_COST, "Time ÷ the first's", *_FOUND],
@@ -59,6 +60,16 @@ def default() -> Rows:
         "both peers": Measurement(wall, cpu, max(one.gibibytes for one in peers)),
     }
     return [_row(name, one, ours.wall) for name, one in found.items()]
+
+
+def checks() -> Rows:
+    load = partial(data.tumours, 1000)
+    one = measure(jobs.fit, load, warm=True)
+    found = {"`tl.fit`": one} | {
+        f"`tl.{name}`": measure(partial(jobs.check, name=name), load)
+        for name in ("calibrate", "resample")
+    }
+    return [_row(name, x, one.wall) for name, x in found.items()]
 
 
 def huge(matrix: str | None = None, samples_in: str = "columns") -> Rows:
@@ -119,14 +130,17 @@ class Part:
 
 _GAPS = partial(_THREE, missing="random")
 _CELLS = "3 clusters, on 50,000 sparse cells × 2,000 genes"
+_LEIDEN = "scanpy's PCA, neighbours and Leiden, on the same"
 PARTS = {
     "default": Part("default", default),
     "huge": Part("huge", huge),
+    "checks": Part("checks", checks),
     "first": Part("first", first),
     "scaling": Part("scaling", scaling),
     "dask": Part("dask", dask),
     "large": Part("large", partial(_large, "3 clusters", _THREE, data.simulated)),
-    "large-auto": Part("large", partial(_large, '`"auto"`', jobs.fit, data.simulated)),
+    "large-tail": Part("large", partial(_large, "3 clusters, 100 factors", _THREE, data.with_tail)),
     "large-gaps": Part("large", partial(_large, "3 clusters, 10% gaps", _GAPS, data.with_gaps)),
     "cells": Part("large", partial(_large, _CELLS, _THREE, data.cells, (50_000, 2000))),
+    "leiden": Part("large", partial(_large, _LEIDEN, jobs.leiden, data.cells, (50_000, 2000))),
 }

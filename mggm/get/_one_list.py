@@ -21,8 +21,8 @@ _MATTERS = 0.01
 
 @register("programmes")
 def programmes(adata: AnnData, key: str, *, all: bool = False) -> pd.DataFrame:
-    """Those that a gene set names come first, and then those that explain most. Unless `all`, a
-    factor is left out if it repeats a module, or is both small and nameless."""
+    """Those that a gene set names come first, the surest first, and then those that explain most.
+    Unless `all`, a factor is left out if it repeats a module, or is both small and nameless."""
     fitted, (kinds, _, scores) = Fitted.read(adata, key), sample_scores(adata, key)
     design = np.hstack([fitted.design(), indicators(fitted.labels).T])
     scores = unit_columns(residuals(scores[:, [kind != "activity" for kind in kinds]], design)[0])
@@ -44,5 +44,5 @@ def programmes(adata: AnnData, key: str, *, all: bool = False) -> pd.DataFrame:
     ]
     named = (found["basis"] == "gene set").to_numpy()
     shown = is_module | (~repeats & (named | (found["variance_explained"] >= _MATTERS)))
-    order = np.lexsort((-found["variance_explained"], ~named))
+    order = np.lexsort((-found["variance_explained"], found["qvalue"].where(named, 1)))
     return found.iloc[order[(shown | flag("all", all)).to_numpy()[order]]]

@@ -8,7 +8,7 @@ from mggm._user.messages import warn
 from mggm.core.types import Bools, Floats
 from mggm.pp._layers import gene_blocks
 
-_FLOOR = 0.25
+_FLOOR = 0.4
 _EQUAL = 1.02
 """A ratio of standard deviations that rounding and ties can make."""
 _NEAR_UNIT = 0.25
@@ -27,7 +27,7 @@ def most_variable(
 ) -> Bools:
     """Choose among the eligible genes. `hint` ends the warning that the choice means nothing.
 
-    `floored` first raises all values to the lower quartile of the genes' means. Logs are noisiest
+    `floored` first raises all values to the 40th percentile of the genes' means. Logs are noisiest
     where a gene is off, and genes that are off in most samples would fill the list.
     """
     means, variances, ranges = _moments(matrix, -np.inf)

@@ -54,7 +54,8 @@ def test_hubs_modules_and_subtypes_are_not_taken_for_factors(design):
 def test_factors_and_fdr_hold_when_samples_far_outnumber_genes(design):
     adata = simulate(design, n_genes=120, cluster_sizes=[1500, 1500], n_factors=4, rng=0)
     mggm.tl.fit(adata, 2)
-    assert adata.uns["mggm"]["n_factors"] == 4
+    shares = mggm.get.table(adata, "factors")["variance_explained"]
+    assert shares[:4].min() > 20 * shares[4:].sum()
     assert evaluate(adata)["fdr"] < 0.1
 
 

@@ -96,6 +96,12 @@ class Part:
         """Samples × principal components."""
         return self._scores(self.data, self.width)[0]
 
+    @property
+    def above_noise(self) -> Floats:
+        """Those of the components that noise would not give, or else the first."""
+        clear = self.components.var(axis=0) > noise_edge(len(self.data), self.samples.dof)
+        return self.components[:, : max(int(clear.sum()), 1)]
+
     @cached_property
     def beyond_network(self) -> tuple[Floats, bool]:
         """The components that a sparse network leaves, and whether the first stands above noise.

@@ -53,6 +53,8 @@ class Search:
     blocks: Blocks
     settings: Settings
     workers: Workers
+    linked: bool
+    """Whether there is a network that could differ between groups."""
 
     def take(self, rows: Ints) -> Self:
         samples, noise = self.samples.take(rows), self.noise.take(rows, axis=1)
@@ -79,7 +81,7 @@ class Search:
         if large:
             return own._of_humps("shoulder", part, large[0])
 
-        if is_clear and (networks := own._of_networks(part)) is not None:
+        if is_clear and self.linked and (networks := own._of_networks(part)) is not None:
             return networks
         nearly = is_clear and found and found[0].gain > -found[0].price / 2
         return own._of_humps("cut", part, found[0]) if nearly else own._cut(part)
@@ -101,11 +103,12 @@ class Search:
         )
 
     def _cut(self, part: Part) -> Split:
-        labels = cut(part.components)
+        components = part.above_noise
+        labels = cut(components)
 
         def stability() -> float:
             rows = self._subsamples(labels)
-            return _agreement(labels, rows, [cut(part.components[one]) for one in rows])
+            return _agreement(labels, rows, [cut(components[one]) for one in rows])
 
         gains = Humps.given(part, labels).gains
         return Split("cut", labels, part.explained(labels), gains, stability)

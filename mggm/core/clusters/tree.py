@@ -138,7 +138,8 @@ def _search(
     spreads, covariates = samples.scaling.scale[allowed], problem.covariates[rows]
     ground = Samples(data[allowed], spreads, covariates, hidden.blocks.codes, factors)
     noise = _noise(hidden, data) if clear else data[:0]
-    return Search(ground, noise, hidden.blocks, problem.settings, workers)
+    linked = 10 * hidden.whitener.n_slopes >= min(len(data), GENES)
+    return Search(ground, noise, hidden.blocks, problem.settings, workers, linked)
 
 
 def _noise(hidden: Hidden, data: Singles) -> Singles:

@@ -16,9 +16,10 @@ from mggm.core.stats.gaussians import Mixture, tail_weights
 from mggm.core.stats.scaling import Standardised
 from mggm.core.types import Floats, Ints, Singles
 
-_MAX_ROUNDS = 10
+_MAX_ROUNDS = 25
 _SETTLED = 0.02
-"""The change in the number of slopes at which the network is taken to have settled."""
+"""The change in the number of slopes at which the network is taken to have settled. With more
+samples than genes, smaller errors pass for links, so it must be smaller."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,7 @@ def _estimate(
     )
 
     residual, before, falling = Residual(data, threads), (-1, 0), True
+    tolerance = _SETTLED * min(1, len(data) / max(dof, 1)) ** 0.5
     for step in range(rounds):
         # Hubs and modules are among its factors, and go back to the network while that helps.
         loadings = without_groups(residual, found.loadings, dof) if falling else found.loadings
@@ -90,7 +92,7 @@ def _estimate(
         count, found = found.count, Components.of(data, whitener, most, dof, threads, found)
         falling = step == 0 or (falling and found.count < count)
         progress.advance()
-        steady = abs(whitener.n_slopes - before[1]) <= _SETTLED * before[1]
+        steady = abs(whitener.n_slopes - before[1]) <= tolerance * before[1]
         if found.count == loadings.shape[1] and (
             not found.count or (count == before[0] and steady)
         ):

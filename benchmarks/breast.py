@@ -1,4 +1,4 @@
-"""Both methods on the paper's own matrix. Rewrites the two tables in docs/analysis.md."""
+"""Both methods on the paper's own matrix. Rewrites the two tables in docs/study-paper.md."""
 
 import argparse
 import warnings

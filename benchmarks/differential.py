@@ -1,6 +1,6 @@
 """The false discovery rate and the power of `tl.differential_edges`, at fdr=0.05.
 
-Rewrites its table in docs/analysis.md.
+Rewrites its table in docs/study-simulations.md.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""How well fits carry to a second cohort: the figures of docs/cohorts.md.
+"""How well fits carry to a second cohort.
 
     python benchmarks/second_cohort.py [FOLDER] [--only PART ...] [--repeats N]
 

@@ -21,16 +21,14 @@ contents = {
     "README": {
         "Start": ["docs/start-python", "docs/start-r", "docs/start-shell", "vignettes/README"],
         "Guide": [
-            "docs/reporting",
-            "docs/files",
-            "docs/prepare",
-            "docs/biology",
-            "docs/analysis",
-            "docs/cohorts",
-            "docs/report",
-            "docs/r",
+            *("docs/files", "docs/prepare", "docs/subtypes", "docs/programmes", "docs/genes"),
+            *("docs/regulators", "docs/cohorts", "docs/groups", "docs/cells", "docs/report"),
+            *("docs/reporting", "docs/r"),
         ],
-        "Reference": ["docs/api", "docs/reference/r", "docs/cli", "docs/results", "docs/data"],
+        "Reference": [
+            *("docs/api", "docs/reference/r", "docs/cli", "docs/results", "docs/plots"),
+            "docs/data",
+        ],
         "Evidence": ["docs/method", "docs/study", "docs/performance"],
         "Project": ["CHANGELOG", "CONTRIBUTING"],
     },

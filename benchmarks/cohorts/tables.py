@@ -62,7 +62,8 @@ def links(records: Records) -> Output:
 def signs(records: Records) -> Output:
     selected, top, sentences = [], [], []
     for cohort, found in records.items():
-        ours = found[OURS]
+        # A split with no edges has no share.
+        ours = {name: [x for x in row if x == x] for name, row in found[OURS].items()}
         counts = [_mean(ours, name, 0) for name in ("n_factors", "edges")]
         selected.append([cohort, *counts, _mean(ours, "changed"), _mean(ours, "plain_changed")])
         sentences.append(
@@ -91,8 +92,8 @@ def steadiness(records: Records) -> Output:
             clusters.append([method, _mean(one, "ari"), _mean(one, "basal")])
     ours = found[OURS]
     verdict = (
-        f"Without one tumour, {np.mean(ours['lost']):.1%} of the demo's edges go, "
-        f"{np.mean(ours['hubs_kept']):.1f} of its ten top hubs stay, and its clusters have an ARI "
+        f"Without one tumour, {np.mean(ours['lost']):.1%} of the edges go, "
+        f"{np.mean(ours['hubs_kept']):.1f} of the ten top hubs stay, and the clusters have an ARI "
         f"of {np.mean(ours['ari']):.2f} with those of the full fit."
     )
     header = ["Method", "Edges", "Share lost", "Top 10 hubs kept", "Top five hubs", "Artefact"]

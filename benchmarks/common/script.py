@@ -27,7 +27,9 @@ class Run:
     jobs: int | None
 
     def cohort(self, name: str) -> AnnData:
-        return Cohort(self.folder, name).measured().copy()
+        """Without the shipped tumours' added genes, whose source had seen their subtypes."""
+        adata = Cohort(self.folder, name).measured()
+        return (adata[:, ~adata.var["added"]] if "added" in adata.var else adata).copy()
 
     def each(self, trial: Callable[..., Any], tasks: Iterable[Sequence[Any]]) -> list[Any]:
         """`trial(run, *task)` for each task, side by side."""

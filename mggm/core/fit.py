@@ -85,7 +85,7 @@ def _estimate(filled: Filled, task: tuple[Ints, bool, bool], threads: int) -> tu
 
     about = {"factors": within.factors.count > 0, "alike": not networks_differ}
     network = refined_network(clusters, settings, threads, filled.seen, **about)
-    if chosen and within.factors.fade:
+    if chosen and (within.factors.shares < 1).sum() > 1:
         network = with_confidence(network, samples.data, threads)
     recovery = recover(clusters, network, _PSEUDO_SAMPLES * n_draws, threads)
     recovery = replace(recovery, density=replace(recovery.density, loadings=rule.mixture.loadings))

@@ -42,7 +42,7 @@ def table(adata: AnnData, name: str, *, key: str = "mggm", **options: Any) -> pd
 
     Returns
     -------
-    A new data frame. docs/biology.md lists the columns.
+    A new data frame. docs/results.md lists the columns.
     """
     check_anndata(adata)
     builders = _builders()

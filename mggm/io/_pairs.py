@@ -266,7 +266,8 @@ def read_prior(given: Any, adata: AnnData | None = None) -> pd.DataFrame:
     sources = _with_role(table, "source")
     targets = _with_role(table, "target") or _with_role(table, "gene")
     # `source` may be the database that a link came from.
-    sources = [j for j in sources if counts[j] or not any(counts)]
+    others = any(n and j not in targets for j, n in enumerate(counts))
+    sources = [j for j in sources if counts[j] or not others]
     free = [j for j, n in enumerate(counts) if n and j not in sources + targets]
     free = [j for j in free if not _is_numbers(table.iloc[:SAMPLE_ROWS, j])] or free
     if len(free) == (not sources) + (not targets):

@@ -13,7 +13,7 @@ mggm_prepare(
   size_factors = "auto",
   missing = "drop",
   max_missing = NULL,
-  min_fraction = NULL,
+  min_fraction = 0.1,
   top_genes = NULL,
   all_genes = FALSE,
   genes = NULL,
@@ -63,7 +63,8 @@ model. \code{"median"} and \code{"mean"} fill them.}
 values: by default 0.5 if gaps are kept, and 0.2 if they are filled.}
 
 \item{min_fraction}{Remove genes that are expressed in a smaller share of the
-samples. By default 0.1, but in single cells a rare type's markers stay.}
+samples. In single cells 0.1 would take a rare type's markers, so there it
+removes none.}
 
 \item{top_genes}{Fit this many of the most variable genes. Unless genes are
 chosen in another way, 2,000.}

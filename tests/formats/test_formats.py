@@ -4,6 +4,7 @@ from pathlib import Path
 
 import anndata
 import numpy as np
+import pandas as pd
 import pytest
 
 import mggm
@@ -22,5 +23,8 @@ def test_a_stored_fit_gives_the_edges_and_predictions_that_it_gave_then(version,
     np.testing.assert_array_equal(edges.iloc[:, 2 : 2 + len(columns)], then["edges"][columns])
     predicted = mggm.tl.predict(adata, adata, key=key, key_added="now", copy=True)
     np.testing.assert_allclose(predicted.obsm["now_proba"], then["proba"], atol=1e-9)
+    for name, table in then.get("tables", {}).items():
+        now = mggm.get.table(adata, name, key=key)[table.columns]
+        pd.testing.assert_frame_equal(now, table, check_dtype=False, check_index_type=False)
     mggm.report.write(adata, tmp_path / "report.html", key=key)
     assert f"{len(edges)} edges" in (tmp_path / "report.html").read_text("utf-8")

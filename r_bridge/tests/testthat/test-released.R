@@ -145,6 +145,7 @@ test_that("every released call still means what it did, by position too", {
     for (name in names(functions)) {
       then <- as.list(formals(functions[[name]]))
       now <- as.list(formals(getExportedValue("mggm", name)))
+      then[names(then) == "max_clusters"] <- list(NULL) # dropped on purpose, as NEWS.md says
       expect_identical(now[seq_along(then)], then, label = name)
       required <- vapply(now[-seq_along(then)], function(value) identical(deparse(value), ""), NA)
       expect_false(any(required), label = name)

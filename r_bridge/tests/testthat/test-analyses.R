@@ -1,0 +1,67 @@
+drawn_values <- function(plot) ggplot2::layer_data(plot, length(plot$layers))$x
+
+test_that("a gene's page and its regulators arrive as R's own objects", {
+  need_python()
+  se <- mggm_fit(mggm_simulate("hub", n_genes = 40), groups = "true_cluster")
+  links <- data.frame(source = "TF", target = paste0("g", 1:10), mor = 1)
+  se <- mggm_regulators(se, prior = links)
+  expect_identical(colnames(se$mggm_activity), "TF")
+  by_list <- mggm_regulators(se, prior = list(TF = links$target))
+  expect_identical(mggm_table(by_list, "regulators")$n_prior, 10L)
+  page <- mggm_gene(se, "g0")
+  edges <- mggm_edges(se, genes = "g0")
+  expect_equal(page$links$partial_corr, edges$partial_corr)
+  expect_output(print(page), "coexpressed")
+  drawn <- drawn_values(mggm_plot_regulons(se, draw = FALSE))
+  expect_setequal(drawn, mggm_table(se, "regulon_panels")$value)
+  drawn <- drawn_values(mggm_plot_gene(se, "g0", draw = FALSE))
+  expect_true(all(page$links$partial_corr[1:8] %in% drawn))
+})
+
+test_that("the checks of a fit are stored, read and drawn", {
+  se <- mggm_resample(mggm_calibrate(fitted(), n_runs = 2), n_runs = 2)
+  se <- mggm_differential_edges(mggm_differential_modules(se, gene_sets = list(a = rownames(se))))
+  path <- withr::local_tempfile(fileext = ".rds")
+  saveRDS(se, path)
+  se <- readRDS(path)
+  expect_lt(metadata(se)$mggm_calibration$fdr, 0.25)
+  expect_identical(mggm_edges(se)$frequency[[1]], 1)
+  plots <- list(
+    mggm_plot_calibration, mggm_plot_consensus, mggm_plot_tree, mggm_plot_differential_edges,
+    mggm_plot_differential_modules
+  )
+  for (plot in plots) {
+    expect_gt(nrow(ggplot2::ggplot_build(plot(se, draw = FALSE))$data[[2]]), 0)
+  }
+  parts <- mggm_subcluster(se, "0", n_clusters = 2)$mggm_sub
+  expect_identical(levels(parts), c("0.0", "0.1", "1"))
+})
+
+test_that("a list of cohorts is merged and fitted", {
+  need_python()
+  se <- mggm_simulate(n_genes = 30, shift = 1)
+  second <- 3 * assay(se)[30:4, c(FALSE, TRUE)]
+  merged <- mggm_merge(list(A = se[, c(TRUE, FALSE)], B = second))
+  expect_identical(levels(merged$cohort), c("A", "B"))
+  expect_equal(assay(merged)[rownames(second), colnames(second)], second)
+  merged <- mggm_fit(merged, 3)
+  expect_identical(mggm_table(merged, "cohorts")$n_samples, c(150L, 150L))
+  expect_length(drawn_values(mggm_plot_cohorts(merged, draw = FALSE)), 18L)
+  expect_error(mggm_merge(se), "must be a list")
+})
+
+test_that("a formula's hazard ratios are those of coxph", {
+  need_python()
+  se <- mggm_tcga_brca()[1:2, ]
+  se <- se[, which(se$os_time >= 0 & !is.na(se$age))]
+  se <- mggm_survival(se, Surv(os_time, os_event) ~ cluster + age, key = "pam50")
+  expected <- survival::coxph(survival::Surv(se$os_time, se$os_event) ~ se$pam50 + se$age)
+  found <- drawn_values(mggm_plot_hazard_ratios(se, key = "pam50", draw = FALSE))
+  expect_equal(10^found, unname(exp(coef(expected))), tolerance = 1e-6)
+})
+
+test_that("a simulation takes a real cohort's spectrum", {
+  need_python()
+  se <- mggm_simulate(n_genes = 50, like = mggm_tcga_brca()[1:80, ], recipe = "gap")
+  expect_identical(dim(se), c(50L, 676L))
+})

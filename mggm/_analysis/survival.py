@@ -24,8 +24,8 @@ def cluster_labels(adata: AnnData, key: str) -> pd.Series:
     check_anndata(adata)
     if isinstance(key, str) and key == "mggm" and key not in adata.obs:
         raise UnknownKeyError(
-            "there are no clusters in obs['mggm']; run mggm.tl.fit first, or set key to a column "
-            "of labels"
+            f"there are no clusters in {terms.slot('obs', 'mggm')}; run {terms.function('tl.fit')} "
+            "first, or set key to a column of labels"
         )
     return _categories(adata, key, "key")
 
@@ -62,8 +62,8 @@ def related_by(adata: AnnData, key: str) -> str | None:
     block = entry["params"].get("block") if is_fit(entry) else None
     if block is not None and block not in adata.obs:
         raise UnknownKeyError(
-            f"obs[{block!r}], which says which of the fit's samples are related, is gone; "
-            "restore it"
+            f"{terms.slot('obs', block)}, which says which of the fit's samples are related, is "
+            "gone; restore it"
         )
     return None if block is None else str(block)
 

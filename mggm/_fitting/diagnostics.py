@@ -54,7 +54,7 @@ def data_notes(values: Floats, names: Sequence[str], genes: Genes) -> Iterator[s
         yield (
             f"{count(repeated.size, 'gene name is', 'gene names are')} repeated "
             f"({some(repeated)}); each is fitted as a gene of its own, but predicting and making "
-            "a graph go by name, so call adata.var_names_make_unique() first"
+            f"a graph go by name, so {terms.unique_names()} first"
         )
     yield from _shape_notes(values, names, np.sort(genes.order))
 
@@ -82,7 +82,8 @@ def _shape_notes(values: Floats, names: Sequence[str], columns: Ints) -> Iterato
         yield (
             f"{worst.size:,} of {columns.size:,} genes are badly skewed "
             f"({some(names[j] for j in columns[worst])}), which yields false edges; take "
-            "logarithms, or use mggm.pp.gaussianize and fit the layer that it writes"
+            f"logarithms, or use {terms.function('pp.gaussianize')} and fit the layer that it "
+            "writes"
         )
 
 

@@ -10,6 +10,7 @@ from anndata import AnnData
 from mggm._store.fitted import Fitted
 from mggm._store.slots import stored_fit
 from mggm._store.stamp import StaleError
+from mggm._user import terms
 from mggm._user.messages import MggmWarning
 
 OF_NETWORKS = ["log_likelihood", "bic", "aic", "n_edges"]
@@ -28,7 +29,8 @@ def complete_selection(adata: AnnData, key: str, n_jobs: int | None = None) -> p
     given |= {"all_networks": True, "all_scores": False, "n_clusters": list(table["n_clusters"])}
     stale = StaleError(
         "only the chosen number of clusters has a network, and the others' can't be learnt now, "
-        "as the samples or genes have changed since the fit; fit again with all_networks=True"
+        "as the samples or genes have changed since the fit; fit again with "
+        f"{terms.setting('all_networks', True)}"
     )
     if adata.n_obs != stored_fit(adata, key)["n_samples"]:
         raise stale

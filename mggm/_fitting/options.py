@@ -87,7 +87,8 @@ def _numbers(n_clusters: object, n_samples: int) -> tuple[int, ...]:
     if n_samples < MIN_CLUSTER_SIZE * numbers[-1]:
         most = n_samples // MIN_CLUSTER_SIZE
         raise ValueError(
-            f"too few samples: {count(n_samples, 'sample')} cannot support n_clusters="
+            f"too few samples: {count(n_samples, 'sample')} cannot support "
+            f"{terms.argument('n_clusters')}"
             f"{numbers[-1]}, as each cluster needs {MIN_CLUSTER_SIZE}; "
             + (f"use n_clusters={most} or fewer, or add samples" if most else "add samples")
         )

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from mggm._user import terms
 from mggm._user.messages import count, some
 from mggm.core.problem import Problem
 from mggm.core.stats.blocks import Blocks, near_copies
@@ -49,7 +50,7 @@ def copy_notes(problem: Problem, sample_names: Sequence[str]) -> Iterator[str]:
         cure = (
             "put them in one block"
             if blocks.related
-            else "name the obs column that groups them in block="
+            else f"name the obs column that groups them in {terms.argument('block')}"
         )
         yield (
             f"{np.unique(pairs).size:,} samples are near-copies of others ({named}). Counted as "

@@ -12,6 +12,7 @@ from scipy import sparse
 from mggm._genes.human import UNKNOWN, human_genes, processes, signatures
 from mggm._genes.resolve import GeneIndex, human_rows
 from mggm._genes.symbols import Texts, gene_symbols, texts
+from mggm._user import terms
 from mggm._user.messages import some
 from mggm.core.types import Ints
 
@@ -70,8 +71,9 @@ def match_sets(
             raise UnmatchedGenesError(
                 f"the gene sets that ship with mggm are human, and most of these genes "
                 f"({some(adata.var_names[genes], 3)}) are no human symbol, Entrez id or Ensembl "
-                "id. For another species, pass its sets as gene_sets= (a GMT file, a dict or a "
-                "table); for probes or proteins, put their genes in var['symbol']"
+                f"id. For another species, pass its sets as {terms.argument('gene_sets')} (a GMT "
+                "file, a dict or a "
+                f"table); for probes or proteins, put their genes in {terms.slot('var', 'symbol')}"
             )
         names, sources, members, origin = _shipped(
             human, (given,) if isinstance(given, str) else SHIPPED

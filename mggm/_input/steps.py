@@ -5,6 +5,7 @@ from typing import Any
 from anndata import AnnData
 
 from mggm._input.values import GeneMask
+from mggm._user import terms
 from mggm._user.messages import UnknownKeyError, count, warn
 
 PREPARED = "mggm_prepare"
@@ -56,7 +57,7 @@ def prepared_layer(adata: AnnData, layer: str | None) -> str | None:
     if layer is not None or (made := preparation(adata).get("layer")) is None:
         return layer
     if made not in adata.layers:
-        raise _gone(f"layers[{made!r}]")
+        raise _gone(terms.slot("layers", made))
     return str(made)
 
 
@@ -66,7 +67,7 @@ def prepared_input(
     """Take the layer and the genes from `pp.prepare`, each unless it was given."""
     if mask_var is None and preparation(adata):
         if SELECTED not in adata.var:
-            raise _gone(f"var[{SELECTED!r}]")
+            raise _gone(terms.slot("var", SELECTED))
         mask_var = SELECTED
     return prepared_layer(adata, layer), mask_var
 
@@ -79,7 +80,8 @@ def prepared_missing(adata: AnnData, missing: str | None, layer: str | None) -> 
     lost = int(adata.uns.get("filter_genes", {}).get("removed", {}).get("missing", 0))
     if told == "drop" and lost:
         warn(
-            f"mggm.pp.prepare has dropped {count(lost, 'gene')} with missing values; to fit them, "
+            f"{terms.function('pp.prepare')} has dropped {count(lost, 'gene')} with missing "
+            "values; to fit them, "
             f'give missing="{missing}" to it too'
         )
     for record in transforms(adata, layer)[1].values():
@@ -93,8 +95,8 @@ def prepared_missing(adata: AnnData, missing: str | None, layer: str | None) -> 
 
 def _gone(slot: str) -> UnknownKeyError:
     return UnknownKeyError(
-        f"{slot}, which mggm.pp.prepare made, is gone; run it again, or delete "
-        f"uns[{PREPARED!r}] to use the values as they are"
+        f"{slot}, which {terms.function('pp.prepare')} made, is gone; run it again, or delete "
+        f"{terms.slot('uns', PREPARED)} to use the values as they are"
     )
 
 

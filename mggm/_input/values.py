@@ -10,6 +10,7 @@ from anndata import AnnData
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from mggm._user import terms
 from mggm._user.messages import count, some, unknown_key
 from mggm.core.types import Floats, Ints
 
@@ -49,10 +50,18 @@ def writable(adata: AnnData, *, copy: bool) -> AnnData:
 
 def obs_column(adata: AnnData, name: object, argument: str) -> pd.Series:
     if not isinstance(name, str) or name not in adata.obs.columns:
-        raise unknown_key(argument, name, "adata.obs", adata.obs.columns)
+        raise unknown_key(
+            argument,
+            name,
+            f"{terms.slot('obs', owner='adata')}",
+            adata.obs.columns,
+        )
     column = adata.obs[name]
     if column.ndim > 1:
-        raise ValueError(f"{argument}={name!r} names several columns of adata.obs; rename them")
+        raise ValueError(
+            f"{terms.setting(argument, name)} names several columns of "
+            f"{terms.slot('obs', owner='adata')}; rename them"
+        )
     return column
 
 
@@ -66,7 +75,10 @@ def column_names(names: object, argument: str) -> list[str]:
         isinstance(name, str) for name in names
     ):
         return list(dict.fromkeys(map(str, names)))
-    raise ValueError(f"{argument} must be a column name of adata.obs or a list of such names")
+    raise ValueError(
+        f"{argument} must be a column name of "
+        f"{terms.slot('obs', owner='adata')} or a list of such names"
+    )
 
 
 def selected_genes(adata: AnnData, mask_var: GeneMask) -> Ints:
@@ -75,7 +87,12 @@ def selected_genes(adata: AnnData, mask_var: GeneMask) -> Ints:
         return np.arange(adata.n_vars)
     if isinstance(mask_var, str):
         if mask_var not in adata.var.columns:
-            raise unknown_key("mask_var", mask_var, "adata.var", adata.var.columns)
+            raise unknown_key(
+                "mask_var",
+                mask_var,
+                f"{terms.slot('var', owner='adata')}",
+                adata.var.columns,
+            )
         mask_var = adata.var[mask_var]
     if isinstance(mask_var, pd.Series) and not isinstance(mask_var.index, pd.RangeIndex):
         labels = mask_var.index
@@ -90,7 +107,8 @@ def selected_genes(adata: AnnData, mask_var: GeneMask) -> Ints:
     if mask.dtype != bool or mask.shape != (adata.n_vars,):
         raise ValueError(
             f"mask_var must hold True or False for each of the {adata.n_vars:,} genes, with "
-            "nothing missing; to choose by name, pass adata.var_names.isin(names)"
+            "nothing missing; to choose by name, pass "
+            + terms.phrase("adata.var_names.isin(names)", r="rownames(x) %in% names")
         )
     return np.flatnonzero(mask)
 
@@ -104,11 +122,13 @@ def stored_matrix(adata: AnnData, layer: str | None) -> Any:
     check_anndata(adata)
     layers = [name for name in adata.layers if name is not None]
     if layer is not None and (not isinstance(layer, str) or layer not in layers):
-        raise unknown_key("layer", layer, "adata.layers", layers)
+        raise unknown_key("layer", layer, f"{terms.slot('layers', owner='adata')}", layers)
     matrix = adata.X if layer is None else adata.layers[layer]
     if matrix is None:
         cure = f", or set layer to one of: {some(layers)}" if layers else ""
-        raise ValueError(f"adata.X is empty; fill it{cure}{raw_hint(adata, layer)}")
+        raise ValueError(
+            f"{terms.slot('X', owner='adata')} is empty; fill it{cure}{raw_hint(adata, layer)}"
+        )
     if hasattr(matrix, "to_memory"):
         matrix = matrix.to_memory()
     elif hasattr(matrix, "compute"):
@@ -120,7 +140,7 @@ def stored_matrix(adata: AnnData, layer: str | None) -> Any:
     if matrix.dtype.kind not in "biuf":
         raise ValueError(
             f"the expression values have type {matrix.dtype}, not real numbers; "
-            "convert them with .astype(float)"
+            + terms.phrase("convert them with .astype(float)", r="convert them with as.numeric()")
         )
     return matrix
 
@@ -158,14 +178,17 @@ def check_finite(values: Floats, genes: Sequence[str], *, allow_missing: bool = 
         raise ValueError(
             f"{count(missing.size, 'gene has', 'genes have')} missing values "
             f"({some(genes[j] for j in missing.tolist())}); "
-            'fit with missing="random", or with missing="low" if they are below detection '
-            "(mggm.pp.prepare tells which), or drop those genes with mggm.pp.filter_genes"
+            f"fit with {terms.setting('missing', 'random')}, or with "
+            f"{terms.setting('missing', 'low')} if they are below detection "
+            f"({terms.function('pp.prepare')} tells which), or drop those genes with "
+            f"{terms.function('pp.filter_genes')}"
         )
     if (infinite := np.flatnonzero(np.isinf(values).any(axis=0))).size:
         raise ValueError(
             f"{count(infinite.size, 'gene has', 'genes have')} infinite values "
             f"({some(genes[j] for j in infinite.tolist())}); drop those genes or, if the cause is "
-            'log(0), take log(x + 1) instead or run mggm.pp.prepare with missing="low"'
+            f"log(0), take log(x + 1) instead or run {terms.function('pp.prepare')} with "
+            f"{terms.setting('missing', 'low')}"
         )
 
 

@@ -6,6 +6,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from mggm._store.slots import NOT_FITTED, Slots, stored_fit
+from mggm._user import terms
 from mggm._user.arguments import probability
 from mggm._user.messages import UnknownKeyError
 from mggm.core.network.graph import symmetric
@@ -54,15 +55,16 @@ def gene_places(adata: AnnData, key: str) -> Ints:
     name, n_fitted = Slots(key).index, np.size(stored_fit(adata, key)["model"]["genes"])
     if name not in adata.var or adata.var[name].isna().any():
         raise UnknownKeyError(
-            f"var[{name!r}], which ties the edges to their genes, is gone or incomplete; restore "
-            "it or run mggm.tl.fit again"
+            f"{terms.slot('var', name)}, which ties the edges to their genes, is gone or "
+            f"incomplete; restore it or run {terms.function('tl.fit')} again"
         )
     index = adata.var[name].to_numpy(np.int64)
     present = np.flatnonzero(index != NOT_FITTED)
     if np.unique(index[present]).size < present.size or index.max(initial=-1) >= n_fitted:
         raise ValueError(
-            f"var[{name!r}] no longer fits the stored edges: genes were repeated or joined from "
-            "another fit; keep each gene once, or run mggm.tl.fit again"
+            f"{terms.slot('var', name)} no longer fits the stored edges: genes were repeated or "
+            "joined from "
+            f"another fit; keep each gene once, or run {terms.function('tl.fit')} again"
         )
     places = np.full(n_fitted, -1)
     places[index[present]] = present

@@ -7,6 +7,7 @@ from anndata import AnnData
 
 from mggm._store.fitted import Fitted
 from mggm._store.slots import stored_fit
+from mggm._user import terms
 from mggm._user.messages import UnknownKeyError
 from mggm.core.types import Floats, Ints
 
@@ -24,7 +25,8 @@ class Factors:
         scores, loadings = f"{key}_factors", f"{key}_loadings"
         if scores not in adata.obsm or loadings not in adata.varm:
             raise UnknownKeyError(
-                f"obsm[{scores!r}] or varm[{loadings!r}] is gone; run mggm.tl.fit again"
+                f"{terms.slot('obsm', scores)} or {terms.slot('varm', loadings)} is gone; run "
+                f"{terms.function('tl.fit')} again"
             )
         return cls(np.asarray(adata.obsm[scores], float), np.asarray(adata.varm[loadings], float))
 

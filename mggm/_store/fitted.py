@@ -9,10 +9,11 @@ from anndata import AnnData
 
 from mggm._input.blocks import block_codes
 from mggm._input.covariates import Covariates, covariate_table
-from mggm._input.values import Expression, GeneMask, expression, writable
+from mggm._input.values import Expression, GeneMask, expression, has_matrix, writable
 from mggm._store.labels import cluster_names, cluster_positions
 from mggm._store.slots import NOT_FITTED, Slots, stored_fit
 from mggm._store.stamp import stamp
+from mggm._user import terms
 from mggm._user.messages import UnknownKeyError
 from mggm.core.stats.anova import Anova, one_way
 from mggm.core.types import Bools, Floats, Ints
@@ -40,12 +41,15 @@ class Fitted:
         params = dict(stored["params"])
         labels, clusters = cluster_positions(adata, key), cluster_names(adata, key)
         if (index := Slots(key).index) not in adata.var:
-            raise UnknownKeyError(f"var[{index!r}] is gone; run mggm.tl.fit again")
+            raise UnknownKeyError(
+                f"{terms.slot('var', index)} is gone; run {terms.function('tl.fit')} again"
+            )
         if mask_var is None:
             mask_var = adata.var[index].to_numpy() != NOT_FITTED
         layer = params.get("layer")
-        if layer is not None and layer not in adata.layers:
-            raise UnknownKeyError(f"the fit read layers[{layer!r}], which is gone; restore it")
+        if not has_matrix(adata, layer):
+            gone = terms.slot("X") if layer is None else terms.slot("layers", layer)
+            raise UnknownKeyError(f"the fit read {gone}, which is gone; restore it")
         names = [str(name) for name in np.atleast_1d(params.get("covariates", []))]
         params.setdefault("n_factors", 0)  # format 1 had none
         missing, block = None, params.get("block")
@@ -54,7 +58,9 @@ class Fitted:
                 expression(adata, layer=layer, mask_var=mask_var, allow_missing=True).values
             )
             if (layer := Slots(key).imputed) not in adata.layers:
-                raise UnknownKeyError(f"layers[{layer!r}] is gone; run mggm.tl.fit again")
+                raise UnknownKeyError(
+                    f"{terms.slot('layers', layer)} is gone; run {terms.function('tl.fit')} again"
+                )
         data = expression(adata, layer=layer, mask_var=mask_var, allow_missing=missing is not None)
         if missing is not None:  # the fit imputed only its own genes
             _fill(data.values, np.isnan(data.values), params["missing"])
@@ -87,7 +93,7 @@ class Fitted:
         """Return each sample's block; without `block=`, each is its own."""
         if self.blocks is None and "block" in self.params:
             raise UnknownKeyError(
-                f"the fit read obs[{self.params['block']!r}], which is gone; restore it"
+                f"the fit read {terms.slot('obs', self.params['block'])}, which is gone; restore it"
             )
         return np.arange(self.labels.size) if self.blocks is None else self.blocks
 

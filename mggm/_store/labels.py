@@ -9,6 +9,7 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm._store.slots import Slots, stored_fit
+from mggm._user import terms
 from mggm._user.messages import UnknownKeyError
 from mggm.core.types import Ints
 
@@ -30,11 +31,13 @@ def cluster_positions(adata: AnnData, key: str) -> Ints:
     """Return each sample's position in `cluster_names`."""
     names = cluster_names(adata, key)
     if key not in adata.obs:
-        raise UnknownKeyError(f"obs[{key!r}] is gone; run mggm.tl.fit again")
+        raise UnknownKeyError(
+            f"{terms.slot('obs', key)} is gone; run {terms.function('tl.fit')} again"
+        )
     positions = pd.Index(names).get_indexer(adata.obs[key].astype(str))
     if (positions < 0).any():
         raise ValueError(
-            f"obs[{key!r}] no longer holds the fit's {len(names)} clusters; to analyse clusters of "
-            "your own, fit with groups= first"
+            f"{terms.slot('obs', key)} no longer holds the fit's {len(names)} clusters; to analyse "
+            f"clusters of your own, fit with {terms.argument('groups')} first"
         )
     return np.asarray(positions, dtype=np.int64)

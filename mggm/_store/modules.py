@@ -8,6 +8,7 @@ from anndata import AnnData
 from mggm._genes.symbols import texts
 from mggm._store.edges import gene_places
 from mggm._store.stamp import StaleError, stored_result
+from mggm._user import terms
 from mggm.core.types import Floats, Ints
 
 NO_MODULE = -1
@@ -37,8 +38,9 @@ class Modules:
         labels[places[places >= 0]] = stored["genes"]["label"].to_numpy(np.int64)[places >= 0]
         if module_column(key) not in adata.var or module_scores(key) not in adata.obsm:
             raise StaleError(
-                f"var[{module_column(key)!r}] or obsm[{module_scores(key)!r}] is gone; run "
-                "mggm.tl.modules again"
+                f"{terms.slot('var', module_column(key))} or "
+                f"{terms.slot('obsm', module_scores(key))} is gone; run "
+                f"{terms.function('tl.modules')} again"
             )
         column = adata.var[module_column(key)]
         given = column.notna().to_numpy()
@@ -47,9 +49,9 @@ class Modules:
         moved = (given != (labels != NO_MODULE)).any()
         if moved or not len(pairs) == len(renamed) == len(set(renamed.values())):
             raise StaleError(
-                f"genes were moved between the modules in var[{module_column(key)!r}], which may "
-                "only be renamed; keep your own grouping in another column, and run "
-                "mggm.tl.modules again"
+                f"genes were moved between the modules in {terms.slot('var', module_column(key))}, "
+                "which may only be renamed; keep your own grouping in another column, and run "
+                f"{terms.function('tl.modules')} again"
             )
         names = [renamed.get(k, name) for k, name in enumerate(names)]
         scores = np.asarray(adata.obsm[module_scores(key)], dtype=np.float64)

@@ -6,6 +6,7 @@ from typing import Any
 
 from anndata import AnnData
 
+from mggm._user import terms
 from mggm._user.messages import UnknownKeyError, some
 
 FORMAT_VERSION = 3
@@ -85,15 +86,18 @@ def is_fit(entry: Any) -> bool:
 def stored_fit(adata: AnnData, key: str) -> dict[str, Any]:
     """Return `uns[key]`, once sure that it is a fit in a format that this release reads."""
     if not isinstance(adata, AnnData):
-        raise TypeError(f"expected an AnnData fitted by mggm.tl.fit, not {type(adata).__name__}")
+        raise TypeError(
+            f"expected an AnnData fitted by {terms.function('tl.fit')}, not {type(adata).__name__}"
+        )
     if not isinstance(key, str) or not is_fit(adata.uns.get(key)):
         others = [repr(name) for name, entry in adata.uns.items() if is_fit(entry)]
-        cure = f"set key to {some(others)}" if others else "run mggm.tl.fit first"
-        raise UnknownKeyError(f"there is no fit under key={key!r}; {cure}")
+        cure = f"set key to {some(others)}" if others else f"run {terms.function('tl.fit')} first"
+        raise UnknownKeyError(f"there is no fit under {terms.setting('key', key)}; {cure}")
     stored: dict[str, Any] = adata.uns[key]
     if int(stored["format_version"]) > FORMAT_VERSION:
         raise ValueError(
-            f"the fit under key={key!r} has format {int(stored['format_version'])}, and this mggm "
+            f"the fit under {terms.setting('key', key)} has format "
+            f"{int(stored['format_version'])}, and this mggm "
             f"reads up to format {FORMAT_VERSION}; upgrade mggm"
         )
     return stored

@@ -12,6 +12,7 @@ from mggm._genes.symbols import Texts, texts
 from mggm._store.edges import gene_places
 from mggm._store.labels import cluster_names, cluster_positions
 from mggm._store.slots import Slots, is_fit, stored_fit
+from mggm._user import terms
 from mggm._user.messages import UnknownKeyError, count, some
 from mggm.core.types import Ints
 
@@ -49,7 +50,9 @@ def _digest(adata: AnnData, key: str) -> str:
 def stored_result(adata: AnnData, key: str, name: str, function: str) -> Mapping[str, Any]:
     result: Mapping[str, Any] | None = stored_fit(adata, key).get(name)
     if result is None:
-        raise UnknownKeyError(f"the fit {key!r} has no {name} yet; run mggm.tl.{function} first")
+        raise UnknownKeyError(
+            f"the fit {key!r} has no {name} yet; run {terms.function('tl.' + function)} first"
+        )
     return result
 
 
@@ -64,7 +67,7 @@ def same_samples(adata: AnnData, key: str, result: Mapping[str, Any]) -> bool:
 def check_samples(adata: AnnData, key: str, result: Mapping[str, Any], function: str) -> None:
     if not same_samples(adata, key, result):
         raise StaleError(
-            f"mggm.tl.{function} ran on other samples or clusters than these "
+            f"{terms.function('tl.' + function)} ran on other samples or clusters than these "
             f"{count(adata.n_obs, 'sample')} in {count(len(cluster_names(adata, key)), 'cluster')};"
             " run it again, or use the object that it ran on"
         )
@@ -85,7 +88,7 @@ def follow_genes(
     shared = pd.Index(then).duplicated(keep=False) & (then != "") & (then != now)
     if lost := [name for name in dict.fromkeys(wanted) if name not in found] or list(then[shared]):
         raise StaleError(
-            f"genes that mggm.tl.{function} reported ({some(lost)}) were renamed or dropped, and "
-            "cannot be traced; run it again"
+            f"genes that {terms.function('tl.' + function)} reported ({some(lost)}) were renamed "
+            "or dropped, and cannot be traced; run it again"
         )
     return np.array([found[name] for name in wanted], dtype=np.int64)

@@ -13,6 +13,7 @@ from mggm._input.covariates import Covariates
 from mggm._input.values import Expression, dense_columns, stored_matrix
 from mggm._store.model import model_to_arrays
 from mggm._store.slots import FORMAT_VERSION, NOT_FITTED, Slots, is_fit
+from mggm._user import terms
 from mggm._user.palette import palette
 from mggm._version import __version__
 from mggm.core.cohort.joint import common_scale
@@ -38,14 +39,14 @@ def check_key_is_free(adata: AnnData, key: str, argument: str, reads: Sequence[o
     ours = Slots(key).proba in adata.obsm or is_fit(adata.uns.get(key))
     if key in reads:
         raise ValueError(
-            f"{argument}={key!r} would overwrite obs[{key!r}], which this call reads; "
-            f"choose another {argument}"
+            f"{terms.setting(argument, key)} would overwrite {terms.slot('obs', key)}, which this "
+            f"call reads; choose another {argument}"
         )
     for place in ("obs", "uns"):
         if key in getattr(adata, place) and not ours and (key != "mggm" or place == "uns"):
             raise ValueError(
-                f"{argument}={key!r} would overwrite {place}[{key!r}], which is not a result of "
-                f"mggm; choose another {argument}, or delete that entry first"
+                f"{terms.setting(argument, key)} would overwrite {place}[{key!r}], which is not a "
+                f"result of mggm; choose another {argument}, or delete that entry first"
             )
 
 

@@ -73,3 +73,12 @@ def phrase(python: str, *, r: str | None = None, shell: str | None = None) -> st
     """A cure that differs by more than its names. Python's serves where there is no other."""
     own = {"r": r, "shell": shell}.get(_dialects[-1].language)
     return python if own is None else own
+
+
+def unique_names() -> str:
+    """The cure for repeated gene names."""
+    return phrase(
+        "call adata.var_names_make_unique()",
+        r="rename them with make.unique()",
+        shell="add --repeated-genes rename",
+    )

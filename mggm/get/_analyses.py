@@ -16,6 +16,7 @@ from mggm._store.fitted import Fitted
 from mggm._store.labels import cluster_names
 from mggm._store.slots import stored_fit
 from mggm._store.stamp import check_samples, follow_genes, stored_result
+from mggm._user import terms
 from mggm._user.messages import MggmWarning, UnknownKeyError
 from mggm.get._registry import register
 
@@ -56,7 +57,10 @@ def _survival(adata: AnnData, key: str) -> pd.DataFrame:
     """Always computed afresh: it is quick, and the labels need not be a fit's."""
     entry = adata.uns.get(key)
     if not isinstance(entry, Mapping) or "survival" not in entry:
-        raise UnknownKeyError(f"there is no survival under key={key!r}; run mggm.tl.survival first")
+        raise UnknownKeyError(
+            f"there is no survival under {terms.setting('key', key)}; run "
+            f"{terms.function('tl.survival')} first"
+        )
     params: dict[str, Any] = {"strata": None, **entry["survival"]["params"]}
     params.pop("covariates", None)
     with warnings.catch_warnings():

@@ -7,6 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm._store.stamp import StaleError, check_samples, stored_result
+from mggm._user import terms
 from mggm._user.messages import UnknownKeyError
 from mggm.get._registry import register
 
@@ -20,13 +21,13 @@ def _replication(adata: AnnData, key: str) -> Mapping[str, Any]:
     result: Mapping[str, Any] | None = adata.uns.get(f"{key}_replication")
     if result is None:
         raise UnknownKeyError(
-            f"there is no replication under key={key!r}; run mggm.tl.replicate first, and pass the "
-            "new cohort"
+            f"there is no replication under {terms.setting('key', key)}; run "
+            f"{terms.function('tl.replicate')} first, and pass the new cohort"
         )
     if int(result["n_samples"]) != adata.n_obs:
         raise StaleError(
-            f"mggm.tl.replicate ran on {int(result['n_samples']):,} samples, not these "
-            f"{adata.n_obs:,}; run it again, or use the object that it ran on"
+            f"{terms.function('tl.replicate')} ran on {int(result['n_samples']):,} samples, not "
+            f"these {adata.n_obs:,}; run it again, or use the object that it ran on"
         )
     return result
 

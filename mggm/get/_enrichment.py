@@ -11,6 +11,7 @@ from mggm._genes.symbols import gene_labels, texts
 from mggm._store.factors import Factors
 from mggm._store.modules import Modules
 from mggm._store.stamp import StaleError, follow_genes, stored_result
+from mggm._user import terms
 from mggm._user.arguments import flag
 from mggm._user.messages import UnknownKeyError
 from mggm.get._registry import register
@@ -24,8 +25,8 @@ def enrichment(adata: AnnData, key: str, *, all: bool = False) -> pd.DataFrame:
     backgrounds = {one.kind: one.background for one in lists}.values()
     if (genes < 0).any() or any(np.setdiff1d(each, genes).size for each in backgrounds):
         raise StaleError(
-            "the genes that could have been chosen are no longer those that mggm.tl.enrich saw; "
-            "run it again, or use the object that it ran on"
+            "the genes that could have been chosen are no longer those that "
+            f"{terms.function('tl.enrich')} saw; run it again, or use the object that it ran on"
         )
     found, table = (
         Enrichment(MatchedSets.from_arrays(result["sets"]), genes, lists),
@@ -48,7 +49,9 @@ def wider_enrichment(adata: AnnData, key: str) -> pd.DataFrame:
             "the table 'enrichment', or keep all genes and choose some with mask_var"
         )
     if str(result["modules"]) != modules_digest(adata, key):
-        raise StaleError("the modules have changed since mggm.tl.enrich ran; run it again")
+        raise StaleError(
+            f"the modules have changed since {terms.function('tl.enrich')} ran; run it again"
+        )
     table, names = result["wider"], {"factor": Factors.read(adata, key).names}
     if "modules" in adata.uns[key]:
         names["module"] = Modules.read(adata, key).names

@@ -11,6 +11,7 @@ from mggm._input.values import dense_columns, stored_matrix
 from mggm._store.fitted import Fitted
 from mggm._store.labels import cluster_names, cluster_positions
 from mggm._store.slots import Slots, stored_fit
+from mggm._user import terms
 from mggm._user.arguments import integer
 from mggm._user.messages import UnknownKeyError, unknown_key
 from mggm.core.stats.association import without_covariates
@@ -133,10 +134,12 @@ def _components(adata: AnnData, key: str) -> tuple[Floats, list[str]]:
 def _embedding(adata: AnnData, basis: str) -> tuple[Floats, list[str]]:
     found = [name for name in adata.obsm if name in (basis, f"X_{basis}")]
     if not found:
-        raise unknown_key("basis", basis, "adata.obsm", adata.obsm)
+        raise unknown_key("basis", basis, f"{terms.slot('obsm', owner='adata')}", adata.obsm)
     points = np.asarray(adata.obsm[found[0]])
     if points.ndim != 2 or points.shape[1] < 2 or points.dtype.kind not in "iuf":
-        raise ValueError(f"basis={basis!r} must hold two or more columns of coordinates")
+        raise ValueError(
+            f"{terms.setting('basis', basis)} must hold two or more columns of coordinates"
+        )
     return points[:, :2].astype(np.float64), [f"{basis.removeprefix('X_')} {k}" for k in (1, 2)]
 
 
@@ -146,8 +149,8 @@ def splits(adata: AnnData, key: str) -> pd.DataFrame:
     stored, tried = stored_fit(adata, key), adata.obsm.get(f"{key}_splits")
     if tried is None or tried.shape[1] < 2:
         raise UnknownKeyError(
-            f"the fit under key={key!r} kept the clusters of one number only; fit again with "
-            "n_clusters='auto' or a list of numbers"
+            f"the fit under {terms.setting('key', key)} kept the clusters of one number only; fit "
+            f"again with {terms.setting('n_clusters', 'auto')} or a list of numbers"
         )
     fitted, names = cluster_positions(adata, key), texts(cluster_names(adata, key))
     numbers = sorted(map(int, tried.columns))

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from mggm import metrics
 from mggm._store.slots import NOT_FITTED, Slots, stored_fit
+from mggm._user import terms
 from mggm._user.matrices import check_same_order, symmetric_matrix
 from mggm._user.messages import count, unknown_key
 from mggm.core.types import Floats
@@ -26,7 +27,12 @@ def precision_recall(
         raise ValueError("key is empty; name at least one fit")
     methods = [_from_fit(adata, name) for name in keys]
     if not isinstance(truth, str) or truth not in adata.varp:
-        raise unknown_key("truth", truth, "adata.varp", list(adata.varp))
+        raise unknown_key(
+            "truth",
+            truth,
+            f"{terms.slot('varp', owner='adata')}",
+            list(adata.varp),
+        )
     if not isinstance(others, Mapping | None):
         raise TypeError("others must give each method a name, as in {'lasso': scores}")
     for name, other in (others or {}).items():
@@ -37,7 +43,7 @@ def precision_recall(
     def among_fitted(matrix: Any, name: str) -> Floats:
         return np.asarray(_matrix(matrix, name, adata.var_names)[np.ix_(genes, genes)])
 
-    known, parts = among_fitted(adata.varp[truth], f"varp[{truth!r}]"), []
+    known, parts = among_fitted(adata.varp[truth], terms.slot("varp", truth)), []
     for name, scores, network in methods:
         curve = metrics.precision_recall(known, among_fitted(scores, name))
         recall, precision = np.r_[0, curve.recall], np.r_[curve.precision[0], curve.precision]
@@ -60,8 +66,8 @@ def _from_fit(adata: AnnData, key: Any) -> tuple[str, Any, Any]:
     slots = Slots(key)
     if sparse.issparse(adata.varp[slots.scores]):
         raise ValueError(
-            f"the fit under key={key!r} kept the scores of its edges only, and a curve needs every "
-            "pair's; fit again with all_scores=True"
+            f"the fit under {terms.setting('key', key)} kept the scores of its edges only, and a "
+            f"curve needs every pair's; fit again with {terms.setting('all_scores', True)}"
         )
     return key, adata.varp[slots.scores], adata.varp[slots.connectivities]
 
@@ -74,5 +80,9 @@ def _matrix(matrix: Any, name: str, genes: pd.Index) -> Floats:
             f"{name} has {count(len(values), 'gene')} and adata has {len(genes):,}; "
             "give both the same genes in the same order"
         )
-    check_same_order(matrix, pd.Series(0, index=genes), f"{name} and adata.var")
+    check_same_order(
+        matrix,
+        pd.Series(0, index=genes),
+        f"{name} and {terms.slot('var', owner='adata')}",
+    )
     return values

@@ -175,7 +175,7 @@ def _panels(
             height, left = len(rows) / heights.sum(), (column + room) / n_columns
             bottom = top - 1.5 / heights.sum() - height
             panel = axes(ax.inset_axes((left, bottom, (0.96 - room) / n_columns, height)))
-            _dots(panel, rows, letters, ratios)
+            _dots(panel, rows, letters, np.nanmax(ends) / np.nanmin(ends) if ratios else 0)
             if shared:
                 panel.update_datalim([(x, 0) for x in (np.nanmin(ends), np.nanmax(ends))])
             panel.autoscale_view(scaley=False)
@@ -186,14 +186,14 @@ def _panels(
     return ax
 
 
-def _dots(ax: Axes, rows: pd.DataFrame, letters: int, ratios: bool) -> None:
+def _dots(ax: Axes, rows: pd.DataFrame, letters: int, span: float) -> None:
+    """Ratios have a `span` from the least to the largest, and get a log scale."""
     from matplotlib.ticker import LogLocator, MaxNLocator
 
-    places, values = np.arange(len(rows)), rows["value"].to_numpy(float)
+    places, values, ratios = np.arange(len(rows)), rows["value"].to_numpy(float), span > 0
     if ratios:
         ax.set_xscale("log")
-        wide = rows["high"].max() > 50 * rows["low"].min()
-        ax.xaxis.set_major_locator(LogLocator(subs=(1,) if wide else (1, 2, 5)))
+        ax.xaxis.set_major_locator(LogLocator(subs=(1,) if span > 1000 else (1, 2, 5)))
         ax.xaxis.set_major_formatter("{x:g}")
         ax.minorticks_off()
     else:

@@ -84,7 +84,7 @@ def trace(adata: AnnData, *, key: str = "mggm", ax: Axes | None = None) -> Axes:
     ax.set(xlabel="Iteration", ylabel="Log-likelihood")
     if len(table) < 2:
         note(ax, get.table(adata, "trace_note", key=key)["note"][0])
-        ax.set(xticks=[], yticks=[])
+        ax.set_axis_off()
         return ax
 
     iterations = table["iteration"].to_numpy()

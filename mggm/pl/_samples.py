@@ -10,6 +10,7 @@ from anndata import AnnData
 
 from mggm import get
 from mggm._input.values import obs_column
+from mggm._user import terms
 from mggm._user.messages import count
 from mggm.pl._axes import SMALL, axes, dot, legend_beside, literal, note, wrapped
 from mggm.pl._colors import ACCENT, INK, PALE, cluster_colors, is_measurement, shade_by_value
@@ -61,8 +62,8 @@ def samples(
     colors = {} if is_measurement(column) and name != key else cluster_colors(adata, key=name)
     if len(colors) > _MAX_CATEGORIES and name != key:
         raise ValueError(
-            f"color={name!r} has {len(colors):,} categories, too many to tell apart; "
-            "merge the rare ones"
+            f"{terms.setting('color', name)} has {len(colors):,} categories, too many to tell "
+            "apart; merge the rare ones"
         )
 
     ax = axes(ax, (5.8, 3.8))

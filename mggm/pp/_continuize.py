@@ -8,6 +8,7 @@ from anndata import AnnData
 
 from mggm._input.measures import known_sizes
 from mggm._input.values import GeneMask, check_anndata, expression, obs_column, raw_hint, writable
+from mggm._user import terms
 from mggm._user.arguments import Seed, choice, flag, seed
 from mggm._user.messages import count, some, warn
 from mggm.core.stats import counts
@@ -122,7 +123,10 @@ def continuize(
 def _counts(adata: AnnData, layer: str | None, genes: GeneMask) -> Floats:
     data = expression(adata, layer=layer, mask_var=genes, allow_missing=True)
     values = data.values
-    cure = f"set layer to the raw counts, or use mggm.pp.gaussianize alone{raw_hint(adata, layer)}"
+    cure = (
+        f"set {terms.argument('layer')} to the raw counts, or use "
+        f"{terms.function('pp.gaussianize')} alone{raw_hint(adata, layer)}"
+    )
     if (negative := np.flatnonzero((values < 0).any(axis=0))).size:
         raise ValueError(
             f"{count(negative.size, 'gene has', 'genes have')} negative values "
@@ -152,8 +156,8 @@ def _learn(adata: AnnData, values: Floats, estimator: str) -> _Model:
     elif estimator == "ratio":
         if not n_without_zero:
             raise ValueError(
-                "size_factors='ratio' needs genes without any zero, and there are none; "
-                "use size_factors='total'"
+                f"{terms.setting('size_factors', 'ratio')} needs genes without any zero, and there "
+                f"are none; use {terms.setting('size_factors', 'total')}"
             )
         sizes = counts.ratio_size_factors(values, baseline)
     elif estimator == "total":
@@ -175,7 +179,10 @@ def _borrow(
     adata: AnnData, values: Floats, asked: str, reference: AnnData, shared: SharedGenes, key: str
 ) -> _Model:
     if lost := [f"{key}_{name}" for name in _PER_GENE if f"{key}_{name}" not in reference.var]:
-        raise ValueError(f"reference.var has lost {some(lost)}; run mggm.pp.continuize on it again")
+        raise ValueError(
+            f"reference.var has lost {some(lost)}; run {terms.function('pp.continuize')} on it "
+            "again"
+        )
     shape, rate, baseline = (
         reference.var[f"{key}_{name}"].to_numpy(np.float64)[shared.in_reference]
         for name in _PER_GENE
@@ -184,8 +191,8 @@ def _borrow(
     estimator, original = str(stored["estimator"]), stored["params"]["size_factors"]
     if not isinstance(asked, str) or asked not in {"auto", estimator, original}:
         raise ValueError(
-            f"the reference used size_factors={original!r}, and new samples must too; "
-            "leave size_factors out"
+            f"the reference used {terms.setting('size_factors', original)}, and new samples must "
+            "too; leave size_factors out"
         )
     if estimator == "none":
         sizes = np.ones(len(values))
@@ -205,14 +212,14 @@ def given_sizes(adata: AnnData, name: object) -> Floats:
     if not isinstance(name, str) or name not in adata.obs.columns:
         raise ValueError(
             f"size_factors must be {some(map(repr, _ESTIMATORS))} or the name of a column of "
-            f"adata.obs, not {name!r:.60}"
+            f"{terms.slot('obs', owner='adata')}, not {name!r:.60}"
         )
     column = obs_column(adata, name, "size_factors")
     sizes = pd.to_numeric(column.astype(object), errors="coerce").to_numpy(np.float64)
     if (bad := ~(np.isfinite(sizes) & (sizes > 0))).any():
         raise ValueError(
-            f"size_factors={name!r} must be a positive number for every sample, and is not for "
-            f"{some(adata.obs_names[bad])}; correct or drop those samples"
+            f"{terms.setting('size_factors', name)} must be a positive number for every sample, "
+            f"and is not for {some(adata.obs_names[bad])}; correct or drop those samples"
         )
     return np.asarray(sizes)
 

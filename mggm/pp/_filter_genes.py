@@ -5,6 +5,7 @@ from anndata import AnnData
 
 from mggm._input.steps import GAP_KINDS
 from mggm._input.values import check_anndata, raw_hint, stored_matrix, writable
+from mggm._user import terms
 from mggm._user.arguments import choice, flag, integer, number, share
 from mggm._user.messages import count, warn
 from mggm.core.types import Bools, Floats
@@ -81,7 +82,8 @@ def filter_genes(
     subset, copy = flag("subset", subset), flag("copy", copy)
     if subset and adata.isbacked and not copy:
         raise ValueError(
-            "genes cannot be removed from a backed file; set copy=True or subset=False"
+            f"genes cannot be removed from a backed file; set {terms.setting('copy', True)} or "
+            f"{terms.setting('subset', False)}"
         )
     if adata.n_obs == 0 or adata.n_vars == 0:
         raise ValueError(f"adata is empty: it has shape {adata.shape}")
@@ -144,7 +146,11 @@ def _filled(values: Floats, kept: Bools, statistic: str) -> Floats:
 
 
 def _report(kept: Bools, removed: dict[str, int], missing: str) -> None:
-    cure = 'set missing="random" or missing="low"' if missing == "drop" else "raise max_missing"
+    cure = (
+        f"set {terms.setting('missing', 'random')} or {terms.setting('missing', 'low')}"
+        if missing == "drop"
+        else "raise max_missing"
+    )
     if not kept.any():
         raise ValueError(
             f"no gene passes: {removed['missing']:,} have missing values, {removed['constant']:,} "

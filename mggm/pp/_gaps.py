@@ -9,6 +9,7 @@ from scipy import sparse
 
 from mggm._input.steps import GAP_KINDS, MASKED
 from mggm._input.values import dense_columns, spread_columns, stored_matrix
+from mggm._user import terms
 from mggm._user.messages import count, some, warn
 from mggm.core.stats.measurements import look_of_gaps, zeros_are_gaps
 from mggm.core.types import Floats
@@ -72,7 +73,7 @@ def find_gaps(adata: AnnData, layer: str | None, zeros: str, missing: str) -> Ga
     if n_zeros:
         said.append(
             f"Of those, {n_zeros:,} are zeros far below all other values, which usually stand for "
-            '"too low to measure" (zeros="measured" keeps them)'
+            f"“too low to measure” ({terms.setting('zeros', 'measured')} keeps them)"
         )
     if n_infinite:
         said.append(f"Of those, {n_infinite:,} are infinite, as the log of a zero is")
@@ -92,7 +93,11 @@ def _entries(matrix: Any) -> Any:
 
 
 def _advice(look: str, missing: str) -> str:
-    cure = f'missing="{look}"' if look in GAP_KINDS else 'missing="random" or missing="low"'
+    cure = (
+        f'missing="{look}"'
+        if look in GAP_KINDS
+        else f"{terms.setting('missing', 'random')} or {terms.setting('missing', 'low')}"
+    )
     if missing == "drop":
         return f"; their genes are dropped, unless you set {cure}"
     if missing in FILLS:

@@ -12,6 +12,7 @@ from mggm._input.values import (
     stored_matrix,
     writable,
 )
+from mggm._user import terms
 from mggm._user.arguments import choice, flag
 from mggm.core.stats.counts import carry_scores, normal_scores
 from mggm.core.stats.measurements import look_of_gaps
@@ -109,7 +110,7 @@ def _like_reference(
             for name in (source, key)
         )
     if lost or not _is_transform_of(scores, known):
-        where = "X" if source is None else f"layers[{source!r}]"
+        where = "X" if source is None else terms.slot("layers", source)
         raise ValueError(
             f"reference.{where} no longer holds the values that gaussianize read; restore them, "
             "or transform and fit the reference again"

@@ -9,6 +9,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from mggm._input.values import check_anndata, dense_columns
+from mggm._user import terms
 from mggm._user.arguments import slot_key
 from mggm._user.messages import some
 from mggm.core.types import Bools, Floats, Ints
@@ -39,14 +40,20 @@ def gene_means(matrix: Any) -> Floats:
 def new_layer(key_added: object, layer: str | None) -> str:
     key = slot_key("key_added", key_added)
     if key == layer:
-        raise ValueError(f"key_added={key!r} would overwrite the input layer; choose another name")
+        raise ValueError(
+            f"{terms.setting('key_added', key)} would overwrite the input layer; choose another "
+            "name"
+        )
     return key
 
 
 def check_record(adata: AnnData, key: str) -> None:
     """Refuse a key whose entry in `uns` is a fit, which the record of this step would replace."""
     if hasattr(entry := adata.uns.get(key), "keys") and "format_version" in entry:
-        raise ValueError(f"key_added={key!r} holds a fit of mggm.tl.fit; choose another name")
+        raise ValueError(
+            f"{terms.setting('key_added', key)} holds a fit of {terms.function('tl.fit')}; choose "
+            "another name"
+        )
 
 
 def record(step: str, **params: object) -> dict[str, Any]:
@@ -59,8 +66,8 @@ def reference_params(reference: AnnData, key: str, step: str) -> dict[str, Any]:
     entry = reference.uns.get(key)
     if not hasattr(entry, "keys") or entry.get("step") != step or key not in reference.layers:
         raise ValueError(
-            f"reference has no layer {key!r} from mggm.pp.{step}; run {step} on it first, "
-            "with the same key_added"
+            f"reference has no layer {key!r} from {terms.function('pp.' + step)}; run {step} on it "
+            "first, with the same key_added"
         )
     return dict(entry["params"])
 
@@ -87,7 +94,7 @@ class SharedGenes:
             if index.has_duplicates:
                 raise ValueError(
                     f"genes are matched by name, but {some(index[index.duplicated()].unique())} "
-                    "occur more than once; keep one of each, or call .var_names_make_unique()"
+                    f"occur more than once; keep one of each, or {terms.unique_names()}"
                 )
         return cls(in_new, known[reference.var_names[known].get_indexer(names)])
 

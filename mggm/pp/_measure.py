@@ -119,7 +119,7 @@ def _filter(adata: AnnData, gaps: Gaps, params: dict[str, Any]) -> tuple[str | N
         notes.append(
             f"Dropped {count(total, 'gene')}: {removed['missing']:,} with missing values "
             f"({'missing' if missing == 'drop' else 'max_missing'}=), {removed['constant']:,} "
-            f"constant, {removed['rare']:,} rarely expressed (min_fraction=)."
+            f"constant, {removed['rare']:,} rarely expressed ({terms.argument('min_fraction')})."
         )
     if missing in GAP_KINDS:
         return gaps.layer, notes

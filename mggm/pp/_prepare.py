@@ -23,6 +23,7 @@ from mggm._input.steps import (
 from mggm._input.strays import doubts, set_aside_strays
 from mggm._input.values import Columns, check_anndata, stored_matrix
 from mggm._user import arguments as check
+from mggm._user import terms
 from mggm._user.messages import kept_warnings, warn
 from mggm.pp import _choose
 from mggm.pp._filter_genes import MISSING
@@ -141,7 +142,10 @@ def prepare(
     params = _checked(dict(locals()))
     verbose, copy = check.flag("verbose", verbose), check.flag("copy", copy)
     if adata.isbacked and not copy:
-        raise ValueError("samples and genes cannot be removed from a backed file; set copy=True")
+        raise ValueError(
+            "samples and genes cannot be removed from a backed file; set "
+            f"{terms.setting('copy', True)}"
+        )
     if not adata.n_obs or not adata.n_vars:
         raise ValueError(f"adata is empty: it has shape {adata.shape}")
     # The steps work on a copy, so that one that fails leaves nothing half done.
@@ -222,13 +226,18 @@ def _checked(given: dict[str, Any]) -> dict[str, Any]:
     if len(ways) > 1:
         raise ValueError(f"{' and '.join(ways)} are different ways to choose genes; give one")
     if not isinstance(params.get("size_factors"), str):
-        raise ValueError("size_factors must name an estimator or a column of adata.obs")
+        raise ValueError(
+            f"size_factors must name an estimator or a column of {terms.slot('obs', owner='adata')}"
+        )
     if (
         ways
         and ways[0].startswith("survival")
         and (given["time"] is None or given["event"] is None)
     ):
-        raise ValueError(f"{ways[0]} needs the columns of follow-up; set time= and event=")
+        raise ValueError(
+            f"{ways[0]} needs the columns of follow-up; set {terms.argument('time')} and "
+            f"{terms.argument('event')}"
+        )
     params.setdefault(
         "max_missing", _MOST_MODELLED if params["missing"] in GAP_KINDS else _MOST_FILLED
     )

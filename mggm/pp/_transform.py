@@ -8,6 +8,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from mggm._input.values import expression, stored_matrix
+from mggm._user import terms
 from mggm._user.messages import count, some
 from mggm.core.stats.measurements import sample_levels
 from mggm.core.types import Floats
@@ -44,7 +45,8 @@ def transform(
     has_no_log, done = kind == "unlogged" and bool((matrix < 0).sum()), []
     if kind != "counts" and size_factors != "auto":
         raise ValueError(
-            f'size_factors is for counts, and the values look {kind}; set values="counts" if they '
+            f"size_factors is for counts, and the values look {kind}; set "
+            f"{terms.setting('values', 'counts')} if they "
             "are estimated counts, and otherwise leave size_factors out"
         )
     shallow = kind == "counts" and not by_rank and size_factors != "ratio" and are_shallow(matrix)
@@ -82,7 +84,8 @@ def log2(adata: AnnData, layer: str | None) -> str:
         raise ValueError(
             f"{count(int(negative.sum()), 'gene has', 'genes have')} values below zero "
             f"({some(adata.var_names[negative])}), which have no log; prepare them with "
-            'gaussianize=True alone, or with values="logged" to use them as they are'
+            f"{terms.setting('gaussianize', True)} alone, or with "
+            f"{terms.setting('values', 'logged')} to use them as they are"
         )
     return _write(adata, "log2", np.log2(values + 1), record("log2", layer=layer))
 

@@ -8,6 +8,7 @@ from anndata import AnnData
 
 from mggm._input.steps import preparation, transforms
 from mggm._input.values import dense_columns, has_matrix, spread_columns, stored_matrix
+from mggm._user import terms
 from mggm._user.messages import MggmWarning, warn
 from mggm.core.stats.measurements import kind_of_values, zeros_are_gaps
 from mggm.core.types import Floats, Ints
@@ -96,7 +97,7 @@ def _like_reference(
     if expected not in {found, None}:
         warn(
             f"the new values look {found}, and those given to the fit {expected}; bring them to "
-            'the same scale, or set align="cohort"',
+            f"the same scale, or set {terms.setting('align', 'cohort')}",
             KindWarning,
         )
     layer = None

@@ -14,6 +14,7 @@ from mggm._store.edges import fitted_genes
 from mggm._store.fitted import store
 from mggm._store.slots import stored_fit
 from mggm._store.stamp import stamp
+from mggm._user import terms
 from mggm._user.arguments import flag, integer, probability
 from mggm._user.messages import count
 from mggm.io import GeneSets, read_gene_sets
@@ -72,7 +73,10 @@ def enrich(
     lists = gene_lists(adata, key)
     given: Any = gene_sets if is_shipped(gene_sets) else read_gene_sets(gene_sets, adata)
     if not lists and "modules" not in stored_fit(adata, key):
-        raise ValueError("there are no lists of genes yet; run mggm.tl.modules or mggm.tl.markers")
+        raise ValueError(
+            f"there are no lists of genes yet; run {terms.function('tl.modules')} or "
+            f"{terms.function('tl.markers')}"
+        )
     genes = np.unique(np.concatenate([fitted_genes(adata, key), *(x.background for x in lists)]))
     sets, n_matched, source = match_sets(adata, genes, given, min_size)
     matched = f"{n_matched:,} of {count(genes.size, 'gene')} matched {source}"

@@ -18,6 +18,7 @@ from mggm._store.edges import fitted_genes
 from mggm._store.fitted import store
 from mggm._store.slots import stored_fit
 from mggm._store.stamp import stamp
+from mggm._user import terms
 from mggm._user.arguments import Seed, flag, integer, job_count, seed
 from mggm._user.messages import count
 from mggm.core.resample import folds as deal
@@ -80,7 +81,7 @@ def held_out_survival(
     if (n_clusters := int(stored["n_clusters"])) == 1 or "groups" in stored["params"]:
         raise ValueError(
             "held-out survival needs clusters that the fit found itself, two or more; for known "
-            "groups, mggm.tl.survival is already fair"
+            f"groups, {terms.function('tl.survival')} is already fair"
         )
     outcome, block = read_outcome(adata, time, event, {}), related_by(adata, key)
     (recipe, screen), generator = _recipe(adata, key), np.random.default_rng(rng)
@@ -135,10 +136,13 @@ def _screen_key(adata: AnnData, fitted: Ints) -> str | None:
     """The key of the screen for survival that chose the fit's genes, if one did."""
     for name in screens(adata):
         if f"{name}_selected" not in adata.var:
-            raise ValueError(f"var['{name}_selected'] is gone; run mggm.pp.screen_survival again")
+            raise ValueError(
+                f"var['{name}_selected'] is gone; run {terms.function('pp.screen_survival')} again"
+            )
         if (selected := adata.var[f"{name}_selected"].to_numpy(bool)).all():
             raise ValueError(
-                "adata has only the genes that mggm.pp.screen_survival selected, so the screen "
+                f"adata has only the genes that {terms.function('pp.screen_survival')} selected, "
+                "so the screen "
                 "cannot be repeated without the held-out patients; keep all genes, and fit with "
                 f"mask_var='{name}_selected'"
             )

@@ -47,7 +47,7 @@ def fitted_names(reference: AnnData, key: str) -> Texts:
     if (repeated := pd.Index(names).duplicated()).any():
         raise ValueError(
             f"the reference repeats gene names ({some(names[repeated])}), so genes can't be "
-            "matched; call var_names_make_unique() on both objects"
+            f"matched; {terms.unique_names()}, in both cohorts"
         )
     return names
 
@@ -66,7 +66,7 @@ def read_values(
     if not (found := columns[places] >= 0).any():
         raise ValueError(
             f"new ({some(new.var_names, 3)}) has none of the fit's genes ({some(genes, 3)}); use "
-            "the same kind of gene names, or put the other kind in var['symbol']"
+            f"the same kind of gene names, or put the other kind in {terms.slot('var', 'symbol')}"
         )
 
     fitted_layer = stored["params"].get("layer")
@@ -91,8 +91,8 @@ def read_values(
         values[:, found] = dense_columns(matrix, columns[places[found]])
     else:
         raise UnknownKeyError(
-            f"the fit read layers[{fitted_layer!r}], which new doesn't have; transform new in the "
-            "same way, or set layer to the one that holds such values"
+            f"the fit read {terms.slot('layers', fitted_layer)}, which new doesn't have; transform "
+            "new in the same way, or set layer to the one that holds such values"
         )
     check_finite(values, genes.tolist(), allow_missing=True)
     return values, found

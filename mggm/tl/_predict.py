@@ -16,6 +16,7 @@ from mggm._store.model import model_from_arrays
 from mggm._store.slots import Slots, is_fit, stored_fit
 from mggm._store.write import check_key_is_free
 from mggm._user import arguments as check
+from mggm._user import terms
 from mggm._user.messages import count, some, warn
 from mggm._user.palette import palette
 from mggm.core.cohort import alignment
@@ -155,7 +156,8 @@ class Prediction:
             warn(
                 f"{flagged.sum():,} of {count(flagged.size, 'sample')} "
                 f"({some(new.obs_names[flagged])}) fit no cluster; check that they are of the "
-                'same tissue, and if they are from another platform set align="cohort"'
+                "same tissue, and if they are from another platform set "
+                f"{terms.setting('align', 'cohort')}"
             )
         return cls(key, slots, model, genes, values, design, found, flagged)
 
@@ -213,8 +215,8 @@ def _aligned(
 ) -> tuple[Floats, Assignment]:
     if len(measured) < MIN_COHORT:
         raise ValueError(
-            f'align="cohort" learns the scale from the new samples, and needs {MIN_COHORT}, not '
-            f"{len(measured)}; give the whole cohort"
+            f"{terms.setting('align', 'cohort')} learns the scale from the new samples, and needs "
+            f"{MIN_COHORT}, not {len(measured)}; give the whole cohort"
         )
     values = alignment.own_scale(measured, design)
     check_coverage(values, genes, samples)

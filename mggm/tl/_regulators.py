@@ -110,7 +110,9 @@ def regulators(
         by_own = _by_expression(within, programmes, genes, listed, design)
         adjusted = without_covariates(fitted.unimputed(), fitted.labels, fitted.design())
         profiles = unit_columns(adjusted - adjusted.mean(axis=0))
-        activity = (profiles - profiles.mean(axis=1, keepdims=True)) @ by_prior.weights
+        levels = _own_levels(adata, fitted, names, design)
+        weights = regulation.anchored(within, by_prior.weights, levels)
+        activity = (profiles - profiles.mean(axis=1, keepdims=True)) @ weights
 
     untested = np.full(listed.genes.size, np.nan)
     pvalues = np.r_[by_prior.pvalues, untested]
@@ -204,6 +206,17 @@ def _listed(
     return _Listed(
         genes[varies], np.where(seen.mask, seen.mean(axis=0).filled(0), values)[:, varies], wanted
     )
+
+
+def _own_levels(adata: AnnData, fitted: Fitted, names: list[str], design: Floats) -> Floats:
+    """Samples × sources: each one's expression within clusters, or zeros if it was not measured."""
+    places, levels = GeneIndex(adata).find(names), np.zeros((adata.n_obs, len(names)))
+    genes = np.array([found[0] for found in places if len(found)], dtype=np.int64)
+    seen = np.ma.masked_invalid(
+        dense_columns(stored_matrix(adata, fitted.params.get("layer")), genes)
+    )
+    levels[:, [len(found) > 0 for found in places]] = (seen - seen.mean(axis=0)).filled(0)
+    return unit_columns(residuals(levels, design)[0])
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mggm._user import terms
 from mggm._user.messages import warn
 from mggm.core.cohort.alignment import Alignment, upper_parts
 from mggm.core.cohort.assignment import absent_genes, spread_within
@@ -46,7 +47,8 @@ def check_scale(
             how += ", mostly " + ("upward" if np.median(offsets) > 0 else "downward")
     warn(
         f"the new samples are not on the scale of the reference ({how}), so their clusters mean "
-        'little; normalise and transform both in the same way, or set align="cohort"'
+        "little; normalise and transform both in the same way, or set "
+        f"{terms.setting('align', 'cohort')}"
     )
     return False
 
@@ -75,7 +77,8 @@ def check_alignment(alignment: Alignment, weights: Floats) -> None:
     else:
         return
     warn(
-        'align="cohort" assumes the same tissue and a similar mix of clusters as in the reference, '
+        f"{terms.setting('align', 'cohort')} assumes the same tissue and a similar mix of clusters "
+        "as in the reference, "
         f"and this cohort seems to differ: {sign}. Its clusters may be wrong; align a whole, "
         "unselected cohort, and choose samples afterwards"
     )

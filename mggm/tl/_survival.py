@@ -76,7 +76,9 @@ def survival(
     check_anndata(adata)
     key, copy = slot_key("key", key), flag("copy", copy)
     if not isinstance(adata.uns.get(key, {}), Mapping):
-        raise ValueError(f"the result goes inside uns[{key!r}], which is not a dict; rename it")
+        raise ValueError(
+            f"the result goes inside {terms.slot('uns', key)}, which is not a dict; rename it"
+        )
     result = compare_survival(adata, time, event, strata, key, block)
     for name, column in strata_columns(adata, strata).items():
         if column.cat.categories.dtype.kind in "iuf" and column.nunique() > FEW_LEVELS:

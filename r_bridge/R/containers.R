@@ -25,7 +25,8 @@ as_experiment <- function(x, argument = "x") {
   } else if (methods::is(x, "DGEList")) {
     from_list(x, c("counts", "offset", "weights"), "samples", "counts")
   } else if (methods::is(x, "EList") || methods::is(x, "EListRaw")) {
-    from_list(x, c("E", "weights"), "targets", if (methods::is(x, "EList")) "logged" else "unlogged")
+    kind <- if (methods::is(x, "EList")) "logged" else "unlogged"
+    from_list(x, c("E", "weights"), "targets", kind)
   } else {
     refuse_container(x, argument)
   }

@@ -73,14 +73,7 @@ resolve_right_side <- function(state, formula) {
   terms <- c(terms, formula_variables(formula)[attr(parsed, "offset")])
   roles <- c(strata = "strata", cluster = "block")[vapply(terms, called, "")]
   for (argument in intersect(roles, c("strata", "block"))) {
-    own <- terms[roles %in% argument]
-    variables <- unlist(lapply(own, function(term) as.list(term)[-1L]))
-    if (!argument %in% names(state$values) || any(nzchar(names(variables)))) {
-      fail("this function can't take the term ", deparse1(own[[1L]]), "; leave it out")
-    }
-    # Within strata(), a formula's operators are R's ordinary ones.
-    variables <- lapply(variables, function(v) if (is.name(v)) v else call("I", v))
-    state <- set_from_formula(state, argument, sum_formula(variables, place))
+    state <- resolve_role(state, argument, terms[roles %in% argument], place)
   }
   terms <- terms[is.na(roles)]
   if (length(terms) > 0L) refuse_specials(sum_formula(terms, place), "the formula")
@@ -97,6 +90,17 @@ resolve_right_side <- function(state, formula) {
     fail("this function takes no terms such as ", deparse1(terms[[1L]]), " after Surv()")
   }
   set_from_formula(state, "covariates", sum_formula(terms, place))
+}
+
+# `own` are the terms, such as strata(stage), that set this argument.
+resolve_role <- function(state, argument, own, place) {
+  variables <- unlist(lapply(own, function(term) as.list(term)[-1L]))
+  if (!argument %in% names(state$values) || any(nzchar(names(variables)))) {
+    fail("this function can't take the term ", deparse1(own[[1L]]), "; leave it out")
+  }
+  # Within strata(), a formula's operators are R's ordinary ones.
+  variables <- lapply(variables, function(v) if (is.name(v)) v else call("I", v))
+  set_from_formula(state, argument, sum_formula(variables, place))
 }
 
 # Unless there is a column of that name, `cluster` stands for the clusters of `key`.

@@ -32,6 +32,16 @@ def influences(predictors: Floats, genes: Floats, weights: Floats, own: Ints) ->
     return np.asarray(sums / spread[:, None] / np.where(lengths > 1e-6, lengths, np.inf))
 
 
+def anchored(genes: Floats, weights: Floats, levels: Floats) -> Floats:
+    """Weigh each known link by how its gene follows the regulator's own `levels`, beyond chance.
+
+    Most links of a prior come from other tissues. Where the levels tell nothing, all count alike.
+    """
+    return np.asarray(
+        weights * np.maximum(np.sign(weights) * (genes.T @ levels), len(genes) ** -0.5)
+    )
+
+
 def signed(targets: Floats, weights: Floats) -> Floats:
     """Give each NaN weight the sign with which its gene follows the regulator's other targets."""
     result = weights.copy()

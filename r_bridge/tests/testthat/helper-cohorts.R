@@ -41,7 +41,16 @@ analysed <- function() {
     x$os_time <- seq_len(ncol(x))
     x$os_event <- rep(0:1, 80)
     x <- mggm_modules(mggm_hubs(x, n_folds = 2, n_top = 3, n_jobs = 1), min_size = 3)
+    x <- mggm_resample(mggm_calibrate(mggm_survival(x), n_runs = 2), n_runs = 2)
+    x <- mggm_differential_edges(mggm_differential_modules(mggm_regulators(x, rownames(x)[1:6])))
     mggm_enrich(x, split(rownames(x), rowData(x)$mggm_module), min_size = 3, verbose = FALSE)
+  }))
+}
+
+joined <- function() {
+  once("joined", local({
+    x <- simulated()
+    fit_two(mggm_merge(list(A = x[, c(TRUE, FALSE)], B = 3 * values()[24:4, c(FALSE, TRUE)])))
   }))
 }
 # nolint end

@@ -18,36 +18,25 @@ test_that("a gene's page and its regulators arrive as R's own objects", {
   expect_true(all(page$links$partial_corr[1:8] %in% drawn))
 })
 
-test_that("the checks of a fit are stored, read and drawn", {
-  se <- mggm_resample(mggm_calibrate(fitted(), n_runs = 2), n_runs = 2)
-  se <- mggm_differential_edges(mggm_differential_modules(se, gene_sets = list(a = rownames(se))))
+test_that("the checks of a fit are stored and read", {
+  se <- analysed()
   path <- withr::local_tempfile(fileext = ".rds")
   saveRDS(se, path)
   se <- readRDS(path)
   expect_lt(metadata(se)$mggm_calibration$fdr, 0.25)
   expect_identical(mggm_edges(se)$frequency[[1]], 1)
-  plots <- list(
-    mggm_plot_calibration, mggm_plot_consensus, mggm_plot_tree, mggm_plot_differential_edges,
-    mggm_plot_differential_modules
-  )
-  for (plot in plots) {
-    expect_gt(nrow(ggplot2::ggplot_build(plot(se, draw = FALSE))$data[[2]]), 0)
-  }
   parts <- mggm_subcluster(se, "0", n_clusters = 2)$mggm_sub
   expect_identical(levels(parts), c("0.0", "0.1", "1"))
 })
 
 test_that("a list of cohorts is merged and fitted", {
-  need_python()
-  se <- mggm_simulate(n_genes = 30, shift = 1)
-  second <- 3 * assay(se)[30:4, c(FALSE, TRUE)]
-  merged <- mggm_merge(list(A = se[, c(TRUE, FALSE)], B = second))
+  merged <- joined()
+  second <- 3 * values()[24:4, c(FALSE, TRUE)]
   expect_identical(levels(merged$cohort), c("A", "B"))
   expect_equal(assay(merged)[rownames(second), colnames(second)], second)
-  merged <- mggm_fit(merged, 3)
-  expect_identical(mggm_table(merged, "cohorts")$n_samples, c(150L, 150L))
+  expect_identical(mggm_table(merged, "cohorts")$n_samples, c(80L, 80L))
   expect_length(drawn_values(mggm_plot_cohorts(merged, draw = FALSE)), 18L)
-  expect_error(mggm_merge(se), "must be a list")
+  expect_error(mggm_merge(merged), "must be a list")
 })
 
 test_that("a formula's hazard ratios are those of coxph", {

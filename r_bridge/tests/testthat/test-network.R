@@ -47,7 +47,9 @@ test_that("symbols are found as Python finds them", {
   )
   for (columns in tables) {
     named <- set_columns(x, "var", columns)
-    expect_identical(mggm_edges(named), ask_accessor("edges", named))
+    found <- mggm_edges(named) # its kinds go by the names at the time of the fit
+    shared <- names(found) != "kind"
+    expect_identical(found[shared], ask_accessor("edges", named)[shared])
   }
   expect_true("A1" %in% mggm_edges(set_columns(x, "var", tables[[1]]))$source_symbol)
 })

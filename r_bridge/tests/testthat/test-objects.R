@@ -114,7 +114,7 @@ test_that("later analyses read the fitted assay and no other", {
   table <- function(x) metadata(mggm_heterogeneity(x))$mggm$heterogeneity
   expect_identical(table(x), table(fitted()))
   assays(x) <- assays(x)["gaussianized"]
-  expect_error(mggm_heterogeneity(x), "\"X\", which is gone")
+  expect_error(mggm_heterogeneity(x), "\"X\"\\), which is gone")
 })
 
 test_that("adding to a list in metadata leaves its entries alone", {

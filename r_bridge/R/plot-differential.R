@@ -11,7 +11,7 @@
 mggm_plot_differential_modules <- function(x, n_top = 15, key = "mggm",
                                            file = NULL, width = NULL,
                                            height = NULL, draw = NULL) {
-  tables <- plot_tables(list(module_contrasts = "n_top"), colours = TRUE, reads = "none")
+  tables <- plot_tables(list(module_contrasts = "n_top"), colours = TRUE, reads = "fitted")
   finish_plot(contrast_plot(tables, "There is no module to compare"), c(6.2, 4.8))
 }
 

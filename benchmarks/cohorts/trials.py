@@ -20,9 +20,6 @@ N_FITTED = 400
 """Samples, where the rest are held out."""
 _N_CLUSTERS = 3
 """As in `mggm demo`."""
-_MOST_SAMPLES = 1000
-"""For subtypes: consensus clustering grows with the square of the samples."""
-_SMALLEST_SUBTYPE = 10
 _N_SPLITS, _N_LEFT_OUT = 3, 10
 _PEER_EDGES = 400
 """The network of a peer that only ranks pairs: about the size of mggm's."""
@@ -130,16 +127,6 @@ def steadiness(method: Method, cohort: Cohort, seed: int) -> Record:
             "edges": np.count_nonzero(_network(whole)) // 2,
         }
     return _columns(rows) | record
-
-
-def subtypes(method: Method, cohort: Cohort, seed: int) -> Record:
-    known = cohort.subtypes().astype(object)
-    usable = np.flatnonzero(known.map(known.value_counts()) >= _SMALLEST_SUBTYPE)
-    rows = np.sort(np.random.default_rng(seed).permutation(usable)[:_MOST_SAMPLES])
-    truth = known.iloc[rows]
-    answer = method(Question(cohort.prepared()[rows].copy(), truth.nunique(), seed))
-    facts = {"column": known.name, "subtypes": truth.nunique(), "samples": rows.size}
-    return facts | {"ari": adjusted_rand_score(truth, answer.labels)}
 
 
 def imputation(method: Method, cohort: Cohort, seed: int) -> Record:

@@ -62,7 +62,7 @@ class Groups:
             raise ValueError(
                 f"comparing networks takes two {kind}s of at least {need}, and there "
                 f"{'is one' if self.rows else 'are none'}; fit another number of clusters, name "
-                f"a column of larger groups in {terms.argument('groups')}, or add samples"
+                f"a column of larger groups in {terms.keyword('groups')}, or add samples"
             )
         if small:
             warn(f"left out {count(len(small), kind)} ({some(small)}): each needs at least {need}")

@@ -82,7 +82,7 @@ def _coded(kind: str, name: str, column: pd.Series) -> Iterator[tuple[tuple[str,
         raise ValueError(
             f"covariate {name!r} has {len(found.categories):,} different texts; if they are "
             "numbers "
-            f"convert it, and if they name related samples give it as {terms.argument('block')}"
+            f"convert it, and if they name related samples give it as {terms.keyword('block')}"
         )
     for k, level in enumerate(found.categories[1:], 1):
         yield (kind, name, str(level), str(found.categories[0])), (found.codes == k) * 1.0

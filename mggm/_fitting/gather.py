@@ -105,7 +105,7 @@ def _read_cohorts(adata: AnnData, column: str) -> Ints:
         raise ValueError(
             f"a cohort needs {MIN_SPLIT_SIZE} samples to have a scale of its own, and "
             f"{terms.setting('cohort', column)} has smaller ones ({some(small)}); drop those, or "
-            f"adjust for the column with {terms.argument('covariates')} instead"
+            f"adjust for the column with {terms.keyword('covariates')} instead"
         )
     return codes
 

@@ -50,7 +50,7 @@ def copy_notes(problem: Problem, sample_names: Sequence[str]) -> Iterator[str]:
         cure = (
             "put them in one block"
             if blocks.related
-            else f"name the obs column that groups them in {terms.argument('block')}"
+            else f"name the obs column that groups them in {terms.keyword('block')}"
         )
         yield (
             f"{np.unique(pairs).size:,} samples are near-copies of others ({named}). Counted as "

@@ -71,7 +71,7 @@ def match_sets(
             raise UnmatchedGenesError(
                 f"the gene sets that ship with mggm are human, and most of these genes "
                 f"({some(adata.var_names[genes], 3)}) are no human symbol, Entrez id or Ensembl "
-                f"id. For another species, pass its sets as {terms.argument('gene_sets')} (a GMT "
+                f"id. For another species, pass its sets as {terms.keyword('gene_sets')} (a GMT "
                 "file, a dict or a "
                 f"table); for probes or proteins, put their genes in {terms.slot('var', 'symbol')}"
             )

@@ -103,7 +103,7 @@ class GeneIndex:
         for heading, column in self._adata.var.items():
             cells = column.to_numpy()[self._among]
             if cells.dtype.kind in "iuOU" or (
-                cells.dtype.kind == "f" and not (cells % 1 > 0).any()
+                cells.dtype.kind == "f" and not (cells > np.floor(cells)).any()
             ):
                 yield str(heading), cells
 

@@ -27,6 +27,6 @@ def read_blocks(adata: AnnData, name: str) -> Ints:
     if (n_blocks := int(codes.max(initial=-1)) + 1) < _MIN_BLOCKS:
         raise ValueError(
             f"{terms.setting('block', name)} has only {count(n_blocks, 'block')}, too few to learn "
-            f"how related their samples are; give it as {terms.argument('covariates')} instead"
+            f"how related their samples are; give it as {terms.keyword('covariates')} instead"
         )
     return codes

@@ -88,7 +88,7 @@ def _levels(adata: AnnData, name: str, are_codes: bool) -> list[str]:
             raise ValueError(
                 f"{terms.argument('covariates')}: column {name!r} has {len(levels)} different "
                 f"texts for {adata.n_obs} samples; if they are numbers convert the column, if they "
-                f"name related samples give it as {terms.argument('block')}, and otherwise leave "
+                f"name related samples give it as {terms.keyword('block')}, and otherwise leave "
                 "it out"
             )
     return levels

@@ -38,6 +38,6 @@ def cluster_positions(adata: AnnData, key: str) -> Ints:
     if (positions < 0).any():
         raise ValueError(
             f"{terms.slot('obs', key)} no longer holds the fit's {len(names)} clusters; to analyse "
-            f"clusters of your own, fit with {terms.argument('groups')} first"
+            f"clusters of your own, fit with {terms.keyword('groups')} first"
         )
     return np.asarray(positions, dtype=np.int64)

@@ -17,6 +17,9 @@ class Dialect:
     def argument(self, name: str) -> str:
         return name
 
+    def keyword(self, name: str) -> str:
+        return f"{self.argument(name)}="
+
     def setting(self, name: str, value: object) -> str:
         return f"{self.argument(name)}={self.literal(value)}"
 
@@ -47,6 +50,11 @@ def spelt_in(dialect: Dialect) -> Iterator[None]:
 def argument(name: str) -> str:
     """An argument on its own, by its Python name: `n_clusters`."""
     return _dialects[-1].argument(name)
+
+
+def keyword(name: str) -> str:
+    """An argument that could pass for a plain word in its sentence: `block=`."""
+    return _dialects[-1].keyword(name)
 
 
 def setting(name: str, value: object) -> str:

@@ -70,6 +70,9 @@ class Shell(Dialect):
                 return flag
         return name
 
+    def keyword(self, name: str) -> str:
+        return self.argument(name)
+
     def setting(self, name: str, value: object) -> str:
         flag = self.argument(name)
         if flag not in self.flags:

@@ -46,7 +46,7 @@ def cohorts(adata: AnnData, key: str) -> pd.DataFrame:
     if "cohorts" not in stored:
         raise UnknownKeyError(
             f"the fit {key!r} is of one cohort; join several with {terms.function('pp.merge')}, or "
-            f"name their column in {terms.argument('cohort')}"
+            f"name their column in {terms.keyword('cohort')}"
         )
     names, table, rows = texts(np.ravel(stored["cohorts"])), edges(adata, key=key), []
     own = adata.obs[stored["params"]["cohort"]].astype(str)

@@ -235,8 +235,8 @@ def _checked(given: dict[str, Any]) -> dict[str, Any]:
         and (given["time"] is None or given["event"] is None)
     ):
         raise ValueError(
-            f"{ways[0]} needs the columns of follow-up; set {terms.argument('time')} and "
-            f"{terms.argument('event')}"
+            f"{ways[0]} needs the columns of follow-up; set {terms.keyword('time')} and "
+            f"{terms.keyword('event')}"
         )
     params.setdefault(
         "max_missing", _MOST_MODELLED if params["missing"] in GAP_KINDS else _MOST_FILLED

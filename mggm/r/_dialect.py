@@ -29,6 +29,9 @@ class RDialect(Dialect):
     def argument(self, name: str) -> str:
         return _ARGUMENTS.get(name, name)
 
+    def keyword(self, name: str) -> str:
+        return f"{self.argument(name)} ="
+
     def setting(self, name: str, value: object) -> str:
         return f"{self.argument(name)} = {self.literal(value)}"
 

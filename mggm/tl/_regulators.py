@@ -99,7 +99,7 @@ def regulators(
     if not names and not listed.genes.size:
         raise ValueError(
             "no regulator is among these genes; those that ship with mggm are human, so name "
-            f"others in {terms.argument('regulators')}, or give a {terms.argument('prior')}"
+            f"others in {terms.keyword('regulators')}, or give a {terms.argument('prior')}"
         )
     kinds, _, scores = sample_scores(adata, key)
     programmes = scores[:, [kind != "activity" for kind in kinds]]

@@ -85,7 +85,7 @@ def survival(
             warn(
                 f"{terms.setting('strata', name)} has {column.nunique():,} different numbers, so "
                 "few "
-                f"patients are compared with each other; give it in {terms.argument('covariates')}"
+                f"patients are compared with each other; give it in {terms.keyword('covariates')}"
             )
     if names := column_names(covariates, "covariates"):
         result["params"]["covariates"] = texts(names)

@@ -106,7 +106,8 @@ def test_the_command_fills_every_table_and_keeps_the_peers_figures(tmp_path, mon
     assert "0.125" not in run("--parts=hard", "--only=refined")
     pages = run()
     of_cohorts = {"links", "signs", "steady"}
-    assert set(re.findall(r"table: (\w+)\S* -->unfilled", pages)) == of_cohorts
+    of_scripts = {"tissue", "calibration", "module", "differential", "breast"}
+    assert set(re.findall(r"table: (\w+)\S* -->unfilled", pages)) == of_cohorts | of_scripts
     drawn = {file.stem.removeprefix("study-") for file in (tmp_path / "img").iterdir()}
     assert drawn == set(re.findall(r"img/study-(\S+)\.png", pages)) - of_cohorts
     fake(0.875)

@@ -84,3 +84,14 @@ def test_predict_repeats_the_labels_of_a_cut_through_the_tumours():
     adata = fitted_quietly(adata, 5)
     again = mggm.tl.predict(adata, adata, key_added="again", copy=True)
     assert (again.obs["again"] == adata.obs["mggm"]).mean() >= 0.995
+
+
+def test_rounding_the_tumours_moves_no_cluster():
+    adata = mggm.datasets.tcga_brca()
+    mggm.pp.prepare(adata, top_genes=500, verbose=False)
+    values, labels = adata.X[:, adata.var["mggm_selected"]], []
+    for rng in np.random.default_rng(0).spawn(3):
+        rounded = anndata.AnnData(values + rng.normal(0, 3e-7, values.shape))
+        labels.append(fitted_quietly(rounded, "auto").obs["mggm"])
+    assert labels[0].equals(labels[1])
+    assert labels[0].equals(labels[2])

@@ -134,7 +134,7 @@ def test_another_scale_gets_a_warning_that_alignment_cures(change, name):
     known, new = small(), small(rng=1)
     known.X, new.X = known.X + 8, change(new.X + 8)
     known = fitted(known)
-    with pytest.warns(mggm.MggmWarning, match=f'not on the scale.*{name}.*align="cohort"'):
+    with pytest.warns(mggm.MggmWarning, match=f"not on the scale.*{name}.*align='cohort'"):
         mggm.tl.predict(new, known)
     mggm.tl.predict(new, known, align="cohort")
     assert new.obs["mggm"].equals(new.obs["true_cluster"])

@@ -20,6 +20,7 @@ _CARVING = 12
 for each of its dimensions, up to this, times 2√(q(1 − q)) for groups of shares q and 1 − q."""
 _MOST_IN_A_ROW = 6
 _FLAT = 2.5
+_LEAST_CURVATURE = 0.1
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,18 @@ class Humps:
     def smaller(self) -> int:
         return int(np.bincount(self.labels, minlength=2).min())
 
+    def widened(self, part: Part, least: int) -> Self:
+        """The best such humps that have `least` samples on the smaller side.
+
+        A tail can be cut almost anywhere, so its size as EM leaves it is a matter of luck.
+        """
+        if self.smaller >= least or self.labels.size <= 2 * least:
+            return self
+        small = self.labels == np.bincount(self.labels).argmin()
+        lines = _settled(self.space, part.samples.design, small[:, None].astype(np.float64), least)
+        labels = (_at_least(lines.log_odds, least)[:, 0] > 0).astype(np.int64)
+        return self.of(part, self.space, lines.places[:, 0], labels, lines.gains(0))
+
     def repeated(self, design: Floats, rows: Ints) -> Ints:
         """Let a subsample move the border as it will, and label its samples."""
         own, singular, _ = np.linalg.svd(design[rows], full_matrices=False)
@@ -174,10 +187,18 @@ def _row_of_humps(line: Floats) -> tuple[Floats, Ints, Floats]:
     return line, sides.astype(np.int64), gains[best]
 
 
-def _settled(white: Floats, design: Floats, members: Floats) -> Lines:
+def _settled(white: Floats, design: Floats, members: Floats, least: int = 0) -> Lines:
     for _ in range(_STEPS):
-        members = special.expit(Lines.of(white, design, members).log_odds)
+        members = special.expit(_at_least(Lines.of(white, design, members).log_odds, least))
     return Lines.of(white, design, members)
+
+
+def _at_least(log_odds: Floats, count: int) -> Floats:
+    """Raised, where needed, until they favour the second group for so many samples."""
+    if not count:
+        return log_odds
+    border = np.partition(log_odds, [-count - 1, -count], axis=0)[-count - 1 :][:2].mean(axis=0)
+    return np.asarray(log_odds - np.minimum(border, 0))
 
 
 def _orthonormal(scores: Floats) -> Floats:
@@ -187,11 +208,19 @@ def _orthonormal(scores: Floats) -> Floats:
 
 
 def _independent(white: Floats) -> Floats:
-    """FastICA: the turn of the scores that makes them least normal."""
+    """The turn of the scores that makes them least normal, by damped Newton steps (Picard-O).
+
+    FastICA's full steps wander among nearly normal scores, so rounding would decide where they end.
+    """
     unit, turn = white * np.sqrt(len(white)), np.eye(white.shape[1])
-    for _ in range(_STEPS):
-        bent = np.tanh(unit @ turn)
-        left, _, right = np.linalg.svd(unit.T @ bent - turn * (1 - bent * bent).sum(axis=0))
+    for _ in range(2 * _STEPS):
+        turned = unit @ turn
+        bent = np.tanh(turned)
+        moments = bent.T @ turned / len(unit)
+        abnormal = 1 - (bent * bent).mean(axis=0) - moments.diagonal()
+        moments *= np.sign(abnormal)[:, None]
+        curvature = np.maximum(np.add.outer(abs(abnormal), abs(abnormal)), _LEAST_CURVATURE)
+        left, _, right = np.linalg.svd(turn + turn @ ((moments - moments.T) / curvature))
         turn = left @ right
     return np.asarray(white @ turn)
 

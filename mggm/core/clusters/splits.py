@@ -1,5 +1,6 @@
 """The best way to split some samples in two, and how sure it is."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
@@ -72,19 +73,25 @@ class Search:
         better = [one for one in found if one.gain > 0]
         if gaps := [one for one in better if one.has_gap]:
             return own._of_humps("gap", part, gaps[0])
-        large = [one for one in better if one.smaller >= _SHOULDER_SAMPLES * self.blocks.codes.size]
-        if is_clear:
-            large = [one for one in large if one.is_flat]
-        else:
-            least = _SHOULDER_VARIANCE * part.variances.sum() * rows.size
-            large = [one for one in large if part.explained(one.labels) > least]
-        if large:
-            return own._of_humps("shoulder", part, large[0])
+        fewest = math.ceil(_SHOULDER_SAMPLES * self.blocks.codes.size)
+        if not is_clear:
+            return own._of_tissue(part, [one.widened(part, fewest) for one in better], fewest)
+        if flat := [one for one in better if one.smaller >= fewest and one.is_flat]:
+            return own._of_humps("shoulder", part, flat[0])
 
-        if is_clear and self.linked and (networks := own._of_networks(part)) is not None:
+        if self.linked and (networks := own._of_networks(part)) is not None:
             return networks
-        nearly = is_clear and found and found[0].gain > -found[0].price / 2
+        nearly = found and found[0].gain > -found[0].price / 2
         return own._of_humps("cut", part, found[0]) if nearly else own._cut(part)
+
+    def _of_tissue(self, part: Part, found: list[Humps], fewest: int) -> Split:
+        """No hump of tissue is quite normal, so a shoulder must beat one hump by a margin."""
+        least = _SHOULDER_VARIANCE * part.variances.sum() * self.blocks.codes.size
+        for one in sorted(found, key=lambda one: -one.gain):
+            large = one.smaller >= fewest and part.explained(one.labels) > least
+            if one.gain > 0 and large and part.is_broad(one.labels):
+                return self._of_humps("shoulder" if one.gain > one.price / 2 else "cut", part, one)
+        return self._cut(part)
 
     def _subsamples(self, labels: Ints, count: int = _FOLDS) -> list[Ints]:
         """They are the same for every seed, which should not sway a result."""

@@ -9,7 +9,8 @@ for (version in seq_len(format_version)) {
     now <- suppressWarnings(mggm_predict(then$x, then$x, key_added = "now")) # of its gaps
     expect_equal(now$now_proba, then$proba, ignore_attr = "dimnames")
     if (version >= 2L) {
-      expect_warning(new <- mggm_predict(then$new, then$x), "missing values")
+      warned <- capture_warnings(new <- mggm_predict(then$new, then$x))
+      expect_match(warned, "missing values", all = FALSE)
       expect_equal(new$mggm_proba, then$new_proba)
       expect_equal(new$mggm_factors, then$new_factors)
       expect_equal(mggm_table(then$x, "loadings"), then$loadings)

@@ -63,7 +63,7 @@ def known(run: Run) -> str:
 
 def _tumours(run: Run, n_genes: int) -> list[object]:
     adata = run.cohort("tcga_brca")
-    growth = adata[:, _PROLIFERATION].X.mean(axis=1)
+    growth = Cohort(run.folder, "tcga_brca").measured()[:, _PROLIFERATION].X.mean(axis=1)
     mggm.pp.prepare(adata, top_genes=n_genes, verbose=False)
     mggm.tl.fit(adata, **QUIET)
     labels, cells = adata.obs["mggm"], []

@@ -16,7 +16,7 @@ from mggm._store.stamp import StaleError
 from mggm._user import terms
 from mggm._user.arguments import choice
 from mggm._user.messages import MggmWarning
-from mggm.get._names import names
+from mggm.get._names import trait_names
 from mggm.get._registry import register
 
 _PER_YEAR = {"days": 365.25, "months": 12.0, "years": 1.0}
@@ -120,8 +120,7 @@ def _labels(adata: AnnData, key: str, clusters: list[str]) -> list[str]:
     found = {}
     if is_fit(adata.uns.get(key)):
         with suppress(StaleError):  # the curves need only the labels
-            table = names(adata, key).query("kind == 'cluster' and basis == 'trait'")
-            found = dict(zip(table["id"], table["label"], strict=True))
+            found = {id_: f"{id_}: {name}" for id_, name in trait_names(adata, key).items()}
     return [f"Cluster {found.get(name, name)}" for name in clusters]
 
 

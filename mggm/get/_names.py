@@ -119,6 +119,11 @@ def _by_traits(adata: AnnData, key: str) -> dict[tuple[str, str], Name]:
     return {owner: name for _, owner, name in sorted(options, key=lambda option: option[0])}
 
 
+def trait_names(adata: AnnData, key: str) -> dict[str, str]:
+    """For the clusters that a trait names. Unlike the other names, these need no expression."""
+    return {cluster: found.name for (_, cluster), found in _by_traits(adata, key).items()}
+
+
 def _evidence(row: Any) -> float:
     plain = row.source in PLAIN_SOURCES.values()
     return float(-np.log(max(row.pvalue, 1e-300)) * (_PLAINNESS if plain else 1))

@@ -130,3 +130,13 @@ def test_discs_never_overlap(seed):
     first, second = np.triu_indices(sizes.size, 1)
     assert (pdist(placed.centres) >= placed.radii[first] + placed.radii[second]).all()
     assert pdist(placed.points).min(initial=1) > 0.5
+
+
+def test_survival_curves_name_their_clusters_without_the_expression():
+    adata = fitted_quietly(mggm.datasets.simulate(n_genes=40, cluster_sizes=(60, 40), shift=2))
+    adata.obs["type"] = adata.obs.pop("true_cluster").map({"0": "common", "1": "rare"})
+    adata.obs["os_time"], adata.obs["os_event"] = np.arange(1.0, 101), np.arange(100) % 2
+    mggm.tl.markers(adata)
+    adata.X = None
+    labels = mggm.get.table(adata, "log_rank", time="os_time", event="os_event")["label"]
+    assert list(labels) == ["Cluster 0: type common", "Cluster 1: type rare"]

@@ -1,5 +1,7 @@
 """Several cohorts in one fit, and modules compared between groups."""
 
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 from anndata import AnnData
@@ -88,28 +90,40 @@ def basal(run: Run) -> str:
     return f"{table(header, rows)}\n\nClusters found: {obs['mggm'].nunique()}."
 
 
-def _holding(run: Run, further: str) -> list[object]:
-    cohorts = {name: _breast(run, name) for name in BREAST}
+def _holding(run: Run, *names: str) -> list[list[object]]:
+    """Each of these cohorts in turn is the further one."""
+    cohorts = {name: _breast(run, name) for name in names}
     complete = (one.var_names[~np.isnan(one.X).any(axis=0)] for one in cohorts.values())
     genes = pd.Index(sorted(set.intersection(*map(set, complete))))
-    cohorts, scores = {name: one[:, genes].copy() for name, one in cohorts.items()}, {}
-    joint = _joined({name: one for name, one in cohorts.items() if name != further})
+    cohorts, alone, rows = {name: one[:, genes].copy() for name, one in cohorts.items()}, {}, []
     for name, one in cohorts.items():
-        mggm.pp.prepare(one, verbose=False)
-        scores[name] = _scores(mggm.tl.fit(one, all_scores=True, copy=True, **QUIET), genes)
-    there, size = scores[further], len(joint.uns["mggm"]["edges"])
-
-    def share(found: Floats) -> str:
-        top = np.argsort(-np.abs(np.nan_to_num(found)))[:size]
-        return f"{np.mean(np.sign(found[top]) * there[top] > stats.norm.isf(0.05)):.2f}"
-
-    alone = ["–" if name == further else share(found) for name, found in scores.items()]
-    return [further, genes.size, size, share(_scores(joint, genes)), *alone]
+        fitted = mggm.pp.prepare(one, verbose=False, copy=True)
+        alone[name] = _scores(mggm.tl.fit(fitted, all_scores=True, copy=True, **QUIET), genes)
+    for further in names:
+        others = [name for name in names if name != further]
+        joint = _joined({name: cohorts[name] for name in others})
+        size, shares = len(joint.uns["mggm"]["edges"]), []
+        for found in (_scores(joint, genes), *map(alone.get, others)):
+            top = np.argsort(-np.abs(np.nan_to_num(found)))[:size]
+            shares.append(np.mean(np.sign(found[top]) * alone[further][top] > stats.norm.isf(0.05)))
+        known = [", ".join(others), further, genes.size, size]
+        rows.append([*known, shares[0], max(shares[1:]), np.mean(shares[1:])])
+    return rows
 
 
 def holding(run: Run) -> str:
-    header = ["Further cohort", "Genes", "Edges", "The other three", *BREAST]
-    return table(header, run.each(_holding, [(name,) for name in BREAST]))
+    rows = [row for some in run.each(_holding, [*combinations(BREAST, 3), BREAST]) for row in some]
+    rows.append(["Mean", "", "", "", *np.mean([row[4:] for row in rows], axis=0)])
+    header = [
+        "Learnt from",
+        "Further cohort",
+        "Genes",
+        "Edges",
+        "Joint",
+        "Best alone",
+        "Mean alone",
+    ]
+    return table(header, [[*row[:4], *(f"{x:.2f}" for x in row[4:])] for row in rows])
 
 
 def _differential(_: Run, second: float, seed: int) -> dict[str, float]:

@@ -11,6 +11,7 @@ RECIPES = {
     "gap, 40": {"recipe": "gap", "n_factors": 40},
     "tail, 15 + 20": {"recipe": "tail", "n_factors": 15, "n_tail": 20},
     "tail, 15 + 60": {"recipe": "tail", "n_factors": 15, "n_tail": 60},
+    "tail, 15 + 80": {"recipe": "tail", "n_factors": 15, "n_tail": 80},
     "local, 22": {"recipe": "local", "n_factors": 22},
     "local, 60": {"recipe": "local", "n_factors": 60},
     "local, 22, weak edges": {"recipe": "local", "n_factors": 22, "design": "scale-free"},

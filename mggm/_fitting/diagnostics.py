@@ -9,6 +9,7 @@ from mggm._user.messages import count, some
 from mggm.core.result import Fit
 from mggm.core.runtime.parallel import blocks
 from mggm.core.settings import MIN_CLUSTER_SIZE, STABLE, Settings
+from mggm.core.stats.measurements import LARGEST_LOG
 from mggm.core.stats.scaling import Genes
 from mggm.core.types import Floats, Ints
 
@@ -60,10 +61,11 @@ def data_notes(values: Floats, names: Sequence[str], genes: Genes) -> Iterator[s
 
 
 def _shape_notes(values: Floats, names: Sequence[str], columns: Ints) -> Iterator[str]:
-    skewness, extreme, counts = np.empty(columns.size), np.empty(columns.size), True
+    (skewness, extreme), counts, zeros = np.empty((2, columns.size)), True, 0
     for part in blocks(columns.size, _BLOCK_VALUES // len(values)):
         block = values[:, columns[part]]
         counts = counts and block.min() >= 0 and np.array_equal(block, np.rint(block))
+        zeros += np.count_nonzero(block == 0)
         block -= block.mean(axis=0)
         block /= np.abs(block).max(axis=0)
         squares = block * block
@@ -77,6 +79,8 @@ def _shape_notes(values: Floats, names: Sequence[str], columns: Ints) -> Iterato
             "the values are all whole numbers and look like raw counts, which yield false edges; "
             f"prepare them with {terms.function('pp.prepare')}"
         )
+    elif 2 * zeros > len(values) * columns.size and values.max() <= LARGEST_LOG:
+        return  # logs of sparse counts: no transform would help, and the test allows for them
     elif skewed.mean() > _SKEWED_SHARE or spiky.sum() > max(1, _EXTREME_SHARE * columns.size):
         worst = np.argsort(-np.abs(skewness))[: np.count_nonzero(skewed | spiky)]
         yield (

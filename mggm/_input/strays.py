@@ -11,6 +11,7 @@ from scipy import sparse
 
 from mggm._input import headings, vendors
 from mggm._input.measures import one_measure
+from mggm._input.steps import merged_by
 from mggm._input.storable import storable_name, unique_names
 from mggm._input.values import stored_matrix
 from mggm._user import terms
@@ -245,5 +246,7 @@ def doubts(adata: AnnData, layer: str | None = None) -> list[str]:
             f"these don't look like expression values: {'; '.join(found)}; remove them, as "
             f"{terms.function('pp.prepare')} does"
         ]
+    if merged_by(adata):  # whose cohorts may well hold numbers of different kinds
+        return []
     said = " ".join(map(str, adata.uns.get("mggm_read", {}).get("warnings", [])))
     return [text for text in odd_numbers(adata, layer) if text not in said]

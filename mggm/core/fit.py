@@ -17,6 +17,7 @@ from mggm.core.network.confidence import with_confidence
 from mggm.core.network.correlations import split_clusters
 from mggm.core.network.edges import NETWORK_STEPS, refined_network
 from mggm.core.network.precision import recover
+from mggm.core.network.silent import spare_silent
 from mggm.core.paper.fit import fit_paper
 from mggm.core.problem import Problem
 from mggm.core.result import Fit
@@ -76,6 +77,7 @@ def _estimate(filled: Filled, task: tuple[Ints, bool, bool], threads: int) -> tu
 
     progress.stage("Learning the network", NETWORK_STEPS + 1)
     draws = [within.clean(data) for data in filled.draws(samples)]
+    draws = [spare_silent(data, problem, samples.scaling, within.labels) for data in draws]
     leverage = 1 - (1 - samples.leverage - within.leverage) / len(draws)
     tails = np.tile(within.tails, len(draws)) if np.isfinite(within.df) else None
     data = np.hstack(draws) if len(draws) > 1 else draws[0]

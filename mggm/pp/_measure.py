@@ -83,7 +83,7 @@ def measure(adata: AnnData, params: dict[str, Any]) -> Ready:
 def measure_cohorts(adata: AnnData, column: str, params: dict[str, Any]) -> Ready:
     """Each cohort by itself. A gene that one of them drops is a gap there."""
     matrix, notes = stored_matrix(adata, params.get("layer")), []
-    values, ranked_by = np.full((2, *adata.shape), np.nan)
+    values, ranked_by, levels = np.full((3, *adata.shape), np.nan)
     own = {name: value for name, value in params.items() if name != "layer"}
     own |= (
         {"missing": "random"} if params["missing"] == "drop" else {}
@@ -97,7 +97,9 @@ def measure_cohorts(adata: AnnData, column: str, params: dict[str, Any]) -> Read
         places, everything = np.ix_(part.obs["_row"], part.var["_column"]), np.arange(part.n_vars)
         values[places] = dense_columns(stored_matrix(part, ready.layer), everything)
         logs = logged(dense_columns(ready.ranked_by, everything))
-        ranked_by[places] = (logs - np.nanmean(logs, axis=0)) / np.median(np.nanstd(logs, axis=0))
+        logs = (logs - np.nanmedian(logs)) / np.median(np.nanstd(logs, axis=0))
+        levels[places] = np.nanmean(logs, axis=0)
+        ranked_by[places] = logs - levels[places]
         notes += [f"{name}: {note}" for note in ready.notes if note]
     adata.layers[BY_COHORT], seen = values, ~np.isnan(values)
     rows, genes = seen.any(axis=1), seen.mean(axis=0) >= 1 / 2
@@ -105,7 +107,8 @@ def measure_cohorts(adata: AnnData, column: str, params: dict[str, Any]) -> Read
         notes.append(f"Dropped {count(int((~genes).sum()), 'gene')} that too few samples have.")
     adata._inplace_subset_obs(rows)  # AnnData has no public way to subset in place
     adata._inplace_subset_var(genes)
-    return Ready(BY_COHORT, ranked_by[np.ix_(rows, genes)], "by cohort", "none", False, notes)
+    ranked_by = ranked_by[np.ix_(rows, genes)] + np.nanmean(levels[:, genes], axis=0)
+    return Ready(BY_COHORT, ranked_by, "by cohort", "none", False, notes)
 
 
 def _filter(adata: AnnData, gaps: Gaps, params: dict[str, Any]) -> tuple[str | None, list[str]]:

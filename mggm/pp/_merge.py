@@ -80,9 +80,10 @@ def merge(
 
 
 def _naming(adata: AnnData, genes: Ints) -> pd.DataFrame:
-    """Each gene under its label and its own id, for later cohorts to match."""
+    """Each gene under its label and its own ids, for later cohorts to match."""
     index = pd.Index(gene_labels(adata)[genes], dtype=object)
-    return pd.DataFrame({"gene_id": texts(adata.var_names)[genes]}, index=index)
+    ids = adata.var.iloc[genes].select_dtypes(exclude=["floating", "bool"]).astype(object)
+    return ids.assign(gene_id=texts(adata.var_names)[genes]).set_axis(index)
 
 
 def _placed(

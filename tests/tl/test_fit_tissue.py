@@ -117,3 +117,13 @@ def test_merging_matches_any_ids_and_treats_each_kind_of_values():
     assert abs(merged.layers["by_cohort"][30:].mean()) < 0.01
     with pytest.raises(ValueError, match="shares no genes"):
         mggm.pp.merge([array, mggm.datasets.simulate(n_genes=10)])
+
+
+@pytest.mark.parametrize("covariates", [None, "depth"])
+def test_markers_are_not_linked_by_the_clusters_where_they_are_silent(covariates):
+    rng, types = np.random.default_rng(0), np.repeat(np.arange(4), 150)
+    depth = rng.normal(size=600)
+    rates = np.exp(np.outer(depth, rng.uniform(0.4, 0.9, 120)) - 0.5)
+    rates[:, :40] *= 8 * (types[:, None] == np.arange(40) % 4)
+    adata = anndata.AnnData(np.log1p(rng.poisson(rates)), obs={"type": types, "depth": depth})
+    assert mggm.get.edges(fitted(adata, "auto", groups="type", covariates=covariates)).empty

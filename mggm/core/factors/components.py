@@ -127,6 +127,18 @@ class Components:
     def loadings(self) -> Floats:
         return np.asarray(self.patterns * np.sqrt(self.excess))
 
+    def foretelling(self, dof: float) -> Floats:
+        """The loadings, less what is these samples' own noise: nothing is left at the edge.
+
+        A factor of strength θ shows as (1 + θ)(1 + γ / θ), and its squared cosine with the
+        component is (1 − γ / θ²) / (1 + γ / θ).
+        """
+        ratio = len(self.patterns) / max(dof, 1)
+        half = np.maximum((self.variances - 1 - ratio) / 2, math.sqrt(ratio))
+        strength = half + np.sqrt(np.maximum(half**2 - ratio, 0))
+        kept = np.maximum(strength**2 - ratio, 0) / (strength + ratio)
+        return np.asarray(self.patterns * np.sqrt(kept))
+
     def scores(self, data: Singles) -> Floats:
         return row_products(self.filters, data.T)
 

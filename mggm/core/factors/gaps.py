@@ -99,12 +99,12 @@ def fill_gaps(problem: Problem, threads: int) -> Filled:
             with progress.reporting_to(None):
                 hidden = pooled_hidden(problem, samples, threads)
         hidden = hidden.refitted(samples.data, threads)
-        factor, loadings = hidden.whitener.matrix, hidden.components.loadings
+        factor, loadings = hidden.whitener.matrix, hidden.components.foretelling(hidden.dof)
         limits = gaps.standardised(gaps.limits, problem, samples)
         found = _gibbs(samples.data, (factor.T @ factor).tocsr(), loadings, gaps, limits, rng)
         draw = gaps.in_units(found.draw, problem, samples)
         if step >= _BURN_IN:
-            links = links + abs(factor) + abs(factor.T)
+            links = links + (abs(factor) + abs(factor.T)).sign() / n_draws
             kept.append(draw)
             means += gaps.in_units(found.mean, problem, samples) / n_draws
             unseen += found.unseen / n_draws

@@ -41,12 +41,15 @@ class Hidden:
         return Mixture(np.ones(1), means, [matrix], determinant, True, loadings=loadings)
 
     def refitted(self, data: Singles, threads: int) -> Self:
-        """One round for data that have changed a little."""
+        """One round for data that this model has filled in.
+
+        They repeat its factors, so a factor that is mostly noise must leave the network its share.
+        """
         data = self.prepared(data)
         found = Components.of(
             data, self.whitener, self.components.count, None, threads, self.components
         )
-        covariance = Residual(data, threads).given(found.loadings)
+        covariance = Residual(data, threads).given(found.foretelling(self.dof))
         whitener = Whitener.of_network(covariance, self.dof - found.count, threads)
         return replace(self, whitener=whitener, components=found)
 

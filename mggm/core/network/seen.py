@@ -13,7 +13,7 @@ class Seen:
     shares: Floats
     """Each gene's share of the information that it would have without gaps."""
     links: sparse.csr_matrix
-    """The pairs that the model of any draw linked."""
+    """The share of the draws whose model linked each pair."""
     n_draws: int
 
     def multipliers(self, rows: Ints, columns: Ints) -> Floats:
@@ -23,5 +23,6 @@ class Seen:
         Where it didn't, they dilute the measured ones, and the score varies less than it should.
         """
         both = self.shares[rows] * self.shares[columns]
-        linked = np.ravel(self.links[rows, columns]) != 0 if rows.size else np.empty(0, dtype=bool)
-        return np.where(linked, both**0.5, (both + (1 - both) / self.n_draws) ** -0.5)
+        linked = np.ravel(self.links[rows, columns]) if rows.size else np.empty(0)
+        unlinked = (both + (1 - both) / self.n_draws) ** -0.5
+        return np.asarray(linked * both**0.5 + (1 - linked) * unlinked)

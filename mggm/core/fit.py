@@ -11,8 +11,10 @@ import numpy as np
 
 from mggm.core.clusters.rule import learn_rule
 from mggm.core.clusters.tree import grow_tree
+from mggm.core.cohort.factors import without_own_factors
 from mggm.core.estimate import Estimate, Level
 from mggm.core.factors.gaps import Filled, fill_gaps
+from mggm.core.factors.within import Within
 from mggm.core.network.confidence import with_confidence
 from mggm.core.network.correlations import split_clusters
 from mggm.core.network.edges import NETWORK_STEPS, refined_network
@@ -76,18 +78,23 @@ def _estimate(filled: Filled, task: tuple[Ints, bool, bool], threads: int) -> tu
     memberships = rule.memberships if problem.groups is None else indicators(labels)
 
     progress.stage("Learning the network", NETWORK_STEPS + 1)
-    draws = [within.clean(data) for data in filled.draws(samples)]
-    draws = [spare_silent(data, problem, samples.scaling, within.labels) for data in draws]
-    leverage = 1 - (1 - samples.leverage - within.leverage) / len(draws)
+    draws, left = list(filled.draws(samples)), samples
+    if problem.cohorts is not None and settings.n_factors is None:
+        design = problem.cohorts, within.labels, problem.blocks
+        draws, left = without_own_factors(draws, samples, *design, threads)
+        # A factor that is too weak for any one cohort shows in all together.
+        within = Within.of(left, within.labels, problem.blocks, None, threads)
+    draws = [spare_silent(within.clean(x), problem, samples.scaling, within.labels) for x in draws]
+    leverage = 1 - (1 - left.leverage - within.leverage) / len(draws)
     tails = np.tile(within.tails, len(draws)) if np.isfinite(within.df) else None
     data = np.hstack(draws) if len(draws) > 1 else draws[0]
     stacked = np.tile(within.labels, len(draws)), np.tile(leverage, len(draws))
     clusters, n_draws = split_clusters(data, *stacked, threads, tails), len(draws)
-    del data, draws
+    del data, draws, left
 
-    about = {"factors": within.factors.count > 0, "alike": not networks_differ}
+    about = {"factors": rule.within.factors.count > 0, "alike": not networks_differ}
     network = refined_network(clusters, settings, threads, filled.seen, **about)
-    if chosen and (within.factors.shares < 1).sum() > 1:
+    if chosen and (rule.within.factors.shares < 1).sum() > 1:
         network = with_confidence(network, samples.data, threads)
     recovery = recover(clusters, network, _PSEUDO_SAMPLES * n_draws, threads)
     recovery = replace(recovery, density=replace(recovery.density, loadings=rule.mixture.loadings))

@@ -12,6 +12,7 @@ from typing import Any
 import joblib
 import numpy as np
 from anndata import AnnData
+from scipy import sparse
 
 import mggm
 
@@ -44,6 +45,7 @@ def check(adata: AnnData, name: str) -> Facts:
 def leiden(adata: AnnData) -> Facts:
     import scanpy as sc
 
+    adata.X = sparse.csr_matrix(adata.X)  # scanpy takes no sparse arrays
     sc.pp.pca(adata, n_comps=min(50, adata.n_vars - 1))
     sc.pp.neighbors(adata)
     sc.tl.leiden(adata, flavor="igraph", n_iterations=2, directed=False)

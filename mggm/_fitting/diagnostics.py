@@ -18,6 +18,7 @@ _FEW_SAMPLES = 40
 _FEW_GENES = 10
 """Among so few, what the genes share with all those left out can't be seen as a factor."""
 _FEW_FOR_FACTORS = 100
+_FEW_FOR_TISSUE = 200
 _SKEWED = 2.0
 """The skewness of an exponential variable."""
 _SKEWED_SHARE = 0.2
@@ -122,6 +123,15 @@ def result_notes(result: Fit, settings: Settings, names: Sequence[str]) -> Itera
             f"{count(n_factors, 'hidden factor was', 'hidden factors were')} removed, but among "
             f"only {n_genes} genes a hub can pass for a factor, and its edges are then lost; fit "
             f"{_FEW_FOR_FACTORS} genes or more, or compare with {terms.setting('n_factors', 0)}"
+        )
+    n_samples = result.labels.size
+    if settings.n_factors is None and _FEW_SAMPLES <= n_samples < min(
+        _FEW_FOR_TISSUE, 10 * n_factors
+    ):
+        yield (
+            f"{n_samples} samples show {n_factors} hidden factors, and are too few to show the "
+            "weaker ones, which pass for edges; far more edges may be false than their q-values "
+            "say, so confirm them in another cohort, or read the modules instead"
         )
     if trial.stability < STABLE and sizes.size > 1:
         yield (

@@ -127,3 +127,9 @@ def test_markers_are_not_linked_by_the_clusters_where_they_are_silent(covariates
     rates[:, :40] *= 8 * (types[:, None] == np.arange(40) % 4)
     adata = anndata.AnnData(np.log1p(rng.poisson(rates)), obs={"type": types, "depth": depth})
     assert mggm.get.edges(fitted(adata, "auto", groups="type", covariates=covariates)).empty
+
+
+def test_a_small_cohort_with_many_factors_draws_a_warning():
+    adata = mggm.datasets.tcga_brca()[:100, :300].copy()
+    warned = fitted_quietly(adata, 1).uns["mggm"]["warnings"]
+    assert any("too few to show the weaker ones" in text for text in warned)

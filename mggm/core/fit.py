@@ -11,8 +11,8 @@ import numpy as np
 
 from mggm.core.clusters.rule import learn_rule
 from mggm.core.clusters.tree import grow_tree
-from mggm.core.cohort.factors import without_own_factors
 from mggm.core.estimate import Estimate, Level
+from mggm.core.factors.cohorts import without_own_factors
 from mggm.core.factors.gaps import Filled, fill_gaps
 from mggm.core.factors.within import Within
 from mggm.core.network.confidence import with_confidence

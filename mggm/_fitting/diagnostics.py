@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy import sparse
 
 from mggm._user import terms
 from mggm._user.messages import count, some
@@ -26,6 +27,9 @@ _EXTREME = 0.5
 """The share of a gene's variance that one sample may hold."""
 _EXTREME_SHARE = 0.02
 _EXTREME_MIN_SAMPLES = 50
+_SHALLOW_LOG = 2.0
+"""A mean log count below which Poisson noise is a large part of a gene's variance."""
+_SHALLOW_ZEROS = 0.05
 
 
 def data_notes(values: Floats, names: Sequence[str], genes: Genes) -> Iterator[str]:
@@ -66,7 +70,7 @@ def _shape_notes(values: Floats, names: Sequence[str], columns: Ints) -> Iterato
     for part in blocks(columns.size, _BLOCK_VALUES // len(values)):
         block = values[:, columns[part]]
         counts = counts and block.min() >= 0 and np.array_equal(block, np.rint(block))
-        zeros += np.count_nonzero(block == 0)
+        zeros += int(np.count_nonzero(block == 0))
         block -= block.mean(axis=0)
         block /= np.abs(block).max(axis=0)
         squares = block * block
@@ -133,6 +137,12 @@ def result_notes(result: Fit, settings: Settings, names: Sequence[str]) -> Itera
             "weaker ones, which pass for edges; far more edges may be false than their q-values "
             "say, so confirm them in another cohort, or read the modules instead"
         )
+    if (doubtful := _through_shallow(result)) > settings.fdr * result.network.rows.size:
+        yield (
+            f"{doubtful:,} of {result.network.rows.size:,} edges join genes that share a neighbour "
+            "with low counts; counting noise keeps it from explaining their link, so they may be "
+            "indirect however small their q-values; read them as co-expression, or as modules"
+        )
     if trial.stability < STABLE and sizes.size > 1:
         yield (
             f"the {sizes.size} clusters change when the fit is repeated (adjusted Rand index "
@@ -142,3 +152,16 @@ def result_notes(result: Fit, settings: Settings, names: Sequence[str]) -> Itera
     elif not result.converged:
         cure = "raise n_iter and burn_in, or try" if settings.method == "paper" else "try"
         yield f"the clusters were still moving when the fit stopped; {cure} fewer clusters"
+
+
+def _through_shallow(result: Fit) -> int:
+    """Count the edges whose genes are both linked to one that is barely counted."""
+    rows, columns, size = result.network.rows, result.network.columns, result.columns.size
+    graph = sparse.csr_array((np.ones(rows.size), (rows, columns)), shape=(size, size))
+    graph, shallow = graph + graph.T, np.zeros(size)
+    for gene in np.flatnonzero(graph.sum(axis=0) > 1):
+        values = result.completed[:, result.columns[gene]]
+        if values.min() == 0 and values.mean() < _SHALLOW_LOG:
+            shallow[gene] = np.mean(values == 0) > _SHALLOW_ZEROS
+    paths = (graph @ sparse.diags_array(shallow) @ graph) * graph
+    return int(paths.count_nonzero()) // 2

@@ -133,3 +133,14 @@ def test_a_small_cohort_with_many_factors_draws_a_warning():
     adata = mggm.datasets.tcga_brca()[:100, :300].copy()
     warned = fitted_quietly(adata, 1).uns["mggm"]["warnings"]
     assert any("too few to show the weaker ones" in text for text in warned)
+
+
+@pytest.mark.parametrize(("depth", "warns"), [(3, True), (3000, False)])
+def test_links_through_a_barely_counted_gene_draw_a_warning(depth, warns):
+    rng = np.random.default_rng(0)
+    levels = rng.normal(size=(2000, 120))
+    for side in (1, 2):  # forty chains of three genes
+        levels[:, side::3] = 0.8 * levels[:, ::3] + 0.6 * levels[:, side::3]
+    adata = anndata.AnnData(np.log1p(rng.poisson(depth * np.exp(0.7 * levels))))
+    warned = fitted_quietly(adata, 1, n_factors=0).uns["mggm"]["warnings"]
+    assert any("neighbour with low counts" in text for text in warned) == warns

@@ -95,7 +95,7 @@ class Enrichment:
             families.append(self._test_family(which, min_size, max_size))
         table = pd.concat(families or [self._test_family([], min_size, max_size)])
         table = table.iloc[np.lexsort((table["set_size"], table["pvalue"], table["list"]))]
-        table["significant"] = table["qvalue"] <= fdr
+        table = table.assign(significant=table["qvalue"] <= fdr)
         table["same_as"] = self._collapse(table)
         return table.reset_index(drop=True)
 

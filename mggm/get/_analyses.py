@@ -46,7 +46,7 @@ def _heterogeneity(adata: AnnData, key: str) -> pd.DataFrame:
 @register("markers")
 def _markers(adata: AnnData, key: str) -> pd.DataFrame:
     table = current_markers(adata, key)
-    table["cluster"] = texts(cluster_names(adata, key))[table["cluster"]]
+    table = table.assign(cluster=texts(cluster_names(adata, key))[table["cluster"]])
     signs = [table["effect"] > 0, table["effect"] < 0]
     table.insert(2, "direction", texts(np.select(signs, ["up", "down"], "")))
     return _named(adata, table)

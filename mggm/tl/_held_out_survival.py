@@ -169,7 +169,8 @@ def _run_fold(
     train, test = (recipe.samples(np.flatnonzero(rows)) for rows in (~held_out, held_out))
     key = "mggm"
     if screen is not None:
-        screened = screen.data[~held_out].copy()
+        # Slicing an AnnData switches a global option of pandas, which threads must not do.
+        screened = AnnData(screen.data.X[~held_out], obs=screen.data.obs[~held_out].copy())
         screen_survival(screened, **screen.options)
         options["mask_var"] = screened.var["survival_selected"].to_numpy()
     recipe.fit(train, **options)

@@ -44,10 +44,17 @@ def check(adata: AnnData, name: str) -> Facts:
 
 def leiden(adata: AnnData) -> Facts:
     import scanpy as sc
+    from pynndescent import PyNNDescentTransformer
 
-    adata.X = sparse.csr_matrix(adata.X)  # scanpy takes no sparse arrays
+    class Neighbours(PyNNDescentTransformer):
+        """scanpy's own choice for many cells, but scanpy 1.11 can't read its sparse arrays."""
+
+        def fit_transform(self, X, y=None):
+            return sparse.csr_matrix(super().fit_transform(X))
+
+    effort = {"n_trees": 5 + round(adata.n_obs**0.5 / 20), "n_iters": adata.n_obs.bit_length()}
     sc.pp.pca(adata, n_comps=min(50, adata.n_vars - 1))
-    sc.pp.neighbors(adata)
+    sc.pp.neighbors(adata, transformer=Neighbours(n_neighbors=15, random_state=0, **effort))
     sc.tl.leiden(adata, flavor="igraph", n_iterations=2, directed=False)
     return {"clusters": adata.obs["leiden"].nunique(), "factors": ""}
 

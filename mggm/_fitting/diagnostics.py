@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy import sparse
 
 from mggm._user import terms
 from mggm._user.messages import count, some
+from mggm.core.network.graph import symmetric
 from mggm.core.result import Fit
 from mggm.core.runtime.parallel import blocks
 from mggm.core.settings import MIN_CLUSTER_SIZE, STABLE, Settings
@@ -66,7 +66,8 @@ def data_notes(values: Floats, names: Sequence[str], genes: Genes) -> Iterator[s
 
 
 def _shape_notes(values: Floats, names: Sequence[str], columns: Ints) -> Iterator[str]:
-    (skewness, extreme), counts, zeros = np.empty((2, columns.size)), True, 0
+    skewness, extreme = np.empty((2, columns.size))
+    counts, zeros = True, 0
     for part in blocks(columns.size, _BLOCK_VALUES // len(values)):
         block = values[:, columns[part]]
         counts = counts and block.min() >= 0 and np.array_equal(block, np.rint(block))
@@ -157,11 +158,10 @@ def result_notes(result: Fit, settings: Settings, names: Sequence[str]) -> Itera
 def _through_shallow(result: Fit) -> int:
     """Count the edges whose genes are both linked to one that is barely counted."""
     rows, columns, size = result.network.rows, result.network.columns, result.columns.size
-    graph = sparse.csr_array((np.ones(rows.size), (rows, columns)), shape=(size, size))
-    graph, shallow = graph + graph.T, np.zeros(size)
+    graph, shallow = symmetric(size, rows, columns, np.ones(rows.size)), np.zeros(size, dtype=bool)
     for gene in np.flatnonzero(graph.sum(axis=0) > 1):
         values = result.completed[:, result.columns[gene]]
         if values.min() == 0 and values.mean() < _SHALLOW_LOG:
             shallow[gene] = np.mean(values == 0) > _SHALLOW_ZEROS
-    paths = (graph @ sparse.diags_array(shallow) @ graph) * graph
+    paths = graph.multiply(graph[:, shallow] @ graph[shallow])
     return int(paths.count_nonzero()) // 2

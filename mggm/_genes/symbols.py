@@ -17,7 +17,6 @@ _SYMBOL_COLUMNS = (
     re.compile(r"(?:\w+\.)?genes?|assay", re.I),
 )
 """Best first: to Bioconductor, a gene's name is its description."""
-_ID_COLUMNS = re.compile(r"(?:entrez|ensembl|ncbi)(?:.?gene)?(?:.?ids?)?|gene.?ids?", re.I)
 _VERSIONED = re.compile(r"(ENS[A-Z]*\d{6,}|[NX][MRP]_\d+)\.\d+(_PAR_Y)?")
 """Only Ensembl and RefSeq: the digits after the dot of AC004556.1 may tell genes apart."""
 _NOT_SYMBOL = re.compile(r"\d+|ENS[A-Z]*\d{6,}.*|.* .*")
@@ -60,12 +59,6 @@ def gene_symbols(adata: AnnData) -> Texts | None:
         if 2 * sum(bool(_NOT_SYMBOL.fullmatch(members(s)[0])) for s in judged) < judged.size:
             return symbols if (symbols != texts(adata.var_names))[given].any() else None
     return None
-
-
-def gene_ids(adata: AnnData) -> list[Texts]:
-    """The columns of `var` that hold Entrez or Ensembl ids, as text."""
-    columns = [column for name, column in adata.var.items() if _ID_COLUMNS.fullmatch(str(name))]
-    return [texts(map(name_text, column)) for column in columns]
 
 
 def name_text(cell: object) -> str:

@@ -4,6 +4,7 @@ A sample of cluster k is x = μ_k + L f + e. The hidden factors f are standard n
 precision matrix of e has the same sparse graph in every cluster: the network.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -26,7 +27,7 @@ from mggm.core.result import Fit
 from mggm.core.runtime import progress
 from mggm.core.runtime.workers import Workers
 from mggm.core.stats.scaling import indicators
-from mggm.core.types import Ints
+from mggm.core.types import Ints, Singles
 
 _PSEUDO_SAMPLES = 10
 """Of the pooled covariance in each cluster's: nothing to a large cluster, much to a tiny one."""
@@ -78,7 +79,8 @@ def _estimate(filled: Filled, task: tuple[Ints, bool, bool], threads: int) -> tu
     memberships = rule.memberships if problem.groups is None else indicators(labels)
 
     progress.stage("Learning the network", NETWORK_STEPS + 1)
-    draws, left = list(filled.draws(samples)), samples
+    draws: Iterable[Singles] = filled.draws(samples)
+    left = samples
     if problem.cohorts is not None and settings.n_factors is None:
         design = problem.cohorts, within.labels, problem.blocks
         draws, left = without_own_factors(draws, samples, *design, threads)

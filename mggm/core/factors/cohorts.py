@@ -1,5 +1,6 @@
 """Each cohort's own factors. A platform has its artefacts, and its own view of every programme."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ _FEWEST = 10
 
 
 def without_own_factors(
-    draws: list[Singles],
+    draws: Iterable[Singles],
     samples: Standardised,
     cohorts: Ints,
     labels: Ints,

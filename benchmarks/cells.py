@@ -1,14 +1,20 @@
 """Sparse counts: a shuffled null, cell types beside Leiden's, and simulated networks."""
 
 import numpy as np
+import pandas as pd
 import scanpy as sc
 from anndata import AnnData
 from scipy import sparse, stats
 from sklearn.metrics import adjusted_rand_score
 
 import mggm
+from benchmarks.cohorts.answer import Question
+from benchmarks.cohorts.data import N_GENES
+from benchmarks.cohorts.plan import PARTS
+from benchmarks.cohorts.trials import N_FITTED, partial_correlations
 from benchmarks.common.markdown import table
 from benchmarks.common.script import QUIET, Run, main
+from mggm.core.stats.scaling import indicators
 from mggm.core.types import Floats
 
 SETS = ("pbmc_sorted_counts", "kang_ifnb_counts")
@@ -16,6 +22,9 @@ MEAN_COUNTS = {"20 to 2,000": (20, 2000), "1 to 20": (1, 20), "0.1 to 2": (0.1, 
 _DISPERSION = 0.3
 _DEPTH_SD = 0.5
 """Of the log library size: the deepest of 300 samples has about 20 times the shallowest's reads."""
+_PLANTED_GENES, _PLANTED_FACTORS = 500, 10
+_PLANTED_SD = 0.6
+"""Of the log levels, as the real genes typically have."""
 
 
 def _cells(run: Run, name: str) -> AnnData:
@@ -112,8 +121,69 @@ def _counts(_: Run, means: str, n_samples: int, seed: int) -> dict[str, float]:
 
 
 def counts(run: Run) -> str:
-    rows = [*((means, 300) for means in MEAN_COUNTS), ("0.1 to 2", 3000)]
+    rows = [*((means, 300) for means in MEAN_COUNTS), ("1 to 20", 3000), ("0.1 to 2", 3000)]
     return run.means(_counts, ["Mean counts", "Samples"], rows)
+
+
+def _real_means(adata: AnnData) -> tuple[Floats, Floats, Floats]:
+    """Cells × variable genes: the means, and the factors' log effects. Then the other counts."""
+    mggm.pp.prepare(adata, top_genes=_PLANTED_GENES, verbose=False)
+    totals, labels = np.ravel(adata.X.sum(axis=1)), pd.factorize(adata.obs["cell_type"])[0]
+    seen = adata.X[:, adata.var["mggm_selected"].to_numpy()].toarray().astype(float)
+    members = indicators(labels)
+    means = (members @ seen / (members @ totals)[:, None])[labels] * totals[:, None]
+    spreads = np.sqrt(means + _DISPERSION * means**2 + 1e-9)
+    residuals, slopes = ((seen - means) / spreads).clip(-5, 5), means / spreads
+    factors = np.linalg.svd(residuals, full_matrices=False)[0][:, :_PLANTED_FACTORS]
+    factors = (factors * np.sqrt(labels.size)).clip(-4, 4)
+    loadings = (slopes * residuals).T @ factors / (slopes.T**2 @ factors**2 + 10)
+    return means, factors @ loadings.T, totals - seen.sum(axis=1)
+
+
+def _planted(run: Run, name: str, depth: int, seed: int) -> dict[str, float]:
+    real, rng = _cells(run, name), np.random.default_rng([seed, 1])
+    means, effects, others = _real_means(real)
+    adata = mggm.datasets.simulate(
+        "band", n_genes=_PLANTED_GENES, cluster_sizes=real.n_obs, rng=seed
+    )
+    places, adata.obs["type"] = rng.permutation(adata.n_vars), real.obs["cell_type"].to_numpy()
+    levels = np.exp(_PLANTED_SD * stats.zscore(adata.X) + effects[:, places])
+    levels /= (
+        pd.DataFrame(levels).groupby(adata.obs["type"].to_numpy()).transform("mean").to_numpy()
+    )
+    drawn = rng.poisson(depth * means[:, places] * levels)
+    totals = drawn.sum(axis=1) + rng.poisson(depth * others)
+    adata.X = np.log1p(drawn / totals[:, None] * np.median(totals))
+    mggm.tl.fit(adata, groups="type", **QUIET)
+    found = mggm.metrics.evaluate(adata)
+    return {"Edges": found["n_edges"], "FDR": found["fdr"], "Recall": found["recall"]}
+
+
+def planted(run: Run) -> str:
+    rows = [(name, depth) for name in SETS for depth in (1, 4)]
+    return run.means(_planted, ["Cells", "Times their depth"], rows)
+
+
+def _held_out(run: Run, name: str, method: str, seed: int) -> dict[str, float]:
+    adata = _cells(run, name)
+    mggm.pp.prepare(adata, top_genes=N_GENES, verbose=False)
+    logs = adata.to_df(adata.uns["mggm_prepare"]["layer"]).loc[:, adata.var["mggm_selected"]]
+    adata = AnnData(logs.astype(float), obs=adata.obs)
+    fitted, others = np.split(np.random.default_rng(seed).permutation(adata.n_obs), [N_FITTED])
+    seen = (logs.iloc[fitted].std() > 0) & (logs.iloc[others].std() > 0)
+    adata = adata[:, seen.to_numpy()]
+    answer = PARTS["signs"].methods[method](Question(adata[fitted].copy(), 3, seed))
+    top, held = answer.top(adata.n_vars), partial_correlations(adata.X[others], 0)
+    signs = {
+        "Held-out strength": top,
+        "With the correlation's sign": np.corrcoef(adata.X[fitted].T),
+    }
+    return {name: (np.sign(one) * held)[top != 0].mean() for name, one in signs.items()}
+
+
+def held_out(run: Run) -> str:
+    rows = [(name, method) for name in SETS for method in ("mggm", "elastic net", "correlation")]
+    return run.means(_held_out, ["Cells", "Method"], rows)
 
 
 def interferon(run: Run) -> str:
@@ -144,4 +214,8 @@ def interferon(run: Run) -> str:
 
 if __name__ == "__main__":
     parts = {"cells-null": null, "cells-types": types, "counts": counts}
-    main(__doc__, parts | {"interferon": interferon}, 10)
+    main(
+        __doc__,
+        parts | {"cells-planted": planted, "cells-held-out": held_out, "interferon": interferon},
+        10,
+    )

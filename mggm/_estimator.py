@@ -1,6 +1,6 @@
 """The scikit-learn estimator."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +16,7 @@ from mggm._input.blocks import read_blocks
 from mggm._input.values import check_finite, dense_columns
 from mggm._user import arguments as check
 from mggm.core.cohort.assignment import assign
+from mggm.core.counts.logs import CountLogs
 from mggm.core.network.graph import embedded, symmetric
 from mggm.core.stats.scaling import indicators
 from mggm.core.types import Floats, Ints
@@ -113,6 +114,7 @@ class MixtureGGM(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         values, rows = self._dense(matrix), [f"row {i}" for i in range(n_samples)]
 
         data = Data(values, self._names(), rows, np.empty((n_samples, 0)), blocks)
+        data = replace(data, counts=CountLogs.find(values))
         result = run(data, settings, n_jobs, progress)
 
         lowest = np.nanmin(values[:, result.columns], axis=0)

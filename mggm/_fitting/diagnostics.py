@@ -62,10 +62,9 @@ def data_notes(values: Floats, names: Sequence[str], genes: Genes) -> Iterator[s
             f"({some(repeated)}); each is fitted as a gene of its own, but predicting and making "
             f"a graph go by name, so {terms.unique_names()} first"
         )
-    yield from _shape_notes(values, names, np.sort(genes.order))
 
 
-def _shape_notes(values: Floats, names: Sequence[str], columns: Ints) -> Iterator[str]:
+def shape_notes(values: Floats, names: Sequence[str], columns: Ints) -> Iterator[str]:
     skewness, extreme = np.empty((2, columns.size))
     counts, zeros = True, 0
     for part in blocks(columns.size, _BLOCK_VALUES // len(values)):
@@ -138,11 +137,13 @@ def result_notes(result: Fit, settings: Settings, names: Sequence[str]) -> Itera
             "weaker ones, which pass for edges; far more edges may be false than their q-values "
             "say, so confirm them in another cohort, or read the modules instead"
         )
-    if (doubtful := _through_shallow(result)) > settings.fdr * result.network.rows.size:
+    doubtful = _through_shallow(result) if result.reliabilities is None else 0
+    if doubtful > settings.fdr * result.network.rows.size:
         yield (
             f"{doubtful:,} of {result.network.rows.size:,} edges join genes that share a neighbour "
             "with low counts; counting noise keeps it from explaining their link, so they may be "
-            "indirect however small their q-values; read them as co-expression, or as modules"
+            "indirect however small their q-values; that noise is allowed for in one cohort whose "
+            f"raw counts go through {terms.function('pp.prepare')} and the default method"
         )
     if trial.stability < STABLE and sizes.size > 1:
         yield (

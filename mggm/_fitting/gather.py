@@ -12,6 +12,7 @@ from mggm._fitting.options import is_auto, read_settings
 from mggm._fitting.run import Data, check_memory
 from mggm._genes.listed import listed_genes
 from mggm._input.blocks import read_blocks
+from mggm._input.counts import count_logs
 from mggm._input.covariates import Covariates, complete_column
 from mggm._input.steps import merged_by, preparation, prepared_input, prepared_missing
 from mggm._input.strays import doubts
@@ -77,7 +78,7 @@ class Inputs:
             warn(note)
         samples, design = list(map(str, adata.obs_names)), coding.matrix(adata)
         known = blocks, groups, group_names, cohorts, None if named is None else named[mask]
-        data = Data(read.values, read.genes, samples, design, *known)
+        data = Data(read.values, read.genes, samples, design, *known, count_logs(adata, layer))
         mask_name = mask_var if isinstance(mask_var, str) else None
         return cls(data, settings, read, coding, slots, layer, mask_name, cohort)
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._input.counts import count_logs
 from mggm._store.fitted import Fitted
 from mggm._store.slots import stored_fit
 from mggm._store.stamp import StaleError
@@ -36,6 +37,7 @@ def complete_selection(adata: AnnData, key: str, n_jobs: int | None = None) -> p
         raise stale
     values, samples = fitted.measured(np.arange(adata.n_obs)), list(map(str, adata.obs_names))
     data = Data(values, fitted.data.genes, samples, fitted.design(), fitted.block_codes())
+    data = replace(data, counts=count_logs(adata, fitted.params.get("layer")))
     if "cluster_genes" in fitted.params:
         named = np.isin(fitted.data.genes, fitted.params["cluster_genes"])
         data = replace(data, cluster_genes=named)

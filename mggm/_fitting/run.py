@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mggm._fitting.diagnostics import data_notes, result_notes
+from mggm._fitting.diagnostics import data_notes, result_notes, shape_notes
 from mggm._fitting.samples import copy_notes, stand_ins
 from mggm._user import terms
 from mggm._user.messages import TooLargeError, count, some, warn
 from mggm._user.progress import progress_bar
 from mggm.core.cohort.joint import common_scale
+from mggm.core.counts.logs import CountLogs
 from mggm.core.factors.components import most_factors
 from mggm.core.fit import find_labels, fit
 from mggm.core.problem import Problem
@@ -40,6 +41,7 @@ class Data:
     group_names: Sequence[str] = ()
     cohorts: Ints | None = None
     cluster_genes: Bools | None = None
+    counts: CountLogs | None = None
 
 
 def check_memory(settings: Settings, n_samples: int, n_genes: int) -> None:
@@ -96,10 +98,15 @@ def _problem(data: Data, settings: Settings, *, warns: bool = False) -> Problem:
         raise ValueError(f"none of {terms.argument('cluster_genes')} varies; name others")
     _check_factors(settings.n_factors, genes.order.size, len(values) - data.covariates.shape[1])
     blocks = np.arange(len(values)) if data.blocks is None else data.blocks
-    known = data.groups, data.cluster_genes, data.cohorts
+    counts = data.counts if settings.method == "refined" and data.cohorts is None else None
+    counts = counts if counts is not None and counts.are_shallow(values) else None
+    known = data.groups, data.cluster_genes, data.cohorts, counts
     problem = Problem(values, genes.order, data.covariates, settings, blocks, missing, *known)
     if warns:
-        notes += [*data_notes(values, data.genes, genes), *copy_notes(problem, data.samples)]
+        notes += data_notes(values, data.genes, genes)
+        if counts is None:
+            notes += shape_notes(values, data.genes, np.sort(genes.order))
+        notes += copy_notes(problem, data.samples)
         for note in notes:
             warn(note)
     return problem

@@ -33,6 +33,10 @@ class Slots:
         return f"{self.key}_degree"
 
     @property
+    def reliability(self) -> str:
+        return f"{self.key}_reliability"
+
+    @property
     def means(self) -> str:
         return f"{self.key}_means"
 

@@ -27,7 +27,7 @@ _BLOCK_VALUES = 2**23
 _OF_EARLIER_CLUSTERS = {
     "obs": ("misfit", "outlier", "risk", "fold", "sub"),
     "obsm": ("module_scores", "activity", "consensus"),
-    "var": ("module", "hub_frequency"),
+    "var": ("module", "hub_frequency", "reliability"),
     "layers": ("imputed", "joint"),
     "uns": ("risk", "replication", "calibration"),
 }
@@ -93,6 +93,10 @@ def fit_entries(
         matrix[:, places] = result.completed[:, result.columns]
     loadings = np.zeros((n_vars, result.factors.shape[1]))
     loadings[places] = result.loadings
+    var = {slots.degree: np.bincount(np.r_[ends], minlength=n_vars), slots.index: index}
+    if result.reliabilities is not None:
+        var[slots.reliability] = np.full(n_vars, np.nan)
+        var[slots.reliability][places] = result.reliabilities
     splits = {str(number): level.labels for number, level in result.levels.items()}
     return {
         "obs": {slots.key: pd.Categorical.from_codes(result.labels, clusters)},
@@ -101,7 +105,7 @@ def fit_entries(
             slots.factors: result.factors,
             slots.splits: pd.DataFrame(splits, index=adata.obs_names),
         },
-        "var": {slots.degree: np.bincount(np.r_[ends], minlength=n_vars), slots.index: index},
+        "var": var,
         "varm": {slots.means: _cluster_means(matrix, result.labels), slots.loadings: loadings},
         "layers": layers,
         "varp": varp,
@@ -149,6 +153,8 @@ def _summary(
             result.separate,
         )
         summary["split_kinds"] = np.array([one.split for one in result.levels.values()], object)
+    if result.reliabilities is not None:
+        summary["counting_noise"] = True
     if result.blocks is not None and result.blocks.related:
         summary["block_correlation"] = result.blocks.correlation
         summary["blocks_merged"] = result.blocks.merged

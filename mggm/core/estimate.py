@@ -36,6 +36,8 @@ class Estimate:
     trace: list[Step] = field(default_factory=list)
     converged: bool = True
     blocks: Blocks | None = None
+    reliabilities: Floats | None = None
+    """Of the genes, if their counting noise was in the model."""
 
     @classmethod
     def of(

@@ -1,7 +1,8 @@
 """The method at a glance. docs/method.md gives the reasoning, in the same order.
 
 A sample of cluster k is x = μ_k + L f + e. The hidden factors f are standard normal, and the
-precision matrix of e has the same sparse graph in every cluster: the network.
+precision matrix of e has the same sparse graph in every cluster: the network. Shallow counts lie
+one layer above that: they are Poisson about depth × exp(x).
 """
 
 from collections.abc import Iterable
@@ -12,6 +13,7 @@ import numpy as np
 
 from mggm.core.clusters.rule import learn_rule
 from mggm.core.clusters.tree import grow_tree
+from mggm.core.counts.clusters import islands, level_clusters, without_depth
 from mggm.core.estimate import Estimate, Level
 from mggm.core.factors.cohorts import without_own_factors
 from mggm.core.factors.gaps import Filled, fill_gaps
@@ -46,7 +48,7 @@ def fit(problem: Problem, workers: Workers) -> Fit:
         scores = estimate.model.log_density(problem.values[:, problem.columns], problem.covariates)
         return Fit.of(problem, {number: Level(problem.groups, estimate, scores=scores)}, number)
 
-    tree = grow_tree(filled.problem, workers)
+    tree = grow_tree(without_depth(filled.problem, workers.threads), workers)
     offered, chosen = tree.choice(settings.numbers)
     wanted = offered if settings.all_networks else [chosen]
     tasks = [(tree.labels(m), tree.networks_differ(m), m == chosen) for m in wanted]
@@ -78,6 +80,11 @@ def _estimate(filled: Filled, task: tuple[Ints, bool, bool], threads: int) -> tu
     within = rule.within
     memberships = rule.memberships if problem.groups is None else indicators(labels)
 
+    levels = reliabilities = None
+    if problem.counts is not None:
+        given = islands(memberships)[within.labels]
+        levels, reliabilities = level_clusters(problem, problem.counts, given, threads)
+
     progress.stage("Learning the network", NETWORK_STEPS + 1)
     draws: Iterable[Singles] = filled.draws(samples)
     left = samples
@@ -94,15 +101,14 @@ def _estimate(filled: Filled, task: tuple[Ints, bool, bool], threads: int) -> tu
     clusters, n_draws = split_clusters(data, *stacked, threads, tails), len(draws)
     del data, draws, left
 
-    about = {"factors": rule.within.factors.count > 0, "alike": not networks_differ}
-    network = refined_network(clusters, settings, threads, filled.seen, **about)
+    factors = rule.within.factors.count > 0 or levels is not None
+    about = {"factors": factors, "alike": not networks_differ}
+    network = refined_network(levels or clusters, settings, threads, filled.seen, **about)
     if chosen and (rule.within.factors.shares < 1).sum() > 1:
         network = with_confidence(network, samples.data, threads)
     recovery = recover(clusters, network, _PSEUDO_SAMPLES * n_draws, threads)
     recovery = replace(recovery, density=replace(recovery.density, loadings=rule.mixture.loadings))
     progress.advance()
     estimate = Estimate.of(samples, memberships, rule.mixture, network, recovery)
-    blocks = within.hidden.blocks
-    return replace(
-        estimate, trace=rule.trace, converged=rule.converged, blocks=blocks
-    ), rule.origins
+    estimate = replace(estimate, trace=rule.trace, converged=rule.converged)
+    return replace(estimate, blocks=within.hidden.blocks, reliabilities=reliabilities), rule.origins

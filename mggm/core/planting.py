@@ -5,6 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from mggm.core.counts.draws import draw_counts
+from mggm.core.counts.levels import Counts
+from mggm.core.counts.logs import CountLogs
 from mggm.core.model import Model
 from mggm.core.network.graph import symmetric
 from mggm.core.network.precision import rescaled
@@ -18,6 +21,16 @@ _LADDER_SHARE = 0.25
 """Of the genes, that are paired off for it."""
 _LEAST_NOISE = 0.02
 _DRAWS = 1000
+_PEERS = 20
+_TIGHTEST = 0.95
+"""The most that the sizes of a gene's partial correlations may sum to, for a valid network."""
+
+
+def of_levels(edges: sparse.csr_matrix, reliabilities: Floats) -> tuple[sparse.csr_matrix, Ints]:
+    """The partial correlations of counts without their dilution, and the genes' peers."""
+    edges = rescaled(edges, reliabilities**-0.5, reliabilities**-0.5)
+    room = np.maximum(np.ravel(abs(edges).sum(axis=1)) / _TIGHTEST, 1) ** -0.5
+    return rescaled(edges, room, room), np.argsort(np.argsort(-reliabilities)) // _PEERS
 
 
 @dataclass(frozen=True)
@@ -43,11 +56,16 @@ class Template:
     blocks: Blocks
     gaps: Bools | None
     low_gaps: bool
+    counts: CountLogs | None
+    peers: Ints
+    """Each gene's group of about equally well measured ones, within which its edges move."""
 
     def plant(self, rng: np.random.Generator) -> Planted:
         """The fit's edges move to other genes, so that the factors know nothing of them."""
         n_genes = self.values.shape[1]
-        order = rng.permutation(n_genes)
+        shuffled, order = rng.permutation(n_genes), np.empty(n_genes, dtype=np.int64)
+        by_peers = np.argsort(self.peers[shuffled], kind="stable")
+        order[np.argsort(self.peers, kind="stable")] = shuffled[by_peers]
         pairs = rng.permutation(n_genes)[: 2 * max(1, int(_LADDER_SHARE * n_genes / 2))]
         free = np.isin(np.arange(n_genes), pairs, invert=True).astype(np.float64)
         pairs = pairs.reshape(-1, 2)
@@ -57,14 +75,29 @@ class Template:
             precision - symmetric(n_genes, pairs[:, 0], pairs[:, 1], LADDER[steps])
         ).tocsr()
 
+        graph = sparse.triu(precision != 0, 1, format="csr")
+        if self.counts is None:
+            values = self._continuous(precision, rng)
+        else:
+            values = self._counted(precision, self.counts, rng)
+        return Planted(values, graph, np.column_stack([pairs, steps]))
+
+    def _counted(
+        self, precision: sparse.csr_matrix, form: CountLogs, rng: np.random.Generator
+    ) -> Floats:
+        counts = Counts.of(self.values, np.arange(self.values.shape[1]), form, self.labels, 1)
+        noise = self.blocks.relate(gaussian_noise(precision, self.labels.size, rng))
+        design = np.hstack([self.factors, self.covariates])
+        return form.logs(draw_counts(counts, design, noise / noise.std(axis=0), rng))
+
+    def _continuous(self, precision: sparse.csr_matrix, rng: np.random.Generator) -> Floats:
         units = gaussian_noise(precision, _DRAWS, rng).std(axis=0) / self._noise()
         matrices = [rescaled(precision, units, units)] * self.model.mixture.weights.size
         mixture = replace(self.model.mixture, matrices=matrices, factored=False)
         factors = self.factors / np.maximum(self.factors.std(axis=0), 1e-12)
         model = replace(self.model, mixture=mixture)
         values = model.sample(self.labels, self.covariates, rng, factors, self.blocks)
-        graph = sparse.triu(precision != 0, 1, format="csr")
-        return Planted(self._as_measured(values), graph, np.column_stack([pairs, steps]))
+        return self._as_measured(values)
 
     def _noise(self) -> Floats:
         """The standard deviation that clusters and factors leave to each standardised gene."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from mggm.core.counts.logs import CountLogs
 from mggm.core.settings import Settings
 from mggm.core.stats.scaling import Standardised, standardise
 from mggm.core.types import Bools, Floats, Ints
@@ -24,6 +25,8 @@ class Problem:
     cluster_genes: Bools | None = None
     """For each of the input's columns, whether the search for clusters may read it."""
     cohorts: Ints | None = None
+    counts: CountLogs | None = None
+    """If the values were made from shallow counts."""
 
     def standardise(self, labels: Ints | None = None) -> Standardised:
         return standardise(self.values, self.columns, self.covariates, labels)

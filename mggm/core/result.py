@@ -68,6 +68,8 @@ class Fit:
     """Whether gaps part it from all others."""
     limited: bool = False
     """Whether the data ask for more clusters than `max_clusters` allowed."""
+    reliabilities: Floats | None = None
+    """Of the genes, if their counting noise was in the model."""
 
     @property
     def loadings(self) -> Floats:
@@ -124,6 +126,7 @@ class Fit:
             factors,
             best.blocks,
             values,
+            reliabilities=None if best.reliabilities is None else best.reliabilities[order],
         )
 
 

@@ -6,7 +6,9 @@ import numpy as np
 from anndata import AnnData
 from scipy import sparse
 
+from mggm._input.counts import SIZE_FACTOR
 from mggm._input.values import spread_columns, stored_matrix
+from mggm.core.counts.logs import SHALLOW
 from mggm.core.types import Floats
 from mggm.pp._continuize import check_sizes, given_sizes
 from mggm.pp._layers import check_record, gene_means, new_layer, record
@@ -14,8 +16,6 @@ from mggm.pp._layers import check_record, gene_means, new_layer, record
 LOGGED = "log1p_counts"
 BASELINE = f"{LOGGED}_baseline"
 """The column of `var` with a typical sample's counts, against which depths are measured."""
-_SHALLOW = 10
-"""The typical gene's mean count, below which drawing ranks for ties would only add noise."""
 _BINS = 30
 
 
@@ -28,7 +28,7 @@ def mostly_zero(matrix: Any) -> bool:
 
 def are_shallow(counts: Any) -> bool:
     means = gene_means(counts)
-    return bool(np.median(means[means > 0]) < _SHALLOW)
+    return bool(np.median(means[means > 0]) < SHALLOW)
 
 
 def log_counts(
@@ -54,7 +54,7 @@ def log_counts(
     else:
         logs = np.log1p(matrix / sizes[:, None])
     adata.layers[LOGGED], adata.var[BASELINE] = logs, baseline
-    adata.obs[f"{LOGGED}_size_factor"] = sizes
+    adata.obs[SIZE_FACTOR] = sizes
     adata.uns[LOGGED] = record("log_counts", size_factors=size_factors, layer=layer)
     return LOGGED
 

@@ -30,8 +30,17 @@ def model_sentences(adata: AnnData, key: str) -> Iterator[str]:
     )
     if covariates := list(np.ravel(stored.get("covariate_coding", params.get("covariates", [])))):
         yield f"Expression was adjusted for {some(covariates, 20)}."
-    for part in (_cohorts, _gaps, _blocks, _clusters, _factors, _edges):
+    for part in (_cohorts, _counts, _gaps, _blocks, _clusters, _factors, _edges):
         yield from part(stored)
+
+
+def _counts(stored: Stored) -> Iterator[str]:
+    if "counting_noise" in stored:
+        yield (
+            "Counts were taken to be Poisson about each sample's depth times a log-normal level. "
+            "Edges were tested on the levels' posterior means, with regressions corrected for "
+            "counting noise (Fuller 1987); any found clusters that overlapped were tested as one."
+        )
 
 
 def _gaps(stored: Stored) -> Iterator[str]:

@@ -8,18 +8,19 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
+from mggm._input.counts import count_logs
 from mggm._input.covariates import Covariates
 from mggm._input.values import writable
 from mggm._store.edges import adjacency_matrix, edge_table
 from mggm._store.factors import Factors
 from mggm._store.fitted import Fitted
 from mggm._store.model import model_from_arrays
-from mggm._store.slots import stored_fit
+from mggm._store.slots import Slots, stored_fit
 from mggm._store.stamp import stamp
 from mggm._user import terms
 from mggm._user.arguments import Seed, flag, integer, job_count, seed
 from mggm._user.messages import warn
-from mggm.core.planting import LADDER, Template
+from mggm.core.planting import LADDER, Template, of_levels
 from mggm.core.runtime.linalg import smallest_eigenvalue
 from mggm.core.runtime.parallel import serial_blas
 from mggm.core.stats.blocks import Blocks
@@ -44,6 +45,7 @@ def calibrate(
     The data keep the samples' clusters, factors, covariates, blocks and gaps, and each gene's
     distribution within each cluster. The factors are those that the data show, whatever the fit
     was told. What no fit can see, such as a weak factor among few samples, is not planted either.
+    Among shallow counts the network is planted in the true levels, and counts are drawn from those.
 
     Parameters
     ----------
@@ -68,7 +70,7 @@ def calibrate(
         The false share of the edges that were found, its standard error, and their mean number.
     `table`
         The `power` for a lone edge at each `partial_corr`, with `n_planted`. It is the table
-        `"calibration"` of `mggm.get.table`.
+        `"calibration"` of `mggm.get.table`. For shallow counts, these are the levels' correlations.
     `detectable`
         The partial correlation that is found four times in five; NaN if none is.
     """
@@ -80,8 +82,11 @@ def calibrate(
 
     false, found = np.array([counts for counts, _ in runs]).T
     planted, hits = np.sum([ladder for _, ladder in runs], axis=0)
-    total, level = max(found.sum(), 1), float(recipe.options["fdr"])
-    fdr, power = false.sum() / total, hits / np.where(planted > 0, planted, np.nan)
+    level, power = float(recipe.options["fdr"]), hits / np.where(planted > 0, planted, np.nan)
+    # Among shallow counts far fewer edges are found than the fit has. The rest count at its level.
+    own = n_runs * len(stored_fit(adata, key)["edges"]) * (template.counts is not None)
+    total = max(found.sum(), own, 1)
+    fdr = (false.sum() + level * max(own - found.sum(), 0)) / total
     spread = max(((false - fdr * found) ** 2).sum(), false.sum() * (1 - fdr))
     result = {
         "params": {"n_runs": n_runs, "rng": rng, "fdr": level},
@@ -100,6 +105,8 @@ def calibrate(
             else f"fit more genes, prepare them with {terms.setting('gaussianize', True)}, or "
             "trust only the edges with the smallest q-values"
         )
+        if template.counts is not None and not told:  # ranks would lose the model of the counts
+            cure = f"distrust genes with a low {terms.slot('var', Slots(key).reliability)}"
         warn(f"on data like these, {fdr:.0%} of the edges are false, not {level:.0%}; {cure}")
     adata = writable(adata, copy=copy)
     adata.uns[f"{key}_calibration"] = result
@@ -125,7 +132,12 @@ def _template(adata: AnnData, key: str, recipe: Recipe, n_jobs: int | None) -> T
                 f"{terms.function('tl.fit')} again"
             )
     genes = fitted.data.columns
-    network = sparse.identity(genes.size) - adjacency_matrix(adata, key, None)[genes][:, genes]
+    edges = adjacency_matrix(adata, key, None)[genes][:, genes]
+    counts = count_logs(adata, fitted.params.get("layer")) if "counting_noise" in stored else None
+    peers = np.zeros(genes.size, dtype=np.int64)
+    if counts is not None:
+        edges, peers = of_levels(edges, adata.var[Slots(key).reliability].to_numpy(float)[genes])
+    network = sparse.identity(genes.size) - edges
     lift = max(_LEAST_EIGENVALUE - round(smallest_eigenvalue(network.tocsr()), 3), 0)
     return Template(
         model_from_arrays(stored["model"]),
@@ -137,6 +149,8 @@ def _template(adata: AnnData, key: str, recipe: Recipe, n_jobs: int | None) -> T
         Blocks(np.unique(fitted.block_codes(), return_inverse=True)[1], fitted.block_correlation),
         fitted.missing,
         fitted.params.get("missing") == "low",
+        counts,
+        peers,
     )
 
 

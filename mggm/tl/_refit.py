@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._input.counts import SIZE_FACTOR, count_logs
 from mggm._input.values import GeneMask
 from mggm._store.fitted import Fitted
 from mggm._user import terms
@@ -36,7 +37,7 @@ class Recipe:
 
     fitted: Fitted
     design: pd.DataFrame
-    """The covariates, blocks and groups, under names that no result can clash with."""
+    """The covariates, blocks, groups and depths, under names that no result can clash with."""
     options: dict[str, Any]
 
     @classmethod
@@ -54,6 +55,8 @@ class Recipe:
             options |= {"groups": "cluster", "n_clusters": "auto"}
         if "block" in fitted.params:
             design["block"], options["block"] = fitted.block_codes(), "block"
+        if (counts := count_logs(adata, fitted.params.get("layer"))) is not None:
+            design[SIZE_FACTOR] = counts.depths
         return cls(fitted, design, options)
 
     def samples(self, rows: Ints, values: Floats | None = None) -> AnnData:

@@ -65,7 +65,8 @@
 #'   level of the tree;
 #' * in `rowData`: `mggm_degree`, the matrices `mggm_means` and `mggm_loadings`,
 #'   and `mggm_index` and `mggm_row`, which tie the network to the genes and must
-#'   stay as they are;
+#'   stay as they are; for shallow counts also `mggm_reliability`, the share of a
+#'   gene's variance within clusters that is not counting noise;
 #' * with `missing`, the assay `mggm_imputed`;
 #' * in `metadata`: the list `mggm`, with the `edges`, the `selection` of the
 #'   number of clusters, the `trace` and the `params`; and `mggm_pairs`, which

@@ -136,11 +136,12 @@ def test_a_small_cohort_with_many_factors_draws_a_warning():
 
 
 @pytest.mark.parametrize(("depth", "warns"), [(3, True), (3000, False)])
-def test_links_through_a_barely_counted_gene_draw_a_warning(depth, warns):
+def test_links_through_a_barely_counted_gene_draw_a_warning_where_the_counts_are_lost(depth, warns):
     rng = np.random.default_rng(0)
     levels = rng.normal(size=(2000, 120))
     for side in (1, 2):  # forty chains of three genes
         levels[:, side::3] = 0.8 * levels[:, ::3] + 0.6 * levels[:, side::3]
-    adata = anndata.AnnData(np.log1p(rng.poisson(depth * np.exp(0.7 * levels))))
+    corrected = rng.poisson(depth * np.exp(0.7 * levels)) * rng.uniform(0.8, 1, levels.shape)
+    adata = anndata.AnnData(np.log1p(corrected))
     warned = fitted_quietly(adata, 1, n_factors=0).uns["mggm"]["warnings"]
     assert any("neighbour with low counts" in text for text in warned) == warns

@@ -132,8 +132,9 @@ def _search(
     data, named = samples.data, problem.cluster_genes
     allowed = np.ones(len(data), dtype=bool) if named is None else named[problem.columns]
     # Where factors fade into the noise, as in tissue, what is left of them would pass for a
-    # difference between networks, and the weaker ones are skewed in many ways.
-    clear = not hidden.components.fade and allowed.all()
+    # difference between networks, and the weaker ones are skewed in many ways. So would the steps
+    # between small counts.
+    clear = not hidden.components.fade and allowed.all() and problem.counts is None
     factors = hidden.components.scores(data).T if allowed.all() else np.empty((rows.size, 0))
     spreads, covariates = samples.scaling.scale[allowed], problem.covariates[rows]
     ground = Samples(data[allowed], spreads, covariates, hidden.blocks.codes, factors)

@@ -25,6 +25,8 @@ class Cluster:
     """0 for a gene that is constant here; its row of `unit` is zeros."""
     dof: float
     """The number of members, less one for the mean and their share of the covariates."""
+    noise: Floats | None = None
+    """The share of each gene's variance that is counting noise, if the data are counts."""
 
     @property
     def size(self) -> int:

@@ -10,6 +10,7 @@ from mggm.core.network.correlations import Cluster, pool
 from mggm.core.network.forward import Correlations, select_neighbours
 from mggm.core.network.graph import Network, Sets, n_pairs, strongest, unique_pairs
 from mggm.core.network.pairs import PairTests
+from mggm.core.network.prior import EdgePrior
 from mggm.core.network.seen import Seen
 from mggm.core.runtime import progress
 from mggm.core.runtime.parallel import blocks, map_blocks
@@ -25,11 +26,6 @@ _STEPS = (0.7, 0.5, 0.5)
 """How far each round moves the inclusions. With full steps, the genes of a tight module all drop
 each other in one round and all link in the next."""
 NETWORK_STEPS = len(_STEPS) + 2
-_EDGE_SIZE = 0.055
-"""A true edge's mean squared partial correlation, in the prior that turns scores into inclusions.
-With few samples a modest score may then be an edge, and is conditioned on in part."""
-_MAX_EDGE_VARIANCE = 17.0
-"""Of an edge's score in that prior. More samples bring weaker edges into view."""
 _MIN_INCLUSION = 0.03
 _TYPICAL_CUT = 3.5
 _SIGN_PSEUDO_EDGES = 10
@@ -53,7 +49,7 @@ def refined_network(
     """
     n_genes = len(clusters[0].unit)
     search = settings if alike else replace(settings, combine="chisq")
-    sets, rows, columns = _conditioning(clusters, search, threads)
+    sets, rows, columns, prior = _conditioning(clusters, search, threads)
     scorer = _Scorer(clusters, sets, settings.combine, seen)
     if factors:
         scorer = replace(scorer, width=scorer.null_width(threads))
@@ -72,7 +68,7 @@ def refined_network(
         qvalues = fdr.tail_qvalues(pvalues, n_pairs(n_genes), settings.fdr_method, settings.fdr)
     progress.advance()
     edges = qvalues <= settings.fdr
-    return Network(rows[edges], columns[edges], scores[edges], qvalues[edges], every)
+    return Network(rows[edges], columns[edges], scores[edges], qvalues[edges], every, prior)
 
 
 def _set_limit(clusters: list[Cluster], max_neighbors: int | None) -> int:
@@ -83,8 +79,8 @@ def _set_limit(clusters: list[Cluster], max_neighbors: int | None) -> int:
 
 def _conditioning(
     clusters: list[Cluster], settings: Settings, threads: int
-) -> tuple[Sets, Ints, Ints]:
-    """Each gene's conditioning set, and the pairs that have a chance of being edges."""
+) -> tuple[Sets, Ints, Ints, EdgePrior]:
+    """Each gene's conditioning set, the pairs that may be edges, and how many of them are."""
     n_genes = len(clusters[0].unit)
     limit = _set_limit(clusters, settings.max_neighbors)
     chance = _CHANCE_CANDIDATES * max(1, settings.fdr / 0.05) / n_genes
@@ -96,20 +92,20 @@ def _conditioning(
     sets, rows, columns = _merge([_screen(pooled, limit, near, threads), *found], limit)
     progress.advance()
 
-    judges = usable if apart else [pooled]
+    # A gene's counting noise differs between the clusters, so it can't be pooled.
+    judges = usable if apart or usable[0].noise is not None else [pooled]
     genes, members = np.r_[rows, columns], np.r_[columns, rows]
     chosen = np.isin(genes * n_genes + members, sets.owners * n_genes + sets.members)
     inclusion = chosen.astype(np.float64)
-    variance = min(1 + _EDGE_SIZE * pooled.dof, _MAX_EDGE_VARIANCE)
     for step in _STEPS:
         scores = PairTests.of(judges, sets, rows, columns, threads).combined(settings.combine)
-        target = _inclusion(scores, variance, n_pairs(n_genes), near)
-        inclusion += step * (np.tile(target, 2) - inclusion)
+        prior = EdgePrior.of(scores, pooled.dof, n_pairs(n_genes), near)
+        inclusion += step * (np.tile(prior.probabilities(scores), 2) - inclusion)
         keep = np.flatnonzero(inclusion > _MIN_INCLUSION)
         keep = keep[strongest(genes[keep], inclusion[keep], limit)]
         sets = Sets.of(n_genes, genes[keep], members[keep], inclusion[keep])
         progress.advance()
-    return sets, rows, columns
+    return sets, rows, columns, prior
 
 
 def _screen(pooled: Cluster, limit: int, near: float, threads: int) -> tuple[Sets, Sets]:
@@ -130,17 +126,6 @@ def _merge(screens: list[tuple[Sets, Sets]], limit: int) -> tuple[Sets, Ints, In
         np.concatenate([sets.members for sets in close]),
     )
     return Sets.of(n_genes, codes // n_genes, codes % n_genes), rows, columns
-
-
-def _inclusion(scores: Floats, variance: float, n_tests: int, near: float) -> Floats:
-    """Each pair's probability of being an edge, whose score has this `variance`; by EM."""
-    evidence = scores**2 / 2 * (1 - 1 / variance) - math.log(variance) / 2
-    screened_in = 2 * special.ndtr(-near / math.sqrt(variance))
-    share = 0.01
-    for _ in range(8):
-        inclusion = special.expit(evidence + special.logit(share))
-        share = min(0.5, (inclusion.sum() + 0.1) / screened_in / n_tests)
-    return np.asarray(inclusion)
 
 
 def _sign_lean(scores: Floats, n_tests: int) -> float:

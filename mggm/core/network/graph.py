@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
+from mggm.core.network.prior import EdgePrior
 from mggm.core.types import Floats, Ints, Singles
 
 
@@ -75,6 +76,7 @@ class Network:
     qvalues: Floats
     all_scores: Singles | None = None
     """Genes × genes, if asked for."""
+    prior: EdgePrior | None = None
     confidence: Floats | None = None
     """The edges' rank values, where they are not just the sizes of the scores."""
     all_confidence: Singles | None = None

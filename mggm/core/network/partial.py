@@ -7,6 +7,7 @@ import numpy as np
 
 from mggm.core.network.correlations import Cluster
 from mggm.core.network.graph import Sets
+from mggm.core.network.noise import noise_left, noise_left_without, removable
 from mggm.core.runtime.jit import kernel, subroutine
 from mggm.core.runtime.linalg import inverse_root
 from mggm.core.runtime.parallel import blocks, map_blocks
@@ -50,10 +51,13 @@ def _products(unit: Singles, gram: Singles, rows: Ints, columns: Ints) -> Floats
 
 
 @subroutine
-def _factorise(block: Floats, inclusion: Floats) -> tuple[Floats, Floats]:
+def _factorise(
+    block: Floats, inclusion: Floats, noise: Floats, dof: float
+) -> tuple[Floats, Floats]:
     """L⁻¹ for the set followed by its gene, and the ridge that weakens each doubtful member.
 
-    A ridge of (1 − f) / f times a member's residual variance scales its slope by f.
+    A ridge of (1 − f) / f times a member's residual variance scales its slope by f. Any `noise`
+    is cut down to the part that was removed.
     """
     size = len(inclusion)
     root, ridge = np.empty((size + 1, size + 1)), np.empty(size)
@@ -61,6 +65,12 @@ def _factorise(block: Floats, inclusion: Floats) -> tuple[Floats, Floats]:
     for a in range(size):
         block[a, a], ridge[a] = 1, 0  # also for a member that is constant in this cluster
         doubtful |= inclusion[a] < 1
+    block[size, size] = 1
+    if noise.size:
+        share = removable(block, noise, dof)
+        for a in range(size):
+            noise[a] *= share
+            block[a, a] -= noise[a]
     if doubtful:
         inverse_root(block, size, root)
         for a in range(size):
@@ -69,7 +79,6 @@ def _factorise(block: Floats, inclusion: Floats) -> tuple[Floats, Floats]:
                 precision += root[b, a] ** 2
             ridge[a] = (1 / inclusion[a] - 1) / precision
             block[a, a] += ridge[a]
-    block[size, size] = 1
     inverse_root(block, size + 1, root)
     return root, ridge
 
@@ -99,6 +108,7 @@ def _partials(
     unit: Singles,
     gram: Singles,
     dof: float,
+    noises: Floats,
     genes: Ints,
     set_starts: Ints,
     members: Ints,
@@ -122,17 +132,26 @@ def _partials(
             family[a] = members[set_starts[gene] + a]
             place[family[a]] = a
             left -= inclusion[a]
-        root, ridge = _factorise(_products(unit, gram, family, family), inclusion)
+        noise = np.empty(size + 1 if noises.size and size else 0)
+        for a in range(len(noise)):
+            noise[a] = noises[family[a]]
+        root, ridge = _factorise(_products(unit, gram, family, family), inclusion, noise, dof)
         own = root[size, size]
+        unexplained_own = 1 / own**2
+        for a in range(len(noise) - 1):
+            unexplained_own += noise[a] * (root[size, a] / own) ** 2
         for first in range(starts[gene], starts[gene + 1], _CHUNK):
             chunk = partners[first : min(first + _CHUNK, starts[gene + 1])]
             loadings = _products(unit, gram, family, chunk)
             unexplained = _whiten(root, loadings)
+            added = noise_left(root, noise, loadings) if noise.size else noise
+            for b in range(len(added)):
+                unexplained[b] += added[b]
             for b in range(len(chunk)):
                 a = place[chunk[b]]
                 if a < 0:
                     covariance, freed = loadings[size, b] / own, 0.0
-                    gene_variance, partner_variance = 1 / own**2, unexplained[b]
+                    gene_variance, partner_variance = unexplained_own, unexplained[b]
                 else:  # a member: invert the pair's 2 × 2 block of the precision matrix
                     within = 0.0
                     for row in range(a, size):
@@ -140,6 +159,10 @@ def _partials(
                     covariance, freed = -root[size, a] / (own * within), inclusion[a]
                     gene_variance = (within + root[size, a] ** 2) / (own**2 * within)
                     partner_variance = 1 / within - ridge[a]
+                    if noise.size:
+                        of_gene, of_member = noise_left_without(root, noise, a)
+                        gene_variance += of_gene
+                        partner_variance += of_member + noise[a]
                 if min(gene_variance, partner_variance) > _EXHAUSTED:
                     correlations[first + b] = covariance / math.sqrt(
                         gene_variance * partner_variance
@@ -157,9 +180,10 @@ def partial_correlations(cluster: Cluster, sets: Sets, partners: Sets, threads: 
     out = found.correlation, found.gene_variance, found.partner_variance, found.dof
     genes = np.flatnonzero((partners.sizes > 0) & cluster.varies)
     unit, gram, dof = cluster.unit, cluster.gram, cluster.dof
+    noise = np.empty(0) if cluster.noise is None else cluster.noise
     lists = sets.starts, sets.members, sets.inclusion, partners.starts, partners.members, *out
     map_blocks(
-        lambda part: _partials(unit, gram, dof, genes[part], *lists, np.full(len(unit), -1)),
+        lambda part: _partials(unit, gram, dof, noise, genes[part], *lists, np.full(len(unit), -1)),
         blocks(genes.size, _BLOCK),
         threads,
     )

@@ -14,8 +14,17 @@ from mggm.core.types import Ints, Singles
 _BLOCK_VALUES = 2**21
 
 
-def spare_silent(cleaned: Singles, problem: Problem, scaling: Scaling, labels: Ints) -> Singles:
-    """Where most of a cluster lies at a gene's floor, keep as much of the adjustment as fits."""
+def spare_silent(
+    cleaned: Singles,
+    problem: Problem,
+    scaling: Scaling,
+    labels: Ints,
+    levels: Singles | None = None,
+) -> Singles:
+    """Where most of a cluster lies at a gene's floor, keep as much of the adjustment as fits.
+
+    `levels` are the samples × genes that were cleaned, if not the problem's own values.
+    """
     result = cleaned
     for label in np.unique(labels):
         rows = np.flatnonzero(labels == label)
@@ -26,7 +35,8 @@ def spare_silent(cleaned: Singles, problem: Problem, scaling: Scaling, labels: I
                 continue
             result = cleaned.copy() if result is cleaned else result
             place = np.ix_(part.start + silent, rows)
-            measured = values.T[silent] / scaling.scale[part][silent, None]
+            measured = values.T[silent] if levels is None else levels.T[place]
+            measured = measured / scaling.scale[part][silent, None]
             measured -= measured.mean(axis=1, keepdims=True)
             adjusted = cleaned[place]
             removed = measured - adjusted + (means := adjusted.mean(axis=1, keepdims=True))

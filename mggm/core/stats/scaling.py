@@ -131,14 +131,15 @@ def usable_genes(values: Floats, covariates: Floats) -> Genes:
 
 
 def standardise(
-    values: Floats, columns: Ints, covariates: Floats, labels: Ints | None = None
+    values: Floats | Singles, columns: Ints, covariates: Floats, labels: Ints | None = None
 ) -> Standardised:
     projection, leverage = _projection(covariates, labels)
     data = np.empty((columns.size, len(values)), dtype=np.float32)
     centre, scale = np.empty(columns.size), np.empty(columns.size)
     effects = np.empty((covariates.shape[1], columns.size))
     for part in blocks(columns.size, _BLOCK_VALUES // len(values)):
-        residuals, scaling = _residuals(values[:, columns[part]], covariates, projection)
+        block = values[:, columns[part]].astype(np.float64, copy=False)
+        residuals, scaling = _residuals(block, covariates, projection)
         data[part] = residuals.T
         centre[part], effects[:, part], scale[part] = scaling.centre, scaling.effects, scaling.scale
     return Standardised(data, Scaling(centre, effects, scale), leverage)

@@ -1,0 +1,45 @@
+"""Counts like a user's, with given noise in their levels."""
+
+import numpy as np
+from scipy import special
+
+from mggm.core.counts.levels import Counts
+from mggm.core.counts.lognormal import SPREADS
+from mggm.core.stats.scaling import indicators
+from mggm.core.types import Floats, Ints
+
+_LEAST_NOISE = 0.1
+"""The share of a level's variance that is the gene's own, however much the design explains."""
+
+
+def draw_counts(counts: Counts, design: Floats, noise: Floats, rng: np.random.Generator) -> Ints:
+    """Keep the depths, each cluster's rates and spreads, and the effects of the `design`.
+
+    The `noise` is samples × genes, with variance 1.
+    """
+    spreads, drawn = SPREADS[counts.spreads()], np.empty(noise.shape, dtype=np.int64)
+    effects = _effects(counts, design)
+    for label in np.unique(counts.labels):
+        rows, whole = counts.labels == label, spreads[:, label] ** 2
+        own = np.maximum(whole - effects[rows].var(axis=0), _LEAST_NOISE * whole)
+        logs = np.log(counts.depths[rows, None]) + effects[rows] + np.sqrt(own) * noise[rows]
+        drawn[rows] = rng.poisson(special.softmax(logs, axis=0) * counts.totals[:, label])
+    return drawn
+
+
+def _effects(counts: Counts, design: Floats) -> Floats:
+    """Samples × genes, on the levels.
+
+    A posterior mean shows a share of an effect, the reliability. For a rare gene it is linear in
+    the count, so a large effect is too, which arsinh gives.
+    """
+    labels, levels = counts.labels, counts.levels()
+    members = indicators(labels)
+    shares = members / members.sum(axis=1, keepdims=True)
+    centred = design - (shares @ design)[labels]
+    fitted = centred @ np.linalg.lstsq(centred, levels.values)[0]
+    revealed = levels.reliabilities @ members.mean(axis=1)
+    # As by James and Stein, less what so many terms would explain by chance.
+    by_chance = design.shape[1] * (levels.variances @ members.mean(axis=1))
+    kept = np.maximum(1 - by_chance / np.maximum((fitted**2).sum(axis=0), 1e-30), 0)
+    return np.asarray(np.arcsinh(fitted * np.sqrt(kept) / revealed))

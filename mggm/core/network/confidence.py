@@ -19,7 +19,7 @@ from mggm.core.types import Ints, Singles
 
 _RIDGE = 2 / 3
 """Added to the correlation matrix's diagonal."""
-_SHRUNKEN, _MARGINAL = 2.0, 6.0
+_SHRUNKEN, _MARGINAL = 2.0, 7.0
 """The weights of the shrunken partial correlation in its own SDs, and of artanh r."""
 _SAMPLED_GENES = 1000
 _BLOCK_VALUES = 2**22
@@ -64,9 +64,15 @@ class _Evidence:
 
 
 def with_confidence(network: Network, data: Singles, threads: int) -> Network:
-    """`data` are the standardised genes × samples, with their clusters and factors left in."""
+    """`data` are the standardised genes × samples, with their clusters and factors left in.
+
+    A score counts as far as it is likely to be an edge's. Where few are, as among shallow counts,
+    the others would only add noise.
+    """
+    prior = network.prior
+    assert prior is not None, "the refined method learns one"
     evidence, rows, columns = _Evidence.of(data, threads), network.rows, network.columns
-    confidence = network.scores.copy()
+    confidence = network.scores * prior.probabilities(network.scores)
     for part in blocks(rows.size, _BLOCK_VALUES // data.shape[1]):
         confidence[part] += evidence.of_pairs(rows[part], columns[part])
     confidence, every = np.abs(confidence), None
@@ -74,7 +80,8 @@ def with_confidence(network: Network, data: Singles, threads: int) -> Network:
         every = np.empty_like(network.all_scores)
         for part in blocks(len(every), _BLOCK_VALUES // len(every)):
             rest = slice(part.start, None)
-            tile = np.abs(network.all_scores[part, rest] + evidence.of_tile(part, rest))
+            scores = network.all_scores[part, rest]
+            tile = np.abs(scores * prior.probabilities(scores) + evidence.of_tile(part, rest))
             every[part, rest], every[rest, part] = tile, tile.T
             every[part, part] = np.triu(every[part, part], 1) + np.triu(every[part, part], 1).T
         every[rows, columns] = every[columns, rows] = confidence

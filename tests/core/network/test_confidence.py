@@ -21,7 +21,10 @@ def test_the_ranking_is_the_sum_that_the_method_gives(n_samples):
     inverse = np.linalg.inv(correlation + 2 / 3 * np.eye(60))
     shrunken = (-inverse / np.sqrt(np.outer(np.diag(inverse), np.diag(inverse))))[upper]
     spread = np.median(np.abs(shrunken)) / stats.norm.ppf(0.75)
-    total = network.all_scores[upper] + 2 * shrunken / spread + 6 * np.arctanh(correlation[upper])
+    scores, prior = network.all_scores[upper].astype(float), network.prior
+    edge = prior.share * stats.norm.pdf(scores, scale=np.sqrt(prior.variance))
+    likely = edge / (edge + (1 - prior.share) * stats.norm.pdf(scores))
+    total = likely * scores + 2 * shrunken / spread + 7 * np.arctanh(correlation[upper])
     np.testing.assert_allclose(ranked.all_confidence[upper], np.abs(total), atol=2e-3)
     np.testing.assert_array_equal(ranked.all_confidence, ranked.all_confidence.T)
 

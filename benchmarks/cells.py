@@ -40,26 +40,38 @@ def _by_scanpy(adata: AnnData) -> AnnData:
     return adata[:, adata.var["highly_variable"]].copy()
 
 
-def _null(run: Run, name: str, route: str) -> list[object]:
-    adata, found = _cells(run, name), []
+def _logs(adata: AnnData, route: str) -> AnnData:
     if route == "scanpy's":
-        adata = _by_scanpy(adata)
-    else:
-        mggm.pp.prepare(adata, verbose=False)
-        logs = adata.layers[adata.uns["mggm_prepare"]["layer"]]
-        adata = AnnData(logs[:, adata.var["mggm_selected"].to_numpy()], obs=adata.obs)
-    adata.X, rng = adata.X.toarray(), np.random.default_rng(run.seeds[0])
-    for _ in range(3):  # as they are, and then shuffled twice
-        mggm.tl.fit(adata, groups="cell_type", **QUIET)
-        found.append(len(adata.uns["mggm"]["edges"]))
-        for rows in adata.obs.groupby("cell_type", observed=True).indices.values():
-            adata.X[rows] = rng.permuted(adata.X[rows], axis=0)
-    return [name, route, found[0], f"{found[1]} and {found[2]}"]
+        return _by_scanpy(adata)
+    mggm.pp.prepare(adata, verbose=False)
+    logs = adata.layers[adata.uns["mggm_prepare"]["layer"]]
+    return AnnData(logs[:, adata.var["mggm_selected"].to_numpy()], obs=adata.obs)
+
+
+def _shuffled(adata: AnnData, rng: np.random.Generator) -> AnnData:
+    values = adata.X.toarray()
+    for rows in adata.obs.groupby("cell_type", observed=True).indices.values():
+        values[rows] = rng.permuted(values[rows], axis=0)
+    return AnnData(sparse.csr_matrix(values), obs=adata.obs[["cell_type"]])
+
+
+def _null(run: Run, name: str, route: str) -> list[object]:
+    """Shuffled logs are no longer those of counts, so the two nulls take different paths."""
+
+    def n_edges(logs: AnnData) -> int:
+        mggm.tl.fit(logs, groups="cell_type", **QUIET)
+        return len(logs.uns["mggm"]["edges"])
+
+    adata, rng = _cells(run, name), np.random.default_rng(run.seeds[0])
+    logs = _logs(adata.copy(), route)
+    of_logs = [n_edges(_shuffled(logs, rng)) for _ in range(2)]
+    of_counts = [n_edges(_logs(_shuffled(adata, rng), route)) for _ in range(2)]
+    return [name, route, n_edges(logs), *("{} and {}".format(*one) for one in (of_counts, of_logs))]
 
 
 def null(run: Run) -> str:
     rows = run.each(_null, [(name, route) for name in SETS for route in ("scanpy's", "ours")])
-    return table(["Cells", "Route", "Edges", "Shuffled, twice"], rows)
+    return table(["Cells", "Route", "Edges", "Counts shuffled", "Logs shuffled"], rows)
 
 
 def _types(run: Run, name: str) -> list[object]:

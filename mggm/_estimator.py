@@ -1,6 +1,6 @@
 """The scikit-learn estimator."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any, Self
 
 import numpy as np
@@ -110,11 +110,11 @@ class MixtureGGM(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         settings, n_jobs = read_settings(given, n_samples), check.job_count(self.n_jobs)
         progress = None if self.progress is None else check.flag("progress", self.progress)
         blocks = None if block is None else _read_blocks(block, n_samples)
-        check_memory(settings, n_samples, n_genes)
+        counts = CountLogs.find(matrix)
+        check_memory(settings, n_samples, n_genes, counts is not None)
         values, rows = self._dense(matrix), [f"row {i}" for i in range(n_samples)]
 
-        data = Data(values, self._names(), rows, np.empty((n_samples, 0)), blocks)
-        data = replace(data, counts=CountLogs.find(values))
+        data = Data(values, self._names(), rows, np.empty((n_samples, 0)), blocks, counts=counts)
         result = run(data, settings, n_jobs, progress)
 
         lowest = np.nanmin(values[:, result.columns], axis=0)

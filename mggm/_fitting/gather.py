@@ -71,14 +71,15 @@ class Inputs:
         settings = read_settings({**given, **changes}, room)
         blocks = None if given["block"] is None else read_blocks(adata, given["block"])
         coding = Covariates.learn(adata, names)
-        check_memory(settings, adata.n_obs, int(mask.sum()))
+        counts = count_logs(adata, layer)
+        check_memory(settings, adata.n_obs, int(mask.sum()), counts is not None)
 
         read = expression(adata, layer=layer, mask_var=mask, allow_missing=missing is not None)
         for note in [*coding.doubts(adata), *([] if preparation(adata) else doubts(adata, layer))]:
             warn(note)
         samples, design = list(map(str, adata.obs_names)), coding.matrix(adata)
         known = blocks, groups, group_names, cohorts, None if named is None else named[mask]
-        data = Data(read.values, read.genes, samples, design, *known, count_logs(adata, layer))
+        data = Data(read.values, read.genes, samples, design, *known, counts)
         mask_name = mask_var if isinstance(mask_var, str) else None
         return cls(data, settings, read, coding, slots, layer, mask_name, cohort)
 

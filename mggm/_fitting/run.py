@@ -44,9 +44,9 @@ class Data:
     counts: CountLogs | None = None
 
 
-def check_memory(settings: Settings, n_samples: int, n_genes: int) -> None:
+def check_memory(settings: Settings, n_samples: int, n_genes: int, counts: bool = False) -> None:
     """Call it before the data are made dense."""
-    needed = Footprint.of(n_samples, n_genes, settings).least
+    needed = Footprint.of(n_samples, n_genes, settings, counts).least
     if needed > (free := available_memory()):
         how = terms.argument("top_genes") + terms.phrase(
             f" of {terms.function('pp.prepare')}", shell=""
@@ -63,7 +63,8 @@ def check_memory(settings: Settings, n_samples: int, n_genes: int) -> None:
 def run(data: Data, settings: Settings, n_jobs: int | None, progress: bool | None) -> Fit:
     """Fit, and warn of what is doubtful in the data and in the result."""
     n_samples, n_genes = data.values.shape
-    workers = Workers(n_jobs, Footprint.of(n_samples, n_genes, settings).tasks_at_once())
+    footprint = Footprint.of(n_samples, n_genes, settings, data.counts is not None)
+    workers = Workers(n_jobs, footprint.tasks_at_once())
     with progress_bar(progress), serial_blas():
         if data.cohorts is not None:
             data = _joined(data, data.cohorts, settings, workers)

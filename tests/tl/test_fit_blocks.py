@@ -7,6 +7,7 @@ import pytest
 from fits import edge_scores, fitted, fitted_quietly
 
 import mggm
+from mggm.core.stats.blocks import Blocks
 from mggm.datasets import simulate
 from mggm.metrics import evaluate
 
@@ -55,3 +56,12 @@ def test_exact_copies_count_once():
 def test_an_unknown_column_is_named():
     with pytest.raises((KeyError, ValueError), match="donor"):
         fitted(families(0.5), block="donor")
+
+
+@pytest.mark.parametrize(("shared", "merged"), [(0.3, False), (3, True)])
+def test_without_telling_links_only_blocks_that_are_much_alike_are_averaged(shared, merged):
+    rng, codes = np.random.default_rng(0), np.repeat(np.arange(8), 100)
+    data = rng.normal(size=(40, 800)) + rng.normal(0, shared, (40, 8))[:, codes]
+    data = (data - data.mean(axis=1, keepdims=True)).astype(np.float32)
+    blocks = Blocks(codes).with_correlation(data)
+    assert blocks.with_merging(data, np.arange(20), np.arange(20, 40)).merged == merged

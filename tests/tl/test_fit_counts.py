@@ -115,3 +115,14 @@ def test_genes_that_are_silent_in_a_type_and_an_empty_cell_make_no_edges():
     stored = fitted_quietly(adata, "auto", groups="type", covariates="batch").uns["mggm"]
     assert stored["counting_noise"]
     assert len(stored["edges"]) <= 1
+
+
+def test_donors_of_hundreds_of_cells_make_no_edges_and_hide_none():
+    rng, donors = np.random.default_rng(0), np.repeat(np.arange(6), 300)
+    levels = rng.normal(size=(1800, 100))
+    levels[:, 99] = 0.4 * levels[:, 98] + 0.9 * levels[:, 99]
+    adata = counted(levels + rng.normal(0, 0.5, (6, 100))[donors], np.geomspace(0.2, 10, 100), rng)
+    adata.obs["donor"] = donors.astype(str)
+    adata = fitted(prepared(adata), 1, block="donor")
+    assert not adata.uns["mggm"]["blocks_merged"]
+    assert edge_scores(adata).keys() == {frozenset(["98", "99"])}

@@ -28,12 +28,14 @@ class Footprint:
     """For each network that is estimated at the same time."""
 
     @classmethod
-    def of(cls, n_samples: int, n_genes: int, settings: Settings) -> "Footprint":
+    def of(
+        cls, n_samples: int, n_genes: int, settings: Settings, counts: bool = False
+    ) -> "Footprint":
         n_clusters = max(settings.numbers, default=settings.max_clusters or _USUAL_CLUSTERS)
         values, pairs = float(n_samples * n_genes), float(n_genes) ** 2
         shared = _OVERHEAD + 12 * values + 8 * pairs * settings.all_scores
         per_task = 12 * values + _PER_GENE * n_genes * (n_clusters + 3)
-        per_task += 60 * values * (settings.missing is not None)
+        per_task += 60 * values * (settings.missing is not None) + 8 * values * counts
         per_task += 4 * pairs * (1.5 if settings.method == "paper" else 1)
         if n_genes <= max(EXACT_LIMIT, n_samples):
             per_task += 4 * pairs * n_clusters + 32 * min(pairs, EXACT_LIMIT**2)

@@ -110,14 +110,15 @@ class Blocks:
         """Merge unless differences within blocks add power for these linked pairs of genes.
 
         Between relatives they follow the network. Between technical replicates they are noise,
-        which whitening would blow up to the size of the signal.
+        which whitening would blow up to the size of the signal. Where they are most of the
+        variance, as among a donor's cells, it can't, and a few means would not tell the two apart.
         """
         means = self.means(centred)
         between, within = (_correlations(part, first, second) for part in (means, centred - means))
         signal = float(between @ within) / max(float(between @ between), 1e-12)
         n_between, n_within = self.count, self.codes.size - self.count
         gain = (n_between + signal * n_within) / math.sqrt(n_between * (n_between + n_within))
-        return replace(self, merged=bool(gain <= 1))
+        return replace(self, merged=bool(gain <= 1) and self.correlation > 1 / 2)
 
 
 def _correlations(data: Singles, first: Ints, second: Ints) -> Floats:

@@ -49,6 +49,13 @@ def calibration_summary(adata: AnnData, key: str) -> pd.DataFrame:
     )
     caption = f"{row['fdr']:.1%} of the edges found were false (target {float(params['fdr']):.0%})"
     caption = caption if row["n_edges"] else "No edge was found"
+    if presumed := float(result.get("n_presumed", 0)):
+        false = (
+            f"{row['n_edges']:.1f} edges were found on average. If the fit's further "
+            f"{presumed:.1f} hold the target of {float(params['fdr']):.1%}, then {row['fdr']:.1%} "
+            f"of its edges are false (standard error {row['fdr_se']:.1%})."
+        )
+        caption = f"An estimated {row['fdr']:.1%} are false (target {float(params['fdr']):.0%})"
     return pd.DataFrame([row | {"note": f"{start} {false} {power}", "caption": caption}])
 
 

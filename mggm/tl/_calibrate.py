@@ -68,6 +68,9 @@ def calibrate(
 
     `fdr`, `fdr_se`, `n_edges`
         The false share of the edges that were found, its standard error, and their mean number.
+    `n_presumed`
+        For shallow counts: how many more edges the fit has than were found. In `fdr` they count at
+        the fit's nominal level.
     `table`
         The `power` for a lone edge at each `partial_corr`, with `n_planted`. It is the table
         `"calibration"` of `mggm.get.table`. For shallow counts, these are the levels' correlations.
@@ -85,8 +88,9 @@ def calibrate(
     level, power = float(recipe.options["fdr"]), hits / np.where(planted > 0, planted, np.nan)
     # Among shallow counts far fewer edges are found than the fit has. The rest count at its level.
     own = n_runs * len(stored_fit(adata, key)["edges"]) * (template.counts is not None)
-    total = max(found.sum(), own, 1)
-    fdr = (false.sum() + level * max(own - found.sum(), 0)) / total
+    presumed = max(own - int(found.sum()), 0)
+    total = max(found.sum() + presumed, 1)
+    fdr = (false.sum() + level * presumed) / total
     spread = max(((false - fdr * found) ** 2).sum(), false.sum() * (1 - fdr))
     result = {
         "params": {"n_runs": n_runs, "rng": rng, "fdr": level},
@@ -97,6 +101,8 @@ def calibrate(
         "table": pd.DataFrame({"partial_corr": LADDER, "n_planted": planted, "power": power}),
         "made_from": stamp(adata, key),
     }
+    if presumed:
+        result["n_presumed"] = presumed / n_runs
     if fdr - 2 * np.sqrt(spread) / total > 2 * level:
         told = recipe.options["n_factors"] != "auto" or recipe.options["method"] == "paper"
         cure = (

@@ -83,7 +83,10 @@ def test_a_few_genes_are_fitted_and_refitted_at_the_depths_of_all(chains):
 
 
 def test_calibration_plants_its_network_beneath_the_counts(fit):
-    found = mggm.tl.calibrate(fit, n_runs=2, n_jobs=1, copy=True).uns["mggm_calibration"]
+    adata = mggm.tl.calibrate(fit, n_runs=2, n_jobs=1, copy=True)
+    found, summary = adata.uns["mggm_calibration"], mggm.get.table(adata, "calibration_summary")
+    assert found["n_edges"] + found["n_presumed"] == len(fit.uns["mggm"]["edges"])
+    assert f"further {found['n_presumed']:.1f} hold" in summary["note"][0]
     power = found["table"].set_index("partial_corr")["power"]
     assert found["fdr"] < 0.1
     assert power[0.1] < 0.5

@@ -123,7 +123,8 @@ matrix \code{mggm_factors} of scores; and \code{mggm_splits}, with the clusters 
 level of the tree;
 \item in \code{rowData}: \code{mggm_degree}, the matrices \code{mggm_means} and \code{mggm_loadings},
 and \code{mggm_index} and \code{mggm_row}, which tie the network to the genes and must
-stay as they are;
+stay as they are; for shallow counts also \code{mggm_reliability}, the share of a
+gene's variance within clusters that is not counting noise;
 \item with \code{missing}, the assay \code{mggm_imputed};
 \item in \code{metadata}: the list \code{mggm}, with the \code{edges}, the \code{selection} of the
 number of clusters, the \code{trace} and the \code{params}; and \code{mggm_pairs}, which

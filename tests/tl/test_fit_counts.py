@@ -86,7 +86,7 @@ def test_calibration_plants_its_network_beneath_the_counts(fit):
     adata = mggm.tl.calibrate(fit, n_runs=2, n_jobs=1, copy=True)
     found, summary = adata.uns["mggm_calibration"], mggm.get.table(adata, "calibration_summary")
     assert found["n_edges"] + found["n_presumed"] == len(fit.uns["mggm"]["edges"])
-    assert f"further {found['n_presumed']:.1f} hold" in summary["note"][0]
+    assert f"{found['n_presumed']:.1f} more, which this could not check" in summary["note"][0]
     power = found["table"].set_index("partial_corr")["power"]
     assert found["fdr"] < 0.1
     assert power[0.1] < 0.5

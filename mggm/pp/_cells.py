@@ -8,7 +8,7 @@ from scipy import sparse
 
 from mggm._input.counts import SIZE_FACTOR
 from mggm._input.values import spread_columns, stored_matrix
-from mggm.core.counts.logs import SHALLOW
+from mggm.core.counts.logs import shallow_means
 from mggm.core.types import Floats
 from mggm.pp._continuize import check_sizes, given_sizes
 from mggm.pp._layers import check_record, gene_means, new_layer, record
@@ -27,8 +27,7 @@ def mostly_zero(matrix: Any) -> bool:
 
 
 def are_shallow(counts: Any) -> bool:
-    means = gene_means(counts)
-    return bool(np.median(means[means > 0]) < SHALLOW)
+    return shallow_means(gene_means(counts))
 
 
 def log_counts(

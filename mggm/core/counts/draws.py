@@ -3,8 +3,7 @@
 import numpy as np
 from scipy import special
 
-from mggm.core.counts.levels import Counts
-from mggm.core.counts.lognormal import SPREADS
+from mggm.core.counts.levels import Counts, Levels
 from mggm.core.stats.scaling import indicators
 from mggm.core.types import Floats, Ints
 
@@ -17,23 +16,22 @@ def draw_counts(counts: Counts, design: Floats, noise: Floats, rng: np.random.Ge
 
     The `noise` is samples × genes, with variance 1.
     """
-    spreads, drawn = SPREADS[counts.spreads()], np.empty(noise.shape, dtype=np.int64)
-    effects = _effects(counts, design)
+    levels, drawn = counts.levels(), np.empty(noise.shape, dtype=np.int64)
+    effects = _effects(levels, counts.labels, design)
     for label in np.unique(counts.labels):
-        rows, whole = counts.labels == label, spreads[:, label] ** 2
+        rows, whole = counts.labels == label, levels.spreads[:, label] ** 2
         own = np.maximum(whole - effects[rows].var(axis=0), _LEAST_NOISE * whole)
         logs = np.log(counts.depths[rows, None]) + effects[rows] + np.sqrt(own) * noise[rows]
         drawn[rows] = rng.poisson(special.softmax(logs, axis=0) * counts.totals[:, label])
     return drawn
 
 
-def _effects(counts: Counts, design: Floats) -> Floats:
+def _effects(levels: Levels, labels: Ints, design: Floats) -> Floats:
     """Samples × genes, on the levels.
 
     A posterior mean shows a share of an effect, the reliability. For a rare gene it is linear in
     the count, so a large effect is too, which arsinh gives.
     """
-    labels, levels = counts.labels, counts.levels()
     members = indicators(labels)
     shares = members / members.sum(axis=1, keepdims=True)
     centred = design - (shares @ design)[labels]

@@ -35,6 +35,8 @@ class Levels:
     """Genes × clusters: of those values."""
     reliabilities: Floats
     """Genes × clusters: the share of that variance that is not counting noise."""
+    spreads: Floats
+    """Genes × clusters: the true levels' standard deviations."""
 
     def pooled_reliabilities(self, labels: Ints) -> Floats:
         weights = self.variances * np.bincount(labels) + 1e-30
@@ -53,16 +55,15 @@ class Counts:
 
     @classmethod
     def of(cls, logs: Floats, columns: Ints, form: CountLogs, labels: Ints, threads: int) -> Self:
-        members = indicators(labels)
-        places, totals = np.empty((columns.size, len(logs)), np.uint8), np.empty((0, len(members)))
-        result = cls(places, totals, labels, form.depths, threads)
+        members, places = indicators(labels), np.empty((columns.size, len(logs)), np.uint8)
 
         def read(part: slice) -> Floats:
             counts = form.counts(logs[:, columns[part]]).T
             places[part] = count_places(counts)
             return np.asarray(counts @ members.T)
 
-        return replace(result, totals=np.vstack(result._each(read)))
+        totals = np.vstack(map_blocks(read, _parts(*places.shape), threads))
+        return cls(places, totals, labels, form.depths, threads)
 
     def spreads(self) -> Ints:
         """Genes × clusters: the levels' standard deviations, by their places in the tables.
@@ -94,7 +95,7 @@ class Counts:
             return (found - (found @ shares)[:, self.labels]) ** 2 @ shares, typical
 
         variances, reliabilities = map(np.vstack, zip(*self._each(fill), strict=True))
-        return Levels(values, variances, reliabilities)
+        return Levels(values, variances, reliabilities, SPREADS[spreads])
 
     def with_free_depths(self) -> Self:
         """With depths that link no genes.
@@ -122,8 +123,7 @@ class Counts:
         return np.array([term.sum(axis=0) for term in terms])
 
     def _each(self, function: Callable[[slice], Found]) -> list[Found]:
-        parts = blocks(len(self.places), _BLOCK_VALUES // self.labels.size)
-        return map_blocks(function, parts, self.threads)
+        return map_blocks(function, _parts(*self.places.shape), self.threads)
 
     def _rates(self, part: slice) -> Floats:
         """Genes × clusters: the mean count at a depth of 1."""
@@ -143,3 +143,7 @@ class Counts:
             (np.ones(found.size), found.ravel(), starts), shape=(starts.size - 1, len(table))
         )
         return np.asarray(seen @ table).reshape(len(found), -1, SPREADS.size)
+
+
+def _parts(n_genes: int, n_samples: int) -> list[slice]:
+    return blocks(n_genes, _BLOCK_VALUES // n_samples)

@@ -16,7 +16,7 @@ from mggm.core.runtime.parallel import blocks
 from mggm.core.stats.measurements import LARGEST_LOG
 from mggm.core.types import Bools, Floats, Ints
 
-SHALLOW = 10
+_SHALLOW = 10
 """The typical gene's mean count, below which counting noise is much of its variance."""
 _BASES = (math.e, 2.0)
 _OFF_STEP = 0.02
@@ -55,7 +55,12 @@ class CountLogs:
     def are_shallow(self, logs: Floats) -> bool:
         parts = blocks(logs.shape[1], _BLOCK_VALUES // len(logs))
         means = np.concatenate([self.counts(logs[:, part]).mean(axis=0) for part in parts])
-        return bool(means.any() and np.median(means[means > 0]) < SHALLOW)
+        return shallow_means(means)
+
+
+def shallow_means(means: Floats) -> bool:
+    """Of the genes' mean counts. Genes that are never seen have no say."""
+    return bool(means.any() and np.median(means[means > 0]) < _SHALLOW)
 
 
 def _depths(logs: Any, base: float, known: Floats | None) -> Floats | None:

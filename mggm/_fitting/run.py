@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mggm._fitting.diagnostics import data_notes, result_notes, shape_notes
+from mggm._fitting.cluster_notes import cluster_notes
+from mggm._fitting.diagnostics import data_notes, network_notes, shape_notes
 from mggm._fitting.samples import copy_notes, stand_ins
 from mggm._user import terms
 from mggm._user.messages import TooLargeError, count, some, warn
@@ -70,7 +71,10 @@ def run(data: Data, settings: Settings, n_jobs: int | None, progress: bool | Non
             data = _joined(data, data.cohorts, settings, workers)
         problem = _problem(data, settings, warns=True)
         found = fit(problem, workers)
-    for note in result_notes(found, settings, data.group_names):
+    for note in [
+        *cluster_notes(found, settings, data.group_names),
+        *network_notes(found, settings),
+    ]:
         warn(note)
     return found
 

@@ -5,34 +5,19 @@ precision matrix of e has the same sparse graph in every cluster: the network. S
 one layer above that: they are Poisson about depth × exp(x).
 """
 
-from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
-from mggm.core.clusters.rule import learn_rule
 from mggm.core.clusters.tree import grow_tree
-from mggm.core.counts.clusters import islands, level_clusters, without_depth
-from mggm.core.estimate import Estimate, Level
-from mggm.core.factors.cohorts import without_own_factors
-from mggm.core.factors.gaps import Filled, fill_gaps
-from mggm.core.factors.within import Within
-from mggm.core.network.confidence import with_confidence
-from mggm.core.network.correlations import split_clusters
-from mggm.core.network.edges import NETWORK_STEPS, refined_network
-from mggm.core.network.precision import recover
-from mggm.core.network.silent import spare_silent
+from mggm.core.counts.clusters import without_depth
+from mggm.core.estimate import Level
+from mggm.core.factors.gaps import fill_gaps
+from mggm.core.learn import learn
 from mggm.core.paper.fit import fit_paper
 from mggm.core.problem import Problem
 from mggm.core.result import Fit
-from mggm.core.runtime import progress
 from mggm.core.runtime.workers import Workers
-from mggm.core.stats.scaling import indicators
-from mggm.core.types import Ints, Singles
-
-_PSEUDO_SAMPLES = 10
-"""Of the pooled covariance in each cluster's: nothing to a large cluster, much to a tiny one."""
+from mggm.core.types import Ints
 
 
 def fit(problem: Problem, workers: Workers) -> Fit:
@@ -42,7 +27,7 @@ def fit(problem: Problem, workers: Workers) -> Fit:
     problem = replace(problem, values=filled.completed())
     if problem.groups is not None:
         estimate, number = (
-            _estimate(filled, (problem.groups, False, True), workers.threads)[0],
+            learn(filled, (problem.groups, False, True), workers.threads)[0],
             settings.numbers[0],
         )
         scores = estimate.model.log_density(problem.values[:, problem.columns], problem.covariates)
@@ -52,7 +37,7 @@ def fit(problem: Problem, workers: Workers) -> Fit:
     offered, chosen = tree.choice(settings.numbers)
     wanted = offered if settings.all_networks else [chosen]
     tasks = [(tree.labels(m), tree.networks_differ(m), m == chosen) for m in wanted]
-    found = dict(zip(wanted, workers.map(partial(_estimate, filled), tasks), strict=True))
+    found = dict(zip(wanted, workers.map(partial(learn, filled), tasks), strict=True))
 
     estimate, origins = found[chosen]
     tree = tree.following(origins[estimate.labels], chosen)
@@ -69,46 +54,3 @@ def find_labels(problem: Problem, workers: Workers) -> Ints:
     """The search's clusters alone."""
     tree = grow_tree(problem, workers)
     return tree.labels(tree.choice(problem.settings.numbers)[1])
-
-
-def _estimate(filled: Filled, task: tuple[Ints, bool, bool], threads: int) -> tuple[Estimate, Ints]:
-    """The model of some clusters, and their network; and which of them each final cluster was."""
-    (labels, networks_differ, chosen), problem = task, filled.problem
-    settings = replace(problem.settings, all_scores=problem.settings.all_scores and chosen)
-    samples = problem.standardise(labels)
-    rule = learn_rule(problem, samples, labels, networks_differ, threads)
-    within = rule.within
-    memberships = rule.memberships if problem.groups is None else indicators(labels)
-
-    levels = reliabilities = None
-    if problem.counts is not None:
-        given = islands(memberships)[within.labels]
-        levels, reliabilities = level_clusters(problem, problem.counts, given, threads)
-
-    progress.stage("Learning the network", NETWORK_STEPS + 1)
-    draws: Iterable[Singles] = filled.draws(samples)
-    left = samples
-    if problem.cohorts is not None and settings.n_factors is None:
-        design = problem.cohorts, within.labels, problem.blocks
-        draws, left = without_own_factors(draws, samples, *design, threads)
-        # A factor that is too weak for any one cohort shows in all together.
-        within = Within.of(left, within.labels, problem.blocks, None, threads)
-    draws = [spare_silent(within.clean(x), problem, samples.scaling, within.labels) for x in draws]
-    leverage = 1 - (1 - left.leverage - within.leverage) / len(draws)
-    tails = np.tile(within.tails, len(draws)) if np.isfinite(within.df) else None
-    data = np.hstack(draws) if len(draws) > 1 else draws[0]
-    stacked = np.tile(within.labels, len(draws)), np.tile(leverage, len(draws))
-    clusters, n_draws = split_clusters(data, *stacked, threads, tails), len(draws)
-    del data, draws, left
-
-    factors = rule.within.factors.count > 0 or levels is not None
-    about = {"factors": factors, "alike": not networks_differ}
-    network = refined_network(levels or clusters, settings, threads, filled.seen, **about)
-    if chosen and (rule.within.factors.shares < 1).sum() > 1:
-        network = with_confidence(network, samples.data, threads)
-    recovery = recover(clusters, network, _PSEUDO_SAMPLES * n_draws, threads)
-    recovery = replace(recovery, density=replace(recovery.density, loadings=rule.mixture.loadings))
-    progress.advance()
-    estimate = Estimate.of(samples, memberships, rule.mixture, network, recovery)
-    estimate = replace(estimate, trace=rule.trace, converged=rule.converged)
-    return replace(estimate, blocks=within.hidden.blocks, reliabilities=reliabilities), rule.origins

@@ -4,16 +4,16 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from mggm._files.ids import Matches, match_ids
+from mggm._files.source import Source
+from mggm._files.table.columns import Column, text_columns, typed_frame
+from mggm._files.table.numbers import looks_numeric
+from mggm._files.table.rows import Sheet
 from mggm._input.headings import names_ids, summaries
 from mggm._user import terms
 from mggm._user.messages import count, some, unknown_key
-from mggm.io._ids import Matches, match_ids
 from mggm.io._merge import merge_rows
-from mggm.io._source import Source
 from mggm.io.formats.geo import is_geo, sample_annotations
-from mggm.io.table.columns import Column, text_columns, typed_frame
-from mggm.io.table.numbers import looks_numeric
-from mggm.io.table.rows import Sheet
 
 
 @dataclass(frozen=True)

@@ -4,27 +4,19 @@ from pathlib import Path
 
 from anndata import AnnData
 
+from mggm._files.source import ZIP, Source, first_bytes
+from mggm._files.table.matrix import Matrix, plain_matrix
+from mggm._files.table.parquet import columnar_matrix, is_columnar
+from mggm._files.table.sheet import load_sheet, no_sheet
 from mggm._user import terms
-from mggm.io._source import ZIP, Source, blocks, decode, first_bytes
 from mggm.io.formats import objects
 from mggm.io.formats.folder import is_pattern, list_files, sample_files
 from mggm.io.formats.gct import gct_matrix, is_gct
 from mggm.io.formats.geo import geo_matrix, is_geo
 from mggm.io.formats.olink import is_olink, olink_matrix
-from mggm.io.formats.parquet import columnar_matrix, columnar_sheet, is_columnar
 from mggm.io.formats.sample_file import is_sample_file
 from mggm.io.formats.samples import read_samples
 from mggm.io.formats.tenx import MATRIX, is_10x_h5, read_matrices
-from mggm.io.formats.workbook import read_zip
-from mggm.io.table.matrix import Matrix, plain_matrix
-from mggm.io.table.rows import Sheet, split_text
-
-
-def _no_sheet(source: Source) -> None:
-    if source.sheet is not None:
-        raise source.error(
-            f"this is not a workbook; leave out {terms.argument(source.sheet_argument)}"
-        )
 
 
 def _no_assay(source: Source, assay: str | None) -> None:
@@ -34,27 +26,10 @@ def _no_assay(source: Source, assay: str | None) -> None:
         )
 
 
-def load_sheet(source: Source) -> Sheet:
-    """Return the rows of any table."""
-    if is_columnar(source):
-        _no_sheet(source)
-        return columnar_sheet(source)
-    content: Sheet | bytes = b"".join(blocks(source))
-    for _ in range(2):  # a workbook may itself be inside an archive
-        if isinstance(content, bytes) and content.startswith(ZIP):
-            content = read_zip(source, content)
-    if isinstance(content, Sheet):
-        return content
-    _no_sheet(source)
-    text = decode(source, content)
-    del content
-    return split_text(source, text)
-
-
 def _load_folder(
     source: Source, assay: str | None, clinical: Path | None, verbose: bool
 ) -> Matrix | AnnData:
-    _no_sheet(source)
+    no_sheet(source)
     if objects.is_zarr(source):
         _no_assay(source, assay)
         return objects.read_zarr(source)
@@ -85,7 +60,7 @@ def load(
         _no_assay(source, assay)
         return read_matrices(source, [source.path])
     if is_columnar(source):
-        _no_sheet(source)
+        no_sheet(source)
         return columnar_matrix(source, assay)
     sheet = load_sheet(source)
     if is_gct(sheet) or is_geo(sheet):

@@ -4,10 +4,10 @@ import re
 import unicodedata
 from collections import defaultdict
 
+from mggm._files.source import Source
+from mggm._files.table.columns import Column, is_recorded
 from mggm._user import terms
 from mggm._user.messages import count, some
-from mggm.io._source import Source
-from mggm.io.table.columns import Column, is_recorded
 
 _OUTCOME = re.compile(
     r"vital|death|follow.?up|surviv|event|(?<![a-z])(?:os|pf[si]|df[si])(?![a-z])", re.IGNORECASE

@@ -2,12 +2,12 @@
 
 import re
 
+from mggm._files.ids import barcode
+from mggm._files.source import Source
+from mggm._files.table.matrix import Axis
 from mggm._user import terms
 from mggm._user.messages import some
 from mggm.io._clinical import Clinical, Link, candidate_links
-from mggm.io._ids import barcode
-from mggm.io._source import Source
-from mggm.io.table.matrix import Axis
 
 _SAMPLE_HEADING = re.compile(
     r"(?:(?:bcr|tumou?r|geo|depmap|model|unique)[\W_]*)?"

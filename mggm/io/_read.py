@@ -1,16 +1,19 @@
 """From an expression file and a clinical file to an AnnData."""
 
-import codecs
-import os
 import sys
 from dataclasses import replace
-from numbers import Real
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._files.genes import REPEAT_RULES, complete_names, resolve_repeats, warn_of_dates
+from mggm._files.ids import SAMPLE_TYPE, check_unique, sample_types
+from mggm._files.source import MAX_GIGABYTES, Source, file_source
+from mggm._files.table.columns import typed_frame
+from mggm._files.table.matrix import Axis, Matrix
+from mggm._files.table.numbers import warn_of_code
+from mggm._files.table.sheet import load_sheet
 from mggm._input.measures import kind_of_measure
 from mggm._input.strays import odd_numbers, set_aside_strays
 from mggm._store.slots import stored_fit
@@ -19,45 +22,9 @@ from mggm._user.arguments import choice, flag
 from mggm._user.atomic import FilePath
 from mggm._user.messages import count, some
 from mggm.io._clinical import Clinical, Link, candidate_links, join, parse_clinical, whole_table
-from mggm.io._genes import REPEAT_RULES, complete_names, resolve_repeats, warn_of_dates
-from mggm.io._ids import SAMPLE_TYPE, check_unique, sample_types
-from mggm.io._load import load, load_sheet
+from mggm.io._load import load
 from mggm.io._orientation import by_ids, by_names, other
-from mggm.io._source import Source
 from mggm.io.formats import objects
-from mggm.io.table.columns import typed_frame
-from mggm.io.table.matrix import Axis, Matrix
-from mggm.io.table.numbers import warn_of_code
-
-MAX_GIGABYTES = 2.0
-"""Holds 60,000 genes × 1,500 samples at full precision, and reads in about 10 GB of memory."""
-
-
-def file_source(
-    path: FilePath,
-    max_gigabytes: float = MAX_GIGABYTES,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-) -> Source:
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"expected the path of a file, not {type(path).__name__}")
-    if not isinstance(max_gigabytes, Real) or not float(max_gigabytes) > 0:
-        raise ValueError(
-            f"{terms.argument('max_gigabytes')} must be a positive number, not {max_gigabytes!r}"
-        )
-    if decimal is not None:
-        choice("decimal", decimal, (".", ","))
-    if encoding is not None:
-        try:
-            codecs.lookup(encoding), "".encode(encoding)
-        except LookupError:
-            raise ValueError(
-                f"{terms.setting('encoding', encoding)} is unknown; use one such as cp1252"
-            ) from None
-    file = Path(path).expanduser()
-    file = file.resolve() if file.name in {"", ".."} else file  # messages go by the name
-    return Source(file, float(max_gigabytes), sheet, encoding, decimal)
 
 
 def _sides(source: Source, loaded: Matrix | AnnData) -> tuple[dict[str, Axis], str]:

@@ -7,6 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm._analysis.groups import Groups
+from mggm._files.pairs import GeneSets, read_gene_sets
 from mggm._genes.resolve import GeneIndex
 from mggm._input.values import writable
 from mggm._store.fitted import store
@@ -19,7 +20,6 @@ from mggm.core.network import coexpression
 from mggm.core.runtime.parallel import serial_blas
 from mggm.core.stats.fdr import step_up
 from mggm.core.types import Ints
-from mggm.io import GeneSets, read_gene_sets
 from mggm.tl._modules import modules
 
 

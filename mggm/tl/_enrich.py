@@ -8,6 +8,7 @@ from anndata import AnnData
 
 from mggm._analysis.enrichment import Enrichment, distinct_hits, gene_lists
 from mggm._analysis.wider import modules_digest, wider_table
+from mggm._files.pairs import GeneSets, read_gene_sets
 from mggm._genes.gene_sets import UnmatchedGenesError, is_shipped, match_sets
 from mggm._genes.symbols import texts
 from mggm._store.edges import fitted_genes
@@ -17,7 +18,6 @@ from mggm._store.stamp import stamp
 from mggm._user import terms
 from mggm._user.arguments import flag, integer, probability
 from mggm._user.messages import count
-from mggm.io import GeneSets, read_gene_sets
 
 
 def enrich(

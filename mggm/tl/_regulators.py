@@ -10,6 +10,7 @@ from anndata import AnnData
 
 from mggm._analysis.scores import sample_scores
 from mggm._analysis.wider import modules_digest
+from mggm._files.pairs import GeneSets, read_prior
 from mggm._genes.human import transcription_factors
 from mggm._genes.listed import listed_genes
 from mggm._genes.resolve import GeneIndex
@@ -28,7 +29,6 @@ from mggm.core.stats.anova import residuals
 from mggm.core.stats.association import tested_qvalues, without_covariates
 from mggm.core.stats.scaling import indicators
 from mggm.core.types import Floats, Ints
-from mggm.io import GeneSets, read_prior
 
 
 def regulators(

@@ -7,9 +7,9 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
+from mggm._files.ids import file_stem
+from mggm._files.source import Source, blocks
 from mggm._user.messages import count, some
-from mggm.io._ids import file_stem
-from mggm.io._source import Source, blocks
 
 _DEPTH = 4
 """Enough for `results/S1/outs/filtered_gene_bc_matrices/hg19`, without searching a whole disk."""

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from mggm.io._source import Source
-from mggm.io.table.columns import Column
-from mggm.io.table.header import Table, check_ending, fit_width
-from mggm.io.table.matrix import Matrix, declared_roles, split_matrix
-from mggm.io.table.numbers import missing_code
-from mggm.io.table.rows import Sheet
+from mggm._files.source import Source
+from mggm._files.table.columns import Column
+from mggm._files.table.header import Table, check_ending, fit_width
+from mggm._files.table.matrix import Matrix, declared_roles, split_matrix
+from mggm._files.table.numbers import missing_code
+from mggm._files.table.rows import Sheet
 
 _NO_VALUE = -666
 """How the Connectivity Map's tools write a missing value."""

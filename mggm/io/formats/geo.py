@@ -3,13 +3,13 @@
 import re
 from dataclasses import replace
 
+from mggm._files.source import Source
+from mggm._files.table.columns import Column
+from mggm._files.table.header import Table, fit_width
+from mggm._files.table.matrix import Matrix, declared_roles, split_matrix
+from mggm._files.table.rows import GEO_MARKS, SAMPLE_ROWS, Sheet
 from mggm._user import terms
 from mggm._user.messages import some
-from mggm.io._source import Source
-from mggm.io.table.columns import Column
-from mggm.io.table.header import Table, fit_width
-from mggm.io.table.matrix import Matrix, declared_roles, split_matrix
-from mggm.io.table.rows import GEO_MARKS, SAMPLE_ROWS, Sheet
 
 ACCESSION = "geo_accession"
 _PREFIX = "!Sample_"

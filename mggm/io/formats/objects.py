@@ -2,14 +2,13 @@
 
 import warnings
 from collections.abc import Callable
-from importlib import import_module
 from pathlib import Path
 
 import anndata
 import h5py
 from anndata import AnnData
 
-from mggm.io._source import Source, blocks, first_bytes
+from mggm._files.source import Source, blocks, first_bytes
 from mggm.io.formats.tenx import from_h5
 
 HDF5 = b"\x89HDF"
@@ -89,7 +88,8 @@ def is_rds(source: Source) -> bool:
 def read_rds(source: Source, assay: str | None) -> AnnData:
     for _ in blocks(source):  # holds the unpacked size to the limit before R allocates it
         pass
-    bridge = import_module("mggm.r")  # it builds on this package, and only R reads R's objects
+    from mggm import r  # slow to import
+
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* names are not unique")
-        return bridge.read_rds(source.path, assay=assay)
+        return r.read_rds(source.path, assay=assay)

@@ -2,11 +2,11 @@
 
 import re
 
-from mggm.io._source import Source
-from mggm.io.table.columns import Column
-from mggm.io.table.matrix import Axis, Matrix
-from mggm.io.table.numbers import detect_notation, parse_numbers
-from mggm.io.table.rows import Row, Sheet
+from mggm._files.source import Source
+from mggm._files.table.columns import Column
+from mggm._files.table.matrix import Axis, Matrix
+from mggm._files.table.numbers import detect_notation, parse_numbers
+from mggm._files.table.rows import Row, Sheet
 
 _HEAD_ROWS = 12
 _BELOW = re.compile(r"(?:\w+ )?LOD|Missing Data freq\.?|Normalization|Assay warning|[LU]LOQ", re.I)

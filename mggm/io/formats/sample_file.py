@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from mggm._files.source import Source, read_text
+from mggm._files.table.header import Table, check_ending, fit_width
+from mggm._files.table.numbers import MISSING, detect_notation, looks_numeric, parse_numbers
+from mggm._files.table.roles import is_text
+from mggm._files.table.rows import Row, Sheet, split_text
 from mggm._input.headings import is_annotation, is_unassigned, names_ids
 from mggm._input.measures import choose_measure, is_measure, is_quality
 from mggm.core.types import Floats
-from mggm.io._source import Source, read_text
-from mggm.io.table.header import Table, check_ending, fit_width
-from mggm.io.table.numbers import MISSING, detect_notation, looks_numeric, parse_numbers
-from mggm.io.table.roles import is_text
-from mggm.io.table.rows import Row, Sheet, split_text
 
 STRANDS = ("unstranded", "stranded_first", "stranded_second")
 """STAR's three columns, as the GDC names them."""

@@ -7,6 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from mggm._files.ids import file_stem
+from mggm._files.source import Source, read_text
+from mggm._files.table.columns import Column, text_columns
+from mggm._files.table.matrix import Axis, Matrix
+from mggm._files.table.rows import split_text, tidy
 from mggm._input.headings import is_unassigned
 from mggm._input.storable import unique_names
 from mggm._user import terms
@@ -14,13 +19,8 @@ from mggm._user.messages import count, some
 from mggm._user.progress import progress_bar
 from mggm.core.runtime.progress import advance, stage
 from mggm.core.types import Floats, Ints
-from mggm.io._ids import file_stem
-from mggm.io._source import Source, read_text
 from mggm.io.formats.folder import distinct_names, member
 from mggm.io.formats.sample_file import STRANDS, SampleFile, read_labels, read_sample
-from mggm.io.table.columns import Column, text_columns
-from mggm.io.table.matrix import Axis, Matrix
-from mggm.io.table.rows import split_text, tidy
 
 _TRANSCRIPT = re.compile(r"ENS[A-Z]*T\d{11}|[NX][MR]_\d+")
 _OF_TRANSCRIPTS = re.compile(r"(?:quant\.sf|abundance\.tsv|isoforms\.results)(?:\.\w+)?$")

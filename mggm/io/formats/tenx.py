@@ -13,11 +13,11 @@ from anndata import AnnData
 from scipy import sparse
 from scipy.io import mmread
 
+from mggm._files.source import Source, blocks, read_text
+from mggm._files.table.rows import split_text
 from mggm._input.storable import unique_names
 from mggm._user.messages import count, some
-from mggm.io._source import Source, blocks, read_text
 from mggm.io.formats.folder import distinct_names, member
-from mggm.io.table.rows import split_text
 
 MATRIX = re.compile(r"(.*)matrix\.mtx(?:\.gz)?")
 _GENES = "Gene Expression"

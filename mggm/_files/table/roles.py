@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from mggm._files.ids import file_stem
+from mggm._files.source import Source
+from mggm._files.table.columns import Column
+from mggm._files.table.numbers import MISSING, looks_numeric
+from mggm._files.table.rows import tidy
 from mggm._input import headings
 from mggm._input.headings import names_ids
 from mggm._input.measures import Choice, choice_among, one_measure
 from mggm._input.repeats import repeated_measures
 from mggm._user import terms
 from mggm._user.messages import some
-from mggm.io._ids import file_stem
-from mggm.io._source import Source
-from mggm.io.table.columns import Column
-from mggm.io.table.numbers import MISSING, looks_numeric
-from mggm.io.table.rows import tidy
 
 _COUNTERS = frozenset(["", "x", "unnamed: 0", "index", "no", "no.", "nr", "#", "row"])
 """What R, pandas and people call the row numbers that they write."""

@@ -9,17 +9,16 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._files.genes import warn_of_dates
+from mggm._files.source import Source, file_source, read_text
+from mggm._files.table.numbers import MISSING, Notation, looks_numeric
+from mggm._files.table.rows import SAMPLE_ROWS, tidy
+from mggm._files.table.sheet import load_sheet
 from mggm._genes.human import UNKNOWN
 from mggm._genes.resolve import ENTREZ_SHARE, GeneIndex, human_genes_named
 from mggm._genes.symbols import members, name_text
 from mggm._user import terms
 from mggm._user.messages import some, warn
-from mggm.io._genes import warn_of_dates
-from mggm.io._load import load_sheet
-from mggm.io._read import file_source
-from mggm.io._source import Source, read_text
-from mggm.io.table.numbers import MISSING, Notation, looks_numeric
-from mggm.io.table.rows import SAMPLE_ROWS, tidy
 
 GeneSets: TypeAlias = str | PathLike[str] | Mapping[str, Iterable[Any]] | pd.DataFrame | None
 Known = Callable[[list[str]], int]

@@ -10,10 +10,10 @@ from contextlib import closing
 from itertools import islice
 from typing import Any
 
+from mggm._files.source import DAMAGE, Source, only_member
+from mggm._files.table.rows import SAMPLE_ROWS, Row, Sheet, join_cells
 from mggm._user import terms
 from mggm._user.messages import some, unknown_key
-from mggm.io._source import DAMAGE, Source, only_member
-from mggm.io.table.rows import SAMPLE_ROWS, Row, Sheet, join_cells
 
 # openpyxl passes on whatever the XML parser or its own checks raise.
 _UNREADABLE = (*DAMAGE, SyntaxError, KeyError, TypeError, IndexError)

@@ -14,11 +14,11 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
+from mggm._files.source import Source
+from mggm._files.table.rows import SAMPLE_ROWS, Row, tidy
 from mggm._input import vendors
 from mggm._user import terms
 from mggm.core.types import Floats
-from mggm.io._source import Source
-from mggm.io.table.rows import SAMPLE_ROWS, Row, tidy
 
 NULL = frozenset(["null", "Null", "NULL"])
 MISSING = NULL | {"", "NA", "na", "N/A", "n/a", "#N/A", "#NA", "<NA>", "NaN", "nan", "NAN", "-nan"}

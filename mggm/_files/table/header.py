@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from mggm._files.source import Source
+from mggm._files.table.rows import SAMPLE_ROWS, Row, Sheet
 from mggm._input.headings import names_ids
 from mggm._user.messages import count
-from mggm.io._source import Source
-from mggm.io.table.rows import SAMPLE_ROWS, Row, Sheet
 
 _HEADER_SHARE = 0.75
 """A row with fewer distinct names than this share of the best row's is a title or group row."""

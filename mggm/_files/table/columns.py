@@ -8,12 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mggm._input.headings import names_ids
-from mggm._input.storable import storable_name, unique_names
-from mggm._user.messages import some
-from mggm.io._source import Source
-from mggm.io.table.header import check_ending, find_table
-from mggm.io.table.numbers import (
+from mggm._files.source import Source
+from mggm._files.table.header import check_ending, find_table
+from mggm._files.table.numbers import (
     MISSING,
     NULL,
     Notation,
@@ -22,7 +19,10 @@ from mggm.io.table.numbers import (
     warn_of_code,
     warn_of_thousands,
 )
-from mggm.io.table.rows import Sheet
+from mggm._files.table.rows import Sheet
+from mggm._input.headings import names_ids
+from mggm._input.storable import storable_name, unique_names
+from mggm._user.messages import some
 
 _NOT_RECORDED = re.compile(
     r"\[(?:not [a-z ]+|unknown|discrepancy|pending|completed)\]|'?--", re.IGNORECASE

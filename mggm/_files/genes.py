@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._files.ids import check_unique
+from mggm._files.source import Source
+from mggm._files.table.columns import Column
+from mggm._files.table.matrix import Axis
+from mggm._files.table.numbers import MISSING
 from mggm._input.headings import names_ids
 from mggm._input.storable import unique_names
 from mggm._input.values import dense_columns, stored_matrix
 from mggm._user import terms
 from mggm._user.messages import count, some
-from mggm.io._ids import check_unique
-from mggm.io._source import Source
-from mggm.io.table.columns import Column
-from mggm.io.table.matrix import Axis
-from mggm.io.table.numbers import MISSING
 
 REPEAT_RULES = ("error", "rename", "sum", "mean", "highest")
 

@@ -4,8 +4,8 @@ import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 
+from mggm._files.source import Source
 from mggm._user.messages import count, some
-from mggm.io._source import Source
 
 _BARCODE = re.compile(r"(TCGA-\w\w-\w{4})(?:-(\d\d)[A-Z]?(?:-[\w-]*)?)?", re.ASCII)
 _FILE_ENDING = re.compile(

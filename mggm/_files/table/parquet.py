@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from mggm.io._source import Source, first_bytes
-from mggm.io.table.columns import Column
-from mggm.io.table.matrix import Axis, Matrix, check_values
-from mggm.io.table.roles import assign_roles, report_annotations
-from mggm.io.table.rows import SAMPLE_ROWS, Row, Sheet, join_cells, tidy
+from mggm._files.source import Source, first_bytes
+from mggm._files.table.columns import Column
+from mggm._files.table.matrix import Axis, Matrix, check_values
+from mggm._files.table.roles import assign_roles, report_annotations
+from mggm._files.table.rows import SAMPLE_ROWS, Row, Sheet, join_cells, tidy
 
 _PARQUET, _FEATHER = b"PAR1\x15", b"ARROW1\0"
 

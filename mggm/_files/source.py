@@ -4,18 +4,25 @@ import bz2
 import codecs
 import gzip
 import lzma
+import os
 import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from numbers import Real
 from pathlib import Path
 from typing import IO, Any
 
 from mggm._user import terms
+from mggm._user.arguments import choice
+from mggm._user.atomic import FilePath
 from mggm._user.messages import some, warn
 
 GIGABYTE = 10**9
+MAX_GIGABYTES = 2.0
+"""Holds 60,000 genes × 1,500 samples at full precision, and reads in about 10 GB of memory."""
+
 _BLOCK = 2**20
 _FORECAST_AFTER = 2**26
 """Bytes to unpack before trusting the compression ratio to forecast the whole size."""
@@ -91,6 +98,33 @@ class Source:
 
     def damaged(self, cause: Exception) -> ValueError:
         return self.error(f"the file is truncated or damaged ({cause}); copy or download it again")
+
+
+def file_source(
+    path: FilePath,
+    max_gigabytes: float = MAX_GIGABYTES,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Source:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"expected the path of a file, not {type(path).__name__}")
+    if not isinstance(max_gigabytes, Real) or not float(max_gigabytes) > 0:
+        raise ValueError(
+            f"{terms.argument('max_gigabytes')} must be a positive number, not {max_gigabytes!r}"
+        )
+    if decimal is not None:
+        choice("decimal", decimal, (".", ","))
+    if encoding is not None:
+        try:
+            codecs.lookup(encoding), "".encode(encoding)
+        except LookupError:
+            raise ValueError(
+                f"{terms.setting('encoding', encoding)} is unknown; use one such as cp1252"
+            ) from None
+    file = Path(path).expanduser()
+    file = file.resolve() if file.name in {"", ".."} else file  # messages go by the name
+    return Source(file, float(max_gigabytes), sheet, encoding, decimal)
 
 
 def first_bytes(source: Source) -> bytes:

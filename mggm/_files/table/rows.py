@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, islice
 
-from mggm.io._source import GIGABYTE, Source
+from mggm._files.source import GIGABYTE, Source
 
 SAMPLE_ROWS = 200
 """How many rows show a table's layout. Every row is still checked against it."""

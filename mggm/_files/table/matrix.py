@@ -3,16 +3,16 @@
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
+from mggm._files.source import Source
+from mggm._files.table.columns import Column
+from mggm._files.table.header import Table, check_ending, find_table
+from mggm._files.table.numbers import MISSING, detect_notation, looks_numeric, parse_numbers
+from mggm._files.table.roles import Roles, assign_roles, is_text, report_annotations
+from mggm._files.table.rows import SAMPLE_ROWS, Row, Sheet, tidy
 from mggm._input.headings import is_unassigned, names_ids, summaries
 from mggm._input.measures import is_measure
 from mggm._user.messages import count, some
 from mggm.core.types import Floats
-from mggm.io._source import Source
-from mggm.io.table.columns import Column
-from mggm.io.table.header import Table, check_ending, find_table
-from mggm.io.table.numbers import MISSING, detect_notation, looks_numeric, parse_numbers
-from mggm.io.table.roles import Roles, assign_roles, is_text, report_annotations
-from mggm.io.table.rows import SAMPLE_ROWS, Row, Sheet, tidy
 
 
 @dataclass(frozen=True)

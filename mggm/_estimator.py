@@ -17,7 +17,9 @@ from mggm._input.values import check_finite, dense_columns
 from mggm._user import arguments as check
 from mggm.core.cohort.assignment import assign
 from mggm.core.counts.logs import CountLogs
+from mggm.core.design import Design
 from mggm.core.network.graph import embedded, symmetric
+from mggm.core.observation import Observation
 from mggm.core.stats.scaling import indicators
 from mggm.core.types import Floats, Ints
 
@@ -114,7 +116,8 @@ class MixtureGGM(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         check_memory(settings, n_samples, n_genes, counts is not None)
         values, rows = self._dense(matrix), [f"row {i}" for i in range(n_samples)]
 
-        data = Data(values, self._names(), rows, np.empty((n_samples, 0)), blocks, counts=counts)
+        design, observation = Design.plain(n_samples, blocks), Observation(settings.missing, counts)
+        data = Data(values, self._names(), rows, design, observation)
         result = run(data, settings, n_jobs, progress)
 
         lowest = np.nanmin(values[:, result.columns], axis=0)

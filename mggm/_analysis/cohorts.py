@@ -9,7 +9,6 @@ from mggm._store.fitted import Fitted
 from mggm._store.slots import stored_fit
 from mggm.core.network import differential
 from mggm.core.runtime.parallel import serial_blas
-from mggm.core.stats.blocks import Blocks
 from mggm.core.stats.fdr import step_up
 from mggm.core.stats.scaling import indicators
 
@@ -25,9 +24,8 @@ def store_cohort_edges(adata: AnnData, key: str) -> None:
     edges, data, gaps = stored["edges"], fitted.data, fitted.missing
     assert gaps is not None, "a joint fit always allows gaps"
     values = data.values - factors.scores @ factors.loadings[data.columns].T
-    table = np.hstack([values, fitted.design(), indicators(fitted.labels).T])
-    merged = bool(stored.get("blocks_merged", False))
-    blocks, groups, lacking = Blocks(fitted.block_codes(), fitted.block_correlation, merged), [], []
+    table = np.hstack([values, fitted.design.covariates, indicators(fitted.labels).T])
+    blocks, groups, lacking = fitted.design.blocks, [], []
     for k in range(len(cohorts.categories)):
         rows = np.flatnonzero(cohorts.codes == k)
         own, kept = blocks.take(rows).independent(table[rows])

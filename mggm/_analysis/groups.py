@@ -11,7 +11,6 @@ from mggm._input.values import obs_column
 from mggm._store.edges import edge_table
 from mggm._store.factors import Factors
 from mggm._store.fitted import Fitted
-from mggm._store.slots import stored_fit
 from mggm._user import terms
 from mggm._user.messages import count, some, warn
 from mggm.core.network.differential import MIN_CLUSTER_SIZE, Residuals
@@ -35,15 +34,14 @@ class Groups:
     def read(cls, adata: AnnData, key: str, column: str | None) -> Self:
         """Within the groups of a column, the fit's clusters are covariates."""
         fitted = Fitted.read(adata, key)
-        labels, names, design = fitted.labels, fitted.clusters, fitted.design()
+        labels, names, design = fitted.labels, fitted.clusters, fitted.design.covariates
         if column is not None and column != key:
             found = pd.Categorical(obs_column(adata, column, "groups")).remove_unused_categories()
             labels, names = found.codes, [str(name) for name in found.categories]
             design = np.hstack([design, indicators(fitted.labels).T])
             if lacking := int((labels < 0).sum()):
                 warn(f"left out {count(lacking, 'sample')} with no {terms.slot('obs', column)}")
-        merged = bool(stored_fit(adata, key).get("blocks_merged", False))
-        blocks = Blocks(fitted.block_codes(), fitted.block_correlation, merged)
+        blocks = fitted.design.blocks
         rows = {k: np.flatnonzero(labels == k) for k in np.unique(labels[labels >= 0]).tolist()}
         groups = cls(fitted, None if column == key else column, names, rows, blocks, design)
         groups._drop_small()

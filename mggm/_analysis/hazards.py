@@ -9,17 +9,16 @@ from anndata import AnnData
 from scipy import special
 
 from mggm._analysis.scores import sample_scores
-from mggm._analysis.survival import cluster_labels, strata_columns, stratum_codes
+from mggm._analysis.survival import Patients, cluster_labels
 from mggm._genes.symbols import texts
-from mggm._input.blocks import block_codes
-from mggm._input.outcome import read_outcome
 from mggm._input.traits import as_meant
 from mggm._input.values import column_names, obs_column
 from mggm._store.slots import is_fit
 from mggm._user import terms
 from mggm._user.messages import some, warn
-from mggm.core.stats.association import tested_qvalues
+from mggm.core.stats.fdr import tested_qvalues
 from mggm.core.stats.hazards import Hazards, cox_model
+from mggm.core.stats.least_squares import basis
 from mggm.core.types import Floats
 
 _Z = float(special.ndtri(0.975))
@@ -27,16 +26,15 @@ _EVENTS_PER_TERM = 5
 
 
 def hazard_table(adata: AnnData, key: str, params: Mapping[str, Any]) -> pd.DataFrame:
-    """The clusters share one model with the covariates. Each score has its own, with those too."""
+    """The clusters share one model with the covariates. Each score has its own, with those too.
+
+    The fit's own covariates are in every model, and get no rows.
+    """
     names = [name for name in column_names(params.get("covariates"), "covariates") if name != key]
     columns = {name: as_meant(obs_column(adata, name, "covariates")) for name in names}
-    labels, strata = cluster_labels(adata, key), strata_columns(adata, params.get("strata"))
-    outcome = read_outcome(
-        adata, params["time"], params["event"], {key: labels, **columns, **strata}
-    )
-    used, block = outcome.used, params.get("block")
-    blocks = None if block is None else block_codes(adata, block)[used]
-    follow_up = outcome.time, outcome.event, stratum_codes(strata, used), blocks
+    labels = cluster_labels(adata, key)
+    patients = Patients.read(adata, key, params, {key: labels, **columns})
+    outcome, used = patients.outcome, patients.outcome.used
 
     coded = list(_coded("cluster", key, labels[used]))
     n_clusters = len(coded)
@@ -44,7 +42,12 @@ def hazard_table(adata: AnnData, key: str, params: Mapping[str, Any]) -> pd.Data
         one for name, column in columns.items() for one in _coded("covariate", name, column[used])
     ]
     design = np.array([values for _, values in coded], dtype=np.float64).reshape(-1, used.sum()).T
-    rows = [_rows([about for about, _ in coded], cox_model(design, *follow_up))]
+    design = np.hstack([design, patients.covariates])
+    found = cox_model(design, *patients.follow_up)
+    # A cluster that the other terms determine must not take their effect for its own.
+    if basis(design).shape[1] < n_clusters + basis(design[:, n_clusters:]).shape[1]:
+        found.coefficients[:n_clusters] = np.nan
+    rows = [_rows([about for about, _ in coded], found, slice(len(coded)))]
     if names and outcome.event.sum() < _EVENTS_PER_TERM * len(coded):
         warn(
             f"{outcome.event.sum():,} events are few for {len(coded)} terms, so the hazard ratios "
@@ -59,9 +62,8 @@ def hazard_table(adata: AnnData, key: str, params: Mapping[str, Any]) -> pd.Data
         kinds, ids, scores = sample_scores(adata, key)
         for kind, name, score in zip(kinds, ids, scores[used].T, strict=True):
             unit = score / (score.std(ddof=1) or 1)
-            found = cox_model(np.column_stack([design[:, n_clusters:], unit]), *follow_up)
-            last = Hazards(found.coefficients[-1:], found.errors[-1:], found.proportional[-1:])
-            rows.append(_rows([(kind, name, "", "per SD")], last))
+            found = cox_model(np.column_stack([design[:, n_clusters:], unit]), *patients.follow_up)
+            rows.append(_rows([(kind, name, "", "per SD")], found, slice(-1, None)))
     table = pd.concat(rows, ignore_index=True)
     qvalues = table.groupby("kind")["pvalue"].transform(lambda p: tested_qvalues(p.to_numpy()))
     table.insert(table.columns.get_loc("pvalue") + 1, "qvalue", qvalues.astype(float))
@@ -88,7 +90,8 @@ def _coded(kind: str, name: str, column: pd.Series) -> Iterator[tuple[tuple[str,
         yield (kind, name, str(level), str(found.categories[0])), (found.codes == k) * 1.0
 
 
-def _rows(about: list[Any], found: Hazards) -> pd.DataFrame:
+def _rows(about: list[Any], model: Hazards, part: slice) -> pd.DataFrame:
+    found = Hazards(model.coefficients[part], model.errors[part], model.proportional[part])
     words = {
         n: texts(row[j] for row in about)
         for j, n in enumerate(["kind", "term", "level", "against"])

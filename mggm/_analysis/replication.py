@@ -12,7 +12,7 @@ from mggm.core.cohort.preservation import preservation
 from mggm.core.cohort.share import most_hold
 from mggm.core.network.graph import Network
 from mggm.core.network.modules import unit_columns
-from mggm.core.stats.anova import residuals
+from mggm.core.stats.least_squares import residuals
 from mggm.core.stats.scaling import indicators
 from mggm.core.types import Bools, Floats, Ints
 
@@ -93,10 +93,8 @@ def module_table(
     """Within the new cohort's clusters. `values` are its samples × the fit's genes."""
     stored = stored_fit(reference, key)
     names = Modules.read(reference, key).names if "modules" in stored else []
-    known = np.ma.masked_invalid(values)
-    seen = known.ptp(axis=0).filled(0) > 0
-    filled = np.where(known.mask, known.mean(axis=0).filled(0), values)[:, seen]
-    genes = np.ascontiguousarray(unit_columns(residuals(filled, indicators(labels).T)[0]).T)
+    seen = np.fmax.reduce(values) > np.fmin.reduce(values)
+    genes = np.ascontiguousarray(unit_columns(residuals(values[:, seen], indicators(labels).T)).T)
     rows = []
     for k in range(len(names)):
         table = stored["modules"]["genes"]

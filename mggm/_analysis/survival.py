@@ -1,8 +1,9 @@
 """Survival by cluster, from the columns of `obs`."""
 
-from collections.abc import Sequence
-from dataclasses import asdict
-from typing import Any
+from collections.abc import Mapping
+from contextlib import nullcontext
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,14 +11,17 @@ from anndata import AnnData
 
 from mggm._genes.symbols import texts
 from mggm._input.blocks import block_codes
-from mggm._input.outcome import read_outcome, time_name
+from mggm._input.outcome import Outcome, read_outcome, time_name
 from mggm._input.traits import without_placeholders
 from mggm._input.values import Columns, check_anndata, column_names, obs_column
+from mggm._store.design import design_matrix, design_slot, stored_design
 from mggm._store.slots import is_fit, stored_fit
 from mggm._user import terms
-from mggm._user.messages import UnknownKeyError
+from mggm._user.messages import UnknownKeyError, unwarned
+from mggm.core.stats.hazards import score_test
+from mggm.core.stats.scaling import indicators
 from mggm.core.stats.survival import kaplan_meier, log_rank
-from mggm.core.types import Bools, Ints
+from mggm.core.types import Bools, Floats, Ints
 
 
 def cluster_labels(adata: AnnData, key: str) -> pd.Series:
@@ -45,27 +49,13 @@ def strata_columns(adata: AnnData, strata: Columns) -> dict[str, pd.Series]:
     return {name: without_placeholders(_categories(adata, name, "strata")) for name in names}
 
 
-def stratum_codes(columns: dict[str, pd.Series], used: Bools) -> Ints:
-    """Number the combinations of the columns' categories."""
-    codes = [np.zeros(used.sum()), *(column.array[used].codes for column in columns.values())]
-    return np.ravel(np.unique(codes, axis=1, return_inverse=True)[1])
-
-
-def follow_up(adata: AnnData, columns: dict[str, Any]) -> AnnData:
-    """Copy `obs` with some more columns, to test labels that are not stored yet."""
-    return AnnData(obs=adata.obs.reset_index(drop=True).rename(str).assign(**columns))
-
-
-def related_by(adata: AnnData, key: str) -> str | None:
-    """The `block` of the fit under `key`, if there is one."""
-    entry = adata.uns.get(key)
-    block = entry["params"].get("block") if is_fit(entry) else None
-    if block is not None and block not in adata.obs:
-        raise UnknownKeyError(
-            f"{terms.slot('obs', block)}, which says which of the fit's samples are related, is "
-            "gone; restore it"
-        )
-    return None if block is None else str(block)
+def follow_up(adata: AnnData, columns: dict[str, Any], key: str | None = None) -> AnnData:
+    """Copy `obs` with some more columns, and any fit's design, to test labels not yet stored."""
+    patients = AnnData(obs=adata.obs.reset_index(drop=True).rename(str).assign(**columns))
+    if key is not None:
+        patients.uns[key], params = adata.uns[key], adata.uns[key]["params"]
+        patients.obsm[design_slot(key)] = design_matrix(stored_design(adata, key), params)
+    return patients
 
 
 def shared_block(new: AnnData, reference: AnnData, key: str) -> str | None:
@@ -74,29 +64,58 @@ def shared_block(new: AnnData, reference: AnnData, key: str) -> str | None:
     return str(block) if block in new.obs else None
 
 
-def compare_survival(
-    adata: AnnData,
-    time: str | Sequence[str],
-    event: str,
-    strata: Columns,
-    key: str,
-    block: str | None = None,
-) -> dict[str, Any]:
-    """Compute what `mggm.tl.survival` stores."""
-    columns = {key: cluster_labels(adata, key)}
-    params: dict[str, Any] = {"time": time_name(time), "event": event}
-    if layered := strata_columns(adata, strata):
-        columns |= layered
-        params["strata"] = next(iter(layered)) if len(layered) == 1 else texts(layered)
-    if (block := related_by(adata, key) if block is None else block) is not None:
-        params["block"] = block
-    outcome = read_outcome(adata, time, event, columns)
-    labels = columns[key].array[outcome.used].remove_unused_categories()
-    groups, names = labels.codes.astype(np.int64), [str(name) for name in labels.categories]
-    layers = stratum_codes(layered, outcome.used)
-    blocks = None if block is None else pd.factorize(block_codes(adata, block)[outcome.used])[0]
+@dataclass(frozen=True)
+class Patients:
+    """Those whose follow-up is used, with the fit's design and any further strata and blocks."""
 
-    test = log_rank(outcome.time, outcome.event, groups, layers, blocks)
+    outcome: Outcome
+    covariates: Floats
+    strata: Ints
+    blocks: Ints | None
+    params: dict[str, Any]
+
+    @classmethod
+    def read(
+        cls, adata: AnnData, key: str, given: Mapping[str, Any], needed: dict[str, pd.Series]
+    ) -> Self:
+        """`given` has `time` and `event`, and may have `strata`, `block` and `design_of`, the fit
+        whose design counts if not that of `key`. Whoever lacks a `needed` value is left out."""
+        params: dict[str, Any] = {"time": time_name(given["time"]), "event": given["event"]}
+        if layered := strata_columns(adata, given.get("strata")):
+            params["strata"] = next(iter(layered)) if len(layered) == 1 else texts(layered)
+        if (fit := str(given.get("design_of", key))) != key:
+            params["design_of"] = fit
+        own = adata.uns[fit]["params"] if is_fit(adata.uns.get(fit)) else {}
+        named = {"block": "block", "cohort": "cohort", "covariates": "adjusted_for"}
+        params |= {name: own[part] for part, name in named.items() if part in own}
+        design = stored_design(adata, fit)
+        blocks = design.blocks.codes if "block" in own else None
+        if (block := given.get("block")) is not None and block != own.get("block"):
+            params["block"], blocks = block, block_codes(adata, block)
+
+        outcome = read_outcome(adata, given["time"], given["event"], needed | layered)
+        codes = np.array([design.strata, *(column.cat.codes for column in layered.values())])
+        strata = np.unique(codes[:, outcome.used], axis=1, return_inverse=True)[1].ravel()
+        blocks = None if blocks is None else pd.factorize(blocks[outcome.used])[0]
+        return cls(outcome, design.covariates[outcome.used], strata, blocks, params)
+
+    @property
+    def follow_up(self) -> tuple[Floats, Bools, Ints, Ints | None]:
+        return self.outcome.time, self.outcome.event, self.strata, self.blocks
+
+
+def compare_survival(adata: AnnData, key: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Compute what `mggm.tl.survival` stores. `given` is as for `Patients`."""
+    column = cluster_labels(adata, key)
+    patients = Patients.read(adata, key, given, {key: column})
+    outcome, params = patients.outcome, patients.params
+    labels = column.array[outcome.used].remove_unused_categories()
+    groups, names = labels.codes.astype(np.int64), [str(name) for name in labels.categories]
+
+    test = log_rank(outcome.time, outcome.event, groups, patients.strata, patients.blocks)
+    if patients.covariates.size:
+        found = score_test(indicators(groups).T, patients.covariates, *patients.follow_up)
+        test = replace(test, statistic=found[0], df=found[1], pvalue=found[2])
     members = [groups == k for k in range(len(names))]
     curves = [kaplan_meier(outcome.time[rows], outcome.event[rows]) for rows in members]
     table = {
@@ -115,6 +134,20 @@ def compare_survival(
         "table": pd.DataFrame(table),
         "curves": pd.concat(map(pd.DataFrame, steps), ignore_index=True),
     }
+
+
+def current_survival(
+    adata: AnnData, key: str, time: Columns = None, event: str | None = None
+) -> dict[str, Any]:
+    """Of the samples at hand, and as `mggm.tl.survival` was asked if it was run on this outcome."""
+    entry = adata.uns.get(key)
+    before = entry.get("survival", {}).get("params", {}) if hasattr(entry, "keys") else {}
+    time = before.get("time", "os_time") if time is None else time_name(time)
+    event = before.get("event", "os_event") if event is None else event
+    repeated = (time, event) == (before.get("time"), before.get("event"))
+    given = {**before, "time": time, "event": event} | ({} if repeated else {"strata": None})
+    with unwarned() if repeated else nullcontext():  # tl.survival has said who is left out
+        return compare_survival(adata, key, given)
 
 
 def screens(adata: AnnData) -> list[str]:

@@ -5,12 +5,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 from numpy.typing import NDArray
 from scipy import stats
 
 from mggm._analysis.traits import Trait
-from mggm.core.stats.association import correlate, tested_qvalues
+from mggm._store.design import stored_design
+from mggm.core.design import Design
+from mggm.core.linear_model import linear_model
 from mggm.core.stats.enrichment import upper_tail
+from mggm.core.stats.fdr import tested_qvalues
+from mggm.core.stats.least_squares import ROUNDING, residuals
 from mggm.core.types import Bools, Floats, Ints
 
 SHUFFLES = 19_999
@@ -33,27 +38,46 @@ class Comparison:
     qvalue: float = np.nan
 
 
-def compare_all(traits: list[Trait], labels: pd.Series, blocks: Ints | None) -> list[Comparison]:
+def compare_all(
+    adata: AnnData, key: str, traits: list[Trait], labels: pd.Series
+) -> list[Comparison]:
     """Those of the traits that can be tested."""
-    tested = [result for trait in traits if (result := _compare(trait, labels, blocks))]
+    found = (_compare(one, labels, stored_design(adata, key, without=one.name)) for one in traits)
+    tested = [result for result in found if result]
     adjusted = tested_qvalues(np.array([result.pvalue for result in tested]))
     return [replace(r, qvalue=float(q)) for r, q in zip(tested, adjusted, strict=True)]
 
 
-def compare_each(members: Bools, inside: Bools, blocks: Ints | None) -> dict[str, NDArray[Any]]:
-    """Each column of samples × clusters against one category."""
-    sizes, counts, tests = (
-        members.sum(axis=0),
-        members[inside].sum(axis=0),
-        correlate(members, inside, blocks),
-    )
-    exact = _fisher(counts, sizes, int(inside.sum()), len(members))
+def partial_correlations(columns: NDArray[Any], trait: NDArray[Any], design: Design) -> Floats:
+    """Of each column with the trait, given the covariates and cohorts."""
+    both = np.column_stack([trait, columns]).astype(np.float64)
+    left = residuals(both, design.nuisance)
+    squares = (left**2).sum(axis=0)
+    left /= np.sqrt(np.where(squares > ROUNDING * len(both) * both.var(axis=0), squares, np.nan))
+    return np.asarray(np.clip(left[:, 0] @ left[:, 1:], -1, 1))
+
+
+def compare_each(members: Bools, inside: Bools, design: Design) -> dict[str, NDArray[Any]]:
+    """Each column of samples × clusters against one category.
+
+    Under a design the test is the linear model's. That is too bold for small counts, so Fisher's
+    test of the count that would have its effect is a floor.
+    """
+    sizes, counts, n_level = members.sum(axis=0), members[inside].sum(axis=0), int(inside.sum())
+    pvalues = _fisher(counts, sizes, n_level, inside.size)
+    if not design.is_plain:
+        found = linear_model(members.astype(np.float64), inside, design)
+        alike = inside.mean() * (sizes + np.nan_to_num(found.estimates[:, 0]) * (~inside).sum())
+        alike = np.clip(
+            np.rint(alike), np.maximum(sizes - (~inside).sum(), 0), sizes.clip(0, n_level)
+        )
+        pvalues = np.maximum(found.pvalue, _fisher(alike.astype(int), sizes, n_level, inside.size))
     return {
         "n_samples": counts,
         "share": counts / np.where(sizes > 0, sizes, np.nan),
-        "coverage": counts / inside.sum(),
-        "correlation": tests.effect,
-        "pvalue": exact if blocks is None else np.maximum(exact, tests.pvalue),
+        "coverage": counts / n_level,
+        "correlation": partial_correlations(members, inside, design),
+        "pvalue": pvalues,
     }
 
 
@@ -64,7 +88,7 @@ def _fisher(counts: Ints, sizes: Ints, n_level: int, n_samples: int) -> Floats:
     return np.asarray(np.minimum(2 * np.minimum(many, few), 1))
 
 
-def _compare(trait: Trait, labels: pd.Series, blocks: Ints | None) -> Comparison | None:
+def _compare(trait: Trait, labels: pd.Series, design: Design) -> Comparison | None:
     labelled = labels.notna().to_numpy()
     values, known = trait.values[labelled[trait.known]], trait.known & labelled
     labels = labels[known].cat.remove_unused_categories()
@@ -85,22 +109,15 @@ def _compare(trait: Trait, labels: pd.Series, blocks: Ints | None) -> Comparison
         table = pd.DataFrame(quartiles, ["Median", "Lower quartile", "Upper quartile"], clusters)
         p = float(stats.kruskal(*groups).pvalue)
         test = "Kruskal-Wallis", p, p
-    if blocks is not None:
-        test = _by_blocks(columns, members, blocks[known], test[1])
+    if not (design := design.take(known)).is_plain:
+        # Each cluster against the trait, by Bonferroni's rule; of two, one says it all.
+        members = members[:, 1:] if len(clusters) == 2 else members
+        pvalues = linear_model(members.astype(np.float64), columns, design).pvalue
+        if np.isnan(pvalues).all():
+            return None
+        p = float(np.clip(pvalues.size * np.nanmin(pvalues), test[1], 1))
+        test = "blocks as units" if design.blocks.related else "adjusted", p, p
     return Comparison(trait.name, table, bool(trait.levels), len(values), *test)
-
-
-def _by_blocks(
-    columns: NDArray[Any], members: Bools, blocks: Ints, independent: float
-) -> tuple[str, float, float]:
-    """Test each cluster against each column, by Bonferroni's rule; of two, one says it all.
-
-    The t distribution is too bold for rare categories, so the ordinary p-value is a floor.
-    """
-    columns, members = (part[:, :1] if part.shape[1] == 2 else part for part in (columns, members))
-    pvalues = np.concatenate([correlate(columns, inside, blocks).pvalue for inside in members.T])
-    p = float(np.clip(pvalues.size * np.nan_to_num(pvalues, nan=1).min(), independent, 1))
-    return "blocks as units", p, p
 
 
 def _independence(counts: Ints) -> tuple[str, float, float]:

@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._analysis.survival import related_by
-from mggm._input.blocks import block_codes
 from mggm._input.traits import as_meant
 from mggm._input.values import Columns, column_names, obs_column
 from mggm._store.slots import is_fit, stored_fit
@@ -36,12 +34,6 @@ class Trait:
             inside = self.values == k
             if min(inside.sum(), (~inside).sum()) >= _MIN_SAMPLES:
                 yield level, inside
-
-
-def sample_blocks(adata: AnnData, key: str) -> Ints | None:
-    """Number the fit's blocks of related samples; a sample without one is its own."""
-    name = related_by(adata, key)
-    return None if name is None else block_codes(adata, name)
 
 
 def read_traits(adata: AnnData, key: str, columns: Columns, others: list[str]) -> list[Trait]:

@@ -21,7 +21,7 @@ from mggm._store.modules import Modules
 from mggm._store.slots import stored_fit
 from mggm.core.network.modules import unit_columns
 from mggm.core.runtime.parallel import blocks
-from mggm.core.stats.anova import residuals
+from mggm.core.stats.least_squares import residuals
 from mggm.core.types import Floats, Ints
 
 _MAX_SAMPLES = 2000
@@ -75,15 +75,17 @@ def _correlations(adata: AnnData, key: str, scores: Floats) -> tuple[Ints, Float
     """The usable genes, and their correlations with each score within clusters."""
     fitted = Fitted.read(adata, key)
     rows = np.linspace(0, adata.n_obs - 1, min(adata.n_obs, _MAX_SAMPLES)).astype(np.int64)
-    design = np.hstack([fitted.design(), fitted.labels[:, None] == np.unique(fitted.labels)])[rows]
+    design = np.hstack(
+        [fitted.design.nuisance, fitted.labels[:, None] == np.unique(fitted.labels)]
+    )[rows]
     matrix = stored_matrix(adata, fitted.params.get("layer"))
     matrix = (matrix.tocsr() if hasattr(matrix, "tocsr") else matrix)[rows]
-    scores, genes, parts = unit_columns(residuals(scores[rows], design)[0]), [], []
+    scores, genes, parts = unit_columns(residuals(scores[rows], design)), [], []
     for part in blocks(adata.n_vars, _BLOCK_VALUES // rows.size):
         columns = np.arange(adata.n_vars)[part]
         values = dense_columns(matrix, columns)
         usable = (values > values.min(axis=0)).mean(axis=0) >= _MIN_DETECTED
         usable &= np.isfinite(values).all(axis=0)
         genes.append(columns[usable])
-        parts.append(unit_columns(residuals(values[:, usable], design)[0]).T @ scores)
+        parts.append(unit_columns(residuals(values[:, usable], design)).T @ scores)
     return np.concatenate(genes), np.vstack(parts)

@@ -1,11 +1,10 @@
 """From the arguments of `tl.fit` to checked arrays. Nothing is changed here."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 
 from mggm._fitting.options import is_auto, read_settings
@@ -13,7 +12,8 @@ from mggm._fitting.run import Data, check_memory
 from mggm._genes.listed import listed_genes
 from mggm._input.blocks import read_blocks
 from mggm._input.counts import count_logs
-from mggm._input.covariates import Covariates, complete_column
+from mggm._input.covariates import Covariates
+from mggm._input.design import categories, read_design, read_embedding
 from mggm._input.steps import merged_by, preparation, prepared_input, prepared_missing
 from mggm._input.strays import doubts
 from mggm._input.values import (
@@ -28,6 +28,7 @@ from mggm._store.write import check_key_is_free
 from mggm._user import arguments as check
 from mggm._user import terms
 from mggm._user.messages import count, some, warn
+from mggm.core.observation import Observation
 from mggm.core.settings import MIN_CLUSTER_SIZE, MIN_SPLIT_SIZE, Settings
 from mggm.core.types import Ints
 
@@ -50,7 +51,8 @@ class Inputs:
         slots = Slots(check.slot_key("key_added", given["key_added"]))
         names, cohort = column_names(given["covariates"], "covariates"), given["cohort"]
         cohort = merged_by(adata) if cohort is None else cohort
-        cohorts = None if cohort is None else _read_cohorts(adata, cohort)
+        if cohort is not None:
+            _check_cohorts(adata, cohort)
         names = [name for name in names if name != cohort]
         groups, group_names = _read_groups(adata, given["groups"], given["n_clusters"])
         check_key_is_free(
@@ -63,13 +65,14 @@ class Inputs:
             named = listed_genes(adata, given["cluster_genes"], "cluster_genes")
             mask |= named
         missing = prepared_missing(adata, given["missing"], layer)
-        if cohorts is not None:
+        if cohort is not None:
             missing = _gaps_of_cohorts(missing)
         changes = {"missing": missing, "cohort": cohort}
         changes |= {"n_clusters": len(group_names)} if group_names else {}
         room = max(adata.n_obs, MIN_CLUSTER_SIZE * len(group_names))
         settings = read_settings({**given, **changes}, room)
-        blocks = None if given["block"] is None else read_blocks(adata, given["block"])
+        if given["block"] is not None:
+            read_blocks(adata, given["block"])
         coding = Covariates.learn(adata, names)
         counts = count_logs(adata, layer)
         check_memory(settings, adata.n_obs, int(mask.sum()), counts is not None)
@@ -77,9 +80,19 @@ class Inputs:
         read = expression(adata, layer=layer, mask_var=mask, allow_missing=missing is not None)
         for note in [*coding.doubts(adata), *([] if preparation(adata) else doubts(adata, layer))]:
             warn(note)
-        samples, design = list(map(str, adata.obs_names)), coding.matrix(adata)
-        known = blocks, groups, group_names, cohorts, None if named is None else named[mask]
-        data = Data(read.values, read.genes, samples, design, *known, counts)
+        design = read_design(adata, coding, {"block": given["block"], "cohort": cohort})
+        design = replace(
+            design, groups=groups, embedding=read_embedding(adata, given.get("use_rep"))
+        )
+        data = Data(
+            read.values,
+            read.genes,
+            list(map(str, adata.obs_names)),
+            design,
+            Observation(settings.missing, counts),
+            group_names,
+            None if named is None else named[mask],
+        )
         mask_name = mask_var if isinstance(mask_var, str) else None
         return cls(data, settings, read, coding, slots, layer, mask_name, cohort)
 
@@ -91,31 +104,20 @@ def _gaps_of_cohorts(missing: str | None) -> str:
     return "random" if missing in {None, "low"} else str(missing)
 
 
-def _categories(adata: AnnData, name: str, argument: str) -> tuple[Ints, list[str]]:
-    found = pd.Categorical(complete_column(adata, name, argument)).remove_unused_categories()
-    names = [str(name) for name in found.categories]
-    if len(set(names)) < len(names):
-        raise ValueError(
-            f"{terms.setting(argument, name)} mixes numbers and text; make it all text"
-        )
-    return found.codes.astype(np.int64), names
-
-
-def _read_cohorts(adata: AnnData, column: str) -> Ints:
-    codes, names = _categories(adata, column, "cohort")
+def _check_cohorts(adata: AnnData, column: str) -> None:
+    codes, names = categories(adata, column, "cohort")
     if small := [names[k] for k in np.flatnonzero(np.bincount(codes) < MIN_SPLIT_SIZE)]:
         raise ValueError(
             f"a cohort needs {MIN_SPLIT_SIZE} samples to have a scale of its own, and "
             f"{terms.setting('cohort', column)} has smaller ones ({some(small)}); drop those, or "
             f"adjust for the column with {terms.keyword('covariates')} instead"
         )
-    return codes
 
 
 def _read_groups(adata: AnnData, column: Any, n_clusters: Any) -> tuple[Ints | None, list[str]]:
     if column is None:
         return None, []
-    (codes, names), groups = _categories(adata, column, "groups"), terms.setting("groups", column)
+    (codes, names), groups = categories(adata, column, "groups"), terms.setting("groups", column)
     if not is_auto(n_clusters) and not np.array_equal(n_clusters, len(names)):
         raise ValueError(
             f"{terms.setting('n_clusters', n_clusters)} contradicts {groups}, which has "

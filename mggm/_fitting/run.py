@@ -12,17 +12,18 @@ from mggm._user import terms
 from mggm._user.messages import TooLargeError, count, some, warn
 from mggm._user.progress import progress_bar
 from mggm.core.cohort.joint import common_scale
-from mggm.core.counts.logs import CountLogs
+from mggm.core.design import Design
 from mggm.core.factors.components import most_factors
 from mggm.core.fit import find_labels, fit
+from mggm.core.observation import Observation
 from mggm.core.problem import Problem
 from mggm.core.result import Fit
 from mggm.core.runtime.memory import Footprint, available_memory
 from mggm.core.runtime.parallel import serial_blas
 from mggm.core.runtime.workers import Workers
 from mggm.core.settings import MIN_CLUSTER_SIZE, Settings
-from mggm.core.stats.scaling import indicators, usable_genes
-from mggm.core.types import Bools, Floats, Ints
+from mggm.core.stats.scaling import usable_genes
+from mggm.core.types import Bools, Floats
 
 _SCALE_RANGE = 1e-140, 1e140
 """Beyond it, a precision overflows float64."""
@@ -31,18 +32,15 @@ _JOINING_ROUNDS = 2
 
 @dataclass(frozen=True)
 class Data:
-    """Samples × genes with NaN in any gaps, and what is known of them. Labels count from 0."""
+    """Samples × genes with NaN for missing values, and what is known of them."""
 
     values: Floats
     genes: Sequence[str]
     samples: Sequence[str]
-    covariates: Floats
-    blocks: Ints | None = None
-    groups: Ints | None = None
+    design: Design
+    observation: Observation
     group_names: Sequence[str] = ()
-    cohorts: Ints | None = None
     cluster_genes: Bools | None = None
-    counts: CountLogs | None = None
 
 
 def check_memory(settings: Settings, n_samples: int, n_genes: int, counts: bool = False) -> None:
@@ -64,11 +62,11 @@ def check_memory(settings: Settings, n_samples: int, n_genes: int, counts: bool 
 def run(data: Data, settings: Settings, n_jobs: int | None, progress: bool | None) -> Fit:
     """Fit, and warn of what is doubtful in the data and in the result."""
     n_samples, n_genes = data.values.shape
-    footprint = Footprint.of(n_samples, n_genes, settings, data.counts is not None)
+    footprint = Footprint.of(n_samples, n_genes, settings, data.observation.counts is not None)
     workers = Workers(n_jobs, footprint.tasks_at_once())
     with progress_bar(progress), serial_blas():
-        if data.cohorts is not None:
-            data = _joined(data, data.cohorts, settings, workers)
+        if data.design.cohorts is not None:
+            data = _joined(data, settings, workers)
         problem = _problem(data, settings, warns=True)
         found = fit(problem, workers)
     for note in [
@@ -79,21 +77,23 @@ def run(data: Data, settings: Settings, n_jobs: int | None, progress: bool | Non
     return found
 
 
-def _joined(data: Data, cohorts: Ints, settings: Settings, workers: Workers) -> Data:
+def _joined(data: Data, settings: Settings, workers: Workers) -> Data:
     """The cohorts' scales depend on the clusters, and the clusters on the scales."""
-    labels = np.zeros(cohorts.size, dtype=np.int64) if data.groups is None else data.groups
-    covariates = np.hstack([data.covariates, indicators(cohorts)[1:].T])
-    for _ in range(_JOINING_ROUNDS if data.groups is None else 0):
-        trial = replace(data, values=common_scale(data.values, cohorts, labels))
-        labels = find_labels(_problem(replace(trial, covariates=covariates), settings), workers)
+    design, cohorts = data.design, data.design.strata
+    labels = np.zeros_like(cohorts) if design.groups is None else design.groups
+    adjusted = replace(design, covariates=design.nuisance)
+    for _ in range(_JOINING_ROUNDS if design.groups is None else 0):
+        trial = replace(data, values=common_scale(data.values, cohorts, labels), design=adjusted)
+        labels = find_labels(_problem(trial, settings), workers)
     return replace(data, values=common_scale(data.values, cohorts, labels))
 
 
 def _problem(data: Data, settings: Settings, *, warns: bool = False) -> Problem:
-    _check_covariates(data.covariates, max(settings.numbers, default=1))
+    design, counts = data.design, data.observation.counts
+    _check_covariates(design.covariates, max(settings.numbers, default=1))
     values, missing, notes = stand_ins(data.values, data.genes, data.samples)
     _check_range(values, data.genes)
-    genes = usable_genes(values, data.covariates)
+    genes = usable_genes(values, design.covariates)
     if genes.order.size < 2:
         raise ValueError(
             f"a network needs at least 2 genes that vary and differ, and there are "
@@ -101,12 +101,13 @@ def _problem(data: Data, settings: Settings, *, warns: bool = False) -> Problem:
         )
     if data.cluster_genes is not None and not data.cluster_genes[genes.order].any():
         raise ValueError(f"none of {terms.argument('cluster_genes')} varies; name others")
-    _check_factors(settings.n_factors, genes.order.size, len(values) - data.covariates.shape[1])
-    blocks = np.arange(len(values)) if data.blocks is None else data.blocks
-    counts = data.counts if settings.method == "refined" and data.cohorts is None else None
+    _check_factors(settings.n_factors, genes.order.size, len(values) - design.covariates.shape[1])
+    counts = counts if settings.method == "refined" and design.cohorts is None else None
     counts = counts if counts is not None and counts.are_shallow(values) else None
-    known = data.groups, data.cluster_genes, data.cohorts, counts
-    problem = Problem(values, genes.order, data.covariates, settings, blocks, missing, *known)
+    observation = replace(data.observation, counts=counts)
+    problem = Problem(
+        values, genes.order, settings, design, observation, missing, data.cluster_genes
+    )
     if warns:
         notes += data_notes(values, data.genes, genes)
         if counts is None:

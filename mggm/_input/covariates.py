@@ -45,18 +45,22 @@ def _matrix(adata: AnnData, name: str) -> Floats | None:
     """Return the numbers under a key of `obsm`, or None if `name` is to be sought in `obs`."""
     if name in adata.obs or name not in adata.obsm:
         return None
+    return obsm_matrix(adata, name, "covariates")
+
+
+def obsm_matrix(adata: AnnData, name: str, argument: str) -> Floats:
     stored = adata.obsm[name]
     try:
         matrix = np.asarray(stored.toarray() if sparse.issparse(stored) else stored, dtype=float)
     except (TypeError, ValueError):
         raise ValueError(
-            f"{terms.argument('covariates')}: {terms.slot('obsm', name)} holds more than numbers; "
+            f"{terms.argument(argument)}: {terms.slot('obsm', name)} holds more than numbers; "
             f"make its columns columns of {terms.slot('obs')}"
         ) from None
     matrix = matrix.reshape(adata.n_obs, -1)
     if (missing := ~np.isfinite(matrix).all(axis=1)).any():
         raise ValueError(
-            f"{terms.argument('covariates')}: {terms.slot('obsm', name)} is missing or infinite "
+            f"{terms.argument(argument)}: {terms.slot('obsm', name)} is missing or infinite "
             f"for {count(int(missing.sum()), 'sample')} ({some(adata.obs_names[missing])}); "
             "drop those samples or fill it in"
         )
@@ -105,7 +109,7 @@ def _looks_like_codes(name: str, column: pd.Series) -> bool:
         return True
     if (found % 1).any() or words & traits.QUANTITIES or name.lower().startswith("age"):
         return False
-    is_numbering = found[0] == 1 and found[-1] == found.size
+    is_numbering = found[0] in (0, 1) and found[-1] - found[0] == found.size - 1
     like_ages = _ADULT_AGES[0] <= found[0] and found[-1] <= _ADULT_AGES[1] and found.size > 4
     return bool(words & traits.CODES or is_numbering or (are_few and not like_ages))
 
@@ -123,6 +127,12 @@ class Covariates:
         widths = {n: found.shape[1] for n in names if (found := _matrix(adata, n)) is not None}
         levels = {n: [] if n in widths else _levels(adata, n, n in categories) for n in names}
         return cls(levels, widths)
+
+    @property
+    def owners(self) -> list[str]:
+        """For each column of `matrix`, the covariate that it codes."""
+        widths = {name: len(found) - 1 if found else 1 for name, found in self.levels.items()}
+        return [name for name, width in (widths | self.widths).items() for _ in range(width)]
 
     def describe(self) -> list[str]:
         """Say how each covariate is coded: `batch as 4 categories`."""

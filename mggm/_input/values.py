@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from mggm._user import terms
 from mggm._user.messages import count, some, unknown_key
+from mggm.core.source import Source, in_memory
+from mggm.core.source import dense_columns as dense_columns
 from mggm.core.types import Floats, Ints
 
 GeneMask = str | ArrayLike | None
@@ -119,6 +120,15 @@ def has_matrix(adata: AnnData, layer: str | None) -> bool:
 
 def stored_matrix(adata: AnnData, layer: str | None) -> Any:
     """Return X or a layer, in memory, as an array or a SciPy sparse matrix. Don't write to it."""
+    return in_memory(_matrix(adata, layer))
+
+
+def source(adata: AnnData, layer: str | None, columns: Ints | None = None) -> Source:
+    """Some genes of X or a layer, which stays where it is stored."""
+    return Source.of(_matrix(adata, layer), columns)
+
+
+def _matrix(adata: AnnData, layer: str | None) -> Any:
     check_anndata(adata)
     layers = [name for name in adata.layers if name is not None]
     if layer is not None and (not isinstance(layer, str) or layer not in layers):
@@ -129,32 +139,12 @@ def stored_matrix(adata: AnnData, layer: str | None) -> Any:
         raise ValueError(
             f"{terms.slot('X', owner='adata')} is empty; fill it{cure}{raw_hint(adata, layer)}"
         )
-    if hasattr(matrix, "to_memory"):
-        matrix = matrix.to_memory()
-    elif hasattr(matrix, "compute"):
-        matrix = matrix.compute()
-    if isinstance(matrix, np.ma.MaskedArray):
-        matrix = np.where(matrix.mask, np.nan, matrix.data)
-    if not sparse.issparse(matrix):
-        matrix = np.asarray(matrix)
     if matrix.dtype.kind not in "biuf":
         raise ValueError(
             f"the expression values have type {matrix.dtype}, not real numbers; "
             + terms.phrase("convert them with .astype(float)", r="convert them with as.numeric()")
         )
     return matrix
-
-
-def dense_columns(matrix: Any, columns: Ints) -> Floats:
-    """Copy some columns of a `stored_matrix` into a new C-ordered float64 array."""
-    whole = np.array_equal(columns, np.arange(matrix.shape[1]))
-    if sparse.issparse(matrix):
-        matrix = matrix if matrix.format in {"csr", "csc"} else matrix.tocsr()
-        chosen = matrix if whole else matrix[:, columns]
-        return np.asarray(chosen.astype(np.float64, copy=False).toarray(order="C"))
-    if whole:
-        return np.array(matrix, dtype=np.float64, order="C")
-    return np.ascontiguousarray(matrix[:, columns], dtype=np.float64)
 
 
 def spread_columns(matrix: Any, among: Ints | None = None) -> Floats:
@@ -200,15 +190,14 @@ def expression(
     allow_missing: bool = False,
 ) -> Expression:
     """Read the chosen layer and genes, from dense, sparse, viewed or backed storage alike."""
-    matrix = stored_matrix(adata, layer)
-    columns = selected_genes(adata, mask_var)
+    matrix, columns = _matrix(adata, layer), selected_genes(adata, mask_var)
     if adata.n_obs == 0 or columns.size == 0:
         raise ValueError(
             f"there is nothing to analyse: {count(adata.n_obs, 'sample')} and "
             f"{count(columns.size, 'gene')}; loosen the filter or mask that chose them"
         )
     genes = [str(name) for name in adata.var_names[columns]]
-    values = dense_columns(matrix, columns)
+    values = Source.of(matrix, columns).read()
     try:
         check_finite(values, genes, allow_missing=allow_missing)
     except ValueError as error:

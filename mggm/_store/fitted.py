@@ -1,116 +1,109 @@
-"""What the analyses of a fit share: its data, its arguments and a place for their results."""
+"""The stored model as its analyses read it: values, design and observation. And their results."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 
-from mggm._input.blocks import block_codes
-from mggm._input.covariates import Covariates, covariate_table
-from mggm._input.values import Expression, GeneMask, expression, has_matrix, writable
+from mggm._input.counts import count_logs
+from mggm._input.values import (
+    Expression,
+    GeneMask,
+    expression,
+    has_matrix,
+    selected_genes,
+    source,
+    writable,
+)
+from mggm._store.design import stored_design
 from mggm._store.labels import cluster_names, cluster_positions
 from mggm._store.slots import NOT_FITTED, Slots, stored_fit
 from mggm._store.stamp import stamp
 from mggm._user import terms
 from mggm._user.messages import UnknownKeyError
-from mggm.core.stats.anova import Anova, one_way
+from mggm.core.design import Design
+from mggm.core.observation import Observation
+from mggm.core.stats.least_squares import centred
 from mggm.core.types import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """The samples and genes of a fit that are still in the object, as the fit read them."""
+    """The samples of a fit that are still in the object. Each part is read when it is needed."""
 
-    data: Expression
+    adata: AnnData
+    key: str
+    columns: Ints
+    """The genes: by default the fitted ones that remain."""
     labels: Ints
     """Positions in `clusters`."""
     clusters: list[str]
-    covariates: pd.DataFrame
     params: dict[str, Any]
-    missing: Bools | None = None
-    """Where `data` holds imputed values."""
-    blocks: Ints | None = None
-    """Each sample's block, if the fit had them and their column is still there."""
-    block_correlation: float = 0.0
 
     @classmethod
-    def read(cls, adata: AnnData, key: str, mask_var: GeneMask = None) -> "Fitted":
-        stored = stored_fit(adata, key)
-        params = dict(stored["params"])
+    def read(cls, adata: AnnData, key: str, mask_var: GeneMask = None) -> Self:
+        params = {"n_factors": 0, **stored_fit(adata, key)["params"]}  # format 1 had none
         labels, clusters = cluster_positions(adata, key), cluster_names(adata, key)
         if (index := Slots(key).index) not in adata.var:
-            raise UnknownKeyError(
-                f"{terms.slot('var', index)} is gone; run {terms.function('tl.fit')} again"
-            )
+            raise _gone(terms.slot("var", index))
         if mask_var is None:
             mask_var = adata.var[index].to_numpy() != NOT_FITTED
-        layer = params.get("layer")
-        if not has_matrix(adata, layer):
+        if not has_matrix(adata, layer := params.get("layer")):
             gone = terms.slot("X") if layer is None else terms.slot("layers", layer)
             raise UnknownKeyError(f"the fit read {gone}, which is gone; restore it")
-        names = [str(name) for name in np.atleast_1d(params.get("covariates", []))]
-        params.setdefault("n_factors", 0)  # format 1 had none
-        missing, block = None, params.get("block")
-        if "missing" in params:
-            missing = np.isnan(
-                expression(adata, layer=layer, mask_var=mask_var, allow_missing=True).values
-            )
-            if (layer := Slots(key).imputed) not in adata.layers:
-                raise UnknownKeyError(
-                    f"{terms.slot('layers', layer)} is gone; run {terms.function('tl.fit')} again"
-                )
-        data = expression(adata, layer=layer, mask_var=mask_var, allow_missing=missing is not None)
-        if missing is not None:  # the fit imputed only its own genes
-            _fill(data.values, np.isnan(data.values), params["missing"])
-        blocks = block_codes(adata, block) if block and block in adata.obs else None
-        covariates, correlation = covariate_table(adata, names), stored.get("block_correlation", 0)
-        return cls(data, labels, clusters, covariates, params, missing, blocks, float(correlation))
+        return cls(adata, key, selected_genes(adata, mask_var), labels, clusters, params)
 
-    def unimputed(self) -> Floats:
-        """Return values whose gaps hold the gene's mean or, if they are low, its least value.
+    def of_genes(self, columns: Ints) -> Self:
+        """The same samples with other genes of the object, fitted or not, in any order."""
+        return replace(self, columns=columns)
 
-        Test genes on these. Imputed values repeat the chance differences between clusters.
+    @cached_property
+    def design(self) -> Design:
+        return stored_design(self.adata, self.key)
+
+    @cached_property
+    def observation(self) -> Observation:
+        counts = count_logs(self.adata, self.params.get("layer"))
+        return Observation(self.params.get("missing"), counts)
+
+    @cached_property
+    def measured(self) -> Floats:
+        """Samples × genes as the fit read them, with NaN for a missing value."""
+        return source(self.adata, self.params.get("layer"), self.columns).read()
+
+    @cached_property
+    def missing(self) -> Bools | None:
+        return np.isnan(self.measured) if "missing" in self.params else None
+
+    @cached_property
+    def data(self) -> Expression:
+        """The fitted genes with their missing values imputed. For pictures, not for tests."""
+        layer, chosen = self.params.get("layer"), np.isin(range(self.adata.n_vars), self.columns)
+        if "missing" in self.params and (layer := Slots(self.key).imputed) not in self.adata.layers:
+            raise _gone(terms.slot("layers", layer))
+        lacking = "missing" in self.params
+        return expression(self.adata, layer=layer, mask_var=chosen, allow_missing=lacking)
+
+    def evidence(self) -> Floats:
+        """What a test may read: NaN for a value that is missing at random, or infinite."""
+        measured = np.where(np.isinf(self.measured), np.nan, self.measured)
+        return Observation(self.params.get("missing")).evidence(measured)
+
+    def residuals(self, values: Floats | None = None, *, within: bool = True) -> Floats:
+        """The genes, or other `values` of these samples, less the covariates and cohorts.
+
+        They are centred `within` the clusters, or else over all samples. A missing value is 0.
         """
-        if self.missing is None:
-            return self.data.values
-        return _fill(self.data.values.copy(), self.missing, self.params["missing"])
-
-    def anova(self) -> Anova:
-        """Compare each gene's cluster means, allowing for the covariates, blocks and gaps."""
-        is_low = self.params.get("missing") == "low"
-        values = self.unimputed() if is_low else self.measured(np.arange(self.labels.size))
-        blocks = self.block_codes() if self.block_correlation else None
-        return one_way(values, self.labels, self.design(), blocks, self.block_correlation)
-
-    def measured(self, rows: Ints) -> Floats:
-        """Return some samples' values with their gaps open again."""
-        values = self.data.values[rows]
-        return values if self.missing is None else np.where(self.missing[rows], np.nan, values)
-
-    def block_codes(self) -> Ints:
-        """Return each sample's block; without `block=`, each is its own."""
-        if self.blocks is None and "block" in self.params:
-            raise UnknownKeyError(
-                f"the fit read {terms.slot('obs', self.params['block'])}, which is gone; restore it"
-            )
-        return np.arange(self.labels.size) if self.blocks is None else self.blocks
-
-    def design(self) -> Floats:
-        """Return the covariates as numbers: samples × 0 if there are none."""
-        names = [name for name, column in self.covariates.items() if column.nunique(False) > 1]
-        if not names:
-            return np.zeros((len(self.labels), 0))
-        samples = AnnData(obs=self.covariates)
-        return Covariates.learn(samples, names).matrix(samples)
+        values = self.evidence() if values is None else values
+        if within:
+            return self.design.residuals(values, self.labels)
+        return np.nan_to_num(centred(self.design.adjusted(values, self.labels)))
 
 
-def _fill(values: Floats, gaps: Bools, kind: str) -> Floats:
-    seen = np.ma.MaskedArray(values, gaps)
-    stand_ins = seen.min(axis=0) if kind == "low" else seen.mean(axis=0)
-    np.copyto(values, stand_ins.filled(0), where=gaps)
-    return values
+def _gone(slot: str) -> UnknownKeyError:
+    return UnknownKeyError(f"{slot} is gone; run {terms.function('tl.fit')} again")
 
 
 def store(

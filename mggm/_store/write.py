@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy import sparse
 
 from mggm._input.covariates import Covariates
-from mggm._input.values import Expression, dense_columns, stored_matrix
+from mggm._input.values import Expression, source
 from mggm._store.model import model_to_arrays
 from mggm._store.slots import FORMAT_VERSION, NOT_FITTED, Slots, is_fit
 from mggm._user import terms
@@ -20,10 +19,9 @@ from mggm.core.cohort.joint import common_scale
 from mggm.core.estimate import Step
 from mggm.core.network.graph import embedded, symmetric
 from mggm.core.result import Fit
-from mggm.core.runtime.parallel import blocks
-from mggm.core.types import Floats, Ints
+from mggm.core.source import Source
+from mggm.core.types import Ints
 
-_BLOCK_VALUES = 2**23
 _OF_EARLIER_CLUSTERS = {
     "obs": ("misfit", "outlier", "risk", "fold", "sub"),
     "obsm": ("module_scores", "activity", "consensus"),
@@ -76,20 +74,20 @@ def fit_entries(
     for k, matrix in enumerate(result.precisions):
         varp[slots.precision(k)] = embedded(matrix, places, n_vars)
 
-    matrix, layers = stored_matrix(adata, params.get("layer")), {}
+    matrix, layers = source(adata, params.get("layer")).matrix, {}
     summary = _summary(result, np.array(data.genes, dtype=object)[result.columns], clusters, params)
     summary["model"] |= coding.to_arrays()
     if coding.levels:
         summary["covariate_coding"] = np.array(coding.describe(), dtype=object)
     if params.get("missing") == "low":
-        summary["model"]["detection_limits"] = np.nanmin(dense_columns(matrix, places), axis=0)
+        summary["model"]["detection_limits"] = np.nanmin(Source.of(matrix, places).read(), axis=0)
     if cohorts is not None:
-        matrix = common_scale(dense_columns(matrix, np.arange(n_vars)), cohorts, result.labels)
+        matrix = common_scale(Source.of(matrix).read(), cohorts, result.labels)
         gaps = np.isnan(matrix[:, places])
         matrix[:, places] = np.where(gaps, np.nan, result.completed[:, result.columns])
         layers[slots.joint], summary["params"] = matrix, params | {"layer": slots.joint}
     if "missing" in params:
-        matrix = layers[slots.imputed] = dense_columns(matrix, np.arange(n_vars))
+        matrix = layers[slots.imputed] = Source.of(matrix).read()
         matrix[:, places] = result.completed[:, result.columns]
     loadings = np.zeros((n_vars, result.factors.shape[1]))
     loadings[places] = result.loadings
@@ -97,6 +95,7 @@ def fit_entries(
     if result.reliabilities is not None:
         var[slots.reliability] = np.full(n_vars, np.nan)
         var[slots.reliability][places] = result.reliabilities
+    means = np.ascontiguousarray(Source.of(matrix).moments(result.labels).observed_means.T)
     splits = {str(number): level.labels for number, level in result.levels.items()}
     return {
         "obs": {slots.key: pd.Categorical.from_codes(result.labels, clusters)},
@@ -106,7 +105,7 @@ def fit_entries(
             slots.splits: pd.DataFrame(splits, index=adata.obs_names),
         },
         "var": var,
-        "varm": {slots.means: _cluster_means(matrix, result.labels), slots.loadings: loadings},
+        "varm": {slots.means: means, slots.loadings: loadings},
         "layers": layers,
         "varp": varp,
         "uns": {slots.key: summary, slots.colors: np.array(palette(len(clusters)), dtype=object)},
@@ -183,13 +182,3 @@ def _edge_table(result: Fit, names: Any) -> pd.DataFrame:
 def _trace_table(trace: list[Step]) -> pd.DataFrame:
     columns = {f.name: np.array([getattr(s, f.name) for s in trace], f.type) for f in fields(Step)}
     return pd.DataFrame({"iteration": np.arange(1, len(trace) + 1), **columns})
-
-
-def _cluster_means(matrix: Any, labels: Ints) -> Floats:
-    """For every gene, fitted or not; NaN where one that was not has gaps."""
-    shares = sparse.csr_matrix((1 / np.bincount(labels)[labels], (labels, np.arange(labels.size))))
-    if sparse.issparse(matrix):
-        return np.ascontiguousarray((shares @ matrix).toarray().T)
-    genes = np.arange(matrix.shape[1])
-    parts = blocks(genes.size, _BLOCK_VALUES // labels.size)
-    return np.vstack([(shares @ dense_columns(matrix, genes[part])).T for part in parts])

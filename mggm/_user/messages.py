@@ -51,6 +51,14 @@ def kept_warnings() -> Iterator[list[str]]:
         _keepers.reset(token)
 
 
+@contextmanager
+def unwarned() -> Iterator[None]:
+    """Silence what would repeat earlier warnings. A fit still lists its own in `uns`."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MggmWarning)
+        yield
+
+
 def some(names: Iterable[object], limit: int = 5) -> str:
     """List the first few names: `A, B, C and 7 more`."""
     texts = [str(name) for name in names]

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 from mggm.core.counts.logs import CountLogs
+from mggm.core.design import Design
+from mggm.core.observation import Observation
 from mggm.core.settings import Settings
 from mggm.core.stats.scaling import Standardised, standardise
 from mggm.core.types import Bools, Floats, Ints
@@ -14,19 +16,33 @@ class Problem:
     """Samples × genes, all finite."""
     columns: Ints
     """The genes to use, in the order to use them."""
-    covariates: Floats
     settings: Settings
-    blocks: Ints
-    """Each sample's block of related samples, numbered from 0."""
+    design: Design
+    observation: Observation
     missing: Bools | None = None
     """Where `values` only stand in for what was not measured."""
-    groups: Ints | None = None
-    """The clusters, if they are known."""
     cluster_genes: Bools | None = None
     """For each of the input's columns, whether the search for clusters may read it."""
-    cohorts: Ints | None = None
-    counts: CountLogs | None = None
-    """If the values were made from shallow counts."""
+
+    @property
+    def covariates(self) -> Floats:
+        return self.design.covariates
+
+    @property
+    def blocks(self) -> Ints:
+        return self.design.blocks.codes
+
+    @property
+    def groups(self) -> Ints | None:
+        return self.design.groups
+
+    @property
+    def cohorts(self) -> Ints | None:
+        return self.design.cohorts
+
+    @property
+    def counts(self) -> CountLogs | None:
+        return self.observation.counts
 
     def standardise(self, labels: Ints | None = None) -> Standardised:
         return standardise(self.values, self.columns, self.covariates, labels)

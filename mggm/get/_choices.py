@@ -1,14 +1,11 @@
-"""What the choices of a fit rest on: its number of clusters, and its hubs."""
+"""What the number of clusters rests on, as it is drawn."""
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._fitting.losers import OF_NETWORKS, complete_selection
-from mggm._genes.symbols import gene_labels, texts
-from mggm._store.stamp import check_samples, follow_genes, stored_result
-from mggm._user.arguments import choice, integer
-from mggm.get._registry import register
+from mggm._store.tables import register
+from mggm._user.arguments import choice
 from mggm.get._table import table
 
 _CRITERIA = {
@@ -24,9 +21,8 @@ _CRITERIA = {
 @register("criterion")
 def criterion(adata: AnnData, key: str, *, criterion: str | None = None) -> pd.DataFrame:
     """A row per number of clusters; by default with the criterion that the method chooses by."""
-    tried = table(adata, "selection", key=key, complete=False)
-    if criterion in OF_NETWORKS:
-        tried = complete_selection(adata, key)
+    of_networks = criterion in {"log_likelihood", "bic", "aic", "n_edges"}
+    tried = table(adata, "selection", key=key, complete=of_networks)
     tried = tried.sort_values("n_clusters")
     values = tried[list(_CRITERIA)].astype(np.float64)
     values = values.where(np.isfinite(values))
@@ -45,27 +41,5 @@ def criterion(adata: AnnData, key: str, *, criterion: str | None = None) -> pd.D
             "error": tried["score_se"].where(np.isfinite(tried["score_se"]) & is_score),
             "stability": values["stability"].where((tried["n_clusters"] > 1) & is_score),
             "selected": tried["selected"].astype(bool),
-        }
-    )
-
-
-@register("hub_folds")
-def hub_folds(adata: AnnData, key: str, *, n_genes: int = 10) -> pd.DataFrame:
-    """A row per top hub and fold."""
-    result = stored_result(adata, key, "hubs", "hubs")
-    check_samples(adata, key, result, "hubs")
-    places = follow_genes(adata, key, result, result["table"]["gene"], "hubs")
-    top = np.flatnonzero(places >= 0)[: integer("n_genes", n_genes)]
-    links = np.asarray(result["fold_links"])[top]
-    hub, fold = np.divmod(np.arange(links.size), links.shape[1])
-    summary = result["table"].iloc[top[hub]]
-    return pd.DataFrame(
-        {
-            "gene": texts(adata.var_names)[places[top[hub]]],
-            "label": gene_labels(adata)[places[top[hub]]],
-            "fold": fold,
-            "links": links.ravel(),
-            **{name: summary[name].to_numpy() for name in ("mean_links", "sd_links", "frequency")},
-            "n_top": int(result["params"]["n_top"]),
         }
     )

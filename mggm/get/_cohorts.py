@@ -7,9 +7,9 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm._store.stamp import StaleError, check_samples, stored_result
+from mggm._store.tables import register
 from mggm._user import terms
 from mggm._user.messages import UnknownKeyError
-from mggm.get._registry import register
 
 _SUMMARY = (
     *("share", "share_lower", "share_upper", "strength", "inflation", "ari"),

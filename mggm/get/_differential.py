@@ -12,9 +12,9 @@ from mggm._store.labels import cluster_names
 from mggm._store.modules import Modules
 from mggm._store.slots import stored_fit
 from mggm._store.stamp import StaleError, check_samples, follow_genes, stored_result
+from mggm._store.tables import register
 from mggm._user import terms
 from mggm._user.messages import count
-from mggm.get._registry import register
 
 _EDGES, _MODULES = "differential_edges", "differential_modules"
 

@@ -4,17 +4,13 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._fitting.losers import complete_selection
 from mggm._genes.symbols import gene_columns, texts
 from mggm._store.edges import edge_table, fitted_genes
 from mggm._store.labels import cluster_names, cluster_positions
 from mggm._store.modules import Modules
 from mggm._store.slots import Slots, stored_fit
-from mggm._store.stamp import StaleError
-from mggm._user.arguments import flag, job_count
-from mggm._user.messages import warn
+from mggm._store.tables import register
 from mggm.get._edges import edges
-from mggm.get._registry import register
 
 
 @register("edges")
@@ -49,19 +45,6 @@ def _genes(adata: AnnData, key: str) -> pd.DataFrame:
         modules = Modules.read(adata, key)
         table["module"] = np.array([*modules.names, None], dtype=object)[modules.labels[genes]]
     return table
-
-
-@register("selection")
-def _selection(
-    adata: AnnData, key: str, *, complete: bool = True, n_jobs: int | None = None
-) -> pd.DataFrame:
-    """With `complete`, the networks that the fit skipped are learnt now, if they still can be."""
-    if flag("complete", complete):
-        try:
-            return complete_selection(adata, key, job_count(n_jobs))
-        except StaleError as error:
-            warn(str(error))
-    return pd.DataFrame(stored_fit(adata, key)["selection"], copy=True)
 
 
 @register("trace_note")

@@ -18,8 +18,6 @@ from mggm._user import terms
 from mggm._user.arguments import integer
 from mggm._user.messages import UnknownKeyError
 from mggm.core.network.modules import unit_columns
-from mggm.core.stats.anova import residuals
-from mggm.core.stats.scaling import indicators
 from mggm.core.types import Floats
 from mggm.get._asked import gene_positions
 from mggm.get._edges import edges
@@ -100,17 +98,15 @@ def gene(adata: AnnData, gene: str, *, n_top: int = 10, key: str = "mggm") -> Ge
     by_cluster = values.groupby(fitted.labels).agg(["mean", "std"])
     clusters = {"cluster": texts(fitted.clusters)[by_cluster.index], "mean": by_cluster["mean"]}
 
-    design = np.hstack([fitted.design(), indicators(fitted.labels).T])
-    own = values.fillna(values.mean()).fillna(0).to_numpy()[:, None]
-    own = unit_columns(residuals(own, design)[0])[:, 0]
+    own = unit_columns(fitted.of_genes(np.array([position])).residuals())[:, 0]
 
     def follows(table: Floats) -> Floats:
-        return np.asarray(own @ unit_columns(residuals(table, design)[0]))
+        return np.asarray(own @ unit_columns(fitted.residuals(table)))
 
-    others = {"gene": labels[fitted.data.columns], "correlation": follows(fitted.unimputed())}
+    others = {"gene": labels[fitted.data.columns], "correlation": follows(fitted.evidence())}
     factors = Factors.read(adata, key)
     note = "" if is_fitted else why_unfitted(adata, key, position)
-    removed = residuals(factors.scores @ factors.loadings[position, :, None], design)[0]
+    removed = fitted.residuals(factors.scores @ factors.loadings[position, :, None])
     if is_fitted and (share := float(own @ unit_columns(removed)[:, 0]) ** 2) > _MUCH:
         note = (
             f"Hidden factors carry {share:.0%} of its variance within clusters. Its direct links "

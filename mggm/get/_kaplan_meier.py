@@ -1,23 +1,20 @@
 """Survival as it is drawn: curves, numbers at risk and the test, of the samples at hand."""
 
-import warnings
 from contextlib import suppress
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._analysis.survival import compare_survival
-from mggm._input.outcome import time_name
+from mggm._analysis.survival import current_survival
 from mggm._store.slots import is_fit
 from mggm._store.stamp import StaleError
+from mggm._store.tables import register
 from mggm._user import terms
 from mggm._user.arguments import choice
-from mggm._user.messages import MggmWarning
+from mggm._user.messages import some
 from mggm.get._names import trait_names
-from mggm.get._registry import register
 
 _PER_YEAR = {"days": 365.25, "months": 12.0, "years": 1.0}
 _SMALLEST_P = 1e-300
@@ -35,7 +32,7 @@ def kaplan_meier(
     max_time: float | str | None = None,
 ) -> pd.DataFrame:
     """A row per cluster and time, from time zero up to any `max_time`."""
-    scale, result = _scale(time_unit), _result(adata, key, time, event)
+    scale, result = _scale(time_unit), current_survival(adata, key, time, event)
     start = {"time": 0.0, "events": 0, "censored": 0, "survival": 1.0, "lower": 1.0, "upper": 1.0}
     parts = []
     for _, curve in result["curves"].groupby("cluster", sort=False):
@@ -95,15 +92,16 @@ def log_rank(
     time_unit: str | None = None,
 ) -> pd.DataFrame:
     """A row per cluster, with the test of them all."""
-    scale, result = _scale(time_unit), _result(adata, key, time, event)
+    scale, result = _scale(time_unit), current_survival(adata, key, time, event)
     params, p = result["params"], result["pvalue"]
-    kinds = [
-        word for word, name in (("robust", "block"), ("stratified", "strata")) if name in params
-    ]
+    strata = [*np.ravel(params.get("strata", [])), *np.ravel(params.get("cohort", []))]
+    kinds = ["robust"] * ("block" in params) + ["stratified"] * bool(strata)
     test = " ".join([*kinds, "log-rank"]).capitalize()
     caption = f"{test} p = {p:.2g}" if p > _SMALLEST_P else f"{test} p < {_SMALLEST_P:g}"
-    if "strata" in params:
-        caption += f", within {' and '.join(np.ravel(params['strata']))}"
+    if strata:
+        caption += f", within {' and '.join(dict.fromkeys(strata))}"
+    if "adjusted_for" in params:
+        caption += f", adjusted for {some(np.ravel(params['adjusted_for']), 3)}"
     return result["table"].assign(
         median=result["table"]["median"] / scale,
         **{name: result[name] for name in ("statistic", "df", "pvalue")},
@@ -126,16 +124,3 @@ def _labels(adata: AnnData, key: str, clusters: list[str]) -> list[str]:
 
 def _scale(time_unit: str | None) -> float:
     return 1.0 if time_unit is None else _PER_YEAR[choice("time_unit", time_unit, _PER_YEAR)]
-
-
-def _result(adata: AnnData, key: str, time: str | None, event: str | None) -> dict[str, Any]:
-    entry = adata.uns.get(key)
-    before = entry.get("survival", {}).get("params", {}) if hasattr(entry, "keys") else {}
-    time = before.get("time", "os_time") if time is None else time_name(time)
-    event = before.get("event", "os_event") if event is None else event
-    repeated = (time, event) == (before.get("time"), before.get("event"))
-    with warnings.catch_warnings():
-        if repeated:  # tl.survival has already said which samples it left out
-            warnings.simplefilter("ignore", MggmWarning)
-        strata = before.get("strata") if repeated else None
-        return compare_survival(adata, time, event, strata, key, before.get("block"))

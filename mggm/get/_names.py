@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._analysis.associations import cluster_traits
 from mggm._analysis.gene_tests import current_markers
 from mggm._genes.gene_sets import PLAIN_SOURCES
 from mggm._genes.human import UNKNOWN, human_genes
@@ -20,7 +21,6 @@ from mggm._store.modules import NO_MODULE, Modules
 from mggm._store.stamp import StaleError
 from mggm._user.messages import UnknownKeyError
 from mggm.core.types import Floats
-from mggm.get._associations import cluster_traits
 from mggm.get._enrichment import enrichment, wider_enrichment
 from mggm.get._neighbours import NEAR, human_ends
 from mggm.get._programmes import N_HUBS, module_genes

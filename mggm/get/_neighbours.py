@@ -10,10 +10,10 @@ from mggm._analysis.kinds import NEAR as NEAR
 from mggm._genes.human import CHROMOSOMES, UNKNOWN, human_genes
 from mggm._genes.resolve import human_rows
 from mggm._store.edges import edge_table, fitted_genes
+from mggm._store.tables import register
 from mggm._user import terms
 from mggm.core.types import Ints
 from mggm.get._edges import edges
-from mggm.get._registry import register
 
 
 def human_ends(adata: AnnData, key: str, table: pd.DataFrame) -> tuple[Ints, Ints]:

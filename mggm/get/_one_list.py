@@ -8,8 +8,6 @@ from mggm._analysis.scores import sample_scores
 from mggm._store.fitted import Fitted
 from mggm._user.arguments import flag
 from mggm.core.network.modules import unit_columns
-from mggm.core.stats.anova import residuals
-from mggm.core.stats.scaling import indicators
 from mggm.get._registry import register
 from mggm.get._table import table
 
@@ -24,9 +22,8 @@ def programmes(adata: AnnData, key: str, *, all: bool = False) -> pd.DataFrame:
     """Those that a gene set names come first, the surest first, and then those that explain most.
     Unless `all`, a factor is left out if it repeats a module, or is both small and nameless."""
     fitted, (kinds, _, scores) = Fitted.read(adata, key), sample_scores(adata, key)
-    design = np.hstack([fitted.design(), indicators(fitted.labels).T])
-    scores = unit_columns(residuals(scores[:, [kind != "activity" for kind in kinds]], design)[0])
-    genes = unit_columns(residuals(fitted.unimputed(), design)[0])
+    scores = unit_columns(fitted.residuals(scores[:, [kind != "activity" for kind in kinds]]))
+    genes = unit_columns(fitted.residuals())
     found = table(adata, "names", key=key).query("kind != 'cluster'").reset_index(drop=True)
     leading = dict(table(adata, "factors", key=key)[["factor", "high"]].to_numpy())
     is_module = (found["kind"] == "module").to_numpy()

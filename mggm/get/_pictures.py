@@ -14,7 +14,6 @@ from mggm._store.slots import Slots, stored_fit
 from mggm._user import terms
 from mggm._user.arguments import integer
 from mggm._user.messages import UnknownKeyError, unknown_key
-from mggm.core.stats.association import without_covariates
 from mggm.core.stats.components import leading_components
 from mggm.core.types import Floats, Ints
 from mggm.get._asked import Genes, gene_positions
@@ -120,14 +119,14 @@ def _components(adata: AnnData, key: str) -> tuple[Floats, list[str]]:
     cut through a continuum into tight, distant clumps.
     """
     fitted = Fitted.read(adata, key)
-    values = without_covariates(fitted.data.values, fitted.labels, fitted.design())
+    values = fitted.design.adjusted(fitted.data.values, fitted.labels)
     scores = _standardised(values)
     points = leading_components(scores, _MAP_CANDIDATES)[0]
     sizes = (points**2).sum(axis=0)
     between = (pd.DataFrame(points).groupby(fitted.labels).transform("mean") ** 2).sum().to_numpy()
     shown = np.sort(np.argsort(-between * (between > _APART * sizes), kind="stable")[:2])
     shares = sizes / ((scores**2).sum() or 1)
-    variance = "adjusted variance" if fitted.design().size else "variance"
+    variance = "adjusted variance" if fitted.design.covariates.size else "variance"
     return points[:, shown], [f"PC {k + 1} ({shares[k]:.0%} of {variance})" for k in shown]
 
 

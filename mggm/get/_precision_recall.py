@@ -10,11 +10,11 @@ from scipy import sparse
 
 from mggm import metrics
 from mggm._store.slots import NOT_FITTED, Slots, stored_fit
+from mggm._store.tables import register
 from mggm._user import terms
 from mggm._user.matrices import check_same_order, symmetric_matrix
 from mggm._user.messages import count, unknown_key
 from mggm.core.types import Floats
-from mggm.get._registry import register
 
 
 @register("precision_recall")

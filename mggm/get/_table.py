@@ -1,7 +1,6 @@
 """Every result as a table."""
 
 import inspect
-from functools import cache
 from importlib import import_module
 from pathlib import Path
 from pkgutil import iter_modules
@@ -11,8 +10,8 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm._input.values import check_anndata
+from mggm._store.tables import TABLES, Builder
 from mggm._user.messages import UnknownKeyError
-from mggm.get._registry import TABLES, Builder
 
 
 def table(adata: AnnData, name: str, *, key: str = "mggm", **options: Any) -> pd.DataFrame:
@@ -45,7 +44,7 @@ def table(adata: AnnData, name: str, *, key: str = "mggm", **options: Any) -> pd
     A new data frame. docs/results.md lists the columns.
     """
     check_anndata(adata)
-    builders = _builders()
+    builders = _builders(name)
     if not isinstance(name, str) or name not in builders:
         raise UnknownKeyError(
             f"there is no table called {name!r}; choose from {', '.join(sorted(builders))}"
@@ -57,8 +56,11 @@ def table(adata: AnnData, name: str, *, key: str = "mggm", **options: Any) -> pd
     return builders[name](adata, key, **options).reset_index(drop=True)
 
 
-@cache
-def _builders() -> dict[str, Builder]:
-    for module in iter_modules([str(Path(__file__).parent)]):
-        import_module(f"mggm.get.{module.name}")
+def _builders(name: object) -> dict[str, Builder]:
+    """An analysis keeps its tables in its own file. Those of `tl` take longest to import."""
+    for package in ("get", "_analysis", "tl"):
+        if isinstance(name, str) and name in TABLES:
+            break
+        for module in iter_modules([str(Path(__file__).parents[1] / package)]):
+            import_module(f"mggm.{package}.{module.name}")
     return TABLES

@@ -6,8 +6,9 @@ from anndata import AnnData
 from scipy import special
 
 from mggm._input.covariates import Covariates, covariate_table
+from mggm._input.design import categories
 from mggm._input.outcome import Outcome, read_outcome, time_columns, time_name, without_placeholders
-from mggm._input.steps import prepared_layer
+from mggm._input.steps import merged_by, prepared_layer
 from mggm._input.values import (
     Columns,
     check_anndata,
@@ -21,7 +22,7 @@ from mggm._user.arguments import choice, flag, integer, probability, slot_key
 from mggm._user.messages import count, some, warn
 from mggm.core.stats import cox
 from mggm.core.stats.fdr import METHODS, qvalues
-from mggm.core.types import Bools, Floats
+from mggm.core.types import Bools, Floats, Ints
 from mggm.pp._layers import check_record, record
 
 _EVENTS_PER_COEFFICIENT = 5
@@ -45,7 +46,8 @@ def screen_survival(
 
     The estimates and Wald tests are those of R's `coxph` with Efron ties. Samples with a negative
     time or a missing time, event or covariate are left out, and so are constant covariates, each
-    with a warning. Go on with `mggm.tl.fit(adata, mask_var="survival_selected")`.
+    with a warning. After `merge`, patients are compared within their cohorts.
+    Go on with `mggm.tl.fit(adata, mask_var="survival_selected")`.
 
     Parameters
     ----------
@@ -102,7 +104,11 @@ def screen_survival(
     check_finite(values, genes, allow_missing=True)
     design, adjusted = _design(columns, outcome, adata.obs_names[outcome.used])
 
-    fits = _screen(values, outcome, design)
+    cohort = merged_by(adata)
+    cohorts = (
+        np.zeros(adata.n_obs, int) if cohort is None else categories(adata, cohort, "cohort")[0]
+    )
+    fits = _screen(values, outcome, design, cohorts[outcome.used])
     pvalues = 2 * special.ndtr(-np.abs(fits.coefficients / fits.standard_errors))
     tested = ~np.isnan(pvalues)
     constant = np.fmax.reduce(values) == np.fmin.reduce(values)
@@ -132,7 +138,7 @@ def screen_survival(
     return adata if copy else None
 
 
-def _screen(values: Floats, outcome: Outcome, design: Floats) -> cox.CoxFits:
+def _screen(values: Floats, outcome: Outcome, design: Floats, strata: Ints) -> cox.CoxFits:
     """Fit together the genes that have their gaps in the same samples."""
     patterns, members = np.unique(
         np.packbits(~np.isnan(values), axis=0), axis=1, return_inverse=True
@@ -143,7 +149,7 @@ def _screen(values: Floats, outcome: Outcome, design: Floats) -> cox.CoxFits:
         rows = ~np.isnan(values[:, genes[0]])
         if outcome.event[rows].sum() > design.shape[1] + 1:
             follow_up = outcome.time[rows], outcome.event[rows]
-            fits = cox.screen(values[np.ix_(rows, genes)], *follow_up, design[rows])
+            fits = cox.screen(values[np.ix_(rows, genes)], *follow_up, design[rows], strata[rows])
             coefficients[genes], errors[genes] = fits.coefficients, fits.standard_errors
     return cox.CoxFits(coefficients, errors)
 

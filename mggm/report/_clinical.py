@@ -7,7 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm._analysis.trait_tests import Comparison, compare_all
-from mggm._analysis.traits import read_traits, sample_blocks
+from mggm._analysis.traits import read_traits
 from mggm._input.values import obs_column
 from mggm._store.slots import stored_fit
 
@@ -38,7 +38,7 @@ def compare(
             obs_column(adata, name, "clinical")
             with suppress(ValueError):  # it is listed as skipped
                 traits += read_traits(adata, key, name, own)
-    tested = compare_all(traits, labels, sample_blocks(adata, key))
+    tested = compare_all(adata, key, traits, labels)
     n_shown = len(tested)
     if chosen is None:
         tested, n_shown = sorted(tested, key=lambda r: (r.qvalue > 0.05, r.rank)), _N_SHOWN

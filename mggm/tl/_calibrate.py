@@ -9,7 +9,6 @@ from anndata import AnnData
 from scipy import sparse
 
 from mggm._input.counts import count_logs
-from mggm._input.covariates import Covariates
 from mggm._input.values import writable
 from mggm._store.edges import adjacency_matrix, edge_table
 from mggm._store.factors import Factors
@@ -23,7 +22,6 @@ from mggm._user.messages import warn
 from mggm.core.planting import LADDER, Template, of_levels
 from mggm.core.runtime.linalg import smallest_eigenvalue
 from mggm.core.runtime.parallel import serial_blas
-from mggm.core.stats.blocks import Blocks
 from mggm.core.types import Ints
 from mggm.tl._refit import Recipe, quiet_fits, repeat
 
@@ -150,9 +148,9 @@ def _template(adata: AnnData, key: str, recipe: Recipe, n_jobs: int | None) -> T
         ((network + lift * sparse.identity(genes.size)) / (1 + lift)).tocsr(),
         fitted.data.values,
         fitted.labels,
-        Covariates.from_arrays(stored["model"]).matrix(adata),
+        fitted.design.covariates,
         Factors.read(adata, key).scores,
-        Blocks(np.unique(fitted.block_codes(), return_inverse=True)[1], fitted.block_correlation),
+        fitted.design.blocks,
         fitted.missing,
         fitted.params.get("missing") == "low",
         counts,

@@ -16,6 +16,7 @@ from mggm._fitting.options import Clusters, is_auto
 from mggm._fitting.run import run
 from mggm._input.covariates import covariate_table
 from mggm._input.values import Columns, GeneMask, writable
+from mggm._store.design import design_matrix, design_slot
 from mggm._store.write import fit_entries, write_fit
 from mggm._user import arguments as check
 from mggm._user.messages import kept_warnings, warn
@@ -148,6 +149,8 @@ def fit(
         The hidden factors' values in each sample, and their effects on each gene.
     `obsm["mggm_splits"]`
         The clusters on each level of the tree, by their number.
+    `obsm["mggm_design"]`
+        The covariates as numbers, and the codes of any blocks and cohorts. Later analyses read it.
     `layers["mggm_imputed"]`
         With `missing`: the values, with the fitted genes' gaps filled.
     `layers["mggm_joint"]`
@@ -168,8 +171,10 @@ def fit(
         clusters = list(inputs.data.group_names) or [str(k) for k in range(len(result.precisions))]
         _warn_of_confounding(adata, inputs, result, clusters)
 
-    known = inputs.coding, _params(inputs, given), inputs.data.cohorts
+    params, design = _params(inputs, given), inputs.data.design
+    known = inputs.coding, params, design.cohorts
     entries = fit_entries(adata, inputs.slots, result, inputs.expression, clusters, *known)
+    entries["obsm"][design_slot(inputs.slots.key)] = design_matrix(design, params)
     entries["uns"][inputs.slots.key]["warnings"] = np.array(notes, dtype=object)
     adata = writable(adata, copy=copy)
     write_fit(adata, inputs.slots, entries)
@@ -179,13 +184,13 @@ def fit(
 
 
 def _warn_of_confounding(adata: AnnData, inputs: Inputs, result: Fit, clusters: list[str]) -> None:
-    data, labels, found = inputs.data, result.labels, inputs.data.groups is None
+    design, labels, found = inputs.data.design, result.labels, inputs.data.design.groups is None
     columns: pd.DataFrame = covariate_table(adata, list(inputs.coding.levels))
     notes = list(covariate_notes(columns, result.completed, labels, clusters, found=found))
-    if data.cohorts is None:
-        notes.append(level_note(adata, inputs.layer, data.covariates, labels))
+    if design.cohorts is None:
+        notes.append(level_note(adata, inputs.layer, design.covariates, labels))
     elif found:
-        notes.append(following_note(str(inputs.cohort), data.cohorts, labels, clusters))
+        notes.append(following_note(str(inputs.cohort), design.cohorts, labels, clusters))
     for note in filter(None, notes):
         warn(note)
 

@@ -9,24 +9,25 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._analysis.survival import compare_survival, follow_up, related_by, screens
-from mggm._input.blocks import block_codes
-from mggm._input.covariates import Covariates
+from mggm._analysis.gene_tests import warn_of_one_cluster
+from mggm._analysis.survival import compare_survival, follow_up, screens
 from mggm._input.outcome import Outcome, read_outcome
+from mggm._input.steps import MERGED, merged_by
 from mggm._input.values import dense_columns, stored_matrix, writable
 from mggm._store.edges import fitted_genes
-from mggm._store.fitted import store
-from mggm._store.slots import stored_fit
+from mggm._store.fitted import Fitted, store
+from mggm._store.slots import Slots, stored_fit
 from mggm._store.stamp import stamp
 from mggm._user import terms
 from mggm._user.arguments import Seed, flag, integer, job_count, seed
-from mggm._user.messages import count
+from mggm._user.messages import count, unwarned
+from mggm.core.moments import Moments
 from mggm.core.resample import folds as deal
 from mggm.core.stats.survival import log_rank
 from mggm.core.types import Bools, Ints
 from mggm.pp import screen_survival
 from mggm.tl._predict import predict
-from mggm.tl._refit import Recipe, quiet_fits, repeat
+from mggm.tl._refit import Recipe, repeat
 
 
 def held_out_survival(
@@ -78,24 +79,26 @@ def held_out_survival(
     n_folds, rng = integer("n_folds", n_folds, 2), seed(rng)
     n_jobs, copy = job_count(n_jobs), flag("copy", copy)
     stored = stored_fit(adata, key)
-    if (n_clusters := int(stored["n_clusters"])) == 1 or "groups" in stored["params"]:
+    if "groups" in stored["params"]:
         raise ValueError(
-            "held-out survival needs clusters that the fit found itself, two or more; for known "
-            f"groups, {terms.function('tl.survival')} is already fair"
+            "held-out survival needs clusters that the fit found itself; for known groups, "
+            f"{terms.function('tl.survival')} is already fair"
         )
-    outcome, block = read_outcome(adata, time, event, {}), related_by(adata, key)
+    n_clusters = int(stored["n_clusters"])
+    warn_of_one_cluster(Fitted.read(adata, key))
+    outcome = read_outcome(adata, time, event, {})
     (recipe, screen), generator = _recipe(adata, key), np.random.default_rng(rng)
-    blocks = np.arange(adata.n_obs) if block is None else block_codes(adata, block)
-    folds = _deal(blocks, outcome, n_folds, generator)
+    folds = _deal(recipe.design.blocks.codes, outcome, n_folds, generator)
 
     held_out = [folds == k for k in range(n_folds)]
     ranks = repeat(partial(_run_fold, recipe, screen, outcome), held_out, generator, n_jobs)
-    with quiet_fits():
+    with unwarned():
         risk = np.concatenate(ranks)[np.argsort(np.argsort(folds, kind="stable"))]
         name, strata = f"{key}_risk", f"{key}_fold"
         names = [f"Risk {rank + 1}" for rank in range(n_clusters)]
         columns = {name: pd.Categorical.from_codes(risk, names), strata: folds + 1}
-        result = compare_survival(follow_up(adata, columns), time, event, strata, name, block)
+        given = {"time": time, "event": event, "strata": strata, "design_of": key}
+        result = compare_survival(follow_up(adata, columns, key), name, given)
 
     adata = writable(adata, copy=copy)
     for column, values in columns.items():
@@ -125,6 +128,7 @@ def _recipe(adata: AnnData, key: str) -> tuple[Recipe, _Screen | None]:
     options |= {"covariates": _texts(record["covariates"]), "n_top": genes.size}
     matrix = stored_matrix(adata, record["params"].get("layer"))
     data = AnnData(dense_columns(matrix, np.flatnonzero(screened)), obs=follow_up(adata, {}).obs)
+    data.uns.update({MERGED: {}} if merged_by(adata) else {})
     return Recipe.of(adata, key, genes=screened), _Screen(data, options)
 
 
@@ -171,17 +175,28 @@ def _run_fold(
     if screen is not None:
         # Slicing an AnnData switches a global option of pandas, which threads must not do.
         screened = AnnData(screen.data.X[~held_out], obs=screen.data.obs[~held_out].copy())
+        screened.uns.update(screen.data.uns)
         screen_survival(screened, **screen.options)
         options["mask_var"] = screened.var["survival_selected"].to_numpy()
     recipe.fit(train, **options)
-    for name, levels in Covariates.from_arrays(train.uns[key]["model"]).levels.items():
-        if levels:  # a rare level that only this fold has takes the commonest one's effect
-            own = test.obs[name].astype(str)
-            test.obs[name] = own.where(own.isin(levels), str(train.obs[name].mode()[0]))
+    if "cohort" in recipe.options:
+        _on_joint_scale(
+            test, train, recipe.design.strata[held_out], recipe.design.strata[~held_out]
+        )
     predict(test, train)
     labels = train.obs[key].cat.codes.to_numpy(np.int64)[outcome.used[~held_out]]
     known = ~held_out[outcome.used]
-    deaths = log_rank(outcome.time[known], outcome.event[known], labels, np.zeros_like(labels))
+    cohorts = recipe.design.strata[outcome.used][known]
+    deaths = log_rank(outcome.time[known], outcome.event[known], labels, cohorts)
     rates, at_risk = np.ones(int(train.uns[key]["n_clusters"])), np.flatnonzero(deaths.expected)
     rates[at_risk] = deaths.observed[at_risk] / deaths.expected[at_risk]
     return np.asarray(np.argsort(np.argsort(rates, kind="stable"))[test.obs[key].cat.codes])
+
+
+def _on_joint_scale(test: AnnData, train: AnnData, own: Ints, cohorts: Ints) -> None:
+    """Shift and scale each cohort's held-out samples as the fit did its other ones."""
+    layer, n_cohorts = Slots().joint, int(max(own.max(), cohorts.max())) + 1
+    before, after = (Moments.of(x, cohorts, n_cohorts) for x in (train.X, train.layers[layer]))
+    slopes = np.sqrt(after.squares / np.where(before.squares > 0, before.squares, np.inf))
+    shifted = (test.X - before.means[own]) * slopes[own] + after.observed_means[own]
+    test.layers[layer] = shifted

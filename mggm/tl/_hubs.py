@@ -1,14 +1,21 @@
 """Which genes are hubs, and how reliably."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._analysis.gene_tests import with_symbols
 from mggm._analysis.kinds import is_plain
-from mggm._genes.symbols import texts
+from mggm._genes.symbols import gene_labels, texts
 from mggm._store.edges import edge_table
 from mggm._store.fitted import store
+from mggm._store.stamp import check_samples, follow_genes, stored_result
+from mggm._store.tables import register
 from mggm._user.arguments import Seed, flag, integer, job_count, seed
+from mggm.core.types import Ints
 from mggm.tl._subsamples import hub_counts, run_subsamples
 
 
@@ -83,3 +90,35 @@ def hubs(
         "params": {"n_folds": n_folds, "n_top": n_top, "rng": rng, "plain": plain},
     }
     return store(adata, key, "hubs", result, copy)
+
+
+@register("hubs")
+def _table(adata: AnnData, key: str) -> pd.DataFrame:
+    result, places = _current(adata, key)
+    return with_symbols(adata, result["table"].assign(gene=places)[places >= 0])
+
+
+def _current(adata: AnnData, key: str) -> tuple[Mapping[str, Any], Ints]:
+    result = stored_result(adata, key, "hubs", "hubs")
+    check_samples(adata, key, result, "hubs")
+    return result, follow_genes(adata, key, result, result["table"]["gene"], "hubs")
+
+
+@register("hub_folds")
+def _folds(adata: AnnData, key: str, *, n_genes: int = 10) -> pd.DataFrame:
+    """A row per top hub and fold."""
+    result, places = _current(adata, key)
+    top = np.flatnonzero(places >= 0)[: integer("n_genes", n_genes)]
+    links = np.asarray(result["fold_links"])[top]
+    hub, fold = np.divmod(np.arange(links.size), links.shape[1])
+    summary = result["table"].iloc[top[hub]]
+    return pd.DataFrame(
+        {
+            "gene": texts(adata.var_names)[places[top[hub]]],
+            "label": gene_labels(adata)[places[top[hub]]],
+            "fold": fold,
+            "links": links.ravel(),
+            **{name: summary[name].to_numpy() for name in ("mean_links", "sd_links", "frequency")},
+            "n_top": int(result["params"]["n_top"]),
+        }
+    )

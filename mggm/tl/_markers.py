@@ -1,12 +1,21 @@
 """Which genes mark each cluster."""
 
+import numpy as np
+import pandas as pd
 from anndata import AnnData
 
-from mggm._analysis.gene_tests import marker_table
-from mggm._analysis.traits import sample_blocks
+from mggm._analysis.gene_tests import (
+    by_name,
+    check_tested,
+    current_markers,
+    marker_table,
+    with_symbols,
+)
+from mggm._genes.symbols import texts
 from mggm._input.values import GeneMask
 from mggm._store.fitted import Fitted, store
-from mggm._store.stamp import stamp
+from mggm._store.labels import cluster_names
+from mggm._store.tables import register
 from mggm._user.arguments import flag, probability
 
 
@@ -22,14 +31,14 @@ def markers(
 
     Clusters that were found in these data differ in their genes by construction, so the p-values
     are optimistic and are no evidence for the clusters: go by the effect sizes. They are valid for
-    known `groups`. The test is Welch's or, if the fit has a `block`, one with blocks as its units.
-    In a cluster of fewer than 40 samples, a gene must pass the rank-sum test as well.
-    Gaps at random are left out, and low ones count as the gene's least measured value.
+    known `groups`. The test is limma's moderated t, given the fit's covariates and cohorts, and
+    allowing for skewed genes. With a `block`, a block's samples in the cluster are averaged, and so
+    are its others. Values missing at random are left out, and low ones count as the gene's least.
 
     Parameters
     ----------
     adata
-        Fitted by `mggm.tl.fit`, with at least two clusters. The layer and covariates are the fit's.
+        Fitted by `mggm.tl.fit`, whose layer and design are used. One cluster has no markers.
     mask_var
         The genes to test, as a boolean `var` column or array. By default, the fitted genes.
     fdr
@@ -47,6 +56,16 @@ def markers(
     `significant`. Constant genes get NaN.
     """
     fdr, copy = probability("fdr", fdr), flag("copy", copy)
-    table = marker_table(Fitted.read(adata, key, mask_var), sample_blocks(adata, key), fdr)
-    result = {"table": table, "params": {"fdr": fdr}, "made_from": stamp(adata, key)}
+    fitted = Fitted.read(adata, key, mask_var)
+    check_tested(fitted, table := marker_table(fitted, fdr))
+    result = {"table": by_name(adata, table), "params": {"fdr": fdr}}
     return store(adata, key, "markers", result, copy)
+
+
+@register("markers")
+def _table(adata: AnnData, key: str) -> pd.DataFrame:
+    table = current_markers(adata, key)
+    table = table.assign(cluster=texts(cluster_names(adata, key))[table["cluster"]])
+    signs = [table["effect"] > 0, table["effect"] < 0]
+    table.insert(2, "direction", texts(np.select(signs, ["up", "down"], "")))
+    return with_symbols(adata, table)

@@ -77,7 +77,7 @@ def modules(
         found = find_modules(
             fitted.data.values[:, np.searchsorted(fitted.data.columns, genes)],
             fitted.labels,
-            fitted.design(),
+            fitted.design.nuisance,
             sparse.csr_array(adjacency_matrix(adata, key, None)[genes][:, genes].sign()),
             float(resolution),
             int(params["min_size"]),

@@ -25,8 +25,8 @@ from mggm._user.messages import some
 from mggm.core.network import regulation
 from mggm.core.network.modules import unit_columns
 from mggm.core.runtime.parallel import serial_blas
-from mggm.core.stats.anova import residuals
-from mggm.core.stats.association import tested_qvalues, without_covariates
+from mggm.core.stats.fdr import tested_qvalues
+from mggm.core.stats.least_squares import residuals
 from mggm.core.stats.scaling import indicators
 from mggm.core.types import Floats, Ints
 
@@ -89,8 +89,11 @@ def regulators(
     params = {"min_targets": integer("min_targets", min_targets, 2), "fdr": probability("fdr", fdr)}
     params["rng"], copy = seed(rng), flag("copy", copy)
     fitted = Fitted.read(adata, key)
-    genes, design = fitted.data.columns, np.hstack([fitted.design(), indicators(fitted.labels).T])
-    within = unit_columns(residuals(fitted.unimputed(), design)[0])
+    genes, design = (
+        fitted.data.columns,
+        np.hstack([fitted.design.nuisance, indicators(fitted.labels).T]),
+    )
+    within = unit_columns(fitted.residuals())
     names, known = _prior(adata, genes, prior, min_targets)
     listed = _listed(adata, fitted, regulators, names, by_default=prior is None)
     if regulators is not None:
@@ -103,13 +106,12 @@ def regulators(
         )
     kinds, _, scores = sample_scores(adata, key)
     programmes = scores[:, [kind != "activity" for kind in kinds]]
-    programmes = unit_columns(residuals(programmes, design)[0])
+    programmes = unit_columns(residuals(programmes, design))
 
     with serial_blas():
         by_prior = _by_targets(within, programmes, known, np.random.default_rng(int(params["rng"])))
         by_own = _by_expression(within, programmes, genes, listed, design)
-        adjusted = without_covariates(fitted.unimputed(), fitted.labels, fitted.design())
-        profiles = unit_columns(adjusted - adjusted.mean(axis=0))
+        profiles = unit_columns(fitted.residuals(within=False))
         levels = _own_levels(adata, fitted, names, design)
         weights = regulation.anchored(within, by_prior.weights, levels)
         activity = (profiles - profiles.mean(axis=1, keepdims=True)) @ weights
@@ -216,7 +218,7 @@ def _own_levels(adata: AnnData, fitted: Fitted, names: list[str], design: Floats
         dense_columns(stored_matrix(adata, fitted.params.get("layer")), genes)
     )
     levels[:, [len(found) > 0 for found in places]] = (seen - seen.mean(axis=0)).filled(0)
-    return unit_columns(residuals(levels, design)[0])
+    return unit_columns(residuals(levels, design))
 
 
 @dataclass(frozen=True)
@@ -253,7 +255,7 @@ def _by_expression(
     if not count:
         return np.empty((both.shape[1], 0))
     own = np.r_[pd.Index(listed.genes).get_indexer(genes), np.full(programmes.shape[1], -1)]
-    predictors = unit_columns(residuals(listed.values, design)[0])
+    predictors = unit_columns(residuals(listed.values, design))
     found = regulation.influences(predictors, both, np.eye(count), own)
     found[own >= 0, own[own >= 0]] = np.nan
     return found

@@ -23,7 +23,7 @@ from mggm._store.fitted import store
 from mggm._store.labels import cluster_names
 from mggm._store.slots import stored_fit
 from mggm._user import arguments as check
-from mggm._user.messages import count, warn
+from mggm._user.messages import count, unwarned, warn
 from mggm.core.cohort import replication
 from mggm.core.cohort.alignment import own_scale
 from mggm.core.cohort.assignment import absent_genes
@@ -34,7 +34,6 @@ from mggm.core.stats.agreement import agreement
 from mggm.core.types import Floats, Ints
 from mggm.tl._fit import fit
 from mggm.tl._predict import MIN_COHORT, Prediction
-from mggm.tl._refit import quiet_fits
 
 _FINGERPRINT = 100
 """The genes whose values identify a sample, if more than a tenth of them differ."""
@@ -201,7 +200,7 @@ def _survival(
     key = prediction.slots.key
     patients = follow_up(new, {key: pd.Categorical.from_codes(prediction.found.labels, clusters)})
     time, event = "os_time" if time is None else time, "os_event" if event is None else event
-    return compare_survival(patients, time, event, None, key, block)
+    return compare_survival(patients, key, {"time": time, "event": event, "block": block})
 
 
 def _fresh_clusters(
@@ -222,6 +221,6 @@ def _fresh_clusters(
         options["missing"] = stored["params"].get("missing", "random")
     if blocks is not None:
         cohort.obs["block"], options["block"] = blocks, "block"
-    with quiet_fits():
+    with unwarned():
         fit(cohort, n_clusters, rng=rng, n_jobs=n_jobs, progress=False, **options)
     return np.asarray(cohort.obs["mggm"].cat.codes, dtype=np.int64)

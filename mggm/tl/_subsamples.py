@@ -40,7 +40,7 @@ def run_subsamples(
 ) -> tuple[Ints, list[Run]]:
     """The fitted genes' positions, and the runs. Unless `plain`, those kinds are no `links`."""
     recipe, generator = Recipe.of(adata, key), np.random.default_rng(rng)
-    fitted, blocks = recipe.fitted, recipe.fitted.block_codes()
+    fitted, blocks = recipe.fitted, recipe.design.blocks.codes
     if n_folds > (n_blocks := np.unique(blocks).size):
         units = count(n_blocks, "block" if "block" in fitted.params else "sample")
         raise ValueError(f"{terms.setting('n_folds', n_folds)} is more than the {units}")
@@ -60,7 +60,10 @@ def run_subsamples(
 
 
 def _fit_part(recipe: Recipe, rows: Ints, **options: Any) -> tuple[Ints, Floats, Ints, list[str]]:
-    part, labels = recipe.fit(recipe.samples(rows), **options), np.full(len(recipe.design), -1)
+    part, labels = (
+        recipe.fit(recipe.samples(rows), **options),
+        np.full(recipe.fitted.labels.size, -1),
+    )
     edges, labels[rows] = edge_table(part, "mggm", None), part.obs["mggm"].cat.codes
     ends, sizes = edges[["row", "column"]].to_numpy(np.int64), edges["partial_corr"].abs()
     return ends, sizes.to_numpy(), labels, list(map(str, part.uns["mggm"]["warnings"]))

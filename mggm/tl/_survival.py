@@ -2,19 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
+from typing import Any
 
+import pandas as pd
 from anndata import AnnData
 
 from mggm._analysis.hazards import hazard_table
-from mggm._analysis.survival import compare_survival, strata_columns, was_screened
+from mggm._analysis.survival import compare_survival, current_survival, strata_columns, was_screened
 from mggm._genes.symbols import texts
 from mggm._input.traits import FEW_LEVELS
 from mggm._input.values import Columns, check_anndata, column_names
 from mggm._store.fitted import store
+from mggm._store.tables import register
 from mggm._user import terms
 from mggm._user.arguments import flag, slot_key
-from mggm._user.messages import warn
-from mggm.tl._refit import quiet_fits
+from mggm._user.messages import UnknownKeyError, unwarned, warn
 
 
 def survival(
@@ -34,6 +36,10 @@ def survival(
     results are those of R's `survfit`, `survdiff`, `coxph` and `cox.zph`. If the genes were chosen
     for their link to survival in these same patients, it warns: use `held_out_survival`.
 
+    A fit's design carries over: its cohorts are strata, its blocks make the errors robust, and its
+    covariates are adjusted for, in the log-rank test too, which is then Cox's score test. For a
+    test without them, copy the clusters to another column, and give that as `key`.
+
     Parameters
     ----------
     adata
@@ -41,8 +47,8 @@ def survival(
     time, event
         The `obs` columns of follow-up, read as by `mggm.pp.screen_survival`.
     covariates
-        `obs` columns, such as age and stage, that the hazard ratios are adjusted for. A patient who
-        lacks one is left out of those, but not of the curves and the log-rank test.
+        `obs` columns, such as age and stage, that the hazard ratios are adjusted for too. A patient
+        who lacks one is left out of those, but not of the curves and the log-rank test.
     strata
         `obs` columns, such as stage. Patients are then compared within their categories.
     block
@@ -71,7 +77,8 @@ def survival(
         `pvalue` and `qvalue`; and `proportional_pvalue`, which is small if the ratio changes with
         time.
     `params`
-        `time`, `event`, `covariates`, `strata` and `block`.
+        `time`, `event`, `covariates`, `strata` and `block`; and of the fit, its `cohort` and what
+        it was `adjusted_for`.
     """
     check_anndata(adata)
     key, copy = slot_key("key", key), flag("copy", copy)
@@ -79,7 +86,8 @@ def survival(
         raise ValueError(
             f"the result goes inside {terms.slot('uns', key)}, which is not a dict; rename it"
         )
-    result = compare_survival(adata, time, event, strata, key, block)
+    given = {"time": time, "event": event, "strata": strata, "block": block}
+    result = compare_survival(adata, key, given)
     for name, column in strata_columns(adata, strata).items():
         if column.cat.categories.dtype.kind in "iuf" and column.nunique() > FEW_LEVELS:
             warn(
@@ -89,7 +97,7 @@ def survival(
             )
     if names := column_names(covariates, "covariates"):
         result["params"]["covariates"] = texts(names)
-    with nullcontext() if names else quiet_fits():  # else it would repeat who was left out
+    with nullcontext() if names else unwarned():  # else it would repeat who was left out
         hazards = hazard_table(adata, key, result["params"] | {"time": time})
     words = hazards.select_dtypes(exclude="number")
     result["hazard_ratios"] = hazards.astype(dict.fromkeys(words, "category"))
@@ -99,5 +107,33 @@ def survival(
             f"hazard ratios are optimistic; use {terms.function('tl.held_out_survival')}"
         )
     if not result["df"]:
-        warn("there is no log-rank test: no two clusters have patients at risk together")
+        warn(
+            "there is no log-rank test: no two clusters have patients at risk together, within "
+            "any strata, cohorts and covariates"
+        )
     return store(adata, key, "survival", result, copy)
+
+
+def _params(adata: AnnData, key: str) -> Mapping[str, Any]:
+    entry = adata.uns.get(key)
+    if not isinstance(entry, Mapping) or "survival" not in entry:
+        raise UnknownKeyError(
+            f"there is no survival under {terms.setting('key', key)}; run "
+            f"{terms.function('tl.survival')} first"
+        )
+    return dict(entry["survival"]["params"])
+
+
+@register("survival")
+def _table(adata: AnnData, key: str) -> pd.DataFrame:
+    """Always computed afresh: it is quick, and the labels need not be a fit's."""
+    _params(adata, key)
+    result = current_survival(adata, key)
+    return result["table"].assign(**{name: result[name] for name in ("statistic", "df", "pvalue")})
+
+
+@register("hazard_ratios")
+def _hazard_ratios(adata: AnnData, key: str) -> pd.DataFrame:
+    """Afresh, like the test, so that it follows renaming and has the later scores too."""
+    with unwarned():
+        return hazard_table(adata, key, _params(adata, key))

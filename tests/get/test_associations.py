@@ -6,7 +6,6 @@ from rscript import ask_r
 from scipy import stats
 
 import mggm
-from mggm.core.stats.association import correlate
 
 
 def t_cells(adata, **options):
@@ -50,12 +49,6 @@ def test_columns_that_were_asked_for_must_be_usable():
         mggm.get.table(adata, "associations", time="days")
     del adata.obs["os_time"]
     assert "survival" not in set(mggm.get.table(adata, "associations")["type"])
-
-
-def test_pairs_get_the_paired_t_test():
-    values = np.random.default_rng(0).normal(size=(40, 3))
-    tests = correlate(values, np.arange(40) % 2, np.arange(40) // 2)
-    np.testing.assert_allclose(tests.pvalue, stats.ttest_rel(values[::2], values[1::2]).pvalue)
 
 
 @pytest.mark.filterwarnings("ignore:Observation names are not unique")

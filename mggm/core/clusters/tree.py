@@ -8,6 +8,7 @@ import numpy as np
 from mggm.core.clusters.part import GENES, Samples
 from mggm.core.clusters.shared import without_differences
 from mggm.core.clusters.splits import Search, Split
+from mggm.core.design import Design
 from mggm.core.estimate import Level
 from mggm.core.factors.joint import Hidden, pooled_hidden
 from mggm.core.network.correlations import by_falling_size
@@ -113,7 +114,9 @@ def grow_tree(problem: Problem, workers: Workers) -> Tree:
         samples, data=samples.data.take(rows, axis=1), leverage=samples.leverage[rows]
     )
     codes = Blocks(problem.blocks).take(rows).codes
-    hidden = pooled_hidden(replace(problem, blocks=codes), searched, workers.threads)
+    hidden = pooled_hidden(
+        replace(problem, design=Design.plain(codes.size, codes)), searched, workers.threads
+    )
     leaves, forks, supported = _grown(_search(problem, rows, searched, hidden, workers))
 
     scores = normalise(hidden.density().log_joint(samples.data))[1] - samples.scaling.log_volume

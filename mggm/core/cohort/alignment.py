@@ -12,7 +12,8 @@ from scipy import linalg, sparse, special
 from mggm.core.cohort.assignment import Assignment, absent_genes, assign
 from mggm.core.cohort.marginal import factorise
 from mggm.core.stats.gaussians import Mixture, log_kernel, normalise
-from mggm.core.stats.scaling import standardise
+from mggm.core.stats.least_squares import ROUNDING, adjusted, centred
+from mggm.core.stats.scaling import indicators
 from mggm.core.types import Bools, Floats, Ints
 
 _MAX_GENES = 2000
@@ -35,23 +36,14 @@ class Alignment:
 def own_scale(values: Floats, covariates: Floats, labels: Ints | None = None) -> Floats:
     """Remove the covariates' effects, within `labels`, and give each gene mean 0 and variance 1.
 
-    Gaps stay, and a gene that does not vary becomes one.
+    Missing values stay, and a gene that does not vary becomes missing.
     """
-    highest, lowest = np.fmax.reduce(values, axis=0), np.fmin.reduce(values, axis=0)
-    genes = np.flatnonzero(highest > lowest)
-    kept = values[:, genes]
-    kept -= np.nanmean(kept, axis=0)
-    if covariates.size:
-        gaps, centred = np.isnan(kept), covariates - covariates.mean(axis=0)
-        trend = np.zeros_like(kept)
-        for _ in range(10 if gaps.any() else 1):  # each round cuts the error by the share of gaps
-            filled = np.where(gaps, trend, kept)
-            scaling = standardise(filled, np.arange(genes.size), centred, labels).scaling
-            trend = scaling.centre + centred @ scaling.effects
-        kept, genes = (kept - trend)[:, scaling.scale > 0], genes[scaling.scale > 0]
-    scaled = np.full(values.shape, np.nan)
-    scaled[:, genes] = kept / np.nanstd(kept, axis=0)
-    return scaled
+    members = covariates[:, :0] if labels is None else indicators(labels).T
+    values = centred(values)
+    left = centred(adjusted(values, covariates, members))
+    squares, n_seen = np.nansum(left**2, axis=0), (~np.isnan(left)).sum(axis=0)
+    varies = squares > ROUNDING * np.nansum(values**2, axis=0)
+    return np.asarray(left / np.sqrt(np.where(varies, squares, np.nan) / np.maximum(n_seen, 1)))
 
 
 def upper_parts(gaps: Bools) -> tuple[Floats, Floats]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mggm.core.moments import Moments
 from mggm.core.stats.scaling import indicators
 from mggm.core.types import Floats, Ints
 
@@ -12,16 +13,13 @@ _LEAST_SEEN = 3
 def common_scale(values: Floats, cohorts: Ints, labels: Ints) -> Floats:
     """Give samples × genes the same spread within clusters, and the same cluster means, in all.
 
-    Cohorts may hold the clusters in any mix. Gaps stay, and a gene that doesn't vary in a cohort
-    becomes one there. The result has the cohorts' typical spread.
+    Cohorts may hold the clusters in any mix. Missing values stay, and a gene that doesn't vary in
+    a cohort becomes missing there. The result has the cohorts' typical spread.
     """
-    cells = indicators(np.ravel_multi_index((cohorts, labels), shape := _shape(cohorts, labels)))
-    cells = np.pad(cells, ((0, shape[0] * shape[1] - len(cells)), (0, 0)))
-    seen, filled = ~np.isnan(values), np.nan_to_num(values)
-    counts = (cells @ seen).reshape(*shape, -1)
-    means = (cells @ filled).reshape(counts.shape) / np.maximum(counts, 1)
-    squares = indicators(cohorts) @ (seen * (filled - means[cohorts, labels]) ** 2)
-    dof = np.maximum(counts - 1, 0).sum(axis=1)
+    shape = int(cohorts.max()) + 1, int(labels.max()) + 1
+    cells = Moments.of(values, cohorts * shape[1] + labels, shape[0] * shape[1])
+    counts, means = cells.counts.reshape(*shape, -1), cells.means.reshape(*shape, -1)
+    squares, dof = (part.reshape(counts.shape).sum(axis=1) for part in (cells.squares, cells.df))
     spreads = np.sqrt(squares / np.maximum(dof, 1))
     usable = (dof >= _LEAST_SEEN) & (spreads > 1e-9 * np.abs(means).max(axis=1))
     spreads, counts = np.where(usable, spreads, 1), counts * usable[:, None]
@@ -36,16 +34,11 @@ def common_scale(values: Floats, cohorts: Ints, labels: Ints) -> Floats:
     return np.where(usable[cohorts], result, np.nan)
 
 
-def _shape(cohorts: Ints, labels: Ints) -> tuple[int, int]:
-    return int(cohorts.max()) + 1, int(labels.max()) + 1
-
-
 def spread_ratios(values: Floats, levels: Ints, labels: Ints) -> Floats:
     """For each level, the factor by which a gene's spread within clusters typically differs from
     that of the other samples, beyond chance."""
     cells = np.unique(levels * (labels.max() + 1) + labels, return_inverse=True)[1]
-    members, sizes = indicators(cells), np.bincount(cells)
-    squares = (values - (members @ values / sizes[:, None])[cells]) ** 2
+    squares, sizes = (values - Moments.of(values, cells).means[cells]) ** 2, np.bincount(cells)
     groups, ratios = indicators(levels), np.ones(levels.max() + 1)
     for level, group in enumerate(groups):
         logs, errors = [], []

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from mggm.core.network.communities import NONE, Communities, consensus
 from mggm.core.network.graph import n_pairs
 from mggm.core.runtime.parallel import blocks
-from mggm.core.stats.anova import residuals
+from mggm.core.stats.least_squares import basis, residuals
 from mggm.core.types import Bools, Floats, Ints
 
 _PARTNERS = 3
@@ -42,7 +42,8 @@ def find_modules(
 ) -> FoundModules:
     """`signs` is the network: genes × genes, with the sign of each edge."""
     members = clusters[:, None] == np.unique(clusters)
-    within, rank = residuals(values, np.hstack([covariates, members]))
+    terms = np.hstack([covariates, members])
+    within, rank = residuals(values, terms), basis(terms).shape[1]
     within = unit_columns(within)
     least = _beyond_chance(n_pairs(values.shape[1]), len(values) - rank)
     partner = _beyond_chance(values.shape[1] - 1, len(values) - rank)
@@ -53,7 +54,7 @@ def find_modules(
         labels[genes[_strays(within[:, genes], signs[genes][:, genes], least)]] = NONE
     found = Communities.of(labels, found.runs, min_size)
 
-    unit = unit_columns(residuals(values, covariates)[0])
+    unit = unit_columns(residuals(values, covariates))
     scores = np.empty((len(values), len(found.members)))
     correlation = np.full(found.labels.size, np.nan)
     for k, genes in enumerate(found.members):

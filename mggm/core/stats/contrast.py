@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import optimize, sparse, special
+from scipy import sparse, special
 
+from mggm.core.stats.moderation import variance_prior
 from mggm.core.types import Floats, Ints
 
 POWER = 0.8
@@ -147,17 +148,8 @@ def _moderated(effects: Floats, df: float) -> tuple[Floats, Floats]:
     None is lowered by that, nor taken to be under 1, and the prior counts for no more degrees of
     freedom than there are items.
     """
-
-    def bias(df: float) -> float:
-        return float(special.digamma(df / 2) - np.log(df / 2))
-
-    def unexplained(prior_df: float) -> float:
-        return float(logs.var() - special.polygamma(1, [df / 2, prior_df / 2]).sum())
-
-    logs, prior_df = np.log(np.maximum(effects, 1e-3)), float(effects.size)
-    if unexplained(prior_df) > 0:
-        prior_df = optimize.brentq(unexplained, 1e-3, prior_df)
-    prior = np.exp(logs.mean() - bias(df) + bias(prior_df))
+    prior, prior_df = variance_prior(effects, df)
+    prior_df = min(prior_df, effects.size)
     lent = np.where(special.fdtrc(df, prior_df, effects / prior) > _UNUSUAL, prior_df, 0)
     posterior = (lent * prior + df * effects) / (lent + df)
     return np.maximum(np.maximum(posterior, effects), 1), df + lent

@@ -1,10 +1,11 @@
-"""Cox regressions of many genes at once, each adjusted for the same covariates.
+"""The Cox solver: regressions of many genes at once, each adjusted for the same covariates.
 
 The genes of a block share every pass over the samples, so the work is a few matrix products.
-Arrays are samples × genes, with the samples in order of falling time.
+Arrays are samples × genes, with the samples by stratum and falling time.
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -36,15 +37,16 @@ class CoxFits:
 
 
 @dataclass(frozen=True)
-class _Cohort:
-    """What all genes share. Step k is the k-th distinct event time, counted from the latest."""
+class RiskSets:
+    """Step k is the k-th distinct event time of a stratum, counted from the latest."""
 
-    covariates: Floats
-    products: Floats
-    """Every product of two covariates, per sample."""
+    rows: Ints
+    """The samples in that order. Whoever leaves before their stratum's first event is in no set."""
     events: Ints
     entry: Ints
     """The step at which each sample joins the risk set."""
+    strata: list[slice]
+    """Their steps."""
     tie_shares: Floats
     """Efron's r/d for the r-th of d tied events, as a column."""
     joining: sparse.csr_array
@@ -52,17 +54,39 @@ class _Cohort:
     failing: sparse.csr_array
     """Steps × events: who fails when."""
 
+    @classmethod
+    def of(cls, time: Floats, event: Bools, strata: Ints) -> Self:
+        def by_step(members: Ints) -> sparse.csr_array:
+            return sparse.csr_array((np.ones(members.size), (members, np.arange(members.size))))
+
+        keys = strata * time.size + np.unique(-time, return_inverse=True)[1]
+        steps, ties = np.unique(keys[event], return_counts=True)
+        owners, entry = steps // time.size, np.searchsorted(steps, keys)
+        rows = np.flatnonzero(np.append(owners, -1)[entry] == strata)
+        rows = rows[np.argsort(keys[rows], kind="stable")]
+        entry, events = entry[rows], np.flatnonzero(event[rows])
+        ranks = np.arange(events.size) - (np.cumsum(ties) - ties)[entry[events]]
+        ends = np.flatnonzero(np.diff(owners, prepend=-1, append=-1))
+        spans, shares = list(map(slice, ends[:-1], ends[1:])), ranks / ties[entry[events]]
+        return cls(
+            rows, events, entry, spans, shares[:, None], by_step(entry), by_step(entry[events])
+        )
+
     def risk_sums(self, values: Floats) -> Floats:
         """Sum over each event's risk set, less Efron's share of the events tied with it."""
-        steps = self.entry[self.events]
-        at_risk = np.cumsum(self.joining @ values, axis=0)
+        steps, at_risk = self.entry[self.events], self.joining @ values
+        for span in self.strata:
+            np.cumsum(at_risk[span], axis=0, out=at_risk[span])
         tied = self.failing @ values[self.events]
         return np.asarray(at_risk[steps] - self.tie_shares * tied[steps])
 
-    def hazards(self, risk: Floats) -> Floats:
-        """Return the baseline hazard that each sample has accumulated by its own time."""
-        total = np.cumsum((self.failing @ (1 / risk))[::-1], axis=0)[::-1][self.entry]
-        total[self.events] -= (self.failing @ (self.tie_shares / risk))[self.entry[self.events]]
+    def while_at_risk(self, table: Floats) -> Floats:
+        """For each sample, the sum of events × anything over the events at which it is at risk."""
+        total = self.failing @ table
+        for span in self.strata:
+            total[span] = np.cumsum(total[span][::-1], axis=0)[::-1]
+        total = total[self.entry]
+        total[self.events] -= (self.failing @ (self.tie_shares * table))[self.entry[self.events]]
         return np.asarray(total)
 
 
@@ -77,15 +101,14 @@ class _Newton:
     """About the gene's coefficient, after allowing for the covariates'; NaN if there is none."""
 
 
-def screen(values: Floats, time: Floats, event: Bools, covariates: Floats) -> CoxFits:
+def screen(
+    values: Floats, time: Floats, event: Bools, covariates: Floats, strata: Ints | None = None
+) -> CoxFits:
     """Fit `Surv(time, event) ~ gene + covariates` for each column of `values`, with Efron ties."""
-    # Whoever leaves before the first event is in no risk set.
-    rows = np.flatnonzero(time >= time[event].min())
-    rows = rows[np.argsort(-time[rows], kind="stable")]
-    time, event = time[rows], event[rows]
+    sets = RiskSets.of(time, event, np.zeros(time.size, np.int64) if strata is None else strata)
+    rows, event = sets.rows, event[sets.rows]
     covariates = _standardised(covariates[rows], event)[0]
-    cohort = _cohort(time, event, covariates)
-    start = np.concatenate([[0.0], _without_gene(time, event, covariates)])
+    start = np.r_[0.0, maximum(sets, covariates)]
 
     n_genes = values.shape[1]
     coefficients, errors = np.empty(n_genes), np.empty(n_genes)
@@ -93,7 +116,7 @@ def screen(values: Floats, time: Floats, event: Bools, covariates: Floats) -> Co
     for first in range(0, n_genes, width):
         block = slice(first, first + width)
         genes, scales = _standardised(values[rows, block], event)
-        estimates, information = _maximise(cohort, genes, start)
+        estimates, information = _maximise(sets, covariates, genes, start)
         coefficients[block] = np.where(np.isnan(information), np.nan, estimates[:, 0] / scales)
         errors[block] = 1 / (np.sqrt(information) * scales)
     return CoxFits(coefficients, errors)
@@ -108,36 +131,15 @@ def _standardised(columns: Floats, event: Bools) -> tuple[Floats, Floats]:
     return centred / scales, scales
 
 
-def _cohort(time: Floats, event: Bools, covariates: Floats) -> _Cohort:
-    events = np.flatnonzero(event)
-    times, firsts, ties = np.unique(-time[events], return_index=True, return_counts=True)
-    entry = np.searchsorted(times, -time)
-    steps = entry[events]
-
-    def by_step(members: Ints) -> sparse.csr_array:
-        return sparse.csr_array((np.ones(members.size), (members, np.arange(members.size))))
-
-    return _Cohort(
-        covariates=covariates,
-        products=(covariates[:, :, None] * covariates[:, None, :]).reshape(len(time), -1),
-        events=events,
-        entry=entry,
-        tie_shares=((np.arange(events.size) - firsts[steps]) / ties[steps])[:, None],
-        joining=by_step(entry),
-        failing=by_step(steps),
-    )
+def maximum(sets: RiskSets, terms: Floats) -> Floats:
+    """The coefficients of one model of standardised terms: the first stands in as the gene."""
+    start = np.zeros(terms.shape[1])
+    return _maximise(sets, terms[:, 1:], terms[:, :1], start)[0][0] if start.size else start
 
 
-def _without_gene(time: Floats, event: Bools, covariates: Floats) -> Floats:
-    """Fit the covariates alone, as every gene's start: the first of them stands in as the gene."""
-    if covariates.shape[1] == 0:
-        return np.zeros(0)
-    cohort = _cohort(time, event, covariates[:, 1:])
-    estimates, information = _maximise(cohort, covariates[:, :1], np.zeros(covariates.shape[1]))
-    return np.zeros(covariates.shape[1]) if np.isnan(information[0]) else estimates[0].copy()
-
-
-def _maximise(cohort: _Cohort, genes: Floats, start: Floats) -> tuple[Floats, Floats]:
+def _maximise(
+    sets: RiskSets, covariates: Floats, genes: Floats, start: Floats
+) -> tuple[Floats, Floats]:
     """Run Newton's method with step-halving. The information is NaN where it finds no maximum."""
     n_genes = genes.shape[1]
     estimates = np.tile(start, (n_genes, 1))
@@ -146,7 +148,8 @@ def _maximise(cohort: _Cohort, genes: Floats, start: Floats) -> tuple[Floats, Fl
     information = np.full(n_genes, np.nan)
     active = np.arange(n_genes)
     for _ in range(_MAX_ITERATIONS):
-        trial = _newton(cohort, genes.take(active, axis=1), estimates[active] + steps[active])
+        own, ahead = genes.take(active, axis=1), estimates[active] + steps[active]
+        trial = _newton(sets, covariates, own, ahead)
         better = trial.log_likelihood >= best[active] * (1 + _ROUNDING)
         better &= np.isfinite(trial.log_likelihood) & np.isfinite(trial.gain)
         moved = active[better]
@@ -165,27 +168,27 @@ def _maximise(cohort: _Cohort, genes: Floats, start: Floats) -> tuple[Floats, Fl
 
 # A step that overshoots may empty a risk sum; its likelihood is then not finite, and it is halved.
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
-def _newton(cohort: _Cohort, genes: Floats, coefficients: Floats) -> _Newton:
-    covariates = cohort.covariates
+def _newton(sets: RiskSets, covariates: Floats, genes: Floats, coefficients: Floats) -> _Newton:
     n_genes, width = genes.shape[1], covariates.shape[1]
     predictor = genes * coefficients[:, 0] + covariates @ coefficients[:, 1:].T
     predictor -= predictor.max(axis=0)
     weights = np.exp(predictor)
-    risk = cohort.risk_sums(weights)
-    log_likelihood = (predictor[cohort.events] - np.log(risk)).sum(axis=0)
+    risk = sets.risk_sums(weights)
+    log_likelihood = (predictor[sets.events] - np.log(risk)).sum(axis=0)
 
     # Summing second moments over risk sets is the same as weighting by expected events.
-    expected = weights * cohort.hazards(risk)
+    expected = weights * sets.while_at_risk(1 / risk)
     weighted_genes = expected * genes
     gene_moment = np.einsum("ij,ij->j", weighted_genes, genes)
     moments = np.empty((n_genes, width + 1, width + 1))
     moments[:, 0, 0] = gene_moment
     moments[:, 0, 1:] = moments[:, 1:, 0] = weighted_genes.T @ covariates
-    moments[:, 1:, 1:] = (expected.T @ cohort.products).reshape(n_genes, width, width)
+    products = (covariates[:, :, None] * covariates[:, None, :]).reshape(len(genes), -1)
+    moments[:, 1:, 1:] = (expected.T @ products).reshape(n_genes, width, width)
 
     columns = [genes, *covariates.T[:, :, None]]
-    means = np.stack([(cohort.risk_sums(weights * column) / risk).T for column in columns], axis=1)
-    observed = [np.broadcast_to(column[cohort.events].sum(axis=0), n_genes) for column in columns]
+    means = np.stack([(sets.risk_sums(weights * column) / risk).T for column in columns], axis=1)
+    observed = [np.broadcast_to(column[sets.events].sum(axis=0), n_genes) for column in columns]
     gradient = np.stack(observed, axis=1) - means.sum(axis=2)
     step, information = _solve(moments - means @ means.transpose(0, 2, 1), gradient, gene_moment)
     return _Newton(log_likelihood, step, (step * gradient).sum(axis=1), information)

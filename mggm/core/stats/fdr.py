@@ -116,3 +116,10 @@ def _null(counts: Ints, method: str) -> tuple[float, Callable[[Floats], Floats]]
         cut = round(-special.ndtri(_STOREY_LAMBDA / 2) * _BINS_PER_UNIT)
         return _storey_share(counts[:cut].sum(), n_tests), two_sided_pvalues
     return 1.0, two_sided_pvalues
+
+
+def tested_qvalues(pvalues: Floats) -> Floats:
+    """Benjamini and Hochberg's q-values, where NaN is no test."""
+    result, tested = np.full(pvalues.size, np.nan), ~np.isnan(pvalues)
+    result[tested] = step_up(pvalues[tested], int(tested.sum()))
+    return result

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mggm.core.runtime.parallel import blocks
+from mggm.core.stats import least_squares
 from mggm.core.types import Floats, Ints, Singles
 
 _BLOCK_VALUES = 2**21
@@ -67,15 +68,11 @@ def _projection(covariates: Floats, labels: Ints | None) -> tuple[Floats, Floats
     With labels the effects are those within clusters, so a covariate that is out of balance
     between clusters takes none of their difference away.
     """
-    spread = covariates.std(axis=0)
-    spread[spread <= _CONSTANT * np.abs(covariates).max(axis=0)] = np.inf
-    members = np.ones((1, len(covariates))) if labels is None else indicators(labels)
-    means = members @ covariates / members.sum(axis=1)[:, None]
-    centred = (covariates - members.T @ means) / spread
-    left, singular, right = np.linalg.svd(centred, full_matrices=False)
-    keep = singular > _EXPLAINED * np.sqrt(len(covariates))
-    left = left[:, keep]
-    return (right[keep].T / singular[keep]) @ left.T / spread[:, None], (left**2).sum(axis=1)
+    terms, lengths = least_squares.unit_terms(covariates)
+    if labels is not None:
+        terms = least_squares.residuals(terms, indicators(labels).T)
+    inverse = least_squares.projection(terms)[0]
+    return inverse / lengths[:, None], np.einsum("ij,ji->i", terms, inverse)
 
 
 def _residuals(block: Floats, covariates: Floats, projection: Floats) -> tuple[Floats, Scaling]:

@@ -93,15 +93,17 @@ def log_rank(
     if blocks is not None:
         sums = np.array([np.bincount(blocks, column) for column in residuals.T])
         variance = sums @ sums.T
+    return LogRank(*chi_squared(observed - expected, variance), observed, expected)
 
-    # A group that is never at risk beside another adds no degree of freedom.
+
+def chi_squared(scores: Floats, variance: Floats) -> tuple[float, int, float]:
+    """χ², df and p. A group that is never at risk beside another adds no degree of freedom."""
     eigenvalues, directions = np.linalg.eigh(variance)
-    informative = eigenvalues > _TOLERANCE * max(eigenvalues[-1], 1)
+    informative = eigenvalues > _TOLERANCE * eigenvalues.max(initial=1)
     if not (df := int(informative.sum())):
-        return LogRank(np.nan, 0, np.nan, observed, expected)
-    contrasts = (observed - expected) @ directions[:, informative]
-    statistic = float(np.sum(contrasts**2 / eigenvalues[informative]))
-    return LogRank(statistic, df, float(special.chdtrc(df, statistic)), observed, expected)
+        return np.nan, 0, np.nan
+    statistic = float(np.sum((scores @ directions[:, informative]) ** 2 / eigenvalues[informative]))
+    return statistic, df, float(special.chdtrc(df, statistic))
 
 
 def _life_table(
@@ -113,3 +115,13 @@ def _life_table(
     leaving = np.bincount(cells, minlength=times.size * n_groups).reshape(shape)
     events = np.bincount(cells[event], minlength=times.size * n_groups).reshape(shape)
     return times, np.cumsum(leaving[::-1], axis=0)[::-1], events, leaving
+
+
+def martingale_residuals(time: Floats, event: Bools, strata: Ints) -> Floats:
+    """Each sample's events less those expected by its time, if all of a stratum are alike."""
+    result = event.astype(np.float64)
+    for rows in strata == np.unique(strata)[:, None]:
+        _, step, leaving = np.unique(time[rows], return_inverse=True, return_counts=True)
+        at_risk = np.cumsum(leaving[::-1])[::-1]
+        result[rows] -= np.cumsum(np.bincount(step, event[rows]) / at_risk)[step]
+    return result

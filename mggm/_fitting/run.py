@@ -22,6 +22,7 @@ from mggm.core.runtime.memory import Footprint, available_memory
 from mggm.core.runtime.parallel import serial_blas
 from mggm.core.runtime.workers import Workers
 from mggm.core.settings import MIN_CLUSTER_SIZE, Settings
+from mggm.core.stats.least_squares import basis
 from mggm.core.stats.scaling import usable_genes
 from mggm.core.types import Bools, Floats
 
@@ -90,7 +91,8 @@ def _joined(data: Data, settings: Settings, workers: Workers) -> Data:
 
 def _problem(data: Data, settings: Settings, *, warns: bool = False) -> Problem:
     design, counts = data.design, data.observation.counts
-    _check_covariates(design.covariates, max(settings.numbers, default=1))
+    n_terms = basis(design.covariates).shape[1] - 1
+    _check_covariates(len(data.values), n_terms, max(settings.numbers, default=1))
     values, missing, notes = stand_ins(data.values, data.genes, data.samples)
     _check_range(values, data.genes)
     genes = usable_genes(values, design.covariates)
@@ -101,7 +103,7 @@ def _problem(data: Data, settings: Settings, *, warns: bool = False) -> Problem:
         )
     if data.cluster_genes is not None and not data.cluster_genes[genes.order].any():
         raise ValueError(f"none of {terms.argument('cluster_genes')} varies; name others")
-    _check_factors(settings.n_factors, genes.order.size, len(values) - design.covariates.shape[1])
+    _check_factors(settings.n_factors, genes.order.size, len(values) - n_terms)
     counts = counts if settings.method == "refined" and design.cohorts is None else None
     counts = counts if counts is not None and counts.are_shallow(values) else None
     observation = replace(data.observation, counts=counts)
@@ -118,8 +120,7 @@ def _problem(data: Data, settings: Settings, *, warns: bool = False) -> Problem:
     return problem
 
 
-def _check_covariates(covariates: Floats, n_clusters: int) -> None:
-    n_samples, n_terms = covariates.shape
+def _check_covariates(n_samples: int, n_terms: int, n_clusters: int) -> None:
     if n_terms and n_samples - n_terms < MIN_CLUSTER_SIZE * n_clusters:
         raise ValueError(
             f"too few samples: the covariates use up {n_terms} of the {n_samples}, which leaves "

@@ -39,7 +39,7 @@ def test_folds_repeat_the_fit_and_leave_each_sample_out_once(monkeypatch):
 
     monkeypatch.setattr(_refit, "fit", spy)
     mggm.tl.hubs(adata, n_folds=3, n_jobs=1)
-    kept = [run.obs["covariate age"].to_numpy(int) for run in runs]
+    kept = [run.obsm["covariates"][:, 0].astype(int) for run in runs]
     assert np.bincount(np.concatenate(kept)).tolist() == [2] * 90
     for run, rows in zip(runs, kept, strict=True):
         np.testing.assert_array_equal(run.X, adata.layers["other"][rows, 2:])

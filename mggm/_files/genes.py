@@ -88,7 +88,7 @@ def complete_names(source: Source, axis: Axis, what: str) -> list[str]:
 
 
 def resolve_repeats(
-    source: Source, adata: AnnData, names: list[str], places: list[str], rule: str
+    source: Source, adata: AnnData, names: list[str], places: list[str], rule: str, other_cure: str
 ) -> AnnData:
     """Name the genes of `adata`, dealing with repeated `names` as `rule` says."""
     if rule == "error":
@@ -96,7 +96,7 @@ def resolve_repeats(
             f"say what to do with {terms.setting('repeated_genes', 'rename')} "
             f"(or {some(map(terms.literal, REPEAT_RULES[2:]))})"
         )
-        check_unique(source, names, places, "gene", cure)
+        check_unique(source, names, places, "gene", cure + other_cure)
     unique = unique_names(names)
     if rule != "rename" and (apart := _stand_ins(names)):
         source.warn(

@@ -14,6 +14,7 @@ from numbers import Real
 from pathlib import Path
 from typing import IO, Any
 
+from mggm._files.stated import Stated
 from mggm._user import terms
 from mggm._user.arguments import choice
 from mggm._user.atomic import FilePath
@@ -63,6 +64,7 @@ class Source:
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+    stated: Stated = field(default_factory=Stated)
     sheet_argument: str = "sheet"
     label: str | None = None
     """What messages call the file, where its name alone would not tell it from others."""

@@ -25,6 +25,15 @@ _JOINT = re.compile(r"\s*[|()]\s*|(?<=\w)\.(?=\d{3,}$)")
 _ID_FIRST = re.compile(r"(ENS[A-Z]*\d{11})(?:\.\d+)?[_:-](?!PAR_Y)")
 _ID_HEADING = re.compile(r"(entrez|ensembl|ncbi)(?:.?gene)?(?:.?ids?)?|gene.?ids?", re.I)
 _OTHER_SPECIES = re.compile(r"ENS[A-Z]{3,}G\d+")
+_GENE_ID = re.compile(
+    r"ENS[A-Z]*[GT]\d{11}.*|[NX][MR]_\d{6,}.*|\d+(?:_[a-z])?_at|ILMN_\d+|A_\d\d_P\d+|cg\d{8}"
+    r"|FBgn\d+|WBGene\d+|AT\dG\d{5}|Y[A-P][LR]\d{3}[WC].*|(?i:\w{3}[-.](?:mir|let)[-.].+)"
+)
+"""Ids that are known by their form, in any species."""
+ENOUGH_NAMES = 10
+"""Fewer samples than this may well all bear the name of a gene."""
+_FEWEST_IDS = 50
+"""Fewer numbers than this may all be Entrez ids by chance."""
 _HUMAN_SHARE = 0.5
 """Yeast and mouse share some symbols with us, so fewer matches than this are taken for chance."""
 ENTREZ_SHARE = 0.9
@@ -74,6 +83,35 @@ def human_genes_named(names: Iterable[object]) -> Ints:
 def _is_numbers(names: Iterable[str]) -> bool:
     given = [_key(name).isdigit() for name in names if name]
     return 2 * sum(given) > len(given)
+
+
+def _are_ids(cells: Any) -> bool:
+    some = cells[:: max(1, cells.size // _JUDGED)]
+    return bool(2 * len({cell for cell in some if _GENE_ID.fullmatch(str(cell))}) > some.size)
+
+
+def gene_share(names: Iterable[object]) -> float:
+    """The evidence that these name genes: the share that are ids, or human symbols in any case."""
+    distinct = sorted(set(map(name_text, names)) - {""})
+    some, known = distinct[:: max(1, len(distinct) // _JUDGED)], human_genes().rows
+    if _is_numbers(some):
+        numbers = [int(key) for key in map(_key, some) if key.isdecimal()]
+        share = sum(str(number) in known for number in numbers) / len(some)
+        # Rows and patients are numbered one after another.
+        spread = len(numbers) >= _FEWEST_IDS and max(numbers) - min(numbers) > 2 * len(distinct)
+        return share if spread and share >= ENTREZ_SHARE else 0.0
+    keys = ((name, *_keys(name.upper())) for name in some)
+    found = (
+        _GENE_ID.fullmatch(k[0]) or any(n in known and not n.isdigit() for n in k) for k in keys
+    )
+    return sum(map(bool, found)) / max(len(some), 1)
+
+
+def are_swapped(samples: Iterable[object], genes: Iterable[object]) -> bool:
+    """Whether it is the samples that bear the names of genes. Symbols of other species are known
+    in part, and some, such as C3 and F2, are also what people call samples."""
+    as_samples = gene_share(samples)
+    return as_samples > 1 / 3 and as_samples > 3 * gene_share(genes)
 
 
 def _places(pairs: Iterable[tuple[_Key, int]]) -> dict[_Key, list[int]]:
@@ -130,22 +168,24 @@ class GeneIndex:
             sure &= not (numbers and heading and not said)
             judged.append((cells, rows, sure, numbers, numbers or 2 * ensembl.sum() > some.size))
         surest = min((c for c in judged if c[2]), key=lambda c: c[3], default=None)
+        headed = [(_ID_HEADING.fullmatch(h), h, cells) for h, cells in self._columns()]
+        # Ids tell genes apart even if none of them is known here.
+        ids = [cells for _, _, cells in headed if _are_ids(cells)]
         if surest is None:
-            headed = [(_ID_HEADING.fullmatch(h), h, cells) for h, cells in self._columns()]
             # Of two kinds of numbers, those that say whose they are.
             exact = any(found and found[1] for found, *_ in headed)
             return [
                 cells
                 for found, heading, cells in headed
                 if not heading or (found and (found[1] or not exact or cells.dtype.kind in "OU"))
-            ], False
+            ] + ids, False
         agreeing = [
             (not is_id, cells)
             for cells, rows, _, _, is_id in judged
             if 2 * np.sum((rows == surest[1]) & (rows != UNKNOWN))
             > np.sum((rows != UNKNOWN) & (surest[1] != UNKNOWN))
         ]
-        return [cells for _, cells in sorted(agreeing, key=lambda pair: pair[0])], True
+        return [cells for _, cells in sorted(agreeing, key=lambda pair: pair[0])] + ids, True
 
     @cached_property
     def human(self) -> Ints:

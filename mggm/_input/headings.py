@@ -38,7 +38,9 @@ _OF_GENES = _words(
 """As a sample's name only: GC is also a gene."""
 
 _OF_SAMPLES = _words(
-    r"(?:sample|patient|case|subject|donor|participant|cell|animal|mouse)(?:~(?:id|no|nr|number))?"
+    vendors.joined("of_samples")
+    + r"|(?:sample|patient|case|subject|donor|participant|cell|animal|mouse)"
+    r"(?:~(?:id|no|nr|number))?"
     r"|age(?:[\W_]+(?:at|in|years|days).*)?|sex|gender|bmi|weight|batch|plate|lane|replicate"
     r"|(?:tumou?r~)?(?:stage|grade|size|purity)|class|label|target|group|cluster|subtype|condition"
     r"|treatment|dose|response|outcome|diagnosis|cohort|time(?:~point)?|event|(?:vital~)?status"
@@ -49,6 +51,9 @@ _OF_SAMPLES = _words(
     r"|(?:percent|pct)~(?:counts~)?(?:mt|mito|ribo)"
 )
 """What a table with samples in rows holds beside its genes."""
+
+_LIMITS = _words(vendors.joined("limits"))
+_CONTROLS = _words(vendors.joined("of_samples"))
 
 _SUMMARY = _words(
     r"(?:(?:grand |row~|col~)?(?:totals?|sums?)|summe|gesamt|(?:base|row|col)?~means?|average"
@@ -79,16 +84,21 @@ def is_unassigned(name: str) -> bool:
     return _UNASSIGNED.fullmatch(name) is not None
 
 
+def is_limit(name: str) -> bool:
+    """Whether this row gives each assay's limit of detection, its unit or the like."""
+    return _LIMITS.fullmatch(name) is not None
+
+
 def is_annotation(name: str) -> bool:
     """Whether this can name neither a sample nor a gene, but something that describes them."""
     # A sample may be called `ref` or `sample`; a numeric gene id says which kind it is.
     gene_id = names_ids(name) and re.search("gene|entrez|probe", name, re.I) is not None
-    return gene_id or _NEVER_VALUES.fullmatch(name) is not None
+    return gene_id or bool(_NEVER_VALUES.fullmatch(name) or _CONTROLS.fullmatch(name))
 
 
 def describes_genes(name: str) -> bool:
     """Whether this, found among the samples, is an annotation of the genes."""
-    return is_annotation(name) or _OF_GENES.fullmatch(name) is not None
+    return is_annotation(name) or is_limit(name) or _OF_GENES.fullmatch(name) is not None
 
 
 def describes_samples(name: str) -> bool:

@@ -3,8 +3,7 @@
 import io
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -188,33 +187,44 @@ def storable(adata: AnnData) -> tuple[AnnData, list[str]]:
 def write_h5ad(adata: AnnData, path: Path) -> list[str]:
     """Write `adata`, whatever its annotations are, and return warnings of what had to change."""
     twin, changes = storable(adata)
-    with _PatientFile(path, "w+") as file, h5py.File(file, "w") as store:
+    with path.open("w+b", buffering=0) as disk, h5py.File(file := _Spilling(disk), "w") as store:
         write_elem(store, "/", twin)  # write_h5ad would turn the user's text into categories
     if file.refusal is not None:
         raise file.refusal
     return changes
 
 
-class _PatientFile(io.FileIO):
-    """Keeps a refusal until HDF5 has closed the file. It would not recover, and crash at exit."""
+class _Spilling:
+    """A file that carries on in memory once the system refuses a write.
 
-    refusal: OSError | None = None
+    HDF5 crashes both if a write fails and if it can't read back what it wrote.
+    """
+
+    def __init__(self, file: io.FileIO) -> None:
+        self._file: io.FileIO | io.BytesIO = file
+        self.refusal: OSError | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._file, name)
+
+    def _spill(self, refusal: OSError) -> None:
+        place, self.refusal = self._file.tell(), refusal
+        self._file.seek(0)
+        self._file = io.BytesIO(self._file.read())
+        self._file.seek(place)
 
     def write(self, data: Any) -> int:
         left = memoryview(data).cast("B")
-        with self._patiently():
-            while left:
-                left = left[super().write(left) :]
+        while left:
+            try:
+                left = left[self._file.write(left) :]
+            except OSError as refusal:
+                self._spill(refusal)
         return memoryview(data).nbytes
 
-    def truncate(self, size: int | None = None) -> int:
-        with self._patiently():
-            super().truncate(size)
-        return size or 0
-
-    @contextmanager
-    def _patiently(self) -> Iterator[None]:
+    def truncate(self, size: int) -> int:
         try:
-            yield
-        except OSError as error:
-            self.refusal = error
+            self._file.truncate(size)
+        except OSError as refusal:
+            self._spill(refusal)
+        return size

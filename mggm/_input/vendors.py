@@ -11,6 +11,10 @@ class Layout:
     """Each sample's columns that say how far to trust a value."""
     annotations: str = ""
     """Columns of numbers that describe genes."""
+    of_samples: str = ""
+    """Columns that describe samples, where those are rows."""
+    limits: str = ""
+    """Rows beside those samples that describe each assay."""
     flags: str = ""
     """Columns that mark a row as no gene of the sample."""
     unwanted: str = ""
@@ -38,7 +42,16 @@ LAYOUTS = {
         quality="pg~(?:nr~of.+|qvalue|cscore|is~single~hit|run~evidence~count)",
         missing=("Filtered",),
     ),
-    "FragPipe": Layout(unwanted="contam_|rev_|DECOY_"),
+    "FragPipe": Layout(
+        annotations="number~psm|max~pep~prob|reference~intensity|(?:protein|top~peptide)~probability"
+        "|protein~length|combined~(?:total~|unique~)?(?:peptides|spectral~count)",
+        unwanted="contam_|rev_|DECOY_",
+    ),
+    "Olink": Layout(
+        of_samples="plate~id|qc~warning|qc~deviation.*|(?:inc|det|ext|amp)~ctrl.*",
+        limits="(?:max|plate)?~lod|[lu]loq|lowest~quantifiable~level|missing~data~freq~"
+        "|normalization|assay~warning|unit",
+    ),
     "RSEM": Layout(quality="iso~pct"),
     "Affymetrix": Layout(unwanted="AFFX-"),
     "Agilent": Layout(unwanted="GE_BrightCorner|DarkCorner|[(][-+][)](?:3xSLv1|E1A_|eQC)"),

@@ -34,7 +34,7 @@ def add_reading(parser: argparse.ArgumentParser, *, several: bool = False) -> No
         "--samples-in",
         choices=("auto", "columns", "rows"),
         default="auto",
-        help="default: where the clinical ids are found, else columns",
+        help="default: as the clinical ids or the names show, else columns",
     )
     add(
         "--keep",
@@ -44,6 +44,18 @@ def add_reading(parser: argparse.ArgumentParser, *, several: bool = False) -> No
         metavar="COLUMN=VALUE",
         help="use only these samples, as in tcga_sample_type=primary; repeat it for more values "
         "or columns",
+    )
+    add("--name-column", metavar="COLUMN", help="the column that names the rows (default: found)")
+    add(
+        "--value-columns", **_COLUMNS, help="by name, or a quoted pattern such as 'LFQ intensity *'"
+    )
+    add(
+        "--skip-rows",
+        type=types.rows,
+        metavar="ROWS",
+        nargs="+",
+        action="extend",
+        help="the number of lines above the header, or rows by name or quoted pattern",
     )
     add("--sheet", metavar="NAME", help="the worksheet of the expression file")
     add("--clinical-sheet", metavar="NAME", help="the worksheet of the clinical file")
@@ -181,6 +193,7 @@ def add_analyses(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="known links: source, target and any weight",
     )
+    add("--sign-column", metavar="COLUMN", help="the prior's signs, or none (default: found)")
     add(
         "--differential",
         nargs="?",

@@ -22,6 +22,7 @@ from mggm.cli._console import Console
 _READING = (
     *("samples_in", "id_column", "sheet", "clinical_sheet", "assay"),
     *("repeated_genes", "encoding", "decimal", "max_gigabytes"),
+    *("name_column", "value_columns", "skip_rows"),
 )
 
 

@@ -43,6 +43,10 @@ def factors(text: str) -> str | int:
     return text if text == "auto" else _number(int, lambda k: k >= 0, "auto, 0 or more")(text)
 
 
+def rows(text: str) -> str | int:
+    return int(text) if text.isdecimal() else text
+
+
 def condition(text: str) -> tuple[str, str]:
     column, equals, value = text.partition("=")
     if not (column and equals and value):

@@ -2,12 +2,12 @@
 
 from typing import Any
 
+from mggm._files.gene_tables import read_names as read_names
 from mggm._files.pairs import GeneSets as GeneSets
 from mggm._files.pairs import read_gene_sets as read_gene_sets
 from mggm._files.pairs import read_prior as read_prior
 from mggm.io._read import read, read_clinical
 from mggm.io._read import read_fit as read_fit
-from mggm.io._read import read_names as read_names
 
 __all__ = ["read", "read_clinical", "write_results"]
 

@@ -9,6 +9,7 @@ from mggm._files.table.matrix import Matrix, plain_matrix
 from mggm._files.table.parquet import columnar_matrix, is_columnar
 from mggm._files.table.sheet import load_sheet, no_sheet
 from mggm._user import terms
+from mggm._user.messages import some
 from mggm.io.formats import objects
 from mggm.io.formats.folder import is_pattern, list_files, sample_files
 from mggm.io.formats.gct import gct_matrix, is_gct
@@ -24,6 +25,12 @@ def _no_assay(source: Source, assay: str | None) -> None:
         raise source.error(
             f"there are no assays to choose from here; leave out {terms.argument('assay')}"
         )
+
+
+def _no_layout(source: Source) -> None:
+    if source.stated:
+        arguments = some(map(terms.argument, ("name_column", "value_columns", "skip_rows")))
+        raise source.error(f"this is no plain table, so leave out {arguments}")
 
 
 def _load_folder(
@@ -49,26 +56,25 @@ def load(
 ) -> Matrix | AnnData:
     """Read the values. `clinical` is a file that may lie among the samples' without being one."""
     if source.path.is_dir() or is_pattern(source.path):
+        _no_layout(source)
         return _load_folder(source, assay, clinical, verbose)
     start = first_bytes(source)
     if objects.is_rds(source):
+        _no_layout(source)
         return objects.read_rds(source, assay)
-    if start.startswith(objects.HDF5):
+    if (is_hdf5 := start.startswith(objects.HDF5)) or MATRIX.fullmatch(source.path.name):
+        _no_layout(source)
         _no_assay(source, assay)
-        return objects.read_hdf5(source)
-    if MATRIX.fullmatch(source.path.name):
-        _no_assay(source, assay)
-        return read_matrices(source, [source.path])
+        return objects.read_hdf5(source) if is_hdf5 else read_matrices(source, [source.path])
     if is_columnar(source):
         no_sheet(source)
         return columnar_matrix(source, assay)
     sheet = load_sheet(source)
-    if is_gct(sheet) or is_geo(sheet):
-        _no_assay(source, assay)
-        return gct_matrix(source, sheet) if is_gct(sheet) else geo_matrix(source, sheet)
-    if is_olink(sheet):
-        _no_assay(source, assay)
-        return olink_matrix(source, sheet)
-    if not start.startswith(ZIP) and is_sample_file(sheet):
+    formats = (is_gct, gct_matrix), (is_geo, geo_matrix), (is_olink, olink_matrix)
+    for is_format, reader in formats if not source.stated else ():
+        if is_format(sheet):
+            _no_assay(source, assay)
+            return reader(source, sheet)
+    if not source.stated and not start.startswith(ZIP) and is_sample_file(sheet):
         return read_samples(source, [source.path], assay, verbose=False)
     return plain_matrix(source, sheet, assay)

@@ -5,6 +5,7 @@ import re
 from mggm._files.ids import barcode
 from mggm._files.source import Source
 from mggm._files.table.matrix import Axis
+from mggm._genes.resolve import ENOUGH_NAMES, are_swapped, gene_share
 from mggm._user import terms
 from mggm._user.messages import some
 from mggm.io._clinical import Clinical, Link, candidate_links
@@ -20,16 +21,7 @@ _SAMPLE_NAME = re.compile(
     r"(?:GSM|[SED]RR|ACH-)\d+|GTEX[-.].+|(?:.+[_:-])?[ACGT]{14,}(?:[-._]\d+)?"
 )
 _NUMBERED_SAMPLE = re.compile(r"(?:s|sample|patient|subject|donor|cell)[\W_]?\d+", re.IGNORECASE)
-_GENE_ID = re.compile(r"ENS[A-Z]*[GT]\d{11}.*|\d+(?:_[a-z])?_at|ILMN_\d+|FBgn\d+|AT\dG\d{5}")
 _NUMBERED_GENE = re.compile(r"(?:g|gene|probe)[\W_]?\d+", re.IGNORECASE)
-_GENE_FAMILY = re.compile(
-    r"(?i:(?:M?RP[LS]|ZNF|ZFP|KRT|CX?CL|TMEM|NDUF[ABS]|CDK|MMP|WNT|FGFR?|HOX[A-D]|ABC[A-G]|ADAM"
-    r"|USP|RAB|KIF|MAPK|SMAD|DDX|PSM[A-D]|CCDC|FOX[A-Z]|ERBB|BRCA|CASP)\d+[A-Z]?"
-    r"|(?:SLC|COL|CYP|MAP)\d+[A-Z]\d+|TP53|GAPDH|ACTB|EGFR|ESR1|PTEN|MYC)|(?:rp[ls]|y[a-j][a-z])[A-Z]"
-)
-"""Large families of genes, of which any list of symbols has some."""
-
-_FAMILY_SHARE = 0.01
 _LOPSIDED = 10
 """A table with this many rows to a column has its genes in the rows, unless the names deny it."""
 
@@ -46,10 +38,8 @@ def _reads_as_samples(names: list[str]) -> int:
     """Score the names: above 0 if they look like samples', below if like genes', 2 if surely."""
     if _mostly(_SAMPLE_NAME, names) or 2 * sum(bool(barcode(name)) for name in names) > len(names):
         return 2
-    if _mostly(_GENE_ID, names):
+    if gene_share(names) >= 1 / 2:
         return -2
-    if sum(_GENE_FAMILY.fullmatch(name) is not None for name in names) > _FAMILY_SHARE * len(names):
-        return -1
     return _mostly(_NUMBERED_SAMPLE, names) - _mostly(_NUMBERED_GENE, names)
 
 
@@ -57,21 +47,32 @@ def _variety(names: list[str]) -> float:
     return len({re.sub(r"\d+", "", name) for name in names}) / len(names)
 
 
-def by_names(source: Source, rows: Axis, columns: Axis, heading: str) -> tuple[str, str]:
-    """Return the side that the `heading` of the rows' names suggests, and the reason."""
+def _by_genes(source: Source, sides: dict[str, Axis], usual: str) -> tuple[str, str]:
+    """Keep the `usual` side, unless it is the other way round that the names are genes'."""
+    samples, genes = sides[usual].names, sides[other(usual)].names
+    turn, stay = (terms.setting("samples_in", side) for side in (other(usual), usual))
+    swapped, as_genes = are_swapped(samples, genes), _reads_as_samples(genes)
+    # Samples may be named after the genes that were knocked out in them.
+    likely = as_genes > 0 or len(genes) <= _LOPSIDED * len(samples)
+    if (swapped and likely and len(samples) >= ENOUGH_NAMES) or (
+        as_genes == 2 > _reads_as_samples(samples) and len(genes) >= ENOUGH_NAMES
+    ):
+        return other(usual), f"as their names show; if not, set {stay}"
+    if swapped or as_genes == 2:
+        source.warn(
+            f"the genes are called {some(genes, 2)} and the samples {some(samples, 2)}, which "
+            f"looks the wrong way round; if so, set {turn}, and otherwise {stay}"
+        )
+    return usual, f"assumed; if not, set {turn}"
+
+
+def by_names(source: Source, sides: dict[str, Axis], usual: str, heading: str) -> tuple[str, str]:
+    """Return the side of the samples by the names and the `heading` of the rows, and the reason."""
+    if not _SAMPLE_HEADING.fullmatch(heading):
+        return _by_genes(source, sides, usual)
+    rows, columns = sides["rows"], sides["columns"]
     in_rows, in_columns = _reads_as_samples(rows.names), _reads_as_samples(columns.names)
     tall = len(rows.names) / len(columns.names)
-    if not _SAMPLE_HEADING.fullmatch(heading):
-        # Samples may be named after the genes that were knocked out in them.
-        hinted = in_columns < 0 <= in_rows and tall <= _LOPSIDED
-        suspicious = in_rows == 2 or in_columns == -2
-        if suspicious or (hinted and not re.search("gene|symbol", heading, re.I)):
-            source.warn(
-                f"the genes are called {some(rows.names, 2)} and the samples "
-                f"{some(columns.names, 2)}, which looks the wrong way round; "
-                f"if so, set {terms.setting('samples_in', 'rows')}"
-            )
-        return "columns", f"assumed; if not, set {terms.setting('samples_in', 'rows')}"
     # Xena writes "sample" above its genes, as the heading of the row of samples.
     if in_rows < in_columns:
         return "columns", "as their names show"

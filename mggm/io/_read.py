@@ -1,6 +1,7 @@
 """From an expression file and a clinical file to an AnnData."""
 
 import sys
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,12 +11,13 @@ from anndata import AnnData
 from mggm._files.genes import REPEAT_RULES, complete_names, resolve_repeats, warn_of_dates
 from mggm._files.ids import SAMPLE_TYPE, check_unique, sample_types
 from mggm._files.source import MAX_GIGABYTES, Source, file_source
+from mggm._files.stated import Stated
 from mggm._files.table.columns import typed_frame
 from mggm._files.table.matrix import Axis, Matrix
 from mggm._files.table.numbers import warn_of_code
 from mggm._files.table.sheet import load_sheet
+from mggm._input.extraneous import odd_numbers, set_aside
 from mggm._input.measures import kind_of_measure
-from mggm._input.strays import odd_numbers, set_aside_strays
 from mggm._store.slots import stored_fit
 from mggm._user import terms
 from mggm._user.arguments import choice, flag
@@ -59,9 +61,16 @@ def _from_matrix(source: Source, matrix: Matrix, side: str, genes: Axis, samples
     )
 
 
-def _check_strays(source: Source, adata: AnnData) -> None:
+def _or_name_column(loaded: Matrix | AnnData, in_rows: bool) -> str:
+    others = (
+        in_rows and isinstance(loaded, Matrix) and not loaded.format and loaded.rows.annotations
+    )
+    return f", or name the rows by another {terms.argument('name_column')}" if others else ""
+
+
+def _check_extraneous(source: Source, adata: AnnData) -> None:
     try:
-        found = set_aside_strays(adata)
+        found = set_aside(adata)
     except ValueError as cause:
         raise source.blame(cause) from None
     for text in [*found, *odd_numbers(adata)]:
@@ -105,6 +114,9 @@ def read(
     decimal: str | None = None,
     max_gigabytes: float = MAX_GIGABYTES,
     verbose: bool = True,
+    name_column: str | None = None,
+    value_columns: str | Sequence[str] | None = None,
+    skip_rows: int | str | Sequence[int | str] | None = None,
 ) -> AnnData:
     """Read an expression file, and join a clinical table to its samples by id.
 
@@ -120,8 +132,9 @@ def read(
         A table with a row per sample or patient, or a GEO series matrix. Several rows of one id
         are merged, without the columns in which they differ.
     samples_in
-        `"columns"` or `"rows"`. `"auto"` takes the side that the clinical ids name, else the
-        rows under a heading such as `sample_id`, else the columns (the rows of an .h5ad).
+        `"columns"` or `"rows"`. `"auto"` takes the side that the clinical ids name, else the one
+        that doesn't bear the names of genes, else the rows under a heading such as `sample_id`,
+        else the columns (the rows of an .h5ad).
     id_column
         The clinical column that holds the ids. By default, the one that matches the samples.
     sheet, clinical_sheet
@@ -140,6 +153,14 @@ def read(
         Refuse a file that is larger than this when unpacked, or at 8 bytes a cell.
     verbose
         Print what was assumed, and the progress through a folder, on standard error.
+    name_column
+        The column that names the rows. By default the first, unless it can't and another can.
+    value_columns
+        The columns of values, by name or by a pattern such as `"LFQ intensity *"`. All others
+        become annotations.
+    skip_rows
+        The number of lines above the header; or the rows to leave out, by their first cell or a
+        pattern; or a list of both.
 
     Returns
     -------
@@ -158,6 +179,7 @@ def read(
     choice("repeated_genes", repeated_genes, REPEAT_RULES)
     flag("verbose", verbose)
     source = file_source(path, max_gigabytes, sheet, encoding, decimal)
+    source = replace(source, stated=Stated.of(name_column, value_columns, skip_rows))
     table = None
     if clinical is not None:
         beside = file_source(clinical, max_gigabytes, clinical_sheet, encoding, decimal)
@@ -186,24 +208,30 @@ def read(
     elif links:
         reason = "as the clinical ids show"
     elif not isinstance(loaded, Matrix):
-        reason = "as stored"
+        side, reason = by_names(source, sides, usual, "")
     elif loaded.format:
         reason = loaded.format
     else:
-        side, reason = by_names(source, loaded.rows, loaded.columns, loaded.heading or "")
+        side, reason = by_names(source, sides, usual, loaded.heading or "")
     samples, genes = sides[side], sides[other(side)]
 
     complete_names(source, samples, "sample")
-    check_unique(source, samples.names, samples.places, "sample", "rename or remove one")
+    cure = "rename or remove one" + _or_name_column(loaded, side == "rows")
+    check_unique(source, samples.names, samples.places, "sample", cure)
     names = complete_names(source, genes, "gene")
     warn_of_dates(source, names, genes.places)
     if isinstance(loaded, Matrix):
         adata = _from_matrix(source, loaded, side, genes, samples)
     else:
         adata = loaded if side == usual else loaded.T.copy()
-    adata = resolve_repeats(source, adata, names, genes.places, repeated_genes)
+    cure = _or_name_column(loaded, side == "columns")
+    adata = resolve_repeats(source, adata, names, genes.places, repeated_genes, cure)
+    stated = (
+        {"stated": "samples" if side == "columns" else "genes"} if value_columns is not None else {}
+    )
+    adata.uns["mggm_read"] = stated
     if isinstance(loaded, Matrix) or objects.is_rds(source):
-        _check_strays(source, adata)
+        _check_extraneous(source, adata)
     measure = loaded.measure if isinstance(loaded, Matrix) else ""
     kept = list(map(str, adata.obs_names))
     if table is not None and kept != samples.names:
@@ -218,11 +246,15 @@ def read(
     if table is not None:
         _add_clinical(table.source, adata, _clinical_rows(table, adata, links, id_column))
         notes, warnings = notes + table.source.notes, warnings + table.source.warnings
-    adata.uns["mggm_read"] = {
-        "path": source.path.name,
-        "notes": np.array(notes, dtype=object),
-        "warnings": np.array(warnings, dtype=object),
-    } | ({"values": kind} if (kind := kind_of_measure(measure)) else {})
+    adata.uns["mggm_read"] = (
+        stated
+        | {
+            "path": source.path.name,
+            "notes": np.array(notes, dtype=object),
+            "warnings": np.array(warnings, dtype=object),
+        }
+        | ({"values": kind} if (kind := kind_of_measure(measure)) else {})
+    )
     _tell(notes, verbose)
     return adata
 
@@ -250,12 +282,6 @@ def read_clinical(
     frame = whole_table(parse_clinical(source, load_sheet(source)), id_column)
     _tell(source.notes, flag("verbose", verbose))
     return frame
-
-
-def read_names(path: FilePath, encoding: str | None) -> list[str]:
-    """Read a list of names: the first cell of each row."""
-    source = file_source(path, encoding=encoding)
-    return list(dict.fromkeys(row.cells()[0] for row in load_sheet(source).rows))
 
 
 def read_fit(path: FilePath, key: str) -> AnnData:

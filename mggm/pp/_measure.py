@@ -20,7 +20,7 @@ from mggm.pp._variable import logged
 
 KINDS = {
     "counts": "like counts (whole numbers, none negative)",
-    "unlogged": f"unlogged (some are above {LARGEST_LOG})",
+    "unlogged": f"unlogged (some are above {LARGEST_LOG}, or they are skewed fractions)",
     "logged": "logged or otherwise ready",
 }
 _MIN_FRACTION = 0.1

@@ -11,7 +11,8 @@ from scipy import sparse
 
 from mggm._fitting.levels import level_note
 from mggm._genes.listed import gene_names
-from mggm._genes.symbols import gene_columns
+from mggm._genes.symbols import gene_columns, texts
+from mggm._input.extraneous import doubts, set_aside
 from mggm._input.steps import (
     GAP_KINDS,
     PREPARED,
@@ -20,11 +21,10 @@ from mggm._input.steps import (
     preparation,
     transforms,
 )
-from mggm._input.strays import doubts, set_aside_strays
 from mggm._input.values import Columns, check_anndata, stored_matrix
 from mggm._user import arguments as check
 from mggm._user import terms
-from mggm._user.messages import kept_warnings, warn
+from mggm._user.messages import kept_warnings, some, warn
 from mggm.pp import _choose
 from mggm.pp._filter_genes import MISSING
 from mggm.pp._layers import gene_means, record
@@ -73,7 +73,8 @@ def prepare(
         Samples × genes, as measured.
     values
         `"counts"` are corrected for depth and gaussianized or, if they are as shallow as single
-        cells', logged. `"unlogged"` values get log2(x + 1), and `"logged"` ones stay as they are.
+        cells', logged. `"unlogged"` values get log2(x + 1), or a smaller pseudocount if they are
+        fractions, and `"logged"` ones stay as they are.
         `"auto"` takes what `mggm.read` found, or else tells from the values. After `merge`, each
         cohort is treated by its own kind.
     zeros
@@ -153,11 +154,11 @@ def prepare(
     _forget(work, layer)
 
     if layer == "raw" and layer not in work.layers and work.raw is not None:
-        work.layers[layer] = work.raw[:, work.var_names].X
+        work.layers[layer] = _raw_values(work)
 
     work.var[_PLACE], measured = np.arange(work.n_vars), stored_matrix(work, layer)
     with kept_warnings() as warned:
-        for text in (*set_aside_strays(work, layer), *doubts(work, layer)):
+        for text in (*set_aside(work, layer), *doubts(work, layer)):
             warn(text)
         genuine, cohort = work.var[_PLACE].to_numpy(), merged_by(work)
         ready = measure(work, params) if cohort is None else measure_cohorts(work, cohort, params)
@@ -189,6 +190,22 @@ def prepare(
         return work
     adata._init_as_actual(work)  # AnnData has no public way to do this in place
     return None
+
+
+def _raw_values(adata: AnnData) -> Any:
+    """Converters may number the genes of `raw`, and keep their names in one of its columns."""
+    raw = adata.raw
+    choices = [raw.var_names, *(column for _, column in raw.var.items())]
+    names = max((pd.Index(texts(c)) for c in choices), key=lambda c: adata.var_names.isin(c).sum())
+    if names.equals(pd.Index(texts(adata.var_names))):
+        return raw.X
+    once = np.flatnonzero(~names.duplicated(keep=False))
+    if (absent := (places := names[once].get_indexer(adata.var_names)) < 0).any():
+        raise ValueError(
+            f"{terms.slot('raw')} lacks or repeats {some(adata.var_names[absent], 3)}, as its "
+            f"genes are called {some(names, 3)}; name the genes alike in both"
+        )
+    return raw.X[:, once[places]]
 
 
 def _checked(given: dict[str, Any]) -> dict[str, Any]:

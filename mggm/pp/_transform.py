@@ -7,10 +7,10 @@ import numpy as np
 from anndata import AnnData
 from scipy import sparse
 
-from mggm._input.values import expression, stored_matrix
+from mggm._input.values import expression, spread_columns, stored_matrix
 from mggm._user import terms
 from mggm._user.messages import count, some
-from mggm.core.stats.measurements import sample_levels
+from mggm.core.stats.measurements import pseudocount, sample_levels
 from mggm.core.types import Floats
 from mggm.pp._cells import are_shallow, log_counts
 from mggm.pp._continuize import continuize
@@ -65,9 +65,13 @@ def transform(
             layer = log2(adata, layer)
             done.append("transformed to log2(x + 1)")
     else:
-        if kind == "unlogged" and (level or not (by_rank and has_no_log)):
-            ranked_by = adata.layers[layer := log2(adata, layer)]
-            done.append("transformed to log2(x + 1)")
+        offset = pseudocount(spread_columns(matrix)) if kind == "unlogged" else 1.0
+        if has_no_log and by_rank and not level:
+            values = expression(adata, layer=layer, allow_missing=True).values
+            ranked_by = np.log2(np.maximum(values, 0) + offset)
+        elif kind == "unlogged":
+            ranked_by = adata.layers[layer := log2(adata, layer, offset)]
+            done.append(f"transformed to log2(x + {offset:g})")
         if level:
             ranked_by = adata.layers[layer := normalize(adata, layer)]
             done.append("brought to the same overall level in every sample")
@@ -78,7 +82,7 @@ def transform(
     return Transformed(layer, ranked_by, done)
 
 
-def log2(adata: AnnData, layer: str | None) -> str:
+def log2(adata: AnnData, layer: str | None, offset: float = 1.0) -> str:
     values = expression(adata, layer=layer, allow_missing=True).values
     if (negative := (values < 0).any(axis=0)).any():
         raise ValueError(
@@ -87,7 +91,9 @@ def log2(adata: AnnData, layer: str | None) -> str:
             f"{terms.setting('gaussianize', True)} alone, or with "
             f"{terms.setting('values', 'logged')} to use them as they are"
         )
-    return _write(adata, "log2", np.log2(values + 1), record("log2", layer=layer))
+    return _write(
+        adata, "log2", np.log2(values + offset), record("log2", layer=layer, offset=offset)
+    )
 
 
 def normalize(adata: AnnData, layer: str | None, baseline: Floats | None = None) -> str:

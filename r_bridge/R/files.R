@@ -6,7 +6,7 @@
 #'   folder: 10x's, or one with a file for each sample.
 #' @param clinical A table with a row for each sample or patient.
 #' @param samples_in `"columns"` or `"rows"`. `"auto"` takes the side that the
-#'   clinical ids name, and otherwise the columns.
+#'   clinical ids name, else the one without the names of genes, else the columns.
 #' @param id_column The clinical column that holds the ids. By default, the one
 #'   that matches the samples.
 #' @param sheet,clinical_sheet The worksheets to read; by default the first.
@@ -19,6 +19,12 @@
 #' @param decimal `"."` or `","`. By default it is found from the numbers.
 #' @param max_gigabytes Refuse a file that is larger than this when unpacked.
 #' @param verbose Say what was assumed.
+#' @param name_column The column that names the rows. By default the first,
+#'   unless it can't and another can.
+#' @param value_columns The columns of values, by name or by a pattern such as
+#'   `"LFQ intensity *"`. All others become annotations.
+#' @param skip_rows The number of lines above the header; or the rows to leave
+#'   out, by their first cell or a pattern; or a `list()` of both.
 #' @return A `SummarizedExperiment`, with the clinical data in `colData`.
 #' @examplesIf mggm_check(quiet = TRUE)
 #' path <- tempfile(fileext = ".csv")
@@ -28,7 +34,8 @@
 mggm_read <- function(path, clinical = NULL, samples_in = "auto",
                       id_column = NULL, sheet = NULL, clinical_sheet = NULL,
                       assay = NULL, repeated_genes = "error", encoding = NULL,
-                      decimal = NULL, max_gigabytes = 2, verbose = TRUE) {
+                      decimal = NULL, max_gigabytes = 2, verbose = TRUE,
+                      name_column = NULL, value_columns = NULL, skip_rows = NULL) {
   forward("read")
 }
 

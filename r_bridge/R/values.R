@@ -139,6 +139,27 @@ plain_list <- function(value) {
   if (all(vapply(entries, is_plain, NA))) entries else not_plain()
 }
 
+# One entry of a list of gene sets or regulons. A vector's names don't cross the
+# bridge, so weights that are named by gene become a table, as does VIPER's regulon.
+plain_set <- function(genes) {
+  if (is.list(genes) && !is.null(genes[["tfmode"]])) {
+    likelihood <- genes[["likelihood"]]
+    genes <- genes[["tfmode"]] * if (is.null(likelihood)) 1 else likelihood
+  }
+  if (is.data.frame(genes)) {
+    return(genes)
+  }
+  if (is.list(genes)) genes <- unlist(genes)
+  if (is.numeric(genes) && !is.null(names(genes)) && !are_ids(genes)) {
+    return(data.frame(target = name_text(names(genes)), weight = unname(genes)))
+  }
+  I(as_ids(genes))
+}
+
+are_ids <- function(numbers) {
+  all(numbers %% 1 == 0 & numbers > 0, na.rm = TRUE) && any(numbers > 100, na.rm = TRUE)
+}
+
 from_plain <- function(value) {
   if (inherits(value, "mggm_sparse")) {
     methods::new(

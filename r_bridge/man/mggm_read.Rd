@@ -16,7 +16,10 @@ mggm_read(
   encoding = NULL,
   decimal = NULL,
   max_gigabytes = 2,
-  verbose = TRUE
+  verbose = TRUE,
+  name_column = NULL,
+  value_columns = NULL,
+  skip_rows = NULL
 )
 }
 \arguments{
@@ -28,7 +31,7 @@ folder: 10x's, or one with a file for each sample.}
 \item{clinical}{A table with a row for each sample or patient.}
 
 \item{samples_in}{\code{"columns"} or \code{"rows"}. \code{"auto"} takes the side that the
-clinical ids name, and otherwise the columns.}
+clinical ids name, else the one without the names of genes, else the columns.}
 
 \item{id_column}{The clinical column that holds the ids. By default, the one
 that matches the samples.}
@@ -49,6 +52,15 @@ UTF-8, else Windows-1252.}
 \item{max_gigabytes}{Refuse a file that is larger than this when unpacked.}
 
 \item{verbose}{Say what was assumed.}
+
+\item{name_column}{The column that names the rows. By default the first,
+unless it can't and another can.}
+
+\item{value_columns}{The columns of values, by name or by a pattern such as
+\code{"LFQ intensity *"}. All others become annotations.}
+
+\item{skip_rows}{The number of lines above the header; or the rows to leave
+out, by their first cell or a pattern; or a \code{list()} of both.}
 }
 \value{
 A \code{SummarizedExperiment}, with the clinical data in \code{colData}.

@@ -6,10 +6,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from mggm._files.source import Source
+from mggm._files.stated import matching
 from mggm._files.table.rows import SAMPLE_ROWS, Row, Sheet
 from mggm._input.headings import names_ids
 from mggm._user.messages import count
 
+EMPTY = "the table is empty: there is a header but no data below it"
 _HEADER_SHARE = 0.75
 """A row with fewer distinct names than this share of the best row's is a title or group row."""
 _ENOUGH_ROWS = 10
@@ -48,6 +50,9 @@ def _find_header(source: Source, rows: list[Row], is_data: Callable[[list[str]],
             continue
         if wide and not label and is_data(cells) and cells[0] and row.width >= width:
             if 2 * max(scores.values(), default=0) <= fullest:
+                above = rows[position - 1]
+                if position and above.width == width and _is_comment(above):
+                    return position - (not is_data(above.filled()))  # as BED files mark theirs
                 return position  # nothing above can be the header: its names may be numbers
             break
         scores[position] = len(set(cells) - {""}) + (not cells[0] or row.width == width - 1)
@@ -85,7 +90,7 @@ def _column_names(source: Source, header: Row, rows: list[Row]) -> list[str]:
     return names + [""] * (min(max(beyond), header.width) - len(names))
 
 
-def fit_width(source: Source, rows: list[Row], names: list[str]) -> list[Row]:
+def fit_width(source: Source, rows: list[Row], names: list[str], cure: str = "") -> list[Row]:
     """Drop empty cells beyond the last column, and refuse rows of any other width."""
     fitted = []
     for row in rows:
@@ -96,7 +101,7 @@ def fit_width(source: Source, rows: list[Row], names: list[str]) -> list[Row]:
             cause = "the file looks truncated" if row is rows[-1] else "cells are missing"
             raise source.error(
                 f"the row ends after {count(row.width, 'cell')} of {len(names):,}, so {cause}; "
-                "complete or remove it",
+                f"complete or remove it{cure}",
                 row.number,
                 repr(names[row.width]),
             )
@@ -105,7 +110,7 @@ def fit_width(source: Source, rows: list[Row], names: list[str]) -> list[Row]:
             if "".join(rest).strip():
                 raise source.error(
                     f"the row has {row.width:,} cells and the header {len(names):,}; look for a "
-                    "separator inside a name or number, or a column with no name",
+                    "separator inside a name or number, or a column with no name" + cure,
                     row.number,
                     str(len(names) + 1),
                 )
@@ -122,17 +127,24 @@ def _without_margin(rows: list[Row]) -> list[Row]:
     return rows
 
 
-def find_table(source: Source, sheet: Sheet, is_data: Callable[[list[str]], bool]) -> Table:
+def find_table(
+    source: Source, sheet: Sheet, is_data: Callable[[list[str]], bool], cure: str = ""
+) -> Table:
     """Split a sheet into header and rows. `is_data` tells a row of values from one of names."""
     if not sheet.rows:
         raise source.error("the file is empty; export the table again")
-    position = _find_header(source, _without_margin(sheet.rows), is_data)
+    rows = _without_margin(sheet.rows)
+    position = _find_header(source, rows, is_data) if source.stated.above is None else 0
     header, *rows = _without_margin(sheet.rows[position:])
     if titles := [row for row in sheet.rows[:position] if not _is_comment(row)]:
-        source.note(f"skipped {count(len(titles), 'row')} above the header in row {header.number}")
+        skipped = f"skipped {count(len(titles), 'row')} above the header in row {header.number}"
+        source.note(skipped + cure)
+    firsts = [row.first() for row in rows] if source.stated.skipped else []
+    unwanted = set(matching(source.stated.skipped, firsts, "skip_rows", "the first column"))
+    rows = [row for i, row in enumerate(rows) if i not in unwanted]
     names = _column_names(source, header, rows)
-    if not (rows := fit_width(source, rows, names)):
-        raise source.error("there is a header but no data below it", header.number)
+    if not (rows := fit_width(source, rows, names, cure)):
+        raise source.error(EMPTY, header.number)
     return Table(names, header.number, rows, sheet.separator, len(names) > header.width)
 
 

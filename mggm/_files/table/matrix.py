@@ -5,12 +5,13 @@ from itertools import accumulate
 
 from mggm._files.source import Source
 from mggm._files.table.columns import Column
-from mggm._files.table.header import Table, check_ending, find_table
+from mggm._files.table.header import EMPTY, Table, check_ending, find_table
 from mggm._files.table.numbers import MISSING, detect_notation, looks_numeric, parse_numbers
 from mggm._files.table.roles import Roles, assign_roles, is_text, report_annotations
 from mggm._files.table.rows import SAMPLE_ROWS, Row, Sheet, tidy
-from mggm._input.headings import is_unassigned, names_ids, summaries
+from mggm._input.headings import is_limit, is_unassigned, names_ids, summaries
 from mggm._input.measures import is_measure
+from mggm._user import terms
 from mggm._user.messages import count, some
 from mggm.core.types import Floats
 
@@ -52,7 +53,8 @@ def check_values(source: Source, names: list[str], roles: Roles) -> None:
     if not roles.values:
         raise source.error(
             f"no column holds numbers (the columns are {some(map(repr, names))}); check "
-            "that this is the expression table, with tabs, commas or semicolons between cells"
+            "that this is the expression table, with tabs, commas or semicolons between cells, "
+            f"and see {terms.argument('skip_rows')} and {terms.argument('value_columns')}"
         )
 
 
@@ -64,15 +66,18 @@ def _check_header(source: Source, table: Table, positions: list[int]) -> None:
     corner = table.names[0]
     if not corner or names_ids(corner) or not all(looks_numeric(n) or n in MISSING for n in names):
         return
+    if source.stated.above is not None:
+        return
+    confirm = f"if it is the header, set {terms.setting('skip_rows', table.header_row - 1)}"
     if not all(map(str.isdigit, names)) or len(set(names)) < len(names):
         raise source.error(
             "this row holds values, so the header is missing; add a row of names, "
-            "with 'gene' in its first cell",
+            f"with 'gene' in its first cell, or, {confirm}",
             table.header_row,
         )
     source.warn(
         f"these numbers were taken as the columns' names ({some(names, 3)}); "
-        "if they are values, add a header row",
+        f"if they are values, add a header row, and {confirm}",
         table.header_row,
     )
 
@@ -82,7 +87,7 @@ def declared_roles(names: list[str], start: int) -> Roles:
     return Roles(0, list(range(1, start)), dict(list(enumerate(names))[start:]))
 
 
-def split_matrix(source: Source, table: Table, roles: Roles) -> Matrix:
+def split_matrix(source: Source, table: Table, roles: Roles, cure: str = "") -> Matrix:
     """Parse the values, and keep the names and annotations as text."""
     check_values(source, table.names, roles)
     positions = list(roles.values)
@@ -105,7 +110,7 @@ def split_matrix(source: Source, table: Table, roles: Roles) -> Matrix:
     annotations = [column for column in columns.values() if column.name]
     places = [f"row {table.header_row}, column {j + 1}" for j in positions]
     return Matrix(
-        parse_numbers(source, rows, [table.names[j] for j in positions], notation),
+        parse_numbers(source, rows, [table.names[j] for j in positions], notation, cure),
         Axis(row_names, [f"row {number}" for number in numbers], annotations),
         Axis(list(roles.values.values()), places),
         table.separator,
@@ -138,14 +143,22 @@ def _without_summaries(source: Source, table: Table) -> Table:
     dropped = {i for i, name in enumerate(names) if is_unassigned(name)}
     if dropped:
         source.note(f"left out {count(len(dropped), 'row')} of reads that belong to no gene")
+    if limits := {i for i, name in enumerate(names) if is_limit(name)}:
+        source.note(
+            f"left out the rows {some(names[i] for i in sorted(limits))}, of quality control"
+        )
+        dropped |= limits
     if names_ids(names[0]) and len(table.rows[0].filled()) == 1:
         dropped.add(0)  # under two rows of headings, pandas gives the index's name a row
-    for i in summaries(names):
-        source.warn(f"left out the row {names[i]!r} as a summary", table.rows[i].number)
+    for i in [] if source.stated.skipped else summaries(names):
+        cure = (
+            f"rename it to keep it, or name the rows to leave out in {terms.argument('skip_rows')}"
+        )
+        source.warn(f"left out the row {names[i]!r} as a summary; {cure}", table.rows[i].number)
         dropped.add(i)
     rows = [row for i, row in enumerate(table.rows) if i not in dropped]
     if not rows:
-        raise source.error("there is a header but no data below it", table.header_row)
+        raise source.error(EMPTY, table.header_row)
     return replace(table, rows=rows)
 
 
@@ -176,14 +189,15 @@ def _refuse_long(source: Source, matrix: Matrix) -> None:
 
 def plain_matrix(source: Source, sheet: Sheet, assay: str | None) -> Matrix:
     """Read CSV, TSV and worksheets, which covers R, featureCounts, cBioPortal and Xena."""
-    table = find_table(source, sheet, _is_data)
+    table = find_table(source, sheet, _is_data, f" (see {terms.argument('skip_rows')})")
     check_ending(source, sheet, table, numbers=True)
     table = _without_summaries(source, _with_second_header(source, table))
     stride = max(1, len(table.rows) // SAMPLE_ROWS)
     sample = [row.text.split("\t") for row in table.rows[::stride]]
     roles = assign_roles(source, table.names, sample, [row.first() for row in table.rows], assay)
     _check_short_header(source, table, sample, roles)
-    matrix = split_matrix(source, table, roles)
+    cure = f" (see {terms.argument('value_columns')} and {terms.argument('skip_rows')})"
+    matrix = split_matrix(source, table, roles, cure)
     _refuse_long(source, matrix)
     report_annotations(source, matrix.rows.annotations)
     return matrix

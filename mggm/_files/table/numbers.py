@@ -200,13 +200,19 @@ def _parse_plain(rows: Iterable[Row], decimal: str) -> Floats | None:
     return np.asarray(parsed, dtype=np.float64) if parsed.dtype.kind in "if" else None
 
 
-def _parse_carefully(source: Source, row: Row, columns: list[str], notation: Notation) -> Floats:
+def _parse_carefully(
+    source: Source, row: Row, columns: list[str], notation: Notation, cure: str
+) -> Floats:
     values = np.full(len(columns), np.nan)
     for j, cell in enumerate(map(tidy, row.text.split("\t"))):
         if cell in MISSING:
             continue
         if (value := notation.number(cell)) is None:
-            raise source.error(notation.objection(cell), row.number, repr(columns[j]))
+            raise source.error(
+                notation.objection(cell) + cure * (not looks_numeric(cell)),
+                row.number,
+                repr(columns[j]),
+            )
         if notation.reads_thousands(cell):
             warn_of_thousands(source, cell, row.number, repr(columns[j]))
         values[j] = value
@@ -214,7 +220,7 @@ def _parse_carefully(source: Source, row: Row, columns: list[str], notation: Not
 
 
 def parse_numbers(
-    source: Source, rows: list[Row], columns: list[str], notation: Notation
+    source: Source, rows: list[Row], columns: list[str], notation: Notation, cure: str = ""
 ) -> Floats:
     """Parse rows that hold one number or missing value per column, or say which cell doesn't."""
     values = np.empty((len(rows), len(columns)))
@@ -237,6 +243,6 @@ def parse_numbers(
     for start in (start for start, parsed in zip(starts, done, strict=True) if not parsed):
         batch = rows[start : start + step]
         values[start : start + step] = [
-            _parse_carefully(source, r, columns, notation) for r in batch
+            _parse_carefully(source, r, columns, notation, cure) for r in batch
         ]
     return values

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 
 from mggm._files.source import Source, first_bytes
+from mggm._files.stated import matching
 from mggm._files.table.columns import Column
 from mggm._files.table.matrix import Axis, Matrix, check_values
 from mggm._files.table.roles import assign_roles, report_annotations
 from mggm._files.table.rows import SAMPLE_ROWS, Row, Sheet, join_cells, tidy
+from mggm._user import terms
 
 _PARQUET, _FEATHER = b"PAR1\x15", b"ARROW1\0"
 
@@ -64,7 +66,10 @@ def columnar_sheet(source: Source) -> Sheet:
 
 
 def columnar_matrix(source: Source, assay: str | None) -> Matrix:
-    frame = _frame(source)
+    frame = _frame(source).iloc[source.stated.above :]
+    firsts = _cells(source, frame.iloc[:, 0])
+    unwanted = matching(source.stated.skipped, firsts, "skip_rows", "the first column")
+    frame = frame.iloc[np.delete(np.arange(len(frame)), unwanted)] if unwanted else frame
     names, numbers = list(map(tidy, frame.columns)), list(range(1, len(frame) + 1))
     part = frame.iloc[:: max(1, len(frame) // SAMPLE_ROWS)].to_numpy(dtype=object)
     sample = np.where(pd.isna(part), "", part).astype(str).tolist()
@@ -75,7 +80,8 @@ def columnar_matrix(source: Source, assay: str | None) -> Matrix:
         odd = pd.to_numeric(column, errors="coerce").isna() & column.notna()
         if odd.any() or column.dtype.kind in "mM":
             row = int(odd.argmax())
-            text = f"{str(column.iloc[row])[:50]!r} is not a number; correct or remove the column"
+            text = f"{str(column.iloc[row])[:50]!r} is not a number; correct it"
+            text += f", or leave the column out of {terms.argument('value_columns')}"
             raise source.error(text, row + 1, repr(name))
     annotations = [
         Column(names[j], _cells(source, frame.iloc[:, j]), numbers)

@@ -133,6 +133,7 @@ def split_text(source: Source, text: str) -> Sheet:
     most_lines = min(source.max_gigabytes * GIGABYTE / _LINE_BYTES, len(text))
     lines = text.rstrip("\x1a").split("\n", int(most_lines) + 1)
     source.check_size(_LINE_BYTES * len(lines))
+    lines[: source.stated.above or 0] = [""] * (source.stated.above or 0)
     if declared := re.fullmatch(r'"?sep=(.)"?[\t;, ]*', lines[0]):
         separator, lines[0] = declared[1], ""
     else:

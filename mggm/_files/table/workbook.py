@@ -134,7 +134,7 @@ def _rows(source: Source, data: bytes) -> list[Row]:
                 texts += [""] * (j + 1 - len(texts))
                 texts[j] = above[j]
             above = texts
-            if text := join_cells(texts).rstrip():
+            if (text := join_cells(texts).rstrip()) and number > (source.stated.above or 0):
                 rows.append(Row(number, text))
                 width = max(width, rows[-1].width)
                 source.check_size(len(rows) * width)

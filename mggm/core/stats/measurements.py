@@ -7,6 +7,10 @@ from mggm.core.types import Floats
 
 LARGEST_LOG = 50
 """No log of expression reaches this, nor does a qPCR cycle number."""
+_SMALLEST_TOP = 0.1
+"""Values that all stay below this are shares of a total."""
+_TAIL = 10
+"""Among logs, the top thousandth does not lie this many times above the top tenth."""
 _LARGEST_TYPICAL_COUNT = 1e5
 """The median gene of no library has this many reads. Whole numbers above it are intensities."""
 _COUNT_FLOOR = 1000
@@ -36,7 +40,21 @@ def kind_of_values(values: Floats) -> str:
     # RSEM shares out ambiguous reads, which leaves most of its counts whole.
     if (values % 1 == 0).mean() > 0.5 and middle < _LARGEST_TYPICAL_COUNT:
         return "counts"
-    return "unlogged" if top > LARGEST_LOG else "logged"
+    has_tail = top > _TAIL * np.quantile(values, 0.9, method="lower")
+    return "logged" if _SMALLEST_TOP < top <= LARGEST_LOG and not has_tail else "unlogged"
+
+
+def pseudocount(values: Floats) -> float:
+    """What to add before the log: 1, unless that would swamp the values or their noise swamps it.
+
+    Shares of a total get the power of ten below nearly all of them. Values that reach below zero,
+    as after subtracting a background, get the size of that noise.
+    """
+    values = values[np.isfinite(values) & (values != 0)]
+    if not (positive := values[values > 0]).size:
+        return 1.0
+    low, high = np.quantile(positive, [0.1, 0.9])
+    return float(max(1 if high >= 1 else 10 ** np.floor(np.log10(low)), -np.quantile(values, 0.01)))
 
 
 def zeros_are_gaps(values: Floats) -> bool:

@@ -1,15 +1,13 @@
 """Olink's wide export: rows that describe the assays, then the samples, then detection limits."""
 
-import re
-
 from mggm._files.source import Source
 from mggm._files.table.columns import Column
 from mggm._files.table.matrix import Axis, Matrix
 from mggm._files.table.numbers import detect_notation, parse_numbers
 from mggm._files.table.rows import Row, Sheet
+from mggm._input.headings import is_limit
 
 _HEAD_ROWS = 12
-_BELOW = re.compile(r"(?:\w+ )?LOD|Missing Data freq\.?|Normalization|Assay warning|[LU]LOQ", re.I)
 
 
 def is_olink(sheet: Sheet) -> bool:
@@ -23,7 +21,7 @@ def olink_matrix(source: Source, sheet: Sheet) -> Matrix:
     above = dict(zip(firsts[: last + 1], grid, strict=False))
     assays = [j for j, cell in enumerate(above["OlinkID"]) if cell.startswith("OID")]
     others = [j for j, cell in enumerate(above["Assay"]) if j and cell and j not in assays]
-    samples = [i for i in range(last + 1, len(grid)) if not _BELOW.fullmatch(firsts[i])]
+    samples = [i for i in range(last + 1, len(grid)) if not is_limit(firsts[i])]
     if not assays or not samples:
         raise source.error(
             "this is Olink's layout, but has no assays or no samples; export it again"
@@ -48,5 +46,5 @@ def olink_matrix(source: Source, sheet: Sheet) -> Matrix:
         Axis([firsts[i] for i in samples], [f"row {number}" for number in numbers], of_samples),
         sheet.separator,
         format="Olink's export, turned",
-        measure="NPX",
+        measure="" if "Unit" in firsts else "NPX",
     )

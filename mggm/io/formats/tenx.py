@@ -40,6 +40,9 @@ def _cells(
             f"{count(len(features[0]), 'feature')} and {count(len(barcodes), 'barcode')}; take "
             "all files from one run, and copy any that is truncated again"
         )
+    empty = np.ravel(counts.sum(axis=0)) == 0
+    if empty.mean() > 1 / 2 and not any(_RAW in text for text in source.warnings):
+        source.warn(_RAW)
     ids = features[0]
     names = features[1] if len(features) > 1 else ids
     kinds = np.array(features[2] if len(features) > 2 else [_GENES] * len(ids))
@@ -102,13 +105,14 @@ def _run_name(text: str) -> str:
 
 def _one_of_each_run(source: Source, files: dict[Path, Source]) -> list[Path]:
     """Programs write a run's cells several times: with and without empty droplets or introns."""
-    runs: dict[str, list[tuple[bool, int, Path]]] = {}
+    runs: dict[str, list[tuple[bool, bool, int, Path]]] = {}
     for path, file in files.items():
         label = str(file.label) if len(files) > 1 else f"{path.parent.name}/{file.label}"
-        variant = bool(_UNFILTERED.search(label)), len(label), path
+        # CellBender marks only the filtered one.
+        variant = bool(_UNFILTERED.search(label)), "filtered" not in label, len(label), path
         runs.setdefault(_run_name(label), []).append(variant)
     chosen = [min(variants) for variants in runs.values()]
-    if raw := [files[path].label for is_raw, _, path in chosen if is_raw]:
+    if raw := [files[path].label for is_raw, *_, path in chosen if is_raw]:
         source.warn(_RAW if len(files) == 1 else f"{some(raw)}: {_RAW}")
     paths = [path for *_, path in chosen]
     if others := [file.label for path, file in files.items() if path not in paths]:

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from mggm._input.strays import doubts, set_aside_strays
+from mggm._input.extraneous import doubts, set_aside
 
 SAMPLES = [f"P{i}" for i in range(6)]
 
@@ -22,23 +22,23 @@ def test_annotations_move_to_their_tables(store):
     before = adata.to_df().copy()
     adata.X = store(adata.X)
     assert "'Length'" in doubts(adata)[0]
-    assert "'__no_feature'" in set_aside_strays(adata)[0]
+    assert "'__no_feature'" in set_aside(adata)[0]
     kept = before.loc[SAMPLES].drop(columns=["age", "__no_feature"])
     assert sparse.issparse(adata.X) == (store is sparse.csr_matrix)
     adata.X = sparse.csr_matrix(adata.X).toarray()
     pd.testing.assert_frame_equal(adata.to_df(), kept)
     assert adata.obs["age"].tolist() == before.loc[SAMPLES, "age"].tolist()
     assert adata.var["Length"].tolist() == before.loc["Length", kept.columns].tolist()
-    assert doubts(adata) == set_aside_strays(adata) == []
+    assert doubts(adata) == set_aside(adata) == []
 
 
 def test_one_measure_of_each_sample_is_kept():
     adata = counts([f"{s}.{m}" for s in SAMPLES for m in ("AVG_Signal", "Detection.Pval")])
-    set_aside_strays(adata)
+    set_aside(adata)
     assert list(adata.obs_names) == [f"{s}.AVG_Signal" for s in SAMPLES]
     adata = counts([f"{s}_{m}" for s in SAMPLES for m in ("TPM", "FPKM")])
     with pytest.raises(ValueError, match="several columns"):
-        set_aside_strays(adata)
+        set_aside(adata)
     assert "several columns" in doubts(adata)[0]
 
 

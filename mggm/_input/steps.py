@@ -104,3 +104,12 @@ def merged_by(adata: AnnData) -> str | None:
     """The column of cohorts, if `pp.merge` made the object and it still holds several."""
     several = MERGED in adata.uns and COHORT in adata.obs and adata.obs[COHORT].nunique() > 1
     return COHORT if several else None
+
+
+def cohort_record(adata: AnnData) -> dict[str, str]:
+    """If these are merged samples of one cohort: its known `values` and `size_factors`."""
+    known = adata.uns[MERGED].get("known") if MERGED in adata.uns else None
+    if known is None or COHORT not in adata.obs or adata.obs[COHORT].nunique() != 1:
+        return {}
+    own = known[known[COHORT].astype(str) == str(adata.obs[COHORT].iloc[0])].drop(columns=COHORT)
+    return {name: str(text) for row in own.to_dict("records") for name, text in row.items() if text}

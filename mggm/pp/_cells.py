@@ -31,17 +31,22 @@ def are_shallow(counts: Any) -> bool:
 
 
 def log_counts(
-    adata: AnnData, layer: str | None, size_factors: str, baseline: Floats | None = None
+    adata: AnnData, layer: str | None, size_factors: str, reference: AnnData | None = None
 ) -> str:
-    """Write log(1 + count / depth), where the mean depth is 1. Gaps stay."""
+    """Write log(1 + count / depth), where the mean depth is 1: that of any `reference`."""
     check_record(adata, new_layer(LOGGED, layer))
     matrix = stored_matrix(adata, layer)
-    baseline = gene_means(matrix) if baseline is None else baseline
+    baseline = gene_means(matrix) if reference is None else adata.var[BASELINE].to_numpy(float)
     if size_factors == "none":
         sizes = np.ones(adata.n_obs)
     elif size_factors not in {"auto", "total", "ratio"}:
         sizes = given_sizes(adata, size_factors)
-        sizes = sizes / sizes.mean()
+        if reference is None:
+            sizes = sizes / sizes.mean()
+        else:
+            sizes = sizes * np.median(
+                reference.obs[SIZE_FACTOR] / given_sizes(reference, size_factors)
+            )
     elif sparse.issparse(matrix):
         sizes = np.ravel(matrix.sum(axis=1, dtype=np.float64)) / baseline.sum()
     else:

@@ -1,6 +1,8 @@
 """Join cohorts on their genes."""
 
 from collections.abc import Mapping, Sequence
+from itertools import chain
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ from anndata import AnnData
 
 from mggm._genes.resolve import match_genes
 from mggm._genes.symbols import gene_labels, texts
+from mggm._input.measures import known_kind, known_sizes
 from mggm._input.steps import COHORT, MERGED
 from mggm._input.values import check_anndata, dense_columns, stored_matrix
 from mggm._user import terms
@@ -27,7 +30,7 @@ def merge(
     """Join cohorts on their genes, whatever ids each uses.
 
     The values stay as measured. `mggm.pp.prepare` then treats each cohort by its own kind of
-    values, and `mggm.tl.fit` gives each its own scale.
+    values and with any size factors that came with it, and `mggm.tl.fit` gives each its own scale.
 
     Parameters
     ----------
@@ -53,10 +56,12 @@ def merge(
     if not isinstance(cohorts, Mapping) or len(set(map(str, cohorts))) < 2:
         raise ValueError(f"{terms.argument('cohorts')} must hold two or more, each with its name")
     least, genes, parts = min(integer("min_cohorts", min_cohorts), len(cohorts)), list[str](), []
-    known = pd.DataFrame()
+    known, records = pd.DataFrame(), []
     for name, one in cohorts.items():
         check_anndata(one, f"cohort {name!r}")
-        matrix = stored_matrix(one, layer if layer is not None and layer in one.layers else None)
+        matrix = stored_matrix(one, own := layer if layer and layer in one.layers else None)
+        sizes = known_sizes(one, own, "auto")
+        records.append([str(name), known_kind(one, own), "" if sizes == "auto" else sizes])
         places, columns = _placed(one, gene_means(matrix), known, genes, str(name))
         new = columns[places >= len(genes)]
         genes += list(gene_labels(one)[new])
@@ -76,6 +81,7 @@ def merge(
     merged.var = pd.DataFrame({"n_cohorts": counts[kept]}, index=pd.Index(texts(genes)[kept]))
     merged.var_names_make_unique()
     merged.uns[MERGED] = record("merge", min_cohorts=least, layer=layer)
+    merged.uns[MERGED]["known"] = pd.DataFrame(records, columns=[COHORT, "values", "size_factors"])
     return merged
 
 
@@ -112,9 +118,9 @@ def _placed(
 def _samples(cohorts: Mapping[str, AnnData]) -> pd.DataFrame:
     tables = [one.obs.rename(columns={COHORT: f"own_{COHORT}"}) for one in cohorts.values()]
     names = [str(name) for name, one in cohorts.items() for _ in range(one.n_obs)]
-    obs = pd.concat([table.astype(object) for table in tables]).infer_objects()
-    for column in obs.columns[[dtype.kind in "OTU" for dtype in obs.dtypes]]:
-        obs[column] = obs[column].map(str, na_action="ignore").astype("category")
+    obs = pd.concat([table.astype(object) for table in tables])
+    for column in obs:
+        obs[column] = _joined(obs[column], [t[column].dtype for t in tables if column in t])
     if (repeated := obs.index.duplicated()).any():
         warn(
             f"{count(int(repeated.sum()), 'sample name is', 'sample names are')} in several "
@@ -123,3 +129,20 @@ def _samples(cohorts: Mapping[str, AnnData]) -> pd.DataFrame:
         )
         obs.index = pd.Index([f"{a}_{b}" for a, b in zip(names, obs.index, strict=True)])
     return obs.assign(**{COHORT: pd.Categorical(names, list(map(str, cohorts)))})
+
+
+def _joined(column: pd.Series, dtypes: list[Any]) -> Any:
+    """Text becomes categories. Those that were categories stay so, in the order that they had."""
+    known = [dtype for dtype in dtypes if isinstance(dtype, pd.CategoricalDtype)]
+    if len(known) == len(dtypes) and all(dtype == known[0] for dtype in known):
+        return column.astype(known[0]).array
+    if not known and (numbers := column.infer_objects()).dtype.kind not in "OTU":
+        return numbers.array
+    column = column.map(str, na_action="ignore")
+    lists = sorted(([str(level) for level in dtype.categories] for dtype in known), key=len)[::-1]
+    levels = list(dict.fromkeys(chain(*lists, sorted(column.dropna().unique()))))
+    agree = all(own == [level for level in levels if level in own] for own in lists)
+    ordered = any(dtype.ordered for dtype in known)
+    if ordered and not (agree := agree and len(levels) == len(lists[0])):
+        warn(f"the cohorts order {column.name!r} differently, so it is now {some(levels, 12)}")
+    return pd.Categorical(column, levels, ordered and agree)

@@ -106,9 +106,8 @@ def _like_reference(
         if record["step"] == "log2":
             layer = log2(work, layer)
         elif record["step"] == "log_counts":
-            baseline = reference.var[_cells.BASELINE].to_numpy(float)[shared]
-            sizes = str(record["params"]["size_factors"])
-            layer = _cells.log_counts(work, layer, sizes, baseline)
+            work.var[_cells.BASELINE] = reference.var[_cells.BASELINE].to_numpy(float)[shared]
+            layer = _cells.log_counts(work, layer, str(record["params"]["size_factors"]), reference)
         elif record["step"] == "normalize":
             layer = normalize(work, layer, reference.var[BASELINE].to_numpy(float)[shared])
         elif record["step"] == "gaussianize":

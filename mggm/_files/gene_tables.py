@@ -112,6 +112,8 @@ def entry_table(genes: Any) -> pd.DataFrame:
         whole = ((genes % 1 == 0) & (genes > 0))[genes.notna()].all()
         are_ids = whole and (genes.max() > _LARGEST_WEIGHT or genes.index.dtype.kind in "iu")
         genes = genes.tolist() if are_ids else genes.to_dict()
+    if isinstance(genes, list | tuple) and genes and all(type(g) is tuple for g in genes):
+        genes = dict(genes)
     if isinstance(genes, Mapping):
         return pd.DataFrame({"target": list(genes), "weight": list(genes.values())})
     listed = [genes] if pd.api.types.is_scalar(genes) else list(genes)
@@ -204,7 +206,9 @@ def read_names(path: FilePath, encoding: str | None) -> list[str]:
     header: list[str] = []
     for at, row in enumerate(rows[:20]):
         words = [cell for cell in row if names_ids(cell) or _role(cell) in {"gene", "source"}]
-        if any(gene_share([cell]) for cell in row if cell not in words):
+        # Plain words, such as `rank`, may be genes in another case.
+        others = [c for c in row if c not in words and (c.isupper() or not c.isalpha())]
+        if any(gene_share([cell]) for cell in others):
             break
         if words:
             header, rows = row, rows[at + 1 :]

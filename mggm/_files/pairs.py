@@ -21,7 +21,7 @@ from mggm._files.gene_tables import (
 )
 from mggm._files.signs import Signs, one_weight, read_signs
 from mggm._files.table.rows import SAMPLE_ROWS
-from mggm._genes.listed import check_case
+from mggm._genes.listed import check_case, folded
 from mggm._genes.resolve import GeneIndex
 from mggm._genes.symbols import members
 from mggm._input.storable import unique_names
@@ -61,6 +61,16 @@ def _set_column(table: pd.DataFrame, gene: int) -> int | None:
     return None
 
 
+def _check_spellings(names: Iterable[str], argument: str) -> None:
+    """A slip in one row would split a set or a regulator in two."""
+    spellings = pd.Series(sorted(set(names)), dtype=object)
+    if alike := spellings[spellings.map(folded).duplicated(keep=False)].tolist():
+        warn(
+            f"{terms.argument(argument)}: {some(map(repr, sorted(alike, key=folded)), 4)} were "
+            "kept apart; if some are one name, spell them alike"
+        )
+
+
 def _sets_of(table: pd.DataFrame, judges: list[Known]) -> dict[str, list[Any]]:
     counts, named = gene_counts(table, judges), with_role(table, "target", "gene")
     # A heading decides only between columns that hold about as many genes.
@@ -89,7 +99,7 @@ def read_gene_sets(given: Any, adata: AnnData | None = None) -> dict[str, list[A
     judges = judges_of(adata)
     loaded = load_entries(given, "gene_sets", judges)
     if isinstance(loaded, pd.DataFrame):
-        sets = _sets_of(loaded, judges)
+        _check_spellings(sets := _sets_of(loaded, judges), "gene_sets")
     else:
         tables = ((str(name), genes) for name, genes in loaded.items())
         sets = {n: g if type(g) is list else entry_table(g).iloc[:, 0].tolist() for n, g in tables}
@@ -116,11 +126,15 @@ def _ends(table: pd.DataFrame, judges: list[Known]) -> list[int]:
     free = [j for j, n in enumerate(counts) if n and j not in sources + targets]
     free = [j for j in free if not is_numbers(table.iloc[:SAMPLE_ROWS, j])] or free
     if len(free) == (not sources) + (not targets):
-        if (
-            len(free) == 2
-            and table.iloc[:, free[0]].nunique() > 2 * table.iloc[:, free[1]].nunique()
-        ):
-            free = []  # regulators are the fewer, so the usual order is in doubt
+        if len(free) == 2:  # regulators are the fewer, and usually come first
+            first, second = (table.iloc[:, j].nunique() for j in free)
+            if first > 2 * second:
+                free = []
+            elif second < 2 * first:
+                warn(
+                    f"{terms.argument('prior')}: took column {table.columns[free[0]]!r} for the "
+                    "regulators by its place alone; head the two 'source' and 'target'"
+                )
         sources, targets = sources or free[:1], targets or free[-1:]
     if not sources or not targets:
         raise ValueError(
@@ -155,6 +169,7 @@ def _each_once(links: pd.DataFrame, adata: AnnData | None) -> pd.DataFrame:
     """A link may be listed once for each study, and under each of its target's names."""
     links = links.reset_index(drop=True)
     genes = links["target"]
+    _check_spellings(links["source"], "prior")
     if adata is not None:
         check_case(index := GeneIndex(adata), [*links["source"], *genes], "prior")
         genes = [str(found or name) for name, found in zip(genes, index.find(genes), strict=True)]

@@ -12,7 +12,7 @@ from mggm._user.messages import some, unknown_key
 from mggm.core.types import Floats
 
 _HEADING = re.compile(
-    r"weights?|mor|(?:tf)?mode|modeof(?:regulation|action)|sign|effect|regulation"
+    r"weights?|mor|moa|(?:tf)?mode|modeof(?:regulation|action)|sign|effect|regulation"
     r"|interaction(?:type)?|cor|corr|correlation|rho|spearman|pearson"
 )
 _STRENGTH = re.compile(r"weights?|likelihood")

@@ -1,5 +1,6 @@
 """An argument that lists genes."""
 
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -13,6 +14,11 @@ from mggm._user.messages import count, some, warn
 from mggm.core.types import Bools
 
 CASES = (str.upper, str.capitalize, str.lower)
+
+
+def folded(name: str) -> str:
+    """Without what slips of typing add: case, full-width letters and a final stop."""
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
 
 
 def _gene_column(table: pd.DataFrame, argument: str) -> list[str]:
@@ -50,11 +56,14 @@ def check_case(index: GeneIndex, genes: Iterable[object], argument: str) -> None
     """Count the names that only their case keeps from matching: it may mean another species."""
     names = sorted(set(map(name_text, genes)))
     absent = [name for name, found in zip(names, index.find(names), strict=True) if not found]
-    found = zip(absent, *(index.find(map(case, absent)) for case in CASES), strict=True)
+    found = zip(
+        absent, *(index.find(case(folded(name)) for name in absent) for case in CASES), strict=True
+    )
     if len(absent) < len(names) and (near := [name for name, *places in found if any(places)]):
         warn(
             f"{len(near):,} of {count(len(names), 'name')} in {terms.argument(argument)} are "
-            f"unmatched because of their case ({some(near, 3)}); spell them as the data do"
+            f"unmatched because of their case or a stray mark ({some(near, 3)}); spell them as the "
+            "data do"
         )
 
 

@@ -100,16 +100,19 @@ def gene_share(names: Iterable[object]) -> float:
         # Rows and patients are numbered one after another.
         spread = len(numbers) >= _FEWEST_IDS and max(numbers) - min(numbers) > 2 * len(distinct)
         return share if spread and share >= ENTREZ_SHARE else 0.0
-    keys = ((name, *_keys(name.upper())) for name in some)
-    found = (
-        _GENE_ID.fullmatch(k[0]) or any(n in known and not n.isdigit() for n in k) for k in keys
-    )
-    return sum(map(bool, found)) / max(len(some), 1)
+    others = [name for name in some if not _GENE_ID.fullmatch(name)]
+    symbols = [
+        name
+        for name in others
+        if any(key in known and not key.isdigit() for key in (name, *_keys(name.upper())))
+    ]
+    # C1 to C9 and CD2 to CD9 are genes, and also how people number their samples.
+    stems = {re.sub(r"\d+", "", name) for name in symbols}
+    return (len(some) - len(others) + min(len(symbols), 2 * len(stems))) / max(len(some), 1)
 
 
 def are_swapped(samples: Iterable[object], genes: Iterable[object]) -> bool:
-    """Whether it is the samples that bear the names of genes. Symbols of other species are known
-    in part, and some, such as C3 and F2, are also what people call samples."""
+    """Whether the samples bear the genes' names, which in other species are known in part."""
     as_samples = gene_share(samples)
     return as_samples > 1 / 3 and as_samples > 3 * gene_share(genes)
 

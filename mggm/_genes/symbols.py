@@ -62,7 +62,7 @@ def gene_symbols(adata: AnnData) -> Texts | None:
 
 
 def name_text(cell: object) -> str:
-    """A gene's name as text, or "". A column of ids with a gap in it turns 7157 into 7157.0."""
+    """A gene's name as text, or "". A column of ids with an empty cell turns 7157 into 7157.0."""
     if isinstance(cell, str):
         return cell.strip()
     if pd.isna(cell):

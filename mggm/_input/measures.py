@@ -11,6 +11,7 @@ from anndata import AnnData
 
 from mggm._input import vendors
 from mggm._input.headings import describes_genes, summaries
+from mggm._input.steps import cohort_record
 from mggm._input.values import spread_columns, stored_matrix
 from mggm._user import terms
 from mggm._user.messages import some, unknown_key
@@ -158,7 +159,7 @@ def kind_of_measure(measure: str) -> str:
 
 def _known(adata: AnnData, layer: str | None) -> Mapping[str, Any]:
     """What the file or the R object said of this layer."""
-    record = adata.uns.get("mggm_read", {})
+    record = adata.uns.get("mggm_read") or cohort_record(adata)
     return record if isinstance(record, Mapping) and record.get("layer") == layer else {}
 
 

@@ -106,14 +106,14 @@ def add_preparing(parser: argparse.ArgumentParser) -> None:
         "--missing",
         choices=("drop", "random", "low", "median", "mean"),
         default="drop",
-        help="drop genes with gaps; model the gaps as random, or as low (below detection); or fill "
-        "them (default: drop)",
+        help="drop genes with missing values; model those as random, or as low (below "
+        "detection); or fill them (default: drop)",
     )
     group.add_argument(
         "--max-missing",
         type=types.share,
         metavar="SHARE",
-        help="drop genes that lack more (default: 0.5 if gaps are modelled, 0.2 if filled)",
+        help="drop genes that lack more (default: 0.5 if they are modelled, 0.2 if filled)",
     )
     group.add_argument(
         "--zeros",

@@ -42,7 +42,7 @@ def filter_genes(
         A gene is expressed where it reaches this value. By default, where it is above its own
         lowest value: that means a count above zero, whether or not logs were taken.
     missing
-        `"drop"` removes genes with any missing value. `"median"` and `"mean"` fill the gaps with
+        `"drop"` removes genes with any missing value. `"median"` and `"mean"` fill them with
         that of the gene. `"random"` and `"low"` leave them for `mggm.tl.fit(missing=)`, which is
         the better way. Infinite values count as missing.
     max_missing
@@ -126,22 +126,26 @@ def _faults(
     values: Floats, max_missing: float, min_fraction: float, min_value: float | None
 ) -> Bools:
     """Return reasons × genes, with the last reason still open."""
-    gaps = np.isnan(values).sum(axis=0)
+    absent = np.isnan(values).sum(axis=0)
     lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
     expressed = (values > lowest if min_value is None else values >= min_value).sum(axis=0)
     if min_value is None:
         # A lowest value that occurs once and is not zero is a measurement, not a floor.
         expressed += ((values == lowest).sum(axis=0) == 1) & (lowest != 0)
-    incomplete = (gaps / len(values) > max_missing) | (gaps == len(values))
-    rare = expressed / np.maximum(len(values) - gaps, 1) < min_fraction
+    incomplete = (absent / len(values) > max_missing) | (absent == len(values))
+    rare = expressed / np.maximum(len(values) - absent, 1) < min_fraction
     return np.array([incomplete, lowest == highest, rare, np.zeros_like(rare)])
 
 
 def _filled(values: Floats, kept: Bools, statistic: str) -> Floats:
     columns = np.flatnonzero(kept & np.isnan(values).any(axis=0))
-    gapped = values[:, columns]
-    centres = np.nanmedian(gapped, axis=0) if statistic == "median" else np.nanmean(gapped, axis=0)
-    values[:, columns] = np.where(np.isnan(gapped), centres, gapped)
+    incomplete = values[:, columns]
+    centres = (
+        np.nanmedian(incomplete, axis=0)
+        if statistic == "median"
+        else np.nanmean(incomplete, axis=0)
+    )
+    values[:, columns] = np.where(np.isnan(incomplete), centres, incomplete)
     return values
 
 

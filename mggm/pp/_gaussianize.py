@@ -15,7 +15,7 @@ from mggm._input.values import (
 from mggm._user import terms
 from mggm._user.arguments import choice, flag
 from mggm.core.stats.counts import carry_scores, normal_scores
-from mggm.core.stats.measurements import look_of_gaps
+from mggm.core.stats.measurements import look_of_missing
 from mggm.core.types import Floats
 from mggm.pp._layers import SharedGenes, check_record, new_layer, record, reference_params
 
@@ -83,7 +83,7 @@ def gaussianize(
         if not np.isnan(values).any():
             missing = None
         elif missing is None:
-            missing = "low" if look_of_gaps(values) == "low" else "random"
+            missing = "low" if look_of_missing(values) == "low" else "random"
         scores = normal_scores(
             values, truncate=method == "truncation", gaps_are_low=missing == "low"
         )
@@ -121,5 +121,5 @@ def _like_reference(
 def _is_transform_of(scores: Floats, values: Floats) -> bool:
     """Tell whether the scores rise with the values, without being a copy of them."""
     falling = np.diff(scores, axis=0) * np.diff(values, axis=0) < 0
-    same_gaps = np.array_equal(np.isnan(scores), np.isnan(values))
-    return same_gaps and not falling.any() and not np.array_equal(scores, values, equal_nan=True)
+    same_missing = np.array_equal(np.isnan(scores), np.isnan(values))
+    return same_missing and not falling.any() and not np.array_equal(scores, values, equal_nan=True)

@@ -7,14 +7,15 @@ import numpy as np
 from anndata import AnnData
 
 from mggm._input.measures import known_kind, known_sizes
-from mggm._input.steps import BY_COHORT, GAP_KINDS, MASKED
+from mggm._input.steps import BY_COHORT, GAP_KINDS, MASKED, MERGED
 from mggm._input.values import dense_columns, spread_columns, stored_matrix
 from mggm._user import terms
 from mggm._user.messages import count
 from mggm.core.stats.measurements import LARGEST_LOG, kind_of_values
-from mggm.pp._cells import mostly_zero
+from mggm.pp._cells import are_shallow, mostly_zero
 from mggm.pp._filter_genes import FILLS, filter_genes
-from mggm.pp._gaps import Gaps, drop_failed_samples, find_gaps
+from mggm.pp._missing import Missing, drop_failed_samples, find_missing
+from mggm.pp._raw import RAW, TOTALS
 from mggm.pp._transform import transform
 from mggm.pp._variable import logged
 
@@ -33,9 +34,9 @@ class Ready:
     """The values by whose variance genes are to be ranked."""
     kind: str
     look: str
-    """Of the gaps."""
+    """Of the missing values."""
     zeros: bool
-    """Whether they are gaps."""
+    """Whether they are missing."""
     notes: list[str]
 
 
@@ -51,18 +52,21 @@ def measure(adata: AnnData, params: dict[str, Any]) -> Ready:
     if kind == "auto" and (known := known_kind(adata, layer)):
         kind, notes = known, [f"The values are {known}, by their source."]
     drop_failed_samples(adata, layer)
-    gaps = find_gaps(
+    absent = find_missing(
         adata, layer, "measured" if (kind, zeros) == ("counts", "auto") else zeros, missing
     )
-    if gaps.layer != layer:
-        drop_failed_samples(adata, gaps.layer)
-    layer, dropped = _filter(adata, gaps, params)
+    if absent.layer != layer:
+        drop_failed_samples(adata, absent.layer)
+    layer, dropped = _filter(adata, absent, params)
     if kind == "auto":
         kind = kind_of_values(spread_columns(stored_matrix(adata, layer)))
-        kind = "unlogged" if kind == "counts" and gaps.zeros else kind
+        kind = "unlogged" if kind == "counts" and absent.zeros else kind
         notes.append(f"The values look {KINDS[kind]}; see {terms.argument('values')}.")
     sizes = params["size_factors"]
-    if kind == "counts" and (own := known_sizes(adata, params.get("layer"), sizes)) != sizes:
+    own = known_sizes(adata, params.get("layer"), sizes)
+    if params.get("layer") == RAW and own in {"auto", "total"} and TOTALS in adata.obs:
+        own = TOTALS if own == "total" or are_shallow(stored_matrix(adata, layer)) else own
+    if kind == "counts" and own != sizes:
         sizes = own
         notes.append(f"The size factors are those in {terms.slot('obs', own)}.")
     result = transform(
@@ -76,23 +80,23 @@ def measure(adata: AnnData, params: dict[str, Any]) -> Ready:
         rng=params["rng"],
     )
     done = f"The values were {', then '.join(result.done) or 'left as they are'}."
-    notes = [gaps.note, *dropped, *notes, done]
-    return Ready(result.layer, result.ranked_by, kind, gaps.look, gaps.zeros, notes)
+    notes = [absent.note, *dropped, *notes, done]
+    return Ready(result.layer, result.ranked_by, kind, absent.look, absent.zeros, notes)
 
 
 def measure_cohorts(adata: AnnData, column: str, params: dict[str, Any]) -> Ready:
-    """Each cohort by itself. A gene that one of them drops is a gap there."""
+    """Each cohort by itself. A gene that one of them drops is missing there."""
     matrix, notes = stored_matrix(adata, params.get("layer")), []
     values, ranked_by, levels = np.full((3, *adata.shape), np.nan)
     own = {name: value for name, value in params.items() if name != "layer"}
-    own |= (
-        {"missing": "random"} if params["missing"] == "drop" else {}
-    )  # a joint fit has gaps anyway
+    if params["missing"] == "drop":  # a joint fit has missing values anyway
+        own["missing"] = "random"
     for name, rows in adata.obs.groupby(column, observed=True).indices.items():
         table = dense_columns(matrix[rows], np.arange(adata.n_vars))
         genes = np.flatnonzero(~np.isnan(table).all(axis=0))
         part = AnnData(table[:, genes], obs=adata.obs.iloc[rows].assign(_row=rows))
         part.var = adata.var.iloc[genes].assign(_column=genes)
+        part.uns[MERGED] = adata.uns[MERGED] if "layer" not in params else {}
         ready = measure(part, own)
         places, everything = np.ix_(part.obs["_row"], part.var["_column"]), np.arange(part.n_vars)
         values[places] = dense_columns(stored_matrix(part, ready.layer), everything)
@@ -111,12 +115,14 @@ def measure_cohorts(adata: AnnData, column: str, params: dict[str, Any]) -> Read
     return Ready(BY_COHORT, ranked_by, "by cohort", "none", False, notes)
 
 
-def _filter(adata: AnnData, gaps: Gaps, params: dict[str, Any]) -> tuple[str | None, list[str]]:
+def _filter(
+    adata: AnnData, absent: Missing, params: dict[str, Any]
+) -> tuple[str | None, list[str]]:
     """Remove the genes that can't be fitted. Return the layer to go on with, and what to say."""
     options = {name: params[name] for name in ("min_fraction", "missing", "max_missing")}
-    if options["min_fraction"] == _MIN_FRACTION and mostly_zero(stored_matrix(adata, gaps.layer)):
+    if options["min_fraction"] == _MIN_FRACTION and mostly_zero(stored_matrix(adata, absent.layer)):
         options["min_fraction"] = 0.0
-    filter_genes(adata, layer=gaps.layer, **options)
+    filter_genes(adata, layer=absent.layer, **options)
     removed, missing, notes = adata.uns["filter_genes"]["removed"], params["missing"], []
     if total := sum(removed.values()):
         notes.append(
@@ -125,8 +131,8 @@ def _filter(adata: AnnData, gaps: Gaps, params: dict[str, Any]) -> tuple[str | N
             f"constant, {removed['rare']:,} rarely expressed ({terms.argument('min_fraction')})."
         )
     if missing in GAP_KINDS:
-        return gaps.layer, notes
-    if gaps.layer != params.get("layer"):
+        return absent.layer, notes
+    if absent.layer != params.get("layer"):
         del adata.layers[MASKED]
     if missing in FILLS:
         return "filled", [*notes, f"Filled missing values with each gene's {missing}."]

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from mggm._fitting.levels import level_note
 from mggm._genes.listed import gene_names
-from mggm._genes.symbols import gene_columns, texts
+from mggm._genes.symbols import gene_columns
 from mggm._input.extraneous import doubts, set_aside
 from mggm._input.steps import (
     GAP_KINDS,
@@ -24,11 +24,12 @@ from mggm._input.steps import (
 from mggm._input.values import Columns, check_anndata, stored_matrix
 from mggm._user import arguments as check
 from mggm._user import terms
-from mggm._user.messages import kept_warnings, some, warn
+from mggm._user.messages import kept_warnings, warn
 from mggm.pp import _choose
 from mggm.pp._filter_genes import MISSING
 from mggm.pp._layers import gene_means, record
 from mggm.pp._measure import KINDS, Ready, measure, measure_cohorts
+from mggm.pp._raw import RAW, take_raw
 
 _TOP_GENES = 2000
 _PLACE = "_place_in_the_input"
@@ -90,9 +91,9 @@ def prepare(
         For counts, as in `continuize`: an estimator, or a column of `obs` with your own.
     missing
         `"drop"` removes genes with missing or infinite values. `"random"` and `"low"` (below
-        detection) keep the gaps, for the fit to model. `"median"` and `"mean"` fill them.
+        detection) keep them, for the fit to model. `"median"` and `"mean"` fill them.
     max_missing
-        Remove genes that lack more than this share of their values: by default 0.5 if gaps are
+        Remove genes that lack more than this share of their values: by default 0.5 if they are
         kept, and 0.2 if they are filled.
     min_fraction
         Remove genes that are expressed in a smaller share of the samples. Where most values are
@@ -115,7 +116,8 @@ def prepare(
         For those two: the `obs` columns that `screen_survival` takes. The values are not adjusted
         for covariates: that is for `mggm.tl.fit(covariates=)`.
     layer
-        The layer to read, instead of `X`. Unless a layer has that name, `"raw"` reads `adata.raw`.
+        The layer to read, instead of `X`. Unless a layer has that name, `"raw"` reads `adata.raw`,
+        and takes cells' depths from all its genes.
     rng
         The seed with which ties among counts are broken.
     verbose
@@ -128,7 +130,7 @@ def prepare(
     None, or the copy. The samples and genes that stay keep their values as measured.
 
     `layers`
-        One for each step that was needed: `"masked"` (NaN for every gap), `"filled"`,
+        One for each step that was needed: `"masked"` (NaN for every missing value), `"filled"`,
         `"continuized"`, `"log1p_counts"`, `"log2"`, `"normalized"`, `"gaussianized"`; or for
         merged cohorts, `"by_cohort"`.
     `var["mggm_selected"]`
@@ -153,8 +155,8 @@ def prepare(
     work = adata.to_memory(copy=True) if adata.isbacked else adata.copy()
     _forget(work, layer)
 
-    if layer == "raw" and layer not in work.layers and work.raw is not None:
-        work.layers[layer] = _raw_values(work)
+    if layer == RAW and layer not in work.layers and work.raw is not None:
+        take_raw(work)
 
     work.var[_PLACE], measured = np.arange(work.n_vars), stored_matrix(work, layer)
     with kept_warnings() as warned:
@@ -190,22 +192,6 @@ def prepare(
         return work
     adata._init_as_actual(work)  # AnnData has no public way to do this in place
     return None
-
-
-def _raw_values(adata: AnnData) -> Any:
-    """Converters may number the genes of `raw`, and keep their names in one of its columns."""
-    raw = adata.raw
-    choices = [raw.var_names, *(column for _, column in raw.var.items())]
-    names = max((pd.Index(texts(c)) for c in choices), key=lambda c: adata.var_names.isin(c).sum())
-    if names.equals(pd.Index(texts(adata.var_names))):
-        return raw.X
-    once = np.flatnonzero(~names.duplicated(keep=False))
-    if (absent := (places := names[once].get_indexer(adata.var_names)) < 0).any():
-        raise ValueError(
-            f"{terms.slot('raw')} lacks or repeats {some(adata.var_names[absent], 3)}, as its "
-            f"genes are called {some(names, 3)}; name the genes alike in both"
-        )
-    return raw.X[:, once[places]]
 
 
 def _checked(given: dict[str, Any]) -> dict[str, Any]:

@@ -10,12 +10,14 @@ from mggm._input.steps import preparation, transforms
 from mggm._input.values import dense_columns, has_matrix, spread_columns, stored_matrix
 from mggm._user import terms
 from mggm._user.messages import MggmWarning, warn
-from mggm.core.stats.measurements import kind_of_values, zeros_are_gaps
+from mggm.core.stats.measurements import kind_of_values, zeros_are_missing
 from mggm.core.types import Floats, Ints
 from mggm.pp import _cells
 from mggm.pp._continuize import continuize
-from mggm.pp._gaps import masked
 from mggm.pp._gaussianize import gaussianize
+from mggm.pp._layers import gene_means
+from mggm.pp._missing import masked
+from mggm.pp._raw import RAW, TOTALS, new_totals
 from mggm.pp._transform import BASELINE, log2, normalize, transform
 
 
@@ -35,13 +37,17 @@ def repeat_steps(
     """Return new samples × the reference's genes, on the scale of its `fitted_layer`.
 
     `columns` has, for each gene of the reference, its column in `new` or −1. `layer` is where `new`
-    has its values as measured. Absent genes and gaps come back as NaN. Values from an
+    has its values as measured. Absent genes and missing values come back as NaN. Values from an
     `other_platform` are transformed by their own kind, and still need shifting and scaling.
     """
     shared = np.flatnonzero(columns >= 0)
     shared = shared[np.argsort(columns[shared], kind="stable")]
     matrix = stored_matrix(new, layer)
-    zeros = zeros_are_gaps(spread_columns(matrix)) if other_platform else _zeros_are_gaps(reference)
+    zeros = (
+        zeros_are_missing(spread_columns(matrix))
+        if other_platform
+        else _zeros_are_missing(reference)
+    )
     values = masked(dense_columns(matrix, columns[shared]), zeros=zeros)
     measured = ~np.isnan(values).all(axis=0)
     values, shared = values[:, measured], shared[measured]
@@ -51,13 +57,26 @@ def repeat_steps(
         work = AnnData(values)
         # Set afterwards, or repeated names would be warned of again.
         work.obs, work.var.index = new.obs.copy(), pd.Index(reference.var_names[shared])
+        steps = transforms(reference, fitted_layer)[1].values()
+        by_totals = any(step["params"].get("size_factors") == TOTALS for step in steps)
+        if by_totals and not other_platform:
+            totals = new_totals(new, matrix, reference)
+            work.obs[TOTALS] = (
+                _scaled_totals(values, reference, shared) if totals is None else totals
+            )
         step = _by_own_kind if other_platform else _like_reference
         result[:, shared] = stored_matrix(work, step(work, reference, shared, fitted_layer))
     return result
 
 
-def _zeros_are_gaps(reference: AnnData) -> bool:
-    """They are also if the reference had none, but would have had them taken as gaps."""
+def _scaled_totals(values: Floats, reference: AnnData, shared: Ints) -> Floats:
+    """Totals over the shared genes, raised by the share that those have in the reference."""
+    part = gene_means(stored_matrix(reference, RAW))[shared].sum()
+    return np.asarray(np.nansum(values, axis=1) * reference.obs[TOTALS].mean() / part)
+
+
+def _zeros_are_missing(reference: AnnData) -> bool:
+    """They are also if the reference had none, but would have had them taken as missing."""
     record = preparation(reference)
     if not record or record["zeros_missing"]:
         return bool(record)
@@ -68,7 +87,7 @@ def _zeros_are_gaps(reference: AnnData) -> bool:
         or not has_matrix(reference, layer)
     ):
         return False
-    return zeros_are_gaps(spread_columns(stored_matrix(reference, layer)))
+    return zeros_are_missing(spread_columns(stored_matrix(reference, layer)))
 
 
 def _kind(adata: AnnData, layer: str | None, genes: Ints) -> str | None:
@@ -104,7 +123,7 @@ def _like_reference(
     for name, record in records.items():
         like: dict[str, Any] = {"reference": reference, "layer": layer, "key_added": name}
         if record["step"] == "log2":
-            layer = log2(work, layer)
+            layer = log2(work, layer, float(record["params"].get("offset", 1)))
         elif record["step"] == "log_counts":
             work.var[_cells.BASELINE] = reference.var[_cells.BASELINE].to_numpy(float)[shared]
             layer = _cells.log_counts(work, layer, str(record["params"]["size_factors"]), reference)

@@ -20,10 +20,10 @@
 #' @param normalize On the log scale, subtract each sample's median difference
 #'   from the genes' medians.
 #' @param missing `"drop"` removes genes with missing or infinite values.
-#'   `"random"` and `"low"` (below detection) keep the gaps, for the fit to
+#'   `"random"` and `"low"` (below detection) keep them, for the fit to
 #'   model. `"median"` and `"mean"` fill them.
 #' @param max_missing Remove genes that lack more than this share of their
-#'   values: by default 0.5 if gaps are kept, and 0.2 if they are filled.
+#'   values: by default 0.5 if they are kept, and 0.2 if they are filled.
 #' @param min_fraction Remove genes that are expressed in a smaller share of the
 #'   samples. In single cells 0.1 would take a rare type's markers, so there it
 #'   removes none.
@@ -65,7 +65,7 @@ mggm_prepare <- function(x, values = "auto", zeros = "auto", gaussianize = NULL,
 #' @param min_value A gene is expressed where it reaches this value. By default,
 #'   where it is above its own lowest value.
 #' @param missing `"drop"` removes genes with any missing value. `"median"` and
-#'   `"mean"` fill the gaps with that of the gene. `"random"` and `"low"`
+#'   `"mean"` fill them with that of the gene. `"random"` and `"low"`
 #'   leave them for the fit.
 #' @param max_missing When filling, remove genes that lack more than this share
 #'   of their values.
@@ -124,8 +124,8 @@ mggm_continuize <- function(x, size_factors = "auto", method = "quantile",
 #' @inheritParams mggm_continuize
 #' @param method `"shrinkage"` takes `qnorm(rank / (n + 1))`. `"truncation"`
 #'   takes `qnorm(rank / n)`, with the tails cut.
-#' @param missing Keep missing values, and rank the others as if the gaps were
-#'   `"random"`, or `"low"` (below detection). By default gaps are refused.
+#' @param missing Keep missing values, and rank the others as if they were
+#'   `"random"`, or `"low"` (below detection). By default they are refused.
 #' @return `x` with the new assay.
 #' @examplesIf mggm_check(quiet = TRUE)
 #' se <- mggm_gaussianize(matrix(rexp(2000), nrow = 10))

@@ -28,7 +28,7 @@ expressed.}
 where it is above its own lowest value.}
 
 \item{missing}{\code{"drop"} removes genes with any missing value. \code{"median"} and
-\code{"mean"} fill the gaps with that of the gene. \code{"random"} and \code{"low"}
+\code{"mean"} fill them with that of the gene. \code{"random"} and \code{"low"}
 leave them for the fit.}
 
 \item{max_missing}{When filling, remove genes that lack more than this share

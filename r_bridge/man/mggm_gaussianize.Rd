@@ -30,8 +30,8 @@ one, the one that \code{\link[=mggm_prepare]{mggm_prepare()}} made, the \code{lo
 
 \item{key_added}{The assay to write.}
 
-\item{missing}{Keep missing values, and rank the others as if the gaps were
-\code{"random"}, or \code{"low"} (below detection). By default gaps are refused.}
+\item{missing}{Keep missing values, and rank the others as if they were
+\code{"random"}, or \code{"low"} (below detection). By default they are refused.}
 }
 \value{
 \code{x} with the new assay.

@@ -56,11 +56,11 @@ normalisation factors it takes those, times the library sizes, and for a
 \code{DESeqDataSet} its own.}
 
 \item{missing}{\code{"drop"} removes genes with missing or infinite values.
-\code{"random"} and \code{"low"} (below detection) keep the gaps, for the fit to
+\code{"random"} and \code{"low"} (below detection) keep them, for the fit to
 model. \code{"median"} and \code{"mean"} fill them.}
 
 \item{max_missing}{Remove genes that lack more than this share of their
-values: by default 0.5 if gaps are kept, and 0.2 if they are filled.}
+values: by default 0.5 if they are kept, and 0.2 if they are filled.}
 
 \item{min_fraction}{Remove genes that are expressed in a smaller share of the
 samples. In single cells 0.1 would take a rare type's markers, so there it

@@ -1,14 +1,17 @@
 import datetime
+import errno
+import io
 from decimal import Decimal
 from pathlib import Path
 
 import anndata
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
 
-from mggm._input.storable import storable, write_h5ad
+from mggm._input.storable import _Spilling, storable, write_h5ad
 
 DAYS = ["2020-01-02", None, "2021-03-04"]
 COLUMNS = {
@@ -91,3 +94,18 @@ def test_matrices_are_shared_and_views_are_written(tmp_path):
     adata = small()
     assert np.shares_memory(storable(adata)[0].X, adata.X)
     assert saved(adata[1:], tmp_path)[0].X.tolist() == adata.X[1:].tolist()
+
+
+def test_hdf5_can_read_back_a_write_that_was_refused():
+    class Full(io.BytesIO):
+        def write(self, data):
+            if self.tell() + len(data) > 5000:
+                raise OSError(errno.ENOSPC, "full")
+            return super().write(data)
+
+    file, texts = _Spilling(Full()), [f"cell {i}".encode() for i in range(3000)]
+    with h5py.File(file, "w") as store:
+        store.create_dataset("names", data=texts, dtype=h5py.string_dtype())
+    assert file.refusal.errno == errno.ENOSPC
+    with h5py.File(file, "r") as store:
+        assert store["names"][:].tolist() == texts

@@ -2,9 +2,12 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from mggm import MggmWarning
-from mggm.io import read_gene_sets, read_prior
+from mggm._genes.listed import gene_names
+from mggm.io import read_gene_sets, read_names, read_prior
 
 SETS = {
     "T cells": ["CD2", "CD3D", "CD3E", "LCK"],
@@ -87,3 +90,127 @@ def test_a_doubtful_prior_is_never_read_in_silence():
         read_prior(LINKS.assign(weight="high"))
     with pytest.warns(MggmWarning, match="call it 'weight'"):
         assert "weight" not in read_prior(LINKS.rename(columns={"weight": "pvalue"}))
+
+
+PAIRS = LINKS[["source", "target"]]
+SIGNS = np.array([1, 1, -1, 1, -1])
+UP = SIGNS > 0
+SIGNED = {
+    "OmniPath": {"is_directed": 1, "is_stimulation": 1 * UP, "is_inhibition": 1 * ~UP},
+    "a consensus": {"is_stimulation": True, "is_inhibition": ~UP, "consensus_inhibition": ~UP},
+    "VIPER": {"tfmode": 0.5 * SIGNS, "likelihood": [0.2, 0.4, 0.6, 0.8, 1]},
+    "SIGNOR": {"EFFECT": np.where(UP, "up-regulates quantity", "down-regulates activity")},
+    "a strength and marks": {"weight": 2.5, "x": np.where(UP, "+", "-"), "pmid": range(91, 96)},
+    "units under any name": {"weight": [1, 2, 3, 4, 5], "Wirkung": SIGNS},
+}
+
+
+def weights(links):
+    return links.set_index(["source", "target"])["weight"].fillna(0).to_dict()
+
+
+@settings(max_examples=20)
+@given(st.sampled_from(list(SIGNED)), st.integers(0, 999))
+def test_signs_hold_whatever_the_order_of_rows_and_columns(form, seed):
+    table = PAIRS.assign(**SIGNED[form])
+    shuffled = table.sample(frac=1, random_state=seed).sample(frac=1, axis=1, random_state=seed)
+    found = weights(read_prior(shuffled))
+    assert found == weights(read_prior(table))
+    assert [np.sign(found[pair]) for pair in PAIRS.itertuples(index=False)] == SIGNS.tolist()
+
+
+@settings(max_examples=12)
+@given(st.permutations(range(7)))
+def test_repeated_links_keep_the_known_sign_unless_it_is_contradicted(order):
+    rows = [("CDK4", "Repression"), ("CDK4", "Unknown"), ("NCL", "Activation")]
+    rows += [("NCL", "Repression"), ("NCL", "Unknown"), ("TP53", "Unknown"), ("7157", "Repression")]
+    table = pd.DataFrame([("MYC", *rows[i]) for i in order], columns=["TF", "Target", "Mode"])
+    data = ad.AnnData(var=pd.DataFrame(index=pd.Index(["CDK4", "NCL", "TP53"], dtype=object)))
+    with pytest.warns(MggmWarning, match="both signs to 1 link .MYC → NCL"):
+        found = {target: w for (_, target), w in weights(read_prior(table, data)).items()}
+    assert found == {"CDK4": -1, "NCL": 0, "TP53": -1, "7157": -1}
+
+
+@pytest.mark.parametrize(
+    "regulon",
+    [
+        {"CDK4": 0.5, "NCL": -1},
+        pd.Series({"CDK4": 0.5, "NCL": -1}),
+        {"tfmode": {"CDK4": 1, "NCL": -1}, "likelihood": [0.5, 1]},
+        pd.DataFrame({"target": ["CDK4", "NCL"], "mor": [0.5, -1]}),
+    ],
+)
+def test_weights_by_target_are_read(regulon):
+    assert weights(read_prior({"MYC": regulon})) == {("MYC", "CDK4"): 0.5, ("MYC", "NCL"): -1}
+    assert read_gene_sets({"MYC": regulon}) == {"MYC": ["CDK4", "NCL"]}
+
+
+def test_named_ids_are_no_weights():
+    assert read_gene_sets({"a": pd.Series({"x": 7157, "y": 672})}) == {"a": [7157, 672]}
+
+
+def test_unused_columns_are_named_and_the_sign_column_can_be_stated(capsys):
+    read_prior(LINKS.assign(pmid=range(91, 96)), verbose=True)
+    assert "did not use 'pmid'; see sign_column" in capsys.readouterr().err
+    table = PAIRS.assign(beta=2.0 * SIGNS)
+    with pytest.warns(MggmWarning, match="did not use 'beta'.*sign_column"):
+        assert "weight" not in read_prior(table)
+    assert read_prior(table, sign_column="beta")["weight"].tolist() == (2 * SIGNS).tolist()
+    assert "weight" not in read_prior(LINKS, sign_column="none")
+    with pytest.raises(ValueError, match="did you mean 'beta'"):
+        read_prior(table, sign_column="betas")
+    with pytest.raises(ValueError, match="different signs; choose one with sign_column"):
+        read_prior(LINKS.assign(mor=-SIGNS))
+
+
+def test_names_in_another_case_are_counted():
+    data = ad.AnnData(var=pd.DataFrame(index=pd.Index(list(ENTREZ), dtype=object)))
+    with pytest.warns(MggmWarning, match=r"2 of 3 names in prior are unmatched.*\(Cd2, cd3d"):
+        read_prior({"LCK": ["Cd2", "cd3d"]}, data)
+    with pytest.warns(MggmWarning, match="1 of 2 names in gene_sets"):
+        read_gene_sets({"a": ["LCK", "Dcn"]}, data)
+
+
+@pytest.mark.parametrize(
+    "reader", [read_prior, read_gene_sets, lambda path: read_names(path, None)]
+)
+@pytest.mark.parametrize("content", ["", "source|target\n"])
+def test_a_header_alone_is_called_empty(save, reader, content):
+    with pytest.raises(ValueError, match="is empty"):
+        reader(save(content))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "ESR1\nTF\nMYC\n",
+        "ESR1, TF, MYC\n",
+        "My list\nregulator\nESR1\nTF\nMYC\n",
+        "rank|TF|family\n1|ESR1|nuclear\n2|TF|none\n3|MYC|bHLH\n",
+    ],
+)
+def test_lists_of_genes(save, content):
+    assert read_names(save(content), None) == ["ESR1", "TF", "MYC"]
+
+
+def test_a_heading_is_no_gene_and_a_gene_no_heading(save):
+    with pytest.warns(MggmWarning, match="took 'TF' for a heading"):
+        assert read_names(save("TF\nESR1\nMYC\n"), None) == ["ESR1", "MYC"]
+    tables = [
+        pd.DataFrame({"TF": ["ESR1", None, "MYC"]}),
+        pd.DataFrame({"ESR1": ["MYC"]}),
+        pd.DataFrame({"score": [0.5, 2]}, index=["ESR1", "MYC"]),
+        pd.Series(["ESR1", "MYC"], index=[7, 3], dtype="category"),
+    ]
+    assert [gene_names(table, "regulators") for table in tables] == [["ESR1", "MYC"]] * 4
+    with pytest.warns(MggmWarning, match="read the genes in column 'source'"):
+        gene_names(PAIRS, "regulators")
+
+
+@pytest.mark.parametrize("slip", ["myc", "MYC.", "ＭＹＣ"])
+def test_a_slip_splits_no_regulator_or_set_in_silence(slip):
+    table = PAIRS.assign(source=[slip, *PAIRS["source"][1:]])
+    with pytest.warns(MggmWarning, match="were kept apart"):
+        read_prior(table)
+    with pytest.warns(MggmWarning, match="were kept apart"):
+        read_gene_sets(table.set_axis(["set", "gene"], axis=1))

@@ -146,7 +146,7 @@ def test_zeros_and_minus_infinity_are_low_gaps(logged, written, said):
         prepared(values, missing="median")
 
 
-def test_the_wrong_kind_of_gaps_is_named(logged):
+def test_the_wrong_kind_of_missing_is_named(logged):
     at_random = np.where(np.random.default_rng(0).random(logged.shape) < 0.2, np.nan, logged)
     assert prepared(at_random, missing="random").n_vars == 60
     with pytest.warns(MggmWarning, match='missing="random" would suit'):
@@ -154,21 +154,21 @@ def test_the_wrong_kind_of_gaps_is_named(logged):
 
 
 def test_gaussianize_leaves_the_lowest_ranks_to_low_gaps(logged):
-    whole, gapped = table(logged), table(np.where(lowest(logged), np.nan, logged))
-    for adata in (whole, gapped):
+    whole, incomplete = table(logged), table(np.where(lowest(logged), np.nan, logged))
+    for adata in (whole, incomplete):
         mggm.pp.gaussianize(adata)
     expected = np.where(lowest(logged), np.nan, whole.layers["gaussianized"])
-    np.testing.assert_allclose(gapped.layers["gaussianized"], expected)
-    mggm.pp.gaussianize(gapped, missing="random")
-    np.testing.assert_allclose(np.nanmean(gapped.layers["gaussianized"], axis=0), 0, atol=1e-9)
+    np.testing.assert_allclose(incomplete.layers["gaussianized"], expected)
+    mggm.pp.gaussianize(incomplete, missing="random")
+    np.testing.assert_allclose(np.nanmean(incomplete.layers["gaussianized"], axis=0), 0, atol=1e-9)
 
 
 def test_gaps_in_counts_bear_on_nothing(logged):
     counts = counts_of(logged)
     gaps = np.random.default_rng(1).random(counts.shape) < 0.2
-    whole, gapped = prepared(counts), prepared(np.where(gaps, np.nan, counts), missing="random")
-    np.testing.assert_array_equal(np.isnan(ready(gapped)), gaps)
-    assert np.corrcoef(ready(whole)[~gaps], ready(gapped)[~gaps])[0, 1] > 0.93
+    whole, incomplete = prepared(counts), prepared(np.where(gaps, np.nan, counts), missing="random")
+    np.testing.assert_array_equal(np.isnan(ready(incomplete)), gaps)
+    assert np.corrcoef(ready(whole)[~gaps], ready(incomplete)[~gaps])[0, 1] > 0.93
 
 
 @pytest.mark.parametrize(

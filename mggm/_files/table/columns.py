@@ -1,7 +1,6 @@
 """Give annotation columns their types, and names that an .h5ad file can hold."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -20,6 +19,7 @@ from mggm._files.table.numbers import (
     warn_of_thousands,
 )
 from mggm._files.table.rows import Sheet
+from mggm._genes.listed import folded
 from mggm._input.headings import names_ids
 from mggm._input.storable import storable_name, unique_names
 from mggm._user.messages import some
@@ -79,7 +79,7 @@ def is_recorded(cell: str) -> bool:
 def _check_spellings(source: Source, column: Column, present: set[str]) -> None:
     first: dict[str, str] = {}
     for cell, row in zip(column.cells, column.rows, strict=True):
-        plain = unicodedata.normalize("NFKC", cell).casefold().rstrip(".")
+        plain = folded(cell)
         if cell in present and first.setdefault(plain, cell) != cell:
             source.warn(
                 f"{first[plain]!r} and {cell!r} were kept as two categories; "

@@ -199,5 +199,5 @@ def plain_matrix(source: Source, sheet: Sheet, assay: str | None) -> Matrix:
     cure = f" (see {terms.argument('value_columns')} and {terms.argument('skip_rows')})"
     matrix = split_matrix(source, table, roles, cure)
     _refuse_long(source, matrix)
-    report_annotations(source, matrix.rows.annotations)
+    report_annotations(source, matrix.rows.annotations, table.names[: roles.key or 0])
     return matrix

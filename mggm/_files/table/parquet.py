@@ -88,7 +88,7 @@ def columnar_matrix(source: Source, assay: str | None) -> Matrix:
         for j in roles.annotations
         if names[j]
     ]
-    report_annotations(source, annotations)
+    report_annotations(source, annotations, names[: roles.key or 0])
     rows = (
         list(map(str, numbers)) if roles.key is None else _cells(source, frame.iloc[:, roles.key])
     )

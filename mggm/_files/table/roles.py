@@ -185,7 +185,7 @@ def _guess_values(
     if choice is None:
         leading = max((j for j in described if 2 * j < len(names)), default=0)
         unlike = found.unlike_samples(leading)
-        summaries = [1 + j for j in headings.summaries(names[1:])]
+        summaries = {1 + j for j in headings.summaries(names[1:])} - set(described)
         found.labels |= {*unlike, *summaries}
         if doubtful := sorted({*summaries, *(j for j in unlike if not _is_known(names[j]))}):
             source.warn(_not_read(), column=some((repr(names[j]) for j in doubtful), 8))
@@ -218,7 +218,10 @@ def assign_roles(
         labels, values, measure = _guess_values(source, found, assay)
     if key is None and (key := _name_column(source, found, first, labels)):
         source.note(f"named the rows by {names[key]!r}; see {terms.argument('name_column')}")
-    if key != 0 and 0 not in values:
+    if key and 2 * key < len(names) and not stated.value_columns:  # no sample precedes the names
+        labels = sorted({*labels, *range(key)})
+        values = {j: name for j, name in values.items() if j > key}
+    elif key != 0 and 0 not in values:
         is_label = headings.is_annotation(names[0]) or is_text(first) or stated.value_columns
         if is_label or (key and (names[0].lower() in _COUNTERS or names_ids(names[0]))):
             labels.insert(0, 0)
@@ -228,13 +231,14 @@ def assign_roles(
     return Roles(key, [j for j in labels if j != key], values, measure)
 
 
-def report_annotations(source: Source, annotations: list[Column]) -> None:
+def report_annotations(source: Source, annotations: list[Column], leading: list[str]) -> None:
+    """`leading` are the headings before that of the rows' names."""
     if source.stated.value_columns:
         return
     if names := some((column.name for column in annotations), 8):
         source.note(f"kept as annotations: {names}; see {terms.argument('value_columns')}")
     # A failed sample is a column of one word, such as "failed".
-    for column in annotations:
+    for column in (column for column in annotations if column.name not in leading):
         one_word = len(set(column.cells)) == 1 and is_text(column.cells)
         if (one_word or set(column.cells) <= MISSING) and not _is_known(column.name):
             source.warn(_not_read(), column=repr(column.name))

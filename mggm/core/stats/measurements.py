@@ -1,4 +1,4 @@
-"""What values as measured reveal of how they were measured: their kind, gaps and overall levels."""
+"""What values reveal of how they were measured: their kind, missing ones and overall levels."""
 
 import numpy as np
 
@@ -18,8 +18,8 @@ _COUNT_FLOOR = 1000
 _MOST_ZEROS = 0.75
 """With more zeros than this the values are single cells', whose zeros are measurements."""
 _LOW_SHIFT = -0.25
-"""In standard deviations. Gaps at random lie at 0. Low ones lie far below, but seem less so the
-more of their partners' low values are gaps too."""
+"""In standard deviations. Values missing at random lie at 0. Low ones lie far below, but seem less
+so the more of their partners' low values are missing too."""
 _SURE_ERROR = 0.1
 """The standard error of the shift, below which its absence means something."""
 _STANDARD_ERRORS = 3
@@ -35,10 +35,10 @@ def kind_of_values(values: Floats) -> str:
     if not values.size:
         return "logged"
     low, middle, high, top = np.quantile(values, [0.01, 0.5, 0.99, 0.999], method="lower")
-    if values.min() < 0:  # as old microarrays have, after subtracting the background
+    if low < 0:  # as old microarrays have, after subtracting the background
         return "unlogged" if top > LARGEST_LOG and high - middle > 2 * (middle - low) else "logged"
     # RSEM shares out ambiguous reads, which leaves most of its counts whole.
-    if (values % 1 == 0).mean() > 0.5 and middle < _LARGEST_TYPICAL_COUNT:
+    if values.min() > 0 and (values % 1 == 0).mean() > 0.5 and middle < _LARGEST_TYPICAL_COUNT:
         return "counts"
     has_tail = top > _TAIL * np.quantile(values, 0.9, method="lower")
     return "logged" if _SMALLEST_TOP < top <= LARGEST_LOG and not has_tail else "unlogged"
@@ -57,7 +57,7 @@ def pseudocount(values: Floats) -> float:
     return float(max(1 if high >= 1 else 10 ** np.floor(np.log10(low)), -np.quantile(values, 0.01)))
 
 
-def zeros_are_gaps(values: Floats) -> bool:
+def zeros_are_missing(values: Floats) -> bool:
     """Tell whether a gulf parts the zeros from all other values, as in mass spectrometry."""
     values = values[np.isfinite(values)]
     others = values[values != 0]
@@ -67,51 +67,58 @@ def zeros_are_gaps(values: Floats) -> bool:
     return bool(np.quantile(others, 0.001, method="lower") > floors[kind_of_values(others)])
 
 
-def kind_of_gaps(values: Floats) -> str:
+def kind_of_missing(values: Floats) -> str:
     """Tell whether the NaN hide `"low"` values or `"random"` ones, or that it is `"unclear"`.
 
-    Each gene with gaps is paired with the gene that it follows best. If the gaps hide values that
-    lie δ from the gene's mean, the partner lies r δ from its own in the same samples. δ is fitted
-    to all pairs by weighted least squares.
+    Each incomplete gene is paired with the gene that it follows best. If the missing values lie δ
+    from the gene's mean, the partner lies r δ from its own in the same samples. δ is fitted to all
+    pairs by weighted least squares.
     """
     seen = ~np.isnan(values)
     usable = 2 * seen.sum(axis=0) >= max(len(values), 6)
     scores = np.nan_to_num(normal_scores(values[:, usable], truncate=False))
     present = seen[:, usable].astype(np.float64)
-    gapped = np.flatnonzero(present.min(axis=0, initial=1) == 0)
-    if not gapped.size:
+    incomplete = np.flatnonzero(present.min(axis=0, initial=1) == 0)
+    if not incomplete.size:
         return "unclear"
-    shared = np.maximum(present[:, gapped].T @ present, 1)
-    correlations = scores[:, gapped].T @ scores / shared
-    correlations[np.arange(gapped.size), gapped] = 0
+    shared = np.maximum(present[:, incomplete].T @ present, 1)
+    correlations = scores[:, incomplete].T @ scores / shared
+    correlations[np.arange(incomplete.size), incomplete] = 0
     partners = (correlations**2 * shared).argmax(axis=1)
-    slopes, n_shared = (table[np.arange(gapped.size), partners] for table in (correlations, shared))
+    slopes, n_shared = (
+        table[np.arange(incomplete.size), partners] for table in (correlations, shared)
+    )
 
-    hidden = (1 - present[:, gapped]) * present[:, partners]
-    usual = (present[:, gapped] * scores[:, partners]).sum(axis=0) / n_shared
+    hidden = (1 - present[:, incomplete]) * present[:, partners]
+    usual = (present[:, incomplete] * scores[:, partners]).sum(axis=0) / n_shared
     information = (hidden * slopes**2).sum()
     if not information:
         return "unclear"
     by_sample = (hidden * slopes * (scores[:, partners] - usual)).sum(axis=1)
     if by_sample.sum() / information < _LOW_SHIFT:
-        error = np.sqrt(max(information, by_sample @ by_sample))  # gaps may crowd in a few samples
+        error = np.sqrt(
+            max(information, by_sample @ by_sample)
+        )  # missing values may crowd in a few samples
         return "low" if by_sample.sum() < -_STANDARD_ERRORS * error else "unclear"
-    # A partner that won by chance shows no shift, and would make any gaps look random.
+    # A partner that won by chance shows no shift, and would make any missing values look random.
     real = slopes**2 * n_shared > 2 * np.log(scores.shape[1] / _CHANCE_PARTNERS)
     is_sure = (hidden * slopes**2)[:, real].sum() * _SURE_ERROR**2 > 1
     return "random" if is_sure else "unclear"
 
 
-def look_of_gaps(values: Floats) -> str:
-    """Judge by some of the genes with gaps, and some of the others as their partners."""
-    gapped = np.isnan(values).any(axis=0)
-    groups = np.flatnonzero(gapped), np.flatnonzero(~gapped)
+def look_of_missing(values: Floats) -> str:
+    """Judge by some of the genes with missing values, and some of the others as their partners."""
+    incomplete = np.isnan(values).any(axis=0)
+    groups = np.flatnonzero(incomplete), np.flatnonzero(~incomplete)
     chosen = [genes[:: 1 + genes.size // _ENOUGH_GENES] for genes in groups]
-    return kind_of_gaps(values[:, np.concatenate(chosen)])
+    return kind_of_missing(values[:, np.concatenate(chosen)])
+
+
+look_of_gaps = look_of_missing
 
 
 def sample_levels(values: Floats, baseline: Floats) -> Floats:
-    """Return each sample's median difference from a typical sample, passing over gaps."""
+    """Return each sample's median difference from a typical sample, passing over missing values."""
     differences = values - baseline
     differences[np.isnan(differences).all(axis=1)] = 0
     return np.asarray(np.nanmedian(differences, axis=1))

@@ -11,7 +11,7 @@ from mggm._input.steps import GAP_KINDS, MASKED
 from mggm._input.values import dense_columns, spread_columns, stored_matrix
 from mggm._user import terms
 from mggm._user.messages import count, some, warn
-from mggm.core.stats.measurements import look_of_gaps, zeros_are_gaps
+from mggm.core.stats.measurements import look_of_missing, zeros_are_missing
 from mggm.core.types import Floats
 from mggm.pp._filter_genes import FILLS
 
@@ -23,11 +23,11 @@ _LOOKS = {
 
 
 @dataclass(frozen=True)
-class Gaps:
+class Missing:
     layer: str | None
-    """Where the values are, with NaN for every gap."""
+    """Where the values are, with NaN for every missing value."""
     zeros: bool = False
-    """Whether zeros are gaps."""
+    """Whether zeros are missing."""
     look: str = "none"
     note: str = ""
 
@@ -42,9 +42,11 @@ def drop_failed_samples(adata: AnnData, layer: str | None) -> None:
     if sparse.issparse(matrix):
         failed = np.ravel((matrix != 0).sum(axis=1)) == 0
     else:
-        gaps = np.isnan(matrix)
-        usual = gaps.mean(axis=0) <= 1 / 2
-        failed = (2 * gaps[:, usual].sum(axis=1) > usual.sum()) | (gaps | (matrix == 0)).all(axis=1)
+        absent = np.isnan(matrix)
+        usual = absent.mean(axis=0) <= 1 / 2
+        failed = (2 * absent[:, usual].sum(axis=1) > usual.sum()) | (absent | (matrix == 0)).all(
+            axis=1
+        )
     if failed.any() and not failed.all():
         warn(
             f"left out {failed.sum():,} of {count(adata.n_obs, 'sample')} whose values are all "
@@ -53,22 +55,24 @@ def drop_failed_samples(adata: AnnData, layer: str | None) -> None:
         adata._inplace_subset_obs(~failed)  # AnnData has no public way to subset in place
 
 
-def find_gaps(adata: AnnData, layer: str | None, zeros: str, missing: str) -> Gaps:
-    """Write the layer `MASKED` if some gaps are not NaN, and warn if `missing` is unwise."""
+def find_missing(adata: AnnData, layer: str | None, zeros: str, missing: str) -> Missing:
+    """Write the layer `MASKED` unless NaN marks all that is absent; warn if `missing` is unwise."""
     matrix = stored_matrix(adata, layer)
-    are_gaps = zeros == "missing" or (zeros == "auto" and zeros_are_gaps(spread_columns(matrix)))
-    n_zeros = int(np.prod(matrix.shape) - (matrix != 0).sum()) if are_gaps else 0
+    are_missing = zeros == "missing" or (
+        zeros == "auto" and zeros_are_missing(spread_columns(matrix))
+    )
+    n_zeros = int(np.prod(matrix.shape) - (matrix != 0).sum()) if are_missing else 0
     if not n_zeros and np.isfinite(_entries(matrix)).all():
-        return Gaps(layer, zeros == "missing")
+        return Missing(layer, zeros == "missing")
     n_infinite, n_low = (int(test(_entries(matrix)).sum()) for test in (np.isinf, np.isneginf))
     values = masked(dense_columns(matrix, np.arange(adata.n_vars)), zeros=n_zeros > 0)
-    gaps, look = np.isnan(values), look_of_gaps(values)
-    if look == "unclear" and 2 * (n_zeros + n_low) > gaps.sum():
+    absent, look = np.isnan(values), look_of_missing(values)
+    if look == "unclear" and 2 * (n_zeros + n_low) > absent.sum():
         look = "low"
 
     said = [
-        f"{count(int(gaps.sum()), 'value is', 'values are')} missing ({gaps.mean():.1%}), in "
-        f"{count(int(gaps.any(axis=0).sum()), 'gene')}"
+        f"{count(int(absent.sum()), 'value is', 'values are')} missing ({absent.mean():.1%}), in "
+        f"{count(int(absent.any(axis=0).sum()), 'gene')}"
     ]
     if n_zeros:
         said.append(
@@ -84,8 +88,8 @@ def find_gaps(adata: AnnData, layer: str | None, zeros: str, missing: str) -> Ga
         adata.layers[layer := MASKED] = values
     if advice and (disguised or missing in GAP_KINDS or (look == "low" and missing in FILLS)):
         warn(note)
-        return Gaps(layer, n_zeros > 0, look)
-    return Gaps(layer, n_zeros > 0, look, f"{note}.")
+        return Missing(layer, n_zeros > 0, look)
+    return Missing(layer, n_zeros > 0, look, f"{note}.")
 
 
 def _entries(matrix: Any) -> Any:

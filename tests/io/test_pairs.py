@@ -214,3 +214,8 @@ def test_a_slip_splits_no_regulator_or_set_in_silence(slip):
         read_prior(table)
     with pytest.warns(MggmWarning, match="were kept apart"):
         read_gene_sets(table.set_axis(["set", "gene"], axis=1))
+
+
+def test_columns_told_apart_by_their_place_alone_are_pointed_out():
+    with pytest.warns(MggmWarning, match="by its place alone"):
+        read_prior(pd.DataFrame({"a": ["MYC", "TP53", "SP1"], "b": ["NCL", "BAX", "CDK4"]}))

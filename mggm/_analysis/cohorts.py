@@ -1,47 +1,35 @@
 """Each edge of a joint fit, as each cohort shows it."""
 
+from dataclasses import replace
+
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 
-from mggm._store.factors import Factors
+from mggm._analysis.groups import Groups
+from mggm._input.design import categories
 from mggm._store.fitted import Fitted
 from mggm._store.slots import stored_fit
 from mggm.core.network import differential
 from mggm.core.runtime.parallel import serial_blas
-from mggm.core.stats.fdr import step_up
-from mggm.core.stats.scaling import indicators
+from mggm.core.stats.fdr import tested_qvalues
 
 
 def store_cohort_edges(adata: AnnData, key: str) -> None:
     """Add the estimates, and the test of their agreement, to the stored edges."""
-    stored, fitted, factors = (
-        stored_fit(adata, key),
-        Fitted.read(adata, key),
-        Factors.read(adata, key),
-    )
-    cohorts = pd.Categorical(adata.obs[fitted.params["cohort"]]).remove_unused_categories()
-    edges, data, gaps = stored["edges"], fitted.data, fitted.missing
-    assert gaps is not None, "a joint fit always allows gaps"
-    values = data.values - factors.scores @ factors.loadings[data.columns].T
-    table = np.hstack([values, fitted.design.covariates, indicators(fitted.labels).T])
-    blocks, groups, lacking = fitted.design.blocks, [], []
-    for k in range(len(cohorts.categories)):
-        rows = np.flatnonzero(cohorts.codes == k)
-        own, kept = blocks.take(rows).independent(table[rows])
-        genes, design = np.hsplit(own, [values.shape[1]])
-        groups.append(differential.Residuals.prepare(genes, design, gaps[rows[kept]]))
-        lacking.append(gaps[rows].all(axis=0))
+    stored, fitted = stored_fit(adata, key), Fitted.read(adata, key)
+    edges, column = stored["edges"], fitted.params["cohort"]
+    cohorts = Groups.of(fitted, column, *categories(adata, column, "cohort"))
+    lacking = np.array([np.isnan(fitted.measured[r]).all(axis=0) for r in cohorts.cells.values()])
     pairs = edges[["source_index", "target_index"]].to_numpy(np.int64)
     with serial_blas():
-        found = differential.compare(
-            groups, pairs, edges["score"].abs().to_numpy(), np.array(lacking)
-        )
+        # Here the cohorts themselves are compared, and their samples are the replicates.
+        groups = [
+            replace(x, cell=None, blocks=None) for x in cohorts.residuals(without_factors=True)
+        ]
+        found = differential.compare(groups, pairs, edges["score"].abs().to_numpy(), lacking)
     for k, estimates in enumerate(differential.correlations(found).T):
-        edges[f"partial_corr_{k}"] = estimates
-        edges[f"se_{k}"] = np.where(np.isnan(estimates), np.nan, found.weights[:, k]) ** -0.5
-    tested, qvalues = found.df > 0, np.full(len(edges), np.nan)
-    qvalues[tested] = step_up(found.pvalue[tested], tested.sum())
-    edges["cohort_pvalue"], edges["cohort_qvalue"] = np.where(tested, found.pvalue, np.nan), qvalues
-    stored["cohorts"] = np.array(list(map(str, cohorts.categories)), dtype=object)
-    stored["cohort_genes"] = (~np.array(lacking)).sum(axis=1)
+        edges[f"partial_corr_{k}"], edges[f"se_{k}"] = estimates, found.errors[:, k]
+    edges["cohort_pvalue"] = pvalues = np.where(found.df > 0, found.pvalue, np.nan)
+    edges["cohort_qvalue"] = tested_qvalues(pvalues)
+    stored["cohorts"] = np.array(cohorts.names, dtype=object)
+    stored["cohort_genes"] = (~lacking).sum(axis=1)

@@ -1,12 +1,14 @@
 """The groups of samples whose networks are compared: a fit's clusters, or a column of `obs`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._analysis.gene_tests import warn_of_one_cluster
 from mggm._input.values import obs_column
 from mggm._store.edges import edge_table
 from mggm._store.factors import Factors
@@ -14,7 +16,7 @@ from mggm._store.fitted import Fitted
 from mggm._user import terms
 from mggm._user.messages import count, some, warn
 from mggm.core.network.differential import MIN_CLUSTER_SIZE, Residuals
-from mggm.core.stats.blocks import Blocks
+from mggm.core.stats.least_squares import centred
 from mggm.core.stats.scaling import indicators
 from mggm.core.types import Floats, Ints
 
@@ -25,80 +27,119 @@ class Groups:
     column: str | None
     """None for the fit's clusters."""
     names: list[str]
-    rows: dict[int, Ints]
-    """The samples of each group that is large enough, by its position in `names`."""
-    blocks: Blocks
-    design: Floats
+    cells: dict[tuple[int, int], Ints]
+    """The samples of each group, by its position in `names`, in each cohort."""
+    covariates: Floats
+
+    @classmethod
+    def of(cls, fitted: Fitted, column: str | None, labels: Ints, names: list[str]) -> Self:
+        """Within the groups of a column, the fit's clusters are covariates."""
+        covariates, cohorts = fitted.design.covariates, fitted.design.strata
+        if column is not None:
+            covariates = np.hstack([covariates, indicators(fitted.labels).T])
+        found = np.unique(np.column_stack([labels, cohorts])[labels >= 0], axis=0).tolist()
+        cells = {(k, c): np.flatnonzero((labels == k) & (cohorts == c)) for k, c in found}
+        return cls(fitted, column, names, cells, covariates)
 
     @classmethod
     def read(cls, adata: AnnData, key: str, column: str | None) -> Self:
-        """Within the groups of a column, the fit's clusters are covariates."""
+        """Those that are large enough, in the cohorts that have two of them."""
         fitted = Fitted.read(adata, key)
-        labels, names, design = fitted.labels, fitted.clusters, fitted.design.covariates
-        if column is not None and column != key:
-            found = pd.Categorical(obs_column(adata, column, "groups")).remove_unused_categories()
-            labels, names = found.codes, [str(name) for name in found.categories]
-            design = np.hstack([design, indicators(fitted.labels).T])
-            if lacking := int((labels < 0).sum()):
-                warn(f"left out {count(lacking, 'sample')} with no {terms.slot('obs', column)}")
-        blocks = fitted.design.blocks
-        rows = {k: np.flatnonzero(labels == k) for k in np.unique(labels[labels >= 0]).tolist()}
-        groups = cls(fitted, None if column == key else column, names, rows, blocks, design)
-        groups._drop_small()
-        return groups
+        if column is None or column == key:
+            groups = cls.of(fitted, None, fitted.labels, fitted.clusters)
+            return groups if warn_of_one_cluster(fitted) else groups._comparable()
+        found = pd.Categorical(obs_column(adata, column, "groups")).remove_unused_categories()
+        if lacking := int((found.codes < 0).sum()):
+            warn(f"left out {count(lacking, 'sample')} with no {terms.slot('obs', column)}")
+        return cls.of(fitted, column, found.codes, list(map(str, found.categories)))._comparable()
 
-    def _drop_small(self) -> None:
-        kind, small = "cluster" if self.column is None else "group", []
-        for k, group in zip(list(self.rows), self.residuals(self.design[:, :0]), strict=True):
-            if group.df + 1 < MIN_CLUSTER_SIZE or np.ptp(self.blocks.codes[self.rows[k]]) == 0:
-                small.append(self.names[k])
-                del self.rows[k]
+    def _comparable(self) -> Self:
+        design, kind = self.fitted.design, "cluster" if self.column is None else "group"
+        large = [
+            cell
+            for cell, rows in self.cells.items()
+            if self._prepared(self.covariates[:, :0], rows).df + 1 >= MIN_CLUSTER_SIZE
+            and np.ptp(design.blocks.codes[rows])
+        ]
+        cohorts = [cohort for _, cohort in large]
+        kept = replace(self, cells={c: self.cells[c] for c in large if cohorts.count(c[1]) > 1})
         need = f"{MIN_CLUSTER_SIZE} samples"
-        need += " from two blocks or more" if self.blocks.related else ""
-        need += ", plus one for each covariate term" if self.design.size else ""
-        if len(self.rows) < 2:
+        need += " from two blocks or more" if design.blocks.related else ""
+        need += ", plus one for each covariate term" if self.covariates.size else ""
+        if design.cohorts is not None:
+            need += f", in one cohort of {terms.setting('cohort', self.fitted.params['cohort'])}"
+        if not kept.cells:
             raise ValueError(
                 f"comparing networks takes two {kind}s of at least {need}, and there "
-                f"{'is one' if self.rows else 'are none'}; fit another number of clusters, name "
+                f"{'is one' if large else 'are none'}; fit another number of clusters, name "
                 f"a column of larger groups in {terms.keyword('groups')}, or add samples"
             )
-        if small:
+        if small := [self.names[k] for k in self.compared if k not in kept.compared]:
             warn(f"left out {count(len(small), kind)} ({some(small)}): each needs at least {need}")
+        return kept
 
-    def residuals(self, values: Floats) -> list[Residuals]:
-        """Split samples × fitted genes, and take out each group's covariates and relatedness."""
-        groups, missing = [], self.fitted.missing
-        for rows in self.rows.values():
-            table = np.hstack([values[rows], self.design[rows]])
-            table, kept = self.blocks.take(rows).independent(table)
-            gaps = None if missing is None else missing[rows[kept]]
-            own, design = np.hsplit(table, [values.shape[1]])
-            groups.append(Residuals.prepare(own, design, gaps, self.blocks.codes[rows[kept]]))
-        return groups
+    @property
+    def compared(self) -> list[int]:
+        return sorted({group for group, _ in self.cells})
 
-    def without_factors(self, adata: AnnData, key: str) -> list[Residuals]:
-        factors, data = Factors.read(adata, key), self.fitted.data
-        return self.residuals(data.values - factors.scores @ factors.loadings[data.columns].T)
+    @cached_property
+    def _latent(self) -> tuple[Floats, Floats | None, Floats | float]:
+        """The values that the fit's edges were tested on; for counts, the variance of each one's
+        noise, and the share of an effect that it shows."""
+        parts = np.full(self.fitted.labels.size, len(self.cells))
+        for k, rows in enumerate(self.cells.values()):
+            parts[rows] = k
+        parts = np.unique(parts * len(self.fitted.clusters) + self.fitted.labels, False, True)[1]
+        if (found := self.fitted.latent(parts)) is None:
+            return self.fitted.data.values, None, 1.0
+        noise = (1 - found.reliabilities) * found.variances
+        return found.values.astype(np.float64), noise.T[parts], found.reliabilities.T[parts]
 
-    def edges(self, adata: AnnData, key: str) -> tuple[Ints, Floats]:
+    def residuals(self, *, without_factors: bool) -> list[Residuals]:
+        """For each cell, the fitted genes less its covariates and relatedness."""
+        values, noise, shown = self._latent
+        factors = Factors.read(self.fitted.adata, self.fitted.key)
+        if without_factors and noise is None:
+            values = values - factors.scores @ factors.loadings[self.fitted.columns].T
+        elif without_factors:  # the stored loadings are those of the logs
+            scores = self.fitted.residuals(factors.scores)
+            loadings = np.linalg.lstsq(scores, shown * centred(values))[0]
+            values = values - shown * (scores @ loadings) / np.mean(shown**2, axis=0)
+        return [
+            replace(self._prepared(values, rows, noise), cell=(self.compared.index(k), cohort))
+            for (k, cohort), rows in self.cells.items()
+        ]
+
+    def _prepared(self, values: Floats, rows: Ints, noise: Floats | None = None) -> Residuals:
+        blocks, missing = self.fitted.design.blocks, self.fitted.missing
+        own = blocks.take(rows)
+        table, kept = own.independent(np.hstack([values[rows], self.covariates[rows]]))
+        return Residuals.prepare(
+            *np.hsplit(table, [values.shape[1]]),
+            missing=None if missing is None else missing[rows[kept]],
+            blocks=blocks.codes[rows[kept]],
+            noise=None if noise is None else noise[rows].mean(axis=0) * own.gain,
+        )
+
+    def edges(self) -> tuple[Ints, Floats]:
         """The fit's edges as pairs of fitted genes, and their strengths."""
-        table = edge_table(adata, key, None)
-        ends = np.searchsorted(self.fitted.data.columns, table[["row", "column"]])
+        table = edge_table(self.fitted.adata, self.fitted.key, None)
+        ends = np.searchsorted(self.fitted.columns, table[["row", "column"]])
         return np.sort(ends, axis=1), np.abs(table["score"].to_numpy(float))
 
     def spread(self, prefix: str, values: Floats) -> dict[str, Floats]:
         """From items × compared groups, a column for every group."""
         columns = np.full((len(self.names), len(values)), np.nan)
-        columns[list(self.rows)] = values.T
+        columns[self.compared] = values.T
         return {f"{prefix}_{k}": column for k, column in enumerate(columns)}
 
     def record(self, fdr: float) -> dict[str, Any]:
         """What a result must say of its groups."""
-        rows = np.concatenate(list(self.rows.values()))
+        rows = np.concatenate(list(self.cells.values()))
         return {
             "params": {"fdr": fdr} | ({} if self.column is None else {"groups": self.column}),
             "groups": np.array(self.names, dtype=object),
-            "n_groups": len(self.rows),
+            "n_groups": len(self.compared),
             "n_samples": rows.size,
-            "n_blocks": np.unique(self.blocks.codes[rows]).size,
+            "n_blocks": np.unique(self.fitted.design.blocks.codes[rows]).size,
         }

@@ -23,6 +23,7 @@ from mggm._store.slots import NOT_FITTED, Slots, stored_fit
 from mggm._store.stamp import stamp
 from mggm._user import terms
 from mggm._user.messages import UnknownKeyError
+from mggm.core.counts.levels import Counts, Levels
 from mggm.core.design import Design
 from mggm.core.observation import Observation
 from mggm.core.stats.least_squares import centred
@@ -85,6 +86,14 @@ class Fitted:
             raise _gone(terms.slot("layers", layer))
         lacking = "missing" in self.params
         return expression(self.adata, layer=layer, mask_var=chosen, allow_missing=lacking)
+
+    def latent(self, labels: Ints) -> Levels | None:
+        """The latent expression behind counts, in these groups; None unless the fit had counts."""
+        counts = self.observation.counts if "counting_noise" in self.adata.uns[self.key] else None
+        if counts is None:
+            return None
+        genes = np.arange(self.columns.size)
+        return Counts.of(self.measured, genes, counts, labels, 1).with_free_depths().levels()
 
     def evidence(self) -> Floats:
         """What a test may read: NaN for a value that is missing at random, or infinite."""

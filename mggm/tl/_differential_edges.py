@@ -1,5 +1,7 @@
 """Which edges differ between clusters or known groups."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from anndata import AnnData
@@ -32,9 +34,9 @@ def differential_edges(
 
     The search covers all pairs of fitted genes, since an edge whose sign flips cancels out of the
     shared network. The test is Cochran's Q on Fisher's z, with variances that allow for heavy
-    tails and rare genes. The layer, covariates, hidden factors and blocks are the fit's, and with
-    blocks it is they that count as replicates. With gaps, a pair is measured in the samples that
-    have both its genes. docs/groups.md has the details.
+    tails and rare genes. The layer, design and hidden factors are the fit's. Blocks count as the
+    replicates, groups are compared within cohorts, and counts are corrected for their noise. A pair
+    is measured in the samples that have both its genes. docs/groups.md has the details.
 
     Parameters
     ----------
@@ -70,9 +72,9 @@ def differential_edges(
     fdr, n_jobs, copy = probability("fdr", fdr), job_count(n_jobs), flag("copy", copy)
     compared = Groups.read(adata, key, groups)
     genes = np.array(compared.fitted.data.genes, dtype=object)
-    shared, strengths = compared.edges(adata, key)
+    shared, strengths = compared.edges()
     with serial_blas():
-        residuals = compared.without_factors(adata, key)
+        residuals = compared.residuals(without_factors=True)
         extra = _search(residuals, Workers(n_jobs).threads)
         pairs = pd.DataFrame(np.r_[shared, np.column_stack([extra.rows, extra.columns])])
         pairs["strength"] = np.r_[strengths, np.abs(extra.scores)]
@@ -109,4 +111,5 @@ def _search(groups: list[differential.Residuals], threads: int) -> Network:
     data = np.hstack([g.genes * np.sqrt(len(g.basis)) for g in groups], dtype=np.float32)
     leverage = np.concatenate([g.leverages - 1 / len(g.basis) for g in groups])
     clusters = split_clusters(data, np.repeat(np.arange(len(groups)), sizes), leverage, threads)
+    clusters = [replace(one, noise=g.noise) for one, g in zip(clusters, groups, strict=True)]
     return refined_network(clusters, _SEARCH, threads)

@@ -38,8 +38,9 @@ def differential_modules(
     A module's co-expression is the mean correlation of its genes within a group, with the hidden
     factors left in. A difference in the genes' means or spreads is none in co-expression. The
     network is tested on all its edges at once, by permutation, so this finds changes that are too
-    slight to show in any one edge. The layer, covariates and blocks are the fit's, and with blocks
-    it is they that count as replicates. docs/groups.md has the details.
+    slight to show in any one edge. The layer and design are the fit's. Blocks count as the
+    replicates, and groups are compared within cohorts. Counts are made as noisy in every group as
+    in the least deep one. docs/groups.md has the details.
 
     Parameters
     ----------
@@ -56,7 +57,7 @@ def differential_modules(
     key
         The fit.
     rng
-        The seed of the permutations.
+        The seed of the permutations, and of that noise.
     copy
         Return a changed copy and leave `adata` alone.
 
@@ -78,20 +79,19 @@ def differential_modules(
     """
     fdr, rng, copy = probability("fdr", fdr), seed(rng), flag("copy", copy)
     compared = Groups.read(adata, key, groups)
-    data = compared.fitted.data
-    own = None if gene_sets is None else _own_sets(adata, gene_sets, data.columns)
+    genes = compared.fitted.columns
+    own = None if gene_sets is None else _own_sets(adata, gene_sets, genes)
+    generator = np.random.default_rng(rng)
     with serial_blas():
-        network = coexpression.compare_network(
-            compared.without_factors(adata, key),
-            *compared.edges(adata, key),
-            np.random.default_rng(rng),
-        )
+        cleaned = coexpression.equally_noisy(compared.residuals(without_factors=True), generator)
+        network = coexpression.compare_network(cleaned, *compared.edges(), generator)
+        whole = coexpression.equally_noisy(compared.residuals(without_factors=False), generator)
     adata = writable(adata, copy=copy)
     if own is None and "modules" not in stored_fit(adata, key):
         modules(adata, key=key)
-    sets = _modules(adata, key, data.columns) if own is None else own
+    sets = _modules(adata, key, genes) if own is None else own
     with serial_blas():
-        found = coexpression.compare_modules(compared.residuals(data.values), list(sets.values()))
+        found = coexpression.compare_modules(whole, list(sets.values()))
 
     test, tested = found.contrast, found.contrast.df > 0
     pvalues, qvalues = np.full((2, tested.size), np.nan)

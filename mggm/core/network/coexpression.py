@@ -6,7 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg, sparse
 
-from mggm.core.network.differential import NOTHING_LEFT, Residuals, conditioning, replicates_of
+from mggm.core.network.differential import (
+    NOTHING_LEFT,
+    Residuals,
+    cells_of,
+    conditioning,
+    replicates_of,
+)
 from mggm.core.stats.contrast import Contrast, precisions
 from mggm.core.types import Floats, Ints
 
@@ -30,6 +36,24 @@ class Coexpression:
         return np.asarray((ratio - 1) / (ratio + np.maximum(self.sizes, MIN_GENES)[:, None] - 1))
 
 
+def equally_noisy(groups: Sequence[Residuals], rng: np.random.Generator) -> list[Residuals]:
+    """Add noise to counts until each gene has as much of it in every group as in the worst.
+
+    Counting noise dilutes a correlation, so a group that was sequenced less deeply would differ.
+    """
+    noises = [group.noise for group in groups if group.noise is not None]
+    result, worst = list(groups), np.max(noises, axis=0) if noises else 0
+    for k, own in enumerate(noises):
+        kept = ((1 - worst) / np.maximum(1 - own, NOTHING_LEFT))[:, None]
+        drawn = Residuals.prepare(
+            rng.standard_normal(groups[k].genes.T.shape), groups[k].basis[:, 1:]
+        )
+        genes = np.sqrt(kept) * groups[k].genes + np.sqrt(1 - kept) * drawn.genes
+        genes *= groups[k].genes.any(axis=1)[:, None] / np.linalg.norm(genes, axis=1, keepdims=True)
+        result[k] = replace(groups[k], genes=genes, noise=None)
+    return result
+
+
 def compare_modules(groups: Sequence[Residuals], modules: Sequence[Ints]) -> Coexpression:
     """A gene counts with its sign on the module's first component over all groups."""
     genes = [_measured(group) for group in groups]
@@ -50,7 +74,7 @@ def compare_modules(groups: Sequence[Residuals], modules: Sequence[Ints]) -> Coe
         z[m], without, least = zip(*found, strict=True)
         weights[[m]], effects[[m]] = precisions(without, np.array([least]), replicates)
     sizes = np.array([members.size for members in modules], dtype=np.int64)
-    return Coexpression(Contrast.of(z, weights, effects, replicates), sizes)
+    return Coexpression(Contrast.of(z, weights, effects, replicates, cells_of(groups)), sizes)
 
 
 def _measured(group: Residuals) -> Floats:
@@ -103,13 +127,14 @@ def compare_network(
     if not len(pairs):
         return NetworkTest(0, np.nan, np.nan, np.nan)
     groups = [_independent(group) for group in groups]
-    labels = np.repeat(np.arange(len(groups)), [group.df for group in groups])
+    labels, cohorts = np.repeat(cells_of(groups), [group.df for group in groups], axis=0).T
     blocks = [group.blocks for group in groups if group.blocks is not None]
     gaps = [group.missing for group in groups if group.missing is not None]
     genes = np.hstack([group.genes * np.sqrt(group.df / labels.size) for group in groups])
     pooled = Residuals(genes, np.empty((labels.size, 0)), None, np.hstack(gaps) if gaps else None)
-    units, dealt = _deals(labels, np.concatenate(blocks) if blocks else np.arange(labels.size), rng)
-    members = (dealt == np.arange(len(groups))[:, None, None]).astype(np.float32)
+    owners = np.concatenate(blocks) if blocks else np.arange(labels.size)
+    units, dealt = _deals(labels, owners, cohorts, rng)
+    members = (dealt == np.unique(labels)[:, None, None]).astype(np.float32)
 
     strong = np.zeros(len(pairs), dtype=bool)
     strong[np.argsort(-strengths, kind="stable")[:_MOST_EDGES]] = True
@@ -148,14 +173,17 @@ def _independent(group: Residuals) -> Residuals:
     )
 
 
-def _deals(labels: Ints, blocks: Ints, rng: np.random.Generator) -> tuple[sparse.csr_matrix, Ints]:
+def _deals(
+    labels: Ints, blocks: Ints, cohorts: Ints, rng: np.random.Generator
+) -> tuple[sparse.csr_matrix, Ints]:
     """Units × samples, and deals × units of labels, the true ones first.
 
     A unit is a block's samples in one group. Units trade labels within their block, or if it has
-    no other unit, with all such.
+    no other unit, with all such of their cohort.
     """
-    (owners, own), unit = np.unique([blocks, labels], axis=1, return_inverse=True)
-    pools = np.where(np.bincount(owners)[owners] > 1, owners, -1)
+    (owners, own, cohorts), unit = np.unique([blocks, labels, cohorts], axis=1, return_inverse=True)
+    owners = owners * (cohorts.max() + 1) + cohorts
+    pools = np.where(np.bincount(owners)[owners] > 1, owners, -1 - cohorts)
     order = np.argsort(pools, kind="stable")
     dealt = np.tile(own, (1 + N_PERMUTATIONS, 1))
     dealt[1:, order] = own[np.argsort(pools + rng.random((N_PERMUTATIONS, own.size)), axis=1)]

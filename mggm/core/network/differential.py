@@ -9,9 +9,10 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from mggm.core.runtime.parallel import check_stop
+from mggm.core.stats import least_squares
 from mggm.core.stats.contrast import Contrast, Replicates, precisions
 from mggm.core.stats.fdr import step_up
 from mggm.core.types import Bools, Floats, Ints
@@ -22,6 +23,8 @@ _SAMPLES_PER_NEIGHBOUR = 4
 """So that two genes' neighbours together use at most half of the smallest group."""
 _RIDGE = 1e-10
 """Keeps a conditioning set solvable if, inside a group, its genes are constant or collinear."""
+_RESERVE = 6.0
+"""Fuller's α, in degrees of freedom."""
 NOTHING_LEFT = 1e-7
 """A gene with less than this share of its variance left has no partial correlation."""
 _BLOCK_VALUES = 2**20
@@ -37,6 +40,10 @@ class Residuals:
     blocks: Ints | None = None
     missing: Bools | None = None
     """Genes × samples: the values that were imputed."""
+    noise: Floats | None = None
+    """For counts, the share of each gene's variance that is counting noise."""
+    cell: tuple[int, int] | None = None
+    """Its group and its cohort, if the samples of a group are parted by cohort."""
 
     @classmethod
     def prepare(
@@ -45,16 +52,17 @@ class Residuals:
         covariates: Floats,
         missing: Bools | None = None,
         blocks: Ints | None = None,
+        noise: Floats | None = None,
     ) -> Self:
-        terms = covariates - covariates[0]  # exactly zero for a constant
-        terms = np.column_stack([np.ones(len(values)), terms[:, terms.any(axis=0)]])
-        basis = linalg.orth(terms / np.linalg.norm(terms, axis=0), rcond=1e-6)
-        left = values - values[0]
-        left -= basis @ (basis.T @ left)
+        """`noise` is a variance in the units of `values`."""
+        basis, left = least_squares.basis(covariates), least_squares.residuals(values, covariates)
         lengths = np.linalg.norm(left, axis=0)
         varies = lengths > NOTHING_LEFT * np.sqrt(len(values)) * values.std(axis=0)
         genes = np.ascontiguousarray((left / np.where(varies, lengths, np.inf)).T)
-        return cls(genes, basis, blocks, None if missing is None else missing.T)
+        if noise is not None:
+            df = len(basis) - basis.shape[1]
+            noise = np.minimum(noise * df / np.where(varies, lengths, np.inf) ** 2, 1)
+        return cls(genes, basis, blocks, None if missing is None else missing.T, noise)
 
     @property
     def df(self) -> int:
@@ -64,24 +72,43 @@ class Residuals:
     def leverages(self) -> Floats:
         return np.asarray((self.basis**2).sum(axis=1))
 
-    def ends(self, pairs: Ints, given: Ints) -> tuple[Floats, Floats, Ints]:
-        """Pairs × 2 × samples of residuals, 0 in gaps; the samples' leverages; and z's freedom."""
+    def ends(self, pairs: Ints, given: Ints) -> tuple[Floats, Floats, Ints, Floats]:
+        """Pairs × 2 × samples of residuals, 0 where one is missing; the samples' leverages; z's
+        freedom; and pairs × 2 × 2, what counting noise adds to the residuals' products."""
         ends, others = self.genes[pairs], self.genes[given]
-        gram = others @ others.transpose(0, 2, 1) + _RIDGE * np.eye(given.shape[1])
-        basis = np.linalg.inv(np.linalg.cholesky(gram)) @ others
-        ends -= ends @ basis.transpose(0, 2, 1) @ basis
+        noise = self._removable(np.hstack([pairs, given]))[:, :, None]
+        gram = others @ others.mT + (_RIDGE - noise[:, 2:]) * np.eye(given.shape[1])
+        inverse = np.linalg.inv(gram) @ others
+        slopes = ends @ inverse.mT
+        ends -= slopes @ others
+        added = noise[:, :2] * np.eye(2) + slopes @ (noise[:, 2:] * slopes.mT)
         dof = np.full(len(pairs), self.df - given.shape[1] - 2)
         if self.missing is not None:
             seen = ~self.missing[pairs].any(axis=1, keepdims=True)
             sizes = np.maximum(seen.sum(axis=2, keepdims=True), 1)
             ends = (ends - (ends * seen).sum(axis=2, keepdims=True) / sizes) * seen
             dof -= (~seen).sum(axis=(1, 2))
-        return ends, self.leverages + (basis**2).sum(axis=1), dof
+            added *= seen.mean(axis=2, keepdims=True)
+        return ends, self.leverages + (inverse * others).sum(axis=1), dof, added
+
+    def _removable(self, families: Ints) -> Floats:
+        """These genes' noise, or a little less than would leave no covariance (Fuller 1987)."""
+        if self.noise is None:
+            return np.zeros(families.shape)
+        genes, noise = self.genes[families], self.noise[families]
+        inverse = np.linalg.inv(genes @ genes.mT + _RIDGE * np.eye(families.shape[1]))
+        largest = np.linalg.eigvalsh(np.sqrt(noise[:, None] * noise[..., None]) * inverse)[:, -1:]
+        return np.asarray(noise * max(1 - _RESERVE / self.df, 0) / np.maximum(largest, 1))
 
 
 def replicates_of(groups: Sequence[Residuals]) -> Replicates | None:
     blocks = [group.blocks for group in groups if group.blocks is not None]
     return Replicates.of(blocks) if blocks else None
+
+
+def cells_of(groups: Sequence[Residuals]) -> Ints:
+    """Each one's group and cohort."""
+    return np.array([group.cell or (k, 0) for k, group in enumerate(groups)], dtype=np.int64)
 
 
 def conditioning(
@@ -126,7 +153,7 @@ def compare(
         )
         z[batch] = np.transpose(found)
         weights[batch], effects[batch] = precisions(without, np.transpose(least), replicates)
-    return Contrast.of(z, weights, effects, replicates)
+    return Contrast.of(z, weights, effects, replicates, cells_of(groups))
 
 
 def correlations(found: Contrast) -> Floats:
@@ -136,16 +163,17 @@ def correlations(found: Contrast) -> Floats:
 
 def _measure(group: Residuals, pairs: Ints, given: Ints) -> tuple[Floats, Floats, Floats]:
     """Fisher's z, the same without each sample, and the least variance to grant it."""
-    ends, leverages, dof = group.ends(pairs, given)
-    variances = (ends**2).sum(axis=2, keepdims=True)
+    ends, leverages, dof, added = group.ends(pairs, given)
+    variances = ((ends**2).sum(axis=2) - added.diagonal(axis1=1, axis2=2))[..., None]
     measurable = (variances > NOTHING_LEFT).all(axis=(1, 2)) & (dof > 0)
-    u, v = (ends / np.sqrt(np.maximum(variances, NOTHING_LEFT))).transpose(1, 0, 2)
-    r = (u * v).sum(axis=1)
+    spreads = np.sqrt(np.maximum(variances, NOTHING_LEFT))
+    u, v = (ends / spreads).transpose(1, 0, 2)
+    r = (u * v).sum(axis=1) - added[:, 0, 1] / spreads.prod(axis=(1, 2))
 
     # Leaving out a sample takes e eᵀ / (1 − leverage) from the sums of squares and products.
     free = np.maximum(1 - leverages, NOTHING_LEFT)
-    spreads = [np.maximum(1 - end**2 / free, NOTHING_LEFT) for end in (u, v)]
-    without = _fisher((r[:, None] - u * v / free) / np.sqrt(spreads[0] * spreads[1]))
+    left = [np.maximum(1 - end**2 / free, NOTHING_LEFT) for end in (u, v)]
+    without = _fisher((r[:, None] - u * v / free) / np.sqrt(left[0] * left[1]))
     # Two rare genes that meet in the same two cells have r near 1 without either cell, too. So
     # what lies within one sample's share of 1 counts as error.
     doubt = _fisher(np.abs(r)) - _fisher(np.minimum(np.abs(r), 1 - ((u * v) ** 2).sum(axis=1)))

@@ -53,6 +53,15 @@ class Blocks:
         """What each sample is worth for a correlation, after `whiten`."""
         return 1 / self.sizes if self.merged else np.ones(self.codes.size)
 
+    @property
+    def gain(self) -> float:
+        """What `independent` does to the variance of noise that samples don't share."""
+        sizes = np.bincount(self.codes)
+        if self.merged:
+            return float(np.mean(1 / sizes))
+        within = (1 - 1 / self.sizes) / (1 - self.correlation)
+        return float(np.mean(self.weights / self.sizes + within))
+
     def means(self, data: Singles) -> Singles:
         """Genes × samples, each sample replaced by its block's mean."""
         shares = (1 / self.sizes).astype(np.float32), (self.codes, np.arange(self.codes.size))

@@ -2,6 +2,7 @@
 
 The variances are the jackknife's, where that exceeds Gaussian theory. With blocks, Q is divided by
 how much more the blocks disagree than their samples would by chance, and judged by an F.
+Where there are cohorts, each group is measured in each, and compared with others of that cohort.
 """
 
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ import numpy as np
 from scipy import sparse, special
 
 from mggm.core.stats.moderation import variance_prior
+from mggm.core.stats.scaling import indicators
 from mggm.core.types import Floats, Ints
 
 POWER = 0.8
@@ -77,29 +79,50 @@ def _cochran(estimates: Floats, weights: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Contrast:
-    """Per item. One that fewer than two groups can measure has a p-value of 1."""
+    """Per item. One that no cohort can measure in two groups has a p-value of 1."""
 
     estimates: Floats
-    """Items × groups; 0 where the weight is."""
+    """Items × groups, less the cohorts' effects; 0 where the weight is."""
     weights: Floats
+    information: Floats
+    """Items × groups × groups, about the groups' differences."""
     residual_df: Floats
 
     @classmethod
     def of(
-        cls, estimates: Floats, weights: Floats, effects: Floats, replicates: Replicates | None
+        cls,
+        estimates: Floats,
+        weights: Floats,
+        effects: Floats,
+        replicates: Replicates | None,
+        cells: Ints | None = None,
     ) -> Self:
-        """From the results of `precisions`."""
+        """From the results of `precisions`. `cells` has each column's group and cohort."""
         estimates, df = np.where(weights > 0, estimates, 0), np.full(len(weights), _NORMAL)
         tested = (weights > 0).sum(axis=1) > 1
         if replicates is not None and tested.any():
             weights = weights.copy()
             effects, df[tested] = _moderated(effects[tested], replicates.df)
             weights[tested] /= effects[:, None]
-        return cls(estimates, weights, df)
+        columns = np.arange(weights.shape[1])
+        groups, cohorts = map(indicators, (columns, 0 * columns) if cells is None else cells.T)
+
+        # Weighted least squares for group + cohort, with the cohorts' effects eliminated.
+        totals = np.maximum(weights @ cohorts.T, _TINY)
+        shared = (weights[:, None] * groups) @ cohorts.T
+        own = weights @ groups.T
+        information = own[..., None] * np.eye(len(groups)) - shared / totals[:, None] @ shared.mT
+        means = (weights * estimates) @ cohorts.T / totals
+        scores = (weights * (estimates - means @ cohorts)) @ groups.T
+        inverse = np.linalg.pinv(information + _whole(own), 1e-9, hermitian=True)
+        differences = (inverse @ scores[..., None])[..., 0]
+        level = (weights * (estimates - differences @ groups)).sum(axis=1) / totals.sum(axis=1)
+        return cls(np.where(own > 0, differences + level[:, None], 0), own, information, df)
 
     @property
     def df(self) -> Ints:
-        return np.asarray((self.weights > 0).sum(axis=1) - 1)
+        least = 1e-9 * self.weights.sum(axis=1, keepdims=True)
+        return np.asarray((np.linalg.eigvalsh(self.information) > least).sum(axis=1))
 
     @property
     def pooled(self) -> Floats:
@@ -117,7 +140,8 @@ class Contrast:
 
     @property
     def statistic(self) -> Floats:
-        return _cochran(self.estimates, self.weights)
+        found = np.einsum("ij,ijk,ik->i", self.estimates, self.information, self.estimates)
+        return np.asarray(np.maximum(found, 0))
 
     @property
     def pvalue(self) -> Floats:
@@ -126,11 +150,17 @@ class Contrast:
 
     def detectable(self, levels: Floats) -> Floats:
         """How far one group of typical weight must lie from the rest, to be found with `POWER`."""
-        df, total = np.maximum(self.df, 1), np.maximum(self.weights.sum(axis=1), _TINY)
+        df = np.maximum(self.df, 1)
         cases, case = np.unique([df, self.residual_df, levels], axis=1, return_inverse=True)
         needed = np.array([_noncentrality(*one) for one in cases.T])[case.ravel()]
-        gain = (total - (self.weights**2).sum(axis=1) / total) / (df + 1)
+        gain = np.trace(self.information, axis1=1, axis2=2) / (df + 1)
         return np.asarray(np.sqrt(needed / np.where(self.df > 0, gain, np.nan)))
+
+
+def _whole(weights: Floats) -> Floats:
+    """Information that holds the groups' weighted mean at 0, which their differences leave open."""
+    total = np.maximum(weights.sum(axis=1), _TINY)[:, None, None]
+    return np.asarray(weights[:, :, None] * weights[:, None] / total)
 
 
 def _noncentrality(df: float, residual_df: float, level: float) -> float:

@@ -1,3 +1,0 @@
-"""Moved to `extraneous`."""
-
-from mggm._input.extraneous import doubts as doubts

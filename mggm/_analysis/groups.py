@@ -15,9 +15,9 @@ from mggm._store.factors import Factors
 from mggm._store.fitted import Fitted
 from mggm._user import terms
 from mggm._user.messages import count, some, warn
+from mggm.core.factors.within import Within
 from mggm.core.network.differential import MIN_CLUSTER_SIZE, Residuals
-from mggm.core.stats.least_squares import centred
-from mggm.core.stats.scaling import indicators
+from mggm.core.stats.scaling import indicators, standardise
 from mggm.core.types import Floats, Ints
 
 
@@ -83,28 +83,33 @@ class Groups:
         return sorted({group for group, _ in self.cells})
 
     @cached_property
-    def _latent(self) -> tuple[Floats, Floats | None, Floats | float]:
+    def _latent(self) -> tuple[Floats, Floats | None, Ints]:
         """The values that the fit's edges were tested on; for counts, the variance of each one's
-        noise, and the share of an effect that it shows."""
+        noise; and each sample's cluster within its cell."""
         parts = np.full(self.fitted.labels.size, len(self.cells))
         for k, rows in enumerate(self.cells.values()):
             parts[rows] = k
         parts = np.unique(parts * len(self.fitted.clusters) + self.fitted.labels, False, True)[1]
         if (found := self.fitted.latent(parts)) is None:
-            return self.fitted.data.values, None, 1.0
+            return self.fitted.data.values, None, parts
         noise = (1 - found.reliabilities) * found.variances
-        return found.values.astype(np.float64), noise.T[parts], found.reliabilities.T[parts]
+        return found.values.astype(np.float64), noise.T[parts], parts
+
+    def _without_factors(self) -> Floats:
+        (values, noise, parts), fitted = self._latent, self.fitted
+        if noise is None:
+            factors = Factors.read(fitted.adata, fitted.key)
+            return values - factors.scores @ factors.loadings[fitted.columns].T
+        # The stored factors are those of the logs.
+        samples = standardise(values, np.arange(values.shape[1]), fitted.design.covariates, parts)
+        wanted = None if fitted.params["n_factors"] == "auto" else int(fitted.params["n_factors"])
+        within = Within.of(samples, parts, fitted.design.blocks.codes, wanted, 1)
+        return np.asarray(within.clean(samples.data, relatedness=False).T * samples.scaling.scale)
 
     def residuals(self, *, without_factors: bool) -> list[Residuals]:
         """For each cell, the fitted genes less its covariates and relatedness."""
-        values, noise, shown = self._latent
-        factors = Factors.read(self.fitted.adata, self.fitted.key)
-        if without_factors and noise is None:
-            values = values - factors.scores @ factors.loadings[self.fitted.columns].T
-        elif without_factors:  # the stored loadings are those of the logs
-            scores = self.fitted.residuals(factors.scores)
-            loadings = np.linalg.lstsq(scores, shown * centred(values))[0]
-            values = values - shown * (scores @ loadings) / np.mean(shown**2, axis=0)
+        values, noise, _ = self._latent
+        values = self._without_factors() if without_factors else values
         return [
             replace(self._prepared(values, rows, noise), cell=(self.compared.index(k), cohort))
             for (k, cohort), rows in self.cells.items()

@@ -14,8 +14,8 @@ from mggm._input.blocks import read_blocks
 from mggm._input.counts import count_logs
 from mggm._input.covariates import Covariates
 from mggm._input.design import categories, read_design, read_embedding
-from mggm._input.steps import merged_by, preparation, prepared_input, prepared_missing
 from mggm._input.extraneous import doubts
+from mggm._input.steps import merged_by, preparation, prepared_input, prepared_missing
 from mggm._input.values import (
     Expression,
     check_anndata,

@@ -87,18 +87,22 @@ class Fitted:
         lacking = "missing" in self.params
         return expression(self.adata, layer=layer, mask_var=chosen, allow_missing=lacking)
 
+    @property
+    def as_tested(self) -> Observation:
+        """The observation, with its counts only if the fit modelled them."""
+        modelled = "counting_noise" in self.adata.uns[self.key]
+        return self.observation if modelled else Observation(self.params.get("missing"))
+
     def latent(self, labels: Ints) -> Levels | None:
         """The latent expression behind counts, in these groups; None unless the fit had counts."""
-        counts = self.observation.counts if "counting_noise" in self.adata.uns[self.key] else None
-        if counts is None:
+        if (counts := self.as_tested.counts) is None:
             return None
         genes = np.arange(self.columns.size)
         return Counts.of(self.measured, genes, counts, labels, 1).with_free_depths().levels()
 
     def evidence(self) -> Floats:
-        """What a test may read: NaN for a value that is missing at random, or infinite."""
-        measured = np.where(np.isinf(self.measured), np.nan, self.measured)
-        return Observation(self.params.get("missing")).evidence(measured)
+        """The values without any imputed ones: NaN for one that is missing at random."""
+        return Observation(self.params.get("missing")).limited(self.measured)
 
     def residuals(self, values: Floats | None = None, *, within: bool = True) -> Floats:
         """The genes, or other `values` of these samples, less the covariates and cohorts.

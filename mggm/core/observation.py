@@ -8,6 +8,10 @@ import numpy as np
 from mggm.core.counts.logs import CountLogs
 from mggm.core.types import Floats, Ints
 
+_STEP, _KNOTS, _TINY = 0.5, 16, 1e-300
+_LOG_GRID = np.arange(-28, 8) * _STEP
+"""Of s. Below it the integrand is the same at every depth, and above it nothing is left."""
+
 
 @dataclass(frozen=True)
 class Observation:
@@ -21,11 +25,38 @@ class Observation:
             return self
         return replace(self, counts=replace(self.counts, depths=self.counts.depths[rows]))
 
-    def evidence(self, measured: Floats) -> Floats:
-        """The values that a test may read: never imputed ones, which repeat the fit.
-
-        One below detection counts as its gene's least. One missing at random stays NaN.
-        """
+    def limited(self, measured: Floats) -> Floats:
+        """A value below detection counts as its gene's least, and any other that is missing or
+        infinite is NaN. Imputed values are no evidence: they repeat the fit."""
+        values = np.where(np.isinf(measured), np.nan, measured)
         if self.missing != "low":
-            return measured
-        return np.where(np.isnan(measured), np.fmin.reduce(measured, axis=0), measured)
+            return values
+        return np.where(np.isnan(values), np.fmin.reduce(values, axis=0), values)
+
+    def evidence(self, measured: Floats) -> Floats:
+        """What a test of means reads: those values, less what depth does to the log of a count."""
+        values = self.limited(measured)
+        return values if self.counts is None else values - _depth_effects(values, self.counts)
+
+
+def _depth_effects(logs: Floats, form: CountLogs) -> Floats:
+    """Samples × genes, centred. The mean of log(1 + count / depth) rises with the depth.
+
+    It is taken under each gene's negative binomial, through its Laplace transform and Frullani's
+    integral: log(1 + x) = ∫ (1 − exp(−sx)) exp(−s) ds / s.
+    """
+    counts, depths = form.counts(np.nan_to_num(logs)), form.depths[:, None] * ~np.isnan(logs)
+    rates = counts.sum(axis=0) / np.maximum(depths.sum(axis=0), _TINY)
+    means = depths * rates
+    excess = ((counts - means) ** 2 - means).sum(axis=0) / np.maximum((means**2).sum(axis=0), _TINY)
+    dispersions = np.maximum(excess, 1e-6)
+
+    places = np.log(form.depths)
+    knots, s = np.linspace(places.min(), places.max() + _STEP, _KNOTS), np.exp(_LOG_GRID)
+    at = np.exp(knots)[:, None, None]
+    transforms = np.exp(
+        -np.log1p(-dispersions * rates * at * np.expm1(-s[:, None] / at)) / dispersions
+    )
+    expected = _STEP * np.exp(-s) @ (1 - transforms) / np.log(form.base)
+    weights = np.maximum(1 - np.abs(places[:, None] - knots) / (knots[1] - knots[0]), 0)
+    return np.asarray((weights - weights.mean(axis=0)) @ expected)

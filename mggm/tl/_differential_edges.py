@@ -1,7 +1,5 @@
 """Which edges differ between clusters or known groups."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 from anndata import AnnData
@@ -111,5 +109,4 @@ def _search(groups: list[differential.Residuals], threads: int) -> Network:
     data = np.hstack([g.genes * np.sqrt(len(g.basis)) for g in groups], dtype=np.float32)
     leverage = np.concatenate([g.leverages - 1 / len(g.basis) for g in groups])
     clusters = split_clusters(data, np.repeat(np.arange(len(groups)), sizes), leverage, threads)
-    clusters = [replace(one, noise=g.noise) for one, g in zip(clusters, groups, strict=True)]
     return refined_network(clusters, _SEARCH, threads)

@@ -5,7 +5,7 @@ change in the other's edges would show up as a change in this pair.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -23,8 +23,6 @@ _SAMPLES_PER_NEIGHBOUR = 4
 """So that two genes' neighbours together use at most half of the smallest group."""
 _RIDGE = 1e-10
 """Keeps a conditioning set solvable if, inside a group, its genes are constant or collinear."""
-_RESERVE = 6.0
-"""Fuller's α, in degrees of freedom."""
 NOTHING_LEFT = 1e-7
 """A gene with less than this share of its variance left has no partial correlation."""
 _BLOCK_VALUES = 2**20
@@ -76,13 +74,16 @@ class Residuals:
         """Pairs × 2 × samples of residuals, 0 where one is missing; the samples' leverages; z's
         freedom; and pairs × 2 × 2, what counting noise adds to the residuals' products."""
         ends, others = self.genes[pairs], self.genes[given]
-        noise = self._removable(np.hstack([pairs, given]))[:, :, None]
+        noise = np.zeros(len(self.genes)) if self.noise is None else self.noise
+        noise = noise[np.hstack([pairs, given]), None]
         gram = others @ others.mT + (_RIDGE - noise[:, 2:]) * np.eye(given.shape[1])
+        valid = (np.linalg.eigvalsh(gram) > 0).all(axis=1)  # noise may exceed what there is
+        gram[~valid] = np.eye(given.shape[1])
         inverse = np.linalg.inv(gram) @ others
         slopes = ends @ inverse.mT
         ends -= slopes @ others
         added = noise[:, :2] * np.eye(2) + slopes @ (noise[:, 2:] * slopes.mT)
-        dof = np.full(len(pairs), self.df - given.shape[1] - 2)
+        dof = valid * (self.df - given.shape[1] - 2)
         if self.missing is not None:
             seen = ~self.missing[pairs].any(axis=1, keepdims=True)
             sizes = np.maximum(seen.sum(axis=2, keepdims=True), 1)
@@ -90,15 +91,6 @@ class Residuals:
             dof -= (~seen).sum(axis=(1, 2))
             added *= seen.mean(axis=2, keepdims=True)
         return ends, self.leverages + (inverse * others).sum(axis=1), dof, added
-
-    def _removable(self, families: Ints) -> Floats:
-        """These genes' noise, or a little less than would leave no covariance (Fuller 1987)."""
-        if self.noise is None:
-            return np.zeros(families.shape)
-        genes, noise = self.genes[families], self.noise[families]
-        inverse = np.linalg.inv(genes @ genes.mT + _RIDGE * np.eye(families.shape[1]))
-        largest = np.linalg.eigvalsh(np.sqrt(noise[:, None] * noise[..., None]) * inverse)[:, -1:]
-        return np.asarray(noise * max(1 - _RESERVE / self.df, 0) / np.maximum(largest, 1))
 
 
 def replicates_of(groups: Sequence[Residuals]) -> Replicates | None:
@@ -146,7 +138,7 @@ def compare(
 ) -> Contrast:
     """Contrast the Fisher z of `pairs`: the edges, with `strengths`, of any group."""
     z, weights = np.empty((2, len(pairs), len(groups)))
-    effects, replicates = np.empty(len(pairs)), replicates_of(groups)
+    effects, replicates, groups = np.empty(len(pairs)), replicates_of(groups), _excess_noise(groups)
     for batch, given in conditioning(groups, pairs, strengths, lacking):
         found, without, least = zip(
             *(_measure(g, pairs[batch], given) for g in groups), strict=True
@@ -154,6 +146,19 @@ def compare(
         z[batch] = np.transpose(found)
         weights[batch], effects[batch] = precisions(without, np.transpose(least), replicates)
     return Contrast.of(z, weights, effects, replicates, cells_of(groups))
+
+
+def _excess_noise(groups: Sequence[Residuals]) -> Sequence[Residuals]:
+    """With the noise, perhaps negative, whose removal gives each gene one reliability in all.
+
+    Counting noise dilutes a correlation, so a group that was sequenced less deeply would differ.
+    Removing all of it would test the same, but leaves matrices that are close to singular.
+    """
+    own = np.array([1 - group.noise for group in groups if group.noise is not None])
+    if not own.size:
+        return groups
+    common = np.maximum(np.average(own, axis=0, weights=[g.df for g in groups]), NOTHING_LEFT)
+    return [replace(group, noise=1 - one / common) for group, one in zip(groups, own, strict=True)]
 
 
 def correlations(found: Contrast) -> Floats:

@@ -7,7 +7,7 @@ twin_name <- function(name) {
 # last in R, where any may be given by position.
 in_r <- function(parameters) {
   labels <- names(parameters)
-  renamed <- c(adata = "x", layer = "assay", ax = "file")
+  renamed <- c(adata = "x", x = "against", layer = "assay", ax = "file")
   known <- labels %in% names(renamed)
   names(parameters)[known] <- renamed[labels[known]]
   if ("ax" %in% labels) parameters[c("width", "height", "draw")] <- parameters["file"]

@@ -80,7 +80,8 @@ def further(
     if options.regulators or options.prior:
         console.say("Ranking regulators ...")
         with optional("the regulators"):
-            mggm.tl.regulators(adata, regulators, options.prior, rng=options.seed)
+            reading = {"sign_column": options.sign_column, "verbose": not console.quiet}
+            mggm.tl.regulators(adata, regulators, options.prior, rng=options.seed, **reading)
     if options.differential:
         console.say("Comparing the groups' modules and edges ...")
         groups = None if options.differential is True else options.differential

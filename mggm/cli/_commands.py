@@ -58,7 +58,7 @@ def fit(options: Namespace, console: Console) -> None:
     )
     adata, steps = read_samples(options, console)
     if options.prior:
-        read_prior(options.prior, adata)
+        read_prior(options.prior, adata, sign_column=options.sign_column)
     _prepare(adata, console, genes=names, rng=options.seed, **given(options, _PREPARING))
     running, follow_up = _running(options), given(options, ("time", "event"))
     settings = given(options, _FITTING) | {"cluster_genes": cluster_genes}

@@ -105,7 +105,7 @@ def _preparation(adata: AnnData, key: str) -> Iterator[str]:
 
 def _transform(record: Mapping[str, Any]) -> str:
     if record["step"] == "log2":
-        return "Values were transformed to log2(x + 1)."
+        return f"Values were transformed to log2(x + {record['params'].get('offset', 1):g})."
     if record["step"] == "log_counts":
         return "Counts were divided by each sample's relative depth and transformed to log(x + 1)."
     if record["step"] == "normalize":

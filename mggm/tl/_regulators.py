@@ -12,7 +12,7 @@ from mggm._analysis.scores import sample_scores
 from mggm._analysis.wider import modules_digest
 from mggm._files.pairs import GeneSets, read_prior
 from mggm._genes.human import transcription_factors
-from mggm._genes.listed import listed_genes
+from mggm._genes.listed import gene_names, listed_genes
 from mggm._genes.resolve import GeneIndex
 from mggm._genes.symbols import gene_labels, texts
 from mggm._input.values import dense_columns, stored_matrix
@@ -33,7 +33,7 @@ from mggm.core.types import Floats, Ints
 
 def regulators(
     adata: AnnData,
-    regulators: Sequence[str] | None = None,
+    regulators: Sequence[str] | pd.Series | pd.DataFrame | None = None,
     prior: GeneSets = None,
     *,
     min_targets: int = 5,
@@ -41,6 +41,8 @@ def regulators(
     key: str = "mggm",
     rng: Seed = 0,
     copy: bool = False,
+    sign_column: str | None = None,
+    verbose: bool = True,
 ) -> AnnData | None:
     """Rank the likely regulators of each fitted gene, module and factor.
 
@@ -69,6 +71,11 @@ def regulators(
         The seed of the random sets of genes that the activities are tested against.
     copy
         Return a changed copy and leave `adata` alone.
+    sign_column
+        The prior's column of signs or weights, or `"none"`. By default it is found by its heading
+        and its cells.
+    verbose
+        Say which of the prior's columns were not used.
 
     Returns
     -------
@@ -94,6 +101,11 @@ def regulators(
         np.hstack([fitted.design.nuisance, indicators(fitted.labels).T]),
     )
     within = unit_columns(fitted.residuals())
+    if regulators is not None:
+        regulators = [regulators] if isinstance(regulators, str) else regulators
+        regulators = gene_names(regulators, "regulators")
+    if prior is not None:
+        prior = read_prior(prior, adata, sign_column=sign_column, verbose=flag("verbose", verbose))
     names, known = _prior(adata, genes, prior, min_targets)
     listed = _listed(adata, fitted, regulators, names, by_default=prior is None)
     if regulators is not None:
@@ -151,11 +163,11 @@ def regulators(
     return changed
 
 
-def _prior(adata: AnnData, genes: Ints, prior: GeneSets, least: int) -> tuple[list[str], Floats]:
+def _prior(adata: AnnData, genes: Ints, prior: Any, least: int) -> tuple[list[str], Floats]:
     """The sources with enough targets, and fitted genes × those: NaN for a link of unknown sign."""
     if prior is None:
         return [], np.empty((genes.size, 0))
-    table, index = read_prior(prior, adata), GeneIndex(adata, genes)
+    table, index = prior, GeneIndex(adata, genes)
     table = table.assign(gene=index.find(table["target"]), own=index.find(table["source"]))
     links = table.explode("gene").dropna(subset="gene")
     links = links.loc[
@@ -196,7 +208,7 @@ def _listed(
     index, wanted = GeneIndex(adata), names
     chosen = np.isin(index.human, transcription_factors()) & by_default
     if asked is not None:
-        own = [name for name in ([asked] if isinstance(asked, str) else asked) if name not in names]
+        own = [name for name in asked if name not in names]
         chosen = listed_genes(adata, own, "regulators", needed=not names)
         found = zip(names, index.find(names), strict=True)
         wanted = [name for name, places in found if name in asked or chosen[places].any()]

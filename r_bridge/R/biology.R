@@ -69,7 +69,7 @@ named_sets <- function(sets, argument) {
     return(sets)
   }
   if (!has_names(sets)) fail(argument, " must give each set a name of its own")
-  lapply(sets, function(genes) I(as_ids(genes)))
+  lapply(sets, plain_set)
 }
 
 #' Rank the likely regulators of each gene and programme
@@ -87,6 +87,9 @@ named_sets <- function(sets, argument) {
 #' @param min_targets A regulator with fewer fitted targets in the prior gets no
 #'   activity.
 #' @param fdr The false discovery rate of the activities that are `significant`.
+#' @param sign_column The prior's column of signs or weights, or `"none"`. By
+#'   default it is found by its heading and its cells.
+#' @param verbose Say which of the prior's columns were not used.
 #' @return `x`, with the results that [mggm_table()] gives as `"regulons"`,
 #'   `"regulators"` and `"programme_regulators"`. With a prior, `x$mggm_activity`
 #'   has each regulator's activity in each sample.
@@ -96,7 +99,8 @@ named_sets <- function(sets, argument) {
 #' head(mggm_table(mggm_regulators(se, rownames(se)[1:21]), "regulons"))
 #' @export
 mggm_regulators <- function(x, regulators = NULL, prior = NULL, min_targets = 5,
-                            fdr = 0.05, key = "mggm", rng = 0) {
+                            fdr = 0.05, key = "mggm", rng = 0, sign_column = NULL,
+                            verbose = TRUE) {
   prior <- named_sets(prior, "prior")
   forward("tl.regulators")
 }

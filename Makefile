@@ -56,14 +56,19 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || scripts/system-packages.sh --python-only
 	$(PYTHON) -m venv .venv
 
+# uv installs in a tenth of pip's time, but does not read pip's settings, such as a mirror.
+install = $(BIN)/pip install --quiet uv && \
+  $(BIN)/uv pip install --quiet --python $(BIN)/python --editable '$(1)' || \
+  $(BIN)/pip install --quiet --editable '$(1)'
+
 .venv/.mggm: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+	$(call install,.)
 	touch $@
 
 .venv/.docs: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[docs]'
+	$(call install,.[docs])
 	touch $@ .venv/.mggm
 
 .venv/.dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(call install,.[dev])
 	touch $@ .venv/.mggm .venv/.docs

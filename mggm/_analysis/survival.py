@@ -104,6 +104,20 @@ class Patients:
         return self.outcome.time, self.outcome.event, self.strata, self.blocks
 
 
+def strata_of(params: Mapping[str, Any]) -> list[str]:
+    """The columns within whose categories a stored result compared its patients."""
+    return _columns(params, "strata", "cohort")
+
+
+def adjustments(params: Mapping[str, Any]) -> list[str]:
+    """The columns that its hazard ratios were adjusted for."""
+    return _columns(params, "adjusted_for", "covariates")
+
+
+def _columns(params: Mapping[str, Any], *names: str) -> list[str]:
+    return list(dict.fromkeys(str(one) for name in names for one in np.ravel(params.get(name, []))))
+
+
 def compare_survival(adata: AnnData, key: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """Compute what `mggm.tl.survival` stores. `given` is as for `Patients`."""
     column = cluster_labels(adata, key)

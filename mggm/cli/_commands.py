@@ -23,6 +23,7 @@ from mggm._user.outputs import FIT, PREDICTIONS, REPLICATION, REPLICATION_REPORT
 from mggm.cli import _analyses, _summary
 from mggm.cli._analyses import KEY
 from mggm.cli._console import Console
+from mggm.cli._contrast import contrast as contrast
 from mggm.cli._input import check_output, fit_file, given, read_samples
 from mggm.io import read_fit, read_gene_sets, read_names, read_prior
 from mggm.pp.replay import KindWarning

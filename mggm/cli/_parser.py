@@ -101,6 +101,20 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
     gene.add_argument("--n-top", type=types.whole(1), default=10, metavar="N", help="default: 10")
     flags.add_output(gene, metavar="FILE", help="draw it too, as .pdf, .svg or .png")
 
+    contrast = command(
+        "contrast",
+        "test a fit's programmes, activities and genes by a formula",
+        "fit FORMULA ",
+        'results/ "~ condition * time" --block donor -o contrast.tsv',
+    )
+    flags.add_fit(contrast)
+    contrast.add_argument("formula", help="of the samples' annotations, as in R")
+    contrast.add_argument("--term", help="the term to test (default: the last)")
+    contrast.add_argument("--by", metavar="COLUMN", help="test within each of its categories")
+    contrast.add_argument("--block", metavar="COLUMN", help="the donors (default: the fit's)")
+    contrast.add_argument("--fdr", type=types.rate, default=0.05, help="default: 0.05")
+    flags.add_output(contrast, metavar="FILE", help="gets the whole table, tab-separated")
+
     demo = command("demo", "analyse the breast tumours that come with mggm", "", "-o demo")
     flags.add_output(demo, default=Path("demo"), help="default: demo")
     return parser, dict(commands.choices)

@@ -30,9 +30,9 @@ def table(adata: AnnData, name: str, *, key: str = "mggm", **options: Any) -> pd
         later analyses: `"programmes"`, `"modules"`, `"module_genes"`, `"module_scores"`,
         `"markers"`, `"enrichment"`, `"hubs"`, `"heterogeneity"`, `"differential_edges"`,
         `"differential_modules"`, `"regulons"`, `"regulators"`, `"calibration"`, `"consensus"`,
-        `"survival"`, `"hazard_ratios"`, `"replication"`. Against the columns of `obs`:
-        `"associations"`, `"cluster_traits"`, `"names"`. The data of each plot are a table too;
-        the error for an unknown name lists them all.
+        `"survival"`, `"hazard_ratios"`, `"replication"`, `"contrast"`, `"programme_genes"`.
+        Against the columns of `obs`: `"associations"`, `"cluster_traits"`, `"names"`. The data
+        of each plot are a table too; the error for an unknown name lists them all.
     key
         Which fit.
     **options

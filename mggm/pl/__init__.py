@@ -2,6 +2,7 @@
 
 from mggm.pl._checks import calibration, consensus, tree
 from mggm.pl._colors import cluster_colors
+from mggm.pl._contrast import contrast
 from mggm.pl._differential import differential_edges, differential_modules
 from mggm.pl._dots import cohorts, gene, hazard_ratios, regulons
 from mggm.pl._fit import selection, trace
@@ -20,6 +21,7 @@ __all__ = [
     "cluster_colors",
     "cohorts",
     "consensus",
+    "contrast",
     "differential_edges",
     "differential_modules",
     "enrichment",

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
+from mggm._analysis.survival import adjustments, strata_of
 from mggm._analysis.trait_tests import SHUFFLES
 from mggm._input.steps import SELECTED, preparation, transforms
 from mggm._store.slots import stored_fit
@@ -45,7 +46,7 @@ def of_fit(fit: Analysed, steps: list[str], sections: Mapping[str, Any]) -> dict
         *model_sentences(fit.adata, fit.key),
         *_meaning(fit.stored, sections["programmes"]),
         *_further(fit.stored, sections),
-        *_clinical(sections["clinical"], fit.stored["params"].get("block")),
+        *_clinical(sections["clinical"], fit.stored["params"]),
         *_survival(sections["survival"], sections["held_out"]),
         *(sentence for one in sections["replications"] for sentence in _replication(one)),
     ]
@@ -138,7 +139,7 @@ def _meaning(stored: Mapping[str, Any], programmes: Mapping[str, Any]) -> Iterat
         )
     related = "block" in stored["params"]
     if "markers" in stored:
-        test = "a t-test with blocks as its units" if related else "Welch's test"
+        test = "a moderated t-test (Smyth 2004)" + (" of the blocks' means" if related else "")
         yield (
             f"Each cluster's markers were ranked by Cohen's d against all others, with {test}"
             f"{_MARKER_GAPS.get(stored['params'].get('missing'), '')}."
@@ -191,7 +192,7 @@ def _further(stored: Mapping[str, Any], sections: Mapping[str, Any]) -> Iterator
         )
 
 
-def _clinical(clinical: Comparisons, block: str | None) -> Iterator[str]:
+def _clinical(clinical: Comparisons, params: Mapping[str, Any]) -> Iterator[str]:
     if clinical.shown:
         yield (
             "Clusters were compared on categories by Pearson's χ² test (with "
@@ -199,17 +200,22 @@ def _clinical(clinical: Comparisons, block: str | None) -> Iterator[str]:
             "the Kruskal-Wallis test, with Benjamini-Hochberg q-values over "
             f"{count(len(clinical.shown) + len(clinical.others), 'column')}."
         )
-        if block is not None:
+        parts = [f"given {_listed(params[p])}" for p in ("covariates", "cohort") if p in params]
+        parts += [f"with each {params['block']} as one unit"] if "block" in params else []
+        if parts:
             yield (
-                f"Where it was larger, the p-value of a test with each {block} as one unit was "
-                "taken instead (each cluster against each category, by Bonferroni's rule)."
+                f"Where it was larger, the p-value of a linear model was taken instead, "
+                f"{' and '.join(parts)} (each cluster in turn, by Bonferroni's rule)."
             )
 
 
 def _survival(survival: Survival | None, held_out: Curves | None) -> Iterator[str]:
     if survival is not None and (curves := survival.curves) is not None:
         test = " and compared by the log-rank test"
-        test += f", within {_listed(curves.params['strata'])}" if "strata" in curves.params else ""
+        if within := strata_of(curves.params):
+            test += f", within {_listed(within)}"
+        if "adjusted_for" in curves.params:
+            test += f", given {_listed(curves.params['adjusted_for'])} (Cox's score test)"
         if "block" in curves.params:
             test += f", with a variance that is robust to a shared {curves.params['block']}"
         yield (
@@ -217,10 +223,10 @@ def _survival(survival: Survival | None, held_out: Curves | None) -> Iterator[st
             f"method{test if curves.rows[0]['df'] else ''}."
         )
         if survival.forest:
-            given = curves.params.get("covariates")
+            given = adjustments(curves.params)
             yield (
-                "Hazard ratios came from Cox models with Efron's ties"
-                f"{'' if given is None else ', adjusted for ' + _listed(given)}, and proportional "
+                "Hazard ratios came from Cox models with Efron's ties, "
+                f"{'adjusted for ' + _listed(given) if given else 'unadjusted'}, and proportional "
                 "hazards were checked by the score test of Grambsch and Therneau."
             )
     if held_out is not None:

@@ -8,7 +8,7 @@ from typing import Any
 from anndata import AnnData
 
 from mggm import get, pl, tl
-from mggm._analysis.survival import was_screened
+from mggm._analysis.survival import adjustments, strata_of, was_screened
 from mggm._input.outcome import time_name
 from mggm._store.slots import Slots, is_fit
 from mggm._user import terms
@@ -24,6 +24,14 @@ class Curves:
     params: dict[str, Any]
     figure: str
     unit: str
+
+    @property
+    def strata(self) -> list[str]:
+        return strata_of(self.params)
+
+    @property
+    def adjustments(self) -> list[str]:
+        return adjustments(self.params)
 
 
 @dataclass(frozen=True)

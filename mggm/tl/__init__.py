@@ -1,6 +1,7 @@
 """Fit the model, and analyse its clusters and network."""
 
 from mggm.tl._calibrate import calibrate
+from mggm.tl._contrast import contrast
 from mggm.tl._differential_edges import differential_edges
 from mggm.tl._differential_modules import differential_modules
 from mggm.tl._enrich import enrich
@@ -19,6 +20,7 @@ from mggm.tl._survival import survival
 
 __all__ = [
     "calibrate",
+    "contrast",
     "differential_edges",
     "differential_modules",
     "enrich",

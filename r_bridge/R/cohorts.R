@@ -23,7 +23,8 @@ mggm_merge <- function(cohorts, min_cohorts = 2, assay = NULL) {
   objects <- lapply(cohorts, function(x) {
     x <- as_experiment(x, "cohorts")
     own <- if (isTRUE(assay %in% assay_names(x))) assay
-    assay_parts(x, choose_assay(x, own, "cohorts", "measured"), "X")
+    chosen <- choose_assay(x, own, "cohorts", "measured")
+    with_known_values(assay_parts(x, chosen, "X"), x, chosen, layer = NULL)
   })
   labels <- if (is.null(names(cohorts))) as.character(seq_along(cohorts)) else names(cohorts)
   names(objects) <- paste0("cohort_", seq_along(objects))

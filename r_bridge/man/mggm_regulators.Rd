@@ -11,7 +11,9 @@ mggm_regulators(
   min_targets = 5,
   fdr = 0.05,
   key = "mggm",
-  rng = 0
+  rng = 0,
+  sign_column = NULL,
+  verbose = TRUE
 )
 }
 \arguments{
@@ -33,6 +35,11 @@ activity.}
 
 \item{rng}{A seed, which gives the same result as in Python. \code{\link[=set.seed]{set.seed()}}
 has no effect unless you set \code{rng = NULL}.}
+
+\item{sign_column}{The prior's column of signs or weights, or \code{"none"}. By
+default it is found by its heading and its cells.}
+
+\item{verbose}{Say which of the prior's columns were not used.}
 }
 \value{
 \code{x}, with the results that \code{\link[=mggm_table]{mggm_table()}} gives as \code{"regulons"},

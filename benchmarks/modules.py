@@ -1,114 +1,163 @@
-"""Count the known gene sets that are enriched in our modules and in WGCNA's.
+"""Whether the programmes repeat, match known sets of genes, and stay away from noise.
 
-    python benchmarks/modules.py --sets reactome.gmt --genes 2000 --clusters 3
-    python benchmarks/modules.py --data ecoli.csv --pairs operons.csv
+    python -m benchmarks.modules FOLDER
 
-WGCNA needs R and its package. Its modules and our fit are kept in `--cache`, if that is given.
+Beside what docs/study-cohorts.md lists, FOLDER has known/reactome_sets.csv.gz (set_id, gene).
+The part "sets" needs R with WGCNA.
 """
 
-import argparse
-import hashlib
 import subprocess
 import tempfile
-from itertools import combinations
 from pathlib import Path
 
-import anndata as ad
-import networkx as nx
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 from scipy import stats
-from sklearn.metrics import adjusted_rand_score
 
 import mggm
-from mggm.io import read_gene_sets
+from benchmarks.cohorts.data import SHIPPED, Cohort
+from benchmarks.common.markdown import table
+from benchmarks.common.script import QUIET, Run, main
+from benchmarks.regulators import COMPENDIA, Compendium
 
-FDR, MAX_SET, SEEDS = 0.01, 200, 5
-
-
-def load(options: argparse.Namespace) -> ad.AnnData:
-    if options.data:
-        adata = ad.AnnData(pd.read_csv(options.data, index_col=0))
-    else:
-        adata = mggm.datasets.tcga_brca()
-    top = np.argsort(-adata.X.astype(float).var(axis=0))[: options.genes]
-    return adata[:, np.sort(top)].copy()
-
-
-def known_sets(options: argparse.Namespace) -> list[set[str]]:
-    if options.sets:
-        return [set(genes) for genes in read_gene_sets(options.sets).values()]
-    pairs = pd.read_csv(options.pairs)
-    if options.kind:
-        pairs = pairs[pairs["kind"] == options.kind]
-    return list(nx.connected_components(nx.Graph(pairs.iloc[:, :2].to_numpy().tolist())))
+FDR, SET_SIZES, MIN_REGULON = 0.01, (5, 200), 5
+CELLS = "kang_ifnb_counts"
+MARKERS = {
+    "oestrogen": (SHIPPED, ["ESR1", "PGR", "GREB1", "TFF1", "GATA3", "FOXA1"]),
+    "B cells": (CELLS, ["CD79A", "MS4A1", "CD79B"]),
+    "NK cells": (CELLS, ["GNLY", "NKG7", "GZMB", "KLRD1"]),
+    "monocytes": (CELLS, ["FCN1", "LYZ", "TYROBP", "FCER1G"]),
+    "interferon": (CELLS, ["ISG15", "IFIT1", "IFIT3", "MX1"]),
+}
+LARGE_TYPE = 100
 
 
-def wgcna(adata: ad.AnnData, path: Path) -> np.ndarray:
-    if not path.exists():
-        values = path.with_suffix(".values")
-        adata.to_df().to_csv(values, index=False)
+def prepared(run: Run, name: str) -> AnnData:
+    adata = Cohort(run.folder, name).measured().copy()
+    if name not in COMPENDIA:
+        mggm.pp.prepare(adata, verbose=False)
+    return adata
+
+
+def fitted(adata: AnnData, seed: int) -> AnnData:
+    mggm.tl.fit(adata, block="donor" if "donor" in adata.obs else None, **QUIET)
+    mggm.tl.modules(adata, rng=seed)
+    return adata
+
+
+def members(adata: AnnData) -> pd.DataFrame:
+    """Programmes × fitted genes, with 1 for a member."""
+    found, genes = (mggm.get.table(adata, name) for name in ("programme_genes", "genes"))
+    return pd.crosstab(found["programme"], found["gene"]).reindex(
+        columns=genes["gene"], fill_value=0
+    )
+
+
+def jaccard(first: pd.DataFrame, second: pd.DataFrame) -> np.ndarray:
+    a, b = (x.fillna(0).to_numpy(float) for x in first.align(second, axis=1))
+    return a @ b.T / (a.sum(axis=1)[:, None] + b.sum(axis=1) - a @ b.T)
+
+
+def _halves(run: Run, name: str, seed: int) -> dict[str, float]:
+    adata = prepared(run, name)
+    first = np.random.default_rng(seed).permutation(adata.n_obs) % 2 == 0
+    alike = jaccard(*(members(fitted(adata[rows].copy(), seed)) for rows in (first, ~first)))
+    best = np.mean([alike.max(axis=0).mean(), alike.max(axis=1).mean()])
+    return {"programmes in a half": np.mean(alike.shape), "mean best Jaccard": best}
+
+
+def halves(run: Run) -> str:
+    return run.means(_halves, ["Cohort"], [(SHIPPED,), ("breast_gse3143",), ("tcga_gbm",)])
+
+
+def _regulons(run: Run, name: str, seed: int) -> dict[str, float]:
+    found = members(fitted(prepared(run, name), seed))
+    known = Compendium.read(run.folder / "cohorts" / name).known.T
+    alike = jaccard(known[known.sum(axis=1) >= MIN_REGULON], found).max(axis=1)
+    return {"programmes": len(found), "best F1 of a regulon": np.mean(2 * alike / (1 + alike))}
+
+
+def regulons(run: Run) -> str:
+    return run.means(_regulons, ["Cohort"], [(name,) for name in COMPENDIA])
+
+
+def wgcna(values: pd.DataFrame) -> pd.DataFrame:
+    with tempfile.TemporaryDirectory() as folder:
+        given, found = Path(folder) / "values.csv", Path(folder) / "modules.csv"
+        values.to_csv(given, index=False)
         script = Path(__file__).with_name("wgcna.R")
-        subprocess.run(["Rscript", script, values, path], check=True, stdout=subprocess.DEVNULL)
-        values.unlink()
-    return pd.read_csv(path)["module"].to_numpy() - 1
+        subprocess.run(["Rscript", script, given, found], check=True, stdout=subprocess.DEVNULL)
+        labels = pd.read_csv(found)["module"].to_numpy()
+    return pd.crosstab(labels, values.columns)[values.columns].drop(index=0, errors="ignore")
 
 
-def fitted(adata: ad.AnnData, n_clusters: int | None, path: Path) -> ad.AnnData:
-    if not path.exists():
-        mggm.tl.fit(adata, *([n_clusters] if n_clusters else []), progress=False)
-        adata.write_h5ad(path)
-    return ad.read_h5ad(path)
-
-
-def n_enriched(labels: np.ndarray, members: np.ndarray) -> int:
-    """Sets that are enriched in some module, by SciPy's tests, with one FDR over all pairs."""
-    modules = (labels[:, None] == np.unique(labels[labels >= 0])).astype(int)
-    sizes = members.sum(axis=1, keepdims=True)
-    pvalues = stats.hypergeom.sf(members @ modules - 1, labels.size, sizes, modules.sum(axis=0))
+def n_enriched(found: pd.DataFrame, sets: pd.DataFrame) -> int:
+    """Sets that are enriched in some programme, by SciPy's tests, with one FDR over all pairs."""
+    ours, known = found.to_numpy(), sets.reindex(columns=found.columns, fill_value=0).to_numpy()
+    known = known[(known.sum(axis=1) >= SET_SIZES[0]) & (known.sum(axis=1) <= SET_SIZES[1])]
+    sizes = known.sum(axis=1, keepdims=True), ours.sum(axis=1)
+    pvalues = stats.hypergeom.sf(known @ ours.T - 1, ours.shape[1], *sizes)
     qvalues = stats.false_discovery_control(pvalues.clip(0, 1), axis=None).reshape(pvalues.shape)
     return int((qvalues <= FDR).any(axis=1).sum())
 
 
-def compare(options: argparse.Namespace, cache: Path) -> None:
-    adata = load(options)
-    name = hashlib.sha256(np.ascontiguousarray(adata.X).tobytes()).hexdigest()[:12]
-    theirs = wgcna(adata, cache / f"{name}-wgcna.csv")
-    adata = fitted(adata, options.clusters, cache / f"{name}-{options.clusters}.h5ad")
-    ours = []
-    for seed in range(SEEDS):
-        mggm.tl.modules(adata, rng=seed)
-        ours.append(adata.var["mggm_module"].cat.codes.to_numpy())
-    agreement = np.mean([adjusted_rand_score(*pair) for pair in combinations(ours, 2)])
-    print(f"modules: WGCNA {theirs.max() + 1}, ours {ours[0].max() + 1}")
-    print(f"adjusted Rand index between our seeds: {agreement:.2f}")
-
-    members = np.array([adata.var_names.isin(genes) for genes in known_sets(options)], dtype=int)
-    for least in options.min_set:
-        sets = members[(members.sum(axis=1) >= least) & (members.sum(axis=1) <= MAX_SET)]
-        baseline, counts = n_enriched(theirs, sets), [n_enriched(each, sets) for each in ours]
-        print(
-            f"{len(sets)} sets of {least} to {MAX_SET} genes: WGCNA {baseline}, ours {counts[0]} "
-            f"({counts[0] / max(baseline, 1):.2f} times; {min(counts)} to {max(counts)} by seed)"
-        )
+def _sets(run: Run, name: str, seed: int) -> dict[str, float]:
+    reactome = pd.read_csv(run.folder / "known" / "reactome_sets.csv.gz")
+    known = pd.crosstab(reactome["set_id"], reactome["gene"]).clip(upper=1)
+    adata = fitted(prepared(run, name), seed)
+    ours = members(adata)
+    theirs = wgcna(adata.to_df(adata.uns["mggm"]["params"].get("layer"))[ours.columns])
+    found = {"our programmes": len(ours), "WGCNA's modules": len(theirs)}
+    return found | {"our sets": n_enriched(ours, known), "WGCNA's sets": n_enriched(theirs, known)}
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--data", type=Path, help="CSV of samples × genes; by default the tumours")
-    known = parser.add_mutually_exclusive_group(required=True)
-    known.add_argument("--sets", type=Path, help="gene sets, as tl.enrich reads them")
-    known.add_argument("--pairs", type=Path, help="CSV of pairs of genes that share a set")
-    parser.add_argument("--kind", help="keep the pairs that have this in the column 'kind'")
-    parser.add_argument("--genes", type=int, help="keep this many of the most variable genes")
-    parser.add_argument("--clusters", type=int, help="by default the fit chooses")
-    parser.add_argument("--min-set", type=int, nargs="+", default=[5])
-    parser.add_argument("--cache", type=Path)
-    options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        (cache := options.cache or Path(folder)).mkdir(parents=True, exist_ok=True)
-        compare(options, cache)
+def sets(run: Run) -> str:
+    return run.means(_sets, ["Cohort"], [(SHIPPED,), ("breast_gse3143",), ("tcga_gbm",)])
 
+
+def _noise(run: Run, kind: str, seed: int) -> dict[str, float]:
+    cells = Cohort(run.folder, CELLS).measured()
+    cells = cells[cells.obs["cell_type"] == kind].copy()
+    noise = AnnData(np.random.default_rng(seed).permuted(cells.X, axis=0), cells.obs, cells.var)
+    found = {}
+    for name, adata in (("real cells", cells), ("each gene shuffled", noise)):
+        mggm.pp.prepare(adata, verbose=False)
+        found[name] = len(members(fitted(adata, seed)))
+    return found
+
+
+def noise(run: Run) -> str:
+    kinds = Cohort(run.folder, CELLS).measured().obs["cell_type"].value_counts().index[:2]
+    return run.means(_noise, ["Programmes among"], [(kind,) for kind in kinds])
+
+
+def known(run: Run) -> str:
+    """For each list of markers, the smallest programme that has most of them."""
+    fits, rows = {name: fitted(prepared(run, name), 0) for name in (SHIPPED, CELLS)}, []
+    for adata in fits.values():
+        mggm.tl.enrich(adata, verbose=False)
+        mggm.tl.regulators(adata)
+    mggm.tl.contrast(fits[CELLS], "~ condition", by="cell_type")
+    for about, (name, genes) in MARKERS.items():
+        found = members(adata := fits[name])
+        held, sizes = found.filter(genes).sum(axis=1), found.sum(axis=1)
+        best = sizes[held == held.max()].idxmin()
+        label = mggm.get.table(adata, "programmes").set_index("id").loc[best, "label"]
+        leading = mggm.get.table(adata, "programme_regulators", n_top=3)
+        first = ", ".join(leading["regulator"][leading["id"] == best])
+        rows.append([about, f"{held[best]} of {len(genes)}", label, sizes[best], first])
+    tests = mggm.get.table(fits[CELLS], "contrast")
+    tests = tests[(tests["id"] == best) & (tests["n_samples"] >= LARGE_TYPE)]
+    return (
+        f"{table(['Markers of', 'Held', 'Programme', 'Genes', 'First regulators'], rows)}\n\n"
+        f"The last responds to the treatment in {tests['significant'].sum()} of the {len(tests)} "
+        f"types with {LARGE_TYPE} cells or more, with donors as the units (q ≤ "
+        f"{tests['qvalue'].max():.1g})."
+    )
+
+
+PARTS = {f"programmes-{part.__name__}": part for part in (known, halves, regulons, sets, noise)}
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, PARTS, n_seeds=3)

@@ -2,14 +2,13 @@
 
 import argparse
 import io
-import math
 import subprocess
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from mggm._genes.human import FILES, UNKNOWN, human_genes
+from mggm._genes.human import FILES, UNKNOWN, human_genes, processes
 
 EXPORT = """
 tables <- new.env()
@@ -40,7 +39,9 @@ CELL_TYPES = {
     "astrocytes": r"ASTROCYTE",
     "oligodendrocytes": r"OLIGODENDROCYTE",
 }
-SHARE = 0.2
+SHARE, FOLD, N_MARKERS = 0.2, 5, 50
+TRANSLATION = "cytoplasmic translation (GO:0002181)"
+"""Its genes stand out in any cell that makes little else."""
 PLAIN_WORDS = {"adipogenesis": "fat (adipogenesis)"}
 
 
@@ -50,6 +51,23 @@ def hallmark_name(name: str) -> str:
     keep = {"DNA", "KRAS", "MYC", "JAK", "AKT", "MTOR", "TGF", "TNFA", "NFKB", "UV", "WNT"}
     text = " ".join(w if w in keep or not w.isalpha() else w.lower() for w in words)
     return PLAIN_WORDS.get(text, text.replace(" dn", " down"))
+
+
+def markers(members: pd.DataFrame) -> dict[str, pd.Index]:
+    """From sets × genes: the genes that a type's sets agree on, and that other sets lack.
+
+    Without the second part, the abundant genes would mark every type.
+    """
+    own = {name: members.index.str.contains(pattern) for name, pattern in CELL_TYPES.items()}
+    shares, found = pd.DataFrame({name: members[rows].mean() for name, rows in own.items()}), {}
+    for name, rows in own.items():
+        share, rival = shares[name], shares.drop(columns=name).max(axis=1)
+        elsewhere = members[~rows].mean()
+        able = (members[rows].sum() > 1) & (share >= SHARE) & (share > rival)
+        lead = (share - rival / 2 - 3 * elsewhere)[able & (share >= FOLD * elsewhere)]
+        found[name] = lead.nlargest(N_MARKERS).index
+        print(f"{name}: {len(found[name])} genes from {rows.sum()} sets")
+    return found
 
 
 def main() -> None:
@@ -62,11 +80,10 @@ def main() -> None:
     is_hallmark = table["gs_name"].str.startswith("HALLMARK_")
     sets = {hallmark_name(n): rows["row"] for n, rows in table[is_hallmark].groupby("gs_name")}
     n_hallmarks = len(sets)
-    for name, pattern in CELL_TYPES.items():
-        own = table[~is_hallmark & table["gs_name"].str.contains(pattern)]
-        votes, n_sets = own["row"].value_counts(), own["gs_name"].nunique()
-        sets[name] = votes.index[votes >= max(2, math.ceil(SHARE * n_sets))]
-        print(f"{name}: {len(sets[name])} genes from {n_sets} sets")
+    names, members, _ = processes()
+    ribosomal = members[np.flatnonzero(names == TRANSLATION)].indices
+    cells = table[~is_hallmark & ~table["row"].isin(ribosomal)]
+    sets |= markers(pd.crosstab(cells["gs_name"], cells["row"]))
     np.savez_compressed(
         FILES / "signatures.npz",
         names=np.frombuffer("\n".join(sets).encode(), dtype=np.uint8),

@@ -22,6 +22,8 @@ from mggm.core.types import Floats, Ints
 _TOP_SHARE, _TOP_RANGE = 0.1, (10, 200)
 """Nearly every gene differs a little between clusters and follows each factor a little, so those
 lists hold only the strongest tenth of the genes, within these limits."""
+_STRATA, _STRATUM = 10, 200
+"""The most classes of abundance, and about the fewest genes in one."""
 _SIGNS = {"up": 1, "down": -1}
 
 
@@ -39,8 +41,8 @@ def gene_lists(adata: AnnData, key: str) -> list[GeneList]:
     stored, lists = stored_fit(adata, key), []
     if "modules" in stored:
         modules, fitted = Modules.read(adata, key), fitted_genes(adata, key)
-        for k, name in enumerate(modules.names):
-            lists.append(GeneList("module", name, "", np.flatnonzero(modules.labels == k), fitted))
+        for name, genes in zip(modules.names, modules.genes, strict=True):
+            lists.append(GeneList("module", name, "", genes, fitted))
     if (factors := Factors.read(adata, key)).names:
         genes, loadings = factors.standardised(adata, key)
         for name, column in zip(factors.names, loadings.T, strict=True):
@@ -126,6 +128,23 @@ class Enrichment:
             members = self.sets.members[sets[which == i]][:, self.sets.distinct[inside]].toarray()
             joined[which == i] = [", ".join(sorted(labels[inside][row])) for row in members]
         return joined
+
+    def expected(self, abundance: Floats, table: pd.DataFrame) -> Floats:
+        """For rows of `test`, the overlap if each gene were swapped for one as abundant.
+
+        Abundant genes are measured best, so both programmes and gene sets have more of them.
+        """
+        which, sets = table[["list", "set"]].to_numpy(np.int64).T
+        levels, expected = np.zeros(self.sets.members.shape[1]), np.empty(which.size)
+        levels[self.sets.distinct] = np.nan_to_num(abundance[self.genes], nan=-np.inf)
+        for i in np.unique(which):
+            background = self.columns(self.lists[i].background)
+            ranks = np.searchsorted(np.sort(levels[background]), levels[background])
+            strata = ranks * min(_STRATA, 1 + ranks.size // _STRATUM) // ranks.size
+            listed = np.isin(background, self.columns(self.lists[i].genes))
+            chances = np.bincount(strata, listed)[strata] / np.bincount(strata)[strata]
+            expected[which == i] = self.sets.members[sets[which == i]][:, background] @ chances
+        return expected
 
     def _test_family(self, which: list[int], min_size: int, max_size: int) -> pd.DataFrame:
         members = self.sets.members.astype(np.int32)

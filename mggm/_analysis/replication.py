@@ -5,13 +5,13 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm._genes.symbols import Texts, texts
-from mggm._store.modules import Modules
+from mggm._store.modules import Modules, stored_members
 from mggm._store.slots import stored_fit
 from mggm.core.cohort import replication
 from mggm.core.cohort.preservation import preservation
 from mggm.core.cohort.share import most_hold
 from mggm.core.network.graph import Network
-from mggm.core.network.modules import unit_columns
+from mggm.core.stats.correlation import unit_columns
 from mggm.core.stats.least_squares import residuals
 from mggm.core.stats.scaling import indicators
 from mggm.core.types import Bools, Floats, Ints
@@ -97,9 +97,9 @@ def module_table(
     genes = np.ascontiguousarray(unit_columns(residuals(values[:, seen], indicators(labels).T)).T)
     rows = []
     for k in range(len(names)):
-        table = stored["modules"]["genes"]
-        members = (table["label"] == k).to_numpy()
-        follows = table["correlation"].to_numpy(float)[members & seen]
+        table = stored_members(stored["modules"]).query(f"programme == {k}").sort_values("gene")
+        members = np.isin(np.arange(seen.size), table["gene"])
+        follows = table["correlation"].to_numpy(float)[seen[members]]
         found = preservation(genes, np.flatnonzero(members[seen]), follows, rng)
         rows.append([members.sum(), follows.size, *found, found[1:].mean()])
     columns = ["n_genes", "n_tested", "correlation", "z_density", "z_connectivity", "z_summary"]

@@ -4,8 +4,6 @@ A fit of 500 genes may hold five of the stroma, too few for any gene set to stan
 has a correlation with every gene that was measured, and the closest of those say what it is.
 """
 
-import hashlib
-
 import numpy as np
 import pandas as pd
 from anndata import AnnData
@@ -17,12 +15,12 @@ from mggm._input.values import dense_columns, stored_matrix
 from mggm._store.edges import fitted_genes
 from mggm._store.factors import Factors
 from mggm._store.fitted import Fitted
-from mggm._store.modules import Modules
+from mggm._store.modules import Modules, searched_within
 from mggm._store.slots import stored_fit
-from mggm.core.network.modules import unit_columns
 from mggm.core.runtime.parallel import blocks
-from mggm.core.stats.least_squares import residuals
-from mggm.core.types import Floats, Ints
+from mggm.core.stats.correlation import unit_columns
+from mggm.core.stats.least_squares import centred
+from mggm.core.types import Bools, Floats, Ints
 
 _MAX_SAMPLES = 2000
 """More would hardly change which genes are closest."""
@@ -35,12 +33,6 @@ score, such as the cell cycle, would fill the list and lend the score its name."
 _BLOCK_VALUES = 2**20
 
 
-def modules_digest(adata: AnnData, key: str) -> str:
-    if (modules := stored_fit(adata, key).get("modules")) is None:
-        return "none"
-    return hashlib.sha256(modules["genes"]["label"].to_numpy("<i8").tobytes()).hexdigest()[:16]
-
-
 def wider_table(
     adata: AnnData, key: str, gene_sets: Sets, fdr: float, min_size: int, max_size: int
 ) -> pd.DataFrame | None:
@@ -51,7 +43,9 @@ def wider_table(
     if "modules" in stored_fit(adata, key):
         scores = {"module": Modules.read(adata, key).scores, **scores}
     owners = [(kind, str(k)) for kind, each in scores.items() for k in range(each.shape[1])]
-    genes, correlations = _correlations(adata, key, np.hstack(list(scores.values())))
+    stored = stored_fit(adata, key).get("modules")
+    within = np.array([kind == "factor" or searched_within(stored) for kind, _ in owners], bool)
+    genes, correlations = _correlations(adata, key, np.hstack(list(scores.values())), within)
     if not owners or genes.size < 2 * _LIST_SIZE:
         return None
     # Modules can correlate strongly, and the largest programme would otherwise name them all.
@@ -71,21 +65,25 @@ def wider_table(
     return table.drop(columns=["significant", "same_as"]).astype({"id": np.int64})
 
 
-def _correlations(adata: AnnData, key: str, scores: Floats) -> tuple[Ints, Floats]:
-    """The usable genes, and their correlations with each score within clusters."""
+def _correlations(adata: AnnData, key: str, scores: Floats, within: Bools) -> tuple[Ints, Floats]:
+    """The usable genes, and their correlations with each score: for some, `within` clusters."""
     fitted = Fitted.read(adata, key)
     rows = np.linspace(0, adata.n_obs - 1, min(adata.n_obs, _MAX_SAMPLES)).astype(np.int64)
-    design = np.hstack(
-        [fitted.design.nuisance, fitted.labels[:, None] == np.unique(fitted.labels)]
-    )[rows]
+    design, labels = fitted.design.take(rows), fitted.labels[rows]
+
+    def both(values: Floats) -> list[Floats]:
+        total = centred(design.adjusted(values, labels))
+        return [unit_columns(design.residuals(values, labels)), unit_columns(total)]
+
     matrix = stored_matrix(adata, fitted.params.get("layer"))
     matrix = (matrix.tocsr() if hasattr(matrix, "tocsr") else matrix)[rows]
-    scores, genes, parts = unit_columns(residuals(scores[rows], design)), [], []
+    own, genes, parts = both(scores[rows]), [], []
     for part in blocks(adata.n_vars, _BLOCK_VALUES // rows.size):
         columns = np.arange(adata.n_vars)[part]
         values = dense_columns(matrix, columns)
         usable = (values > values.min(axis=0)).mean(axis=0) >= _MIN_DETECTED
         usable &= np.isfinite(values).all(axis=0)
         genes.append(columns[usable])
-        parts.append(unit_columns(residuals(values[:, usable], design)).T @ scores)
+        inside, total = (a.T @ b for a, b in zip(both(values[:, usable]), own, strict=True))
+        parts.append(np.where(within, inside, total))
     return np.concatenate(genes), np.vstack(parts)

@@ -9,12 +9,14 @@ from anndata import AnnData
 from mggm._genes.resolve import find_genes
 from mggm._genes.symbols import Texts, texts
 from mggm._store.edges import gene_places
+from mggm._store.modules import modules_digest
 from mggm._store.slots import stored_fit
 from mggm._store.stamp import stored_result
 from mggm.core.types import Bools, Floats, Ints
 
 _KNOWN, _LIKELY = 2.0, 3.0
 """What the prior adds to a link's score, and the score from which a pair stands out."""
+_N_LEADING = 3
 
 
 def activity_slot(key: str) -> str:
@@ -30,15 +32,36 @@ def activities(adata: AnnData, key: str) -> tuple[list[str], Floats]:
     return names, np.asarray(adata.obsm[activity_slot(key)], np.float64).reshape(-1, len(names))
 
 
+def programme_evidence(adata: AnnData, key: str) -> Floats | None:
+    """Programmes and then factors × regulators, signed. None unless it is of these programmes."""
+    stored = stored_fit(adata, key).get("regulators")
+    if stored is None or str(stored["modules"]) != modules_digest(adata, key):
+        return None
+    return np.reshape(stored["programmes"], (-1, len(stored["table"])))
+
+
+def leading_regulators(adata: AnnData, key: str, n_programmes: int) -> list[list[str]]:
+    """For each programme, the first few that stand out."""
+    if (evidence := programme_evidence(adata, key)) is None:
+        return [[] for _ in range(n_programmes)]
+    names = texts(adata.uns[key]["regulators"]["table"]["regulator"])
+    return [
+        [names[k] for k in np.argsort(-row, kind="stable")[:_N_LEADING] if row[k] >= _LIKELY]
+        for row in np.abs(evidence[:n_programmes])
+    ]
+
+
 @dataclass(frozen=True)
 class Regulons:
     """Genes of the object × regulators."""
 
     names: Texts
     evidence: Floats
-    """Signed, from the data alone; NaN for a gene that was not fitted."""
+    """Signed, from the data alone; NaN for a gene that was not fitted, or is the regulator."""
     prior: Floats
     """The links' weights: 0 for none, and NaN where the sign is unknown."""
+    own: Ints
+    """For each gene, the regulator that it is, or −1."""
 
     @classmethod
     def read(cls, adata: AnnData, key: str) -> Self:
@@ -56,7 +79,10 @@ class Regulons:
         prior[places[links["gene"].to_numpy(int)], links["regulator"].to_numpy(int)] = links[
             "weight"
         ]
-        return cls(names, evidence[:-1], prior[:-1])
+        genes = np.full(adata.n_vars, -1)
+        for k, own in enumerate(find_genes(adata, names)):
+            genes[own], evidence[own, k] = k, np.nan
+        return cls(names, evidence[:-1], prior[:-1], genes)
 
     @property
     def scores(self) -> Floats:
@@ -69,9 +95,7 @@ class Regulons:
     def likely(self) -> Bools:
         return self.scores >= _LIKELY
 
-    def linked(self, adata: AnnData, rows: Ints, columns: Ints) -> Bools:
-        """Whether either gene of each pair is a likely regulator of the other."""
-        own, likely = np.full(adata.n_vars, -1), np.pad(self.likely, ((0, 0), (0, 1)))
-        for k, places in enumerate(find_genes(adata, self.names)):
-            own[places] = k
-        return np.asarray(likely[rows, own[columns]] | likely[columns, own[rows]])
+    def linked(self, rows: Ints, columns: Ints, *, known: bool) -> Bools:
+        """Whether one of each pair is a `known`, or else a likely, target of the other."""
+        likely = np.pad(self.prior != 0 if known else self.likely, ((0, 0), (0, 1)))
+        return np.asarray(likely[rows, self.own[columns]] | likely[columns, self.own[rows]])

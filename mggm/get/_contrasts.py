@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._analysis.names import labels_by_id
 from mggm._store.tables import register
 from mggm._user.arguments import integer
-from mggm.get._names import labels_by_id
 from mggm.get._table import table
 
 _COLUMNS = ["row", "label", "group", "value", "low", "high", "qvalue", "significant"]

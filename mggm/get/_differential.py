@@ -84,7 +84,7 @@ def _modules(adata: AnnData, key: str) -> pd.DataFrame:
     if "labels" in result:
         names = Modules.read(adata, key).names
         now = stored_fit(adata, key)["modules"]["genes"]["label"]
-        if not np.array_equal(now, np.ravel(result["labels"])):
+        if len(names) != len(table) or not np.array_equal(now, np.ravel(result["labels"])):
             raise StaleError(
                 f"{terms.function('tl.' + _MODULES)} ran on other modules than these; run it again"
             )

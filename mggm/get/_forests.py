@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._analysis.names import labels_by_id
 from mggm._genes.symbols import texts
 from mggm._store.slots import is_fit, stored_fit
 from mggm._store.tables import register
@@ -12,7 +13,6 @@ from mggm._user.arguments import integer
 from mggm._user.messages import UnknownKeyError
 from mggm.get._asked import Genes
 from mggm.get._edges import edges
-from mggm.get._names import labels_by_id
 from mggm.get._table import table as read
 
 _Z = 1.96
@@ -23,6 +23,8 @@ _PANELS = {"cluster": "Clusters", "covariate": "Covariates", "activity": "Activi
 def hazard_forest(adata: AnnData, key: str, *, n_top: int = 6) -> pd.DataFrame:
     """All clusters and covariates, and of the scores those with the smallest p-values."""
     table = read(adata, "hazard_ratios", key=key).dropna(subset="hazard_ratio")
+    if (table["kind"] == "module").any():
+        table = table[table["kind"] != "factor"].copy()
     names = labels_by_id(adata, key) if is_fit(adata.uns.get(key)) else {}
     table["panel"] = texts(_PANELS.get(kind, "Programmes (per SD)") for kind in table["kind"])
     ranks = table.groupby("panel")["pvalue"].rank(method="first")

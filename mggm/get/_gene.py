@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._analysis.kinds import near_regulators
+from mggm._analysis.names import labels_by_id
 from mggm._analysis.scores import sample_scores
 from mggm._genes.symbols import gene_labels, texts
 from mggm._input.values import dense_columns, stored_matrix
@@ -14,15 +16,14 @@ from mggm._store.factors import Factors
 from mggm._store.fitted import Fitted
 from mggm._store.regulons import Regulons
 from mggm._store.slots import stored_fit
+from mggm._store.tables import register
 from mggm._user import terms
 from mggm._user.arguments import integer
 from mggm._user.messages import UnknownKeyError
-from mggm.core.network.modules import unit_columns
+from mggm.core.stats.correlation import unit_columns
 from mggm.core.types import Floats
 from mggm.get._asked import gene_positions
 from mggm.get._edges import edges
-from mggm.get._names import labels_by_id
-from mggm.get._registry import register
 from mggm.get._unfitted import why_absent, why_unfitted
 
 _TITLES = {
@@ -164,6 +165,7 @@ def _regulators(adata: AnnData, key: str, position: int, n_top: int) -> pd.DataF
     table |= {
         "sign": np.where(found.evidence[position] < 0, -1, 1),
         "in_prior": found.prior[position] != 0,
+        "neighbour": near_regulators(adata, key, np.full(found.names.size, position), found.names),
     }
     return pd.DataFrame(table).dropna().nlargest(n_top, "score").reset_index(drop=True)
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._analysis.names import trait_names
 from mggm._analysis.survival import current_survival
 from mggm._store.slots import is_fit
 from mggm._store.stamp import StaleError
@@ -14,7 +15,6 @@ from mggm._store.tables import register
 from mggm._user import terms
 from mggm._user.arguments import choice
 from mggm._user.messages import some
-from mggm.get._names import trait_names
 
 _PER_YEAR = {"days": 365.25, "months": 12.0, "years": 1.0}
 _SMALLEST_P = 1e-300

@@ -8,10 +8,12 @@ from anndata import AnnData
 from scipy import sparse
 
 from mggm._analysis.kinds import PLAIN
+from mggm._analysis.programme_genes import module_genes
 from mggm._genes.symbols import gene_labels, texts
 from mggm._store.edges import edge_table
 from mggm._store.modules import NO_MODULE, Modules
 from mggm._store.slots import NOT_FITTED, Slots, stored_fit
+from mggm._store.tables import register
 from mggm._user.arguments import Seed, flag, integer, seed
 from mggm._user.messages import count
 from mggm._user.palette import NO_MODULE_COLOR, module_palette
@@ -20,8 +22,6 @@ from mggm.core.network.layout import N_NAMED, positions, positions_in_discs
 from mggm.core.types import Ints
 from mggm.get._asked import Genes
 from mggm.get._edges import edges as listed_edges
-from mggm.get._programmes import module_genes
-from mggm.get._registry import register
 from mggm.get._table import table
 from mggm.get._unfitted import fitted_positions
 

@@ -1,17 +1,17 @@
-"""What modules and factors mean, cut down to what a plot can show."""
+"""What the programmes mean, cut down to what a plot can show."""
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._analysis.names import labels_by_id
 from mggm._genes.symbols import texts
 from mggm._input.values import Columns
 from mggm._store.modules import Modules
 from mggm._store.slots import stored_fit
+from mggm._store.tables import register
 from mggm._user.arguments import choice, flag, integer
 from mggm._user.palette import module_palette
-from mggm.get._names import labels_by_id
-from mggm.get._registry import register
 from mggm.get._table import table
 
 _LEVEL = 0.05
@@ -27,6 +27,8 @@ def trait_grid(
 ) -> pd.DataFrame:
     """A row per cell. Of too many programmes or traits, those with the strongest links stay."""
     n_rows, tests = integer("n_rows", n_rows), table(adata, "associations", key=key, columns=traits)
+    if (tests["kind"] == "module").any():
+        tests = tests[tests["kind"] != "factor"].copy()
     tests["significant"] = tests["qvalue"] <= _LEVEL
     strength = tests["correlation"].abs().fillna(0) + tests["significant"]
     # Nearly all programmes differ between the clusters, which says little about any of them.

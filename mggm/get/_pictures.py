@@ -11,13 +11,13 @@ from mggm._input.values import dense_columns, stored_matrix
 from mggm._store.fitted import Fitted
 from mggm._store.labels import cluster_names, cluster_positions
 from mggm._store.slots import Slots, stored_fit
+from mggm._store.tables import register
 from mggm._user import terms
 from mggm._user.arguments import integer
 from mggm._user.messages import UnknownKeyError, unknown_key
 from mggm.core.stats.components import leading_components
 from mggm.core.types import Floats, Ints
 from mggm.get._asked import Genes, gene_positions
-from mggm.get._registry import register
 from mggm.get._table import table
 
 _SURE = 0.9

@@ -4,16 +4,16 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._analysis.kinds import near_regulators
 from mggm._analysis.scores import sample_scores
-from mggm._analysis.wider import modules_digest
 from mggm._genes.symbols import gene_labels, gene_symbols, texts
-from mggm._store.regulons import Regulons, activities
+from mggm._store.regulons import Regulons, activities, programme_evidence
 from mggm._store.stamp import StaleError, check_samples, stored_result
+from mggm._store.tables import register
 from mggm._user import terms
 from mggm._user.arguments import flag, integer
 from mggm._user.messages import unknown_key
 from mggm.get._asked import Genes
-from mggm.get._registry import register
 
 
 def _read(adata: AnnData, key: str) -> Regulons:
@@ -34,6 +34,7 @@ def regulons(adata: AnnData, key: str, *, all: bool = False) -> pd.DataFrame:
         "score": scores[genes, columns],
         "sign": np.where(found.evidence[genes, columns] < 0, -1, 1),
         "in_prior": found.prior[genes, columns] != 0,
+        "neighbour": near_regulators(adata, key, genes, found.names[columns]),
     }
     symbols = gene_symbols(adata)
     return pd.DataFrame(table | ({} if symbols is None else {"target_symbol": symbols[genes]}))
@@ -59,13 +60,12 @@ def _activities(adata: AnnData, key: str) -> pd.DataFrame:
 
 @register("programme_regulators")
 def programme_regulators(adata: AnnData, key: str, *, n_top: int = 5) -> pd.DataFrame:
-    names, stored = _read(adata, key).names, adata.uns[key]["regulators"]
-    if str(stored["modules"]) != modules_digest(adata, key):
+    names = _read(adata, key).names
+    if (scores := programme_evidence(adata, key)) is None:
         raise StaleError(
             f"the modules have changed since {terms.function('tl.regulators')} ran; run it again"
         )
     kinds, ids, _ = sample_scores(adata, key)
-    scores = np.reshape(stored["programmes"], (-1, names.size))
     top = np.argsort(-np.abs(scores), axis=1, kind="stable")[:, : integer("n_top", n_top)]
     rows, columns = np.repeat(np.arange(len(top)), top.shape[1]), top.ravel()
     return pd.DataFrame(
@@ -102,8 +102,10 @@ def regulon_panels(
         top = top[np.isfinite(scores[top, k])]
         signed = np.copysign(scores[top, k].clip(min=0), found.evidence[top, k])
         is_new = (found.prior[top, k] == 0) & (found.prior[:, k] != 0).any()
+        near = near_regulators(adata, key, top, found.names[np.full(top.size, k)])
+        marked = labels[top] + np.where(near, " (neighbour)", "").astype(object)
         parts.append(
-            pd.DataFrame({"panel": name, "label": labels[top], "value": signed, "hollow": is_new})
+            pd.DataFrame({"panel": name, "label": marked, "value": signed, "hollow": is_new})
         )
     table = pd.concat(parts)
     caption = "Score, below zero where a target falls as its regulator rises"

@@ -128,8 +128,17 @@ def _meaning(stored: Mapping[str, Any], programmes: Mapping[str, Any]) -> Iterat
             f"To test the hubs, the fit was repeated {n_folds} times, each time without one of "
             f"{n_folds} parts of the samples."
         )
-    if programmes["modules"]:
-        params = stored["modules"]["params"]
+    params = stored.get("modules", {}).get("params", {})
+    if programmes["modules"] and "within" in params:
+        yield (
+            f"Programmes of {params['min_size']} or more genes were communities (Louvain's method, "
+            f"resolution {params['resolution']:g}) of genes that share their nearest neighbours by "
+            f"correlation{' within clusters' * bool(params['within'])}, at a broad and a fine "
+            "level. One was kept if it was found again in most of ten halves of the samples, and "
+            "its genes then correlated in the other half (one-sided t-test, p ≤ 0.05). Its score "
+            "is the sum of its standardised genes, each weighted by how it follows the others."
+        )
+    elif programmes["modules"]:  # from formats 1 to 3
         yield (
             f"Modules of {params['min_size']} or more genes were the consensus of repeated runs of "
             f"Louvain's method (resolution {params['resolution']:g}) on the edges and each "
@@ -153,7 +162,7 @@ def _meaning(stored: Mapping[str, Any], programmes: Mapping[str, Any]) -> Iterat
         )
         if "wider" in sets:
             yield (
-                "To name modules and factors, the genes that follow each most closely (r ≥ 0.5), "
+                "To name the programmes, the genes that follow each most closely (r ≥ 0.5), "
                 "fitted or not, were tested too."
             )
     if programmes["grid"]:

@@ -1,4 +1,4 @@
-"""The report on modules and factors: their names, gene sets and links to traits."""
+"""The report on programmes: their names, gene sets and links to traits."""
 
 from typing import Any
 
@@ -19,24 +19,21 @@ _WORTH_TELLING = 0.2
 def describe(fit: Analysed, network: Network, traits: Columns) -> dict[str, Any]:
     discs = {disc["id"]: (number, disc["color"]) for number, disc in enumerate(network.discs)}
     modules = [dict(row) for row in fit.rows("modules", "modules")]
-    factors = [dict(row) for row in fit.rows("factors")]
-    for kind, rows in (("module", modules), ("factor", factors)):
-        for row in rows:
-            row |= fit.named(kind, row[kind])
-            sets = fit.best_sets(kind, row[kind])
-            row["sets"] = [one for one in sets if f" {one['set']}," not in row["evidence"]]
-            row["disc"], row["color"] = discs.get(row[kind], (None, None))
+    about = {row["module"]: row for row in modules}
+    listed = [about.get(row["id"], {}) | row for row in fit.rows("programmes", "modules")]
+    # An object that has lost its values has only the modules.
+    listed = listed or [row | fit.named("module", row["module"]) for row in modules]
+    for row in listed:
+        sets = fit.best_sets("module", row["id"])
+        row["sets"] = [one for one in sets if f" {one['set']}," not in row["evidence"]]
+        row["disc"], row["color"] = discs.get(row["id"], (None, None))
     cells = None
-    if modules or factors:
+    if listed:
         options: dict[str, Any] = {"key": fit.key, "traits": traits, "n_rows": _N_ROWS}
         cells = fit.attempt("traits", lambda: get.table(fit.adata, "trait_grid", **options))
-    about = {row["id"]: row for row in modules + factors}
-    listed = [about[row["id"]] | row for row in fit.rows("programmes") if row["id"] in about]
-    listed = listed or modules  # of an object that has lost its values
-    repeats = {row["id"] for row in factors} - {row["id"] for row in listed}
     return {
         "modules": modules,
-        "factors": factors,
+        "factors": [],
         "listed": listed,
         "clearest": _clearest(listed),
         "sets": fit.stored.get("enrichment"),
@@ -44,9 +41,7 @@ def describe(fit: Analysed, network: Network, traits: Columns) -> dict[str, Any]
         "grid": []
         if cells is None
         else [row.to_dict("records") for _, row in cells.groupby("row")],
-        "links": []
-        if cells is None
-        else _strongest(cells[~cells["programme"].isin(repeats)], fit.key),
+        "links": [] if cells is None else _strongest(cells, fit.key),
     }
 
 
@@ -55,9 +50,14 @@ def _clearest(programmes: list[dict[str, Any]]) -> list[dict[str, Any]]:
     found: dict[str, list[str]] = {}
     by_sets = [row for row in programmes if row["basis"] == "gene set"]
     for row in sorted(by_sets, key=lambda row: row["qvalue"]):
-        top = row["genes"].split(", ")[0]  # it tells namesakes apart
-        found.setdefault(row["name"].removesuffix(f" ({top})"), []).append(row["id"])
+        found.setdefault(row["name"].removesuffix(_suffix(row)), []).append(row["id"])
     return [{"name": name, "ids": ids} for name, ids in found.items()][:_N_TOLD]
+
+
+def _suffix(row: dict[str, Any]) -> str:
+    """The leading gene that tells it from its namesakes, if it has any."""
+    endings = (f" ({gene})" for gene in row["genes"].split(", "))
+    return next(filter(row["name"].endswith, endings), "")
 
 
 def _strongest(cells: pd.DataFrame, key: str) -> list[dict[str, Any]]:

@@ -167,12 +167,13 @@ def _write_graphml(fit: Analysed, path: Path) -> None:
     if regulons:  # GraphML's readers take one kind of edge, so a column tells them apart
         nx.set_edge_attributes(graph, "link", "interaction")
         nodes = {about.get("symbol") or gene: names[gene] for gene, about in found.nodes(data=True)}
+        weights = [weight for *_, weight in found.edges(data="weight")]
+        typical = float(np.median(weights or [1]))  # igraph takes a lacking weight for NaN
         for row in regulons:
             if (source := nodes.get(row["regulator"], xml_text(row["regulator"]))) not in graph:
                 graph.add_node(source, name=source)
-            about = {name: row[name] for name in ("sign", "in_prior")} | {
-                "regulon_score": row["score"]
-            }
+            about = {name: row[name] for name in ("sign", "in_prior", "neighbour")}
+            about |= {"regulon_score": row["score"], "weight": typical}
             graph.add_edge(source, names[row["target"]], interaction="regulates", **about)
         for number, (*_, about) in enumerate(graph.edges(data=True)):
             about["id"] = f"e{number}"

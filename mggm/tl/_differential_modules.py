@@ -123,7 +123,8 @@ def differential_modules(
 
 def _modules(adata: AnnData, key: str, fitted: Ints) -> dict[str, Ints]:
     found = Modules.read(adata, key)
-    return {name: np.flatnonzero(found.labels[fitted] == m) for m, name in enumerate(found.names)}
+    pairs = zip(found.names, found.genes, strict=True)
+    return {name: np.flatnonzero(np.isin(fitted, genes)) for name, genes in pairs}
 
 
 def _own_sets(adata: AnnData, gene_sets: GeneSets, fitted: Ints) -> dict[str, Ints]:

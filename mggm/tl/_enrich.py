@@ -7,12 +7,13 @@ import numpy as np
 from anndata import AnnData
 
 from mggm._analysis.enrichment import Enrichment, distinct_hits, gene_lists
-from mggm._analysis.wider import modules_digest, wider_table
+from mggm._analysis.wider import wider_table
 from mggm._files.pairs import GeneSets, read_gene_sets
 from mggm._genes.gene_sets import UnmatchedGenesError, is_shipped, match_sets
 from mggm._genes.symbols import texts
 from mggm._store.edges import fitted_genes
 from mggm._store.fitted import store
+from mggm._store.modules import modules_digest
 from mggm._store.slots import stored_fit
 from mggm._store.stamp import stamp
 from mggm._user import terms

@@ -5,14 +5,18 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy import sparse
 
-from mggm._store.edges import adjacency_matrix, gene_places
+from mggm._store.edges import gene_places
 from mggm._store.fitted import Fitted, store
-from mggm._store.modules import NO_MODULE, module_column, module_scores
+from mggm._store.modules import NO_MODULE, module_column, write_scores
+from mggm._user import terms
 from mggm._user.arguments import Seed, flag, integer, seed
-from mggm.core.network.modules import find_modules
+from mggm._user.messages import count, warn
+from mggm.core.programmes.find import MIN_UNITS, NONE, find_programmes
+from mggm.core.programmes.scores import Scores
 from mggm.core.runtime.parallel import serial_blas
+from mggm.core.stats.least_squares import basis
+from mggm.core.types import Ints
 
 
 def modules(
@@ -23,38 +27,46 @@ def modules(
     key: str = "mggm",
     rng: Seed = 0,
     copy: bool = False,
+    within: bool = False,
 ) -> AnnData | None:
-    """Find modules, the network's communities of genes that rise and fall together.
+    """Find the programmes: genes that rise and fall together, in broad groups and finer ones.
 
-    Hidden factors take co-expression out of the edges, so each gene's closest partners are linked
-    as well. Genes share a module if most of 25 runs of Louvain's method put them together. One
-    that neither follows the module's score nor has a path of edges to a gene that does is left out.
+    A programme is a community of genes that share their nearest neighbours by correlation. Finer
+    ones are sought once the broad ones are regressed out, and a gene may be in several. A programme
+    is kept if most of ten halves of the samples find it again, and it then passes a test in the
+    other half. After a fit with `block`, the blocks are what is halved and tested.
 
     Parameters
     ----------
     adata
-        Fitted by `mggm.tl.fit`. The layer and covariates are the fit's.
+        Fitted by `mggm.tl.fit`. The fit's covariates and cohorts are taken out.
     resolution
-        Higher gives more and smaller modules.
+        Higher gives more and smaller programmes.
     min_size
-        The fewest genes that make a module. A smaller community joins the one it is most linked to.
+        The fewest genes that make a programme.
     key
         The fit.
     rng
-        The seed of the runs.
+        The seed of the halves and of the search.
     copy
         Return a changed copy and leave `adata` alone.
+    within
+        Leave out what differs between the clusters while searching. The scores still show it.
 
     Returns
     -------
-    None, or the copy. `mggm.get.table` has `"modules"`, `"module_genes"` and `"module_scores"`,
-    and relates the scores to clusters, clinical columns and survival in `"associations"`.
+    None, or the copy. `mggm.get.table` has `"programmes"`, `"programme_genes"` and
+    `"module_scores"`, and relates the scores to clusters, clinical columns and survival in
+    `"associations"`. `"modules"` and `"module_genes"` count each gene once, in its module.
 
     `var[f"{key}_module"]`
-        `"M1"`, `"M2"`, … by falling size; missing for a gene in no module. You may rename them.
+        The broad programme that a gene follows best: `"M1"`, `"M2"`, … by falling size, or missing.
+        The finer ones inside M1 are M1.1, M1.2, …. You may rename the categories.
+    `obsm[f"{key}_programmes"]`
+        A data frame of samples × programmes, the broad ones first. A score is the weighted sum of
+        the standardised genes, with mean 0 and SD 1.
     `obsm[f"{key}_module_scores"]`
-        Samples × modules: its genes weighted by their first principal component within clusters,
-        with mean 0 and SD 1.
+        The same as a bare matrix.
     `uns[key]["modules"]`
         `params`, the `names` of the scores' columns, and what the tables are made from.
     """
@@ -68,37 +80,70 @@ def modules(
         "resolution": float(resolution),
         "min_size": integer("min_size", min_size, 2),
         "rng": seed(rng),
+        "within": flag("within", within),
     }
     copy, fitted = flag("copy", copy), Fitted.read(adata, key)
-    # In the fit's order, so that sorting the genes changes nothing.
     places = gene_places(adata, key)
-    genes = places[places >= 0]
+    in_fit = np.flatnonzero(places >= 0)
+    fitted = fitted.of_genes(places[in_fit])
+    values = fitted.as_tested.evidence(fitted.measured)
+    total, units = fitted.residuals(values, within=False), _units(fitted)
+    spent = basis(fitted.design.nuisance).shape[1]
+    spent += np.unique(fitted.labels).size if within else 1
     with serial_blas():
-        found = find_modules(
-            fitted.data.values[:, np.searchsorted(fitted.data.columns, genes)],
-            fitted.labels,
-            fitted.design.nuisance,
-            sparse.csr_array(adjacency_matrix(adata, key, None)[genes][:, genes].sign()),
+        found = find_programmes(
+            fitted.residuals(values) if within else total,
+            adata.n_obs - spent,
+            units,
             float(resolution),
             int(params["min_size"]),
             np.random.default_rng(int(params["rng"])),
         )
+        scores = Scores.of(total, found.weights)
 
-    names = [f"M{k + 1}" for k in range(found.stability.size)]
-    per_gene = {"label": found.labels, "correlation": found.correlation, "strength": found.strength}
-    table = pd.DataFrame(per_gene, np.flatnonzero(places >= 0)).reindex(range(places.size))
+    rows, columns = np.nonzero(found.weights)
+    members = pd.DataFrame({"programme": rows, "gene": in_fit[columns]}).assign(
+        weight=found.weights[rows, columns], correlation=scores.correlations[rows, columns]
+    )
+    best = members[found.parents[rows] == NONE].sort_values("correlation", kind="stable")
+    best = best.drop_duplicates("gene", keep="last").set_index("gene").reindex(range(places.size))
+    labels, names = best["programme"].fillna(NO_MODULE).to_numpy(np.int64), _ids(found.parents)
     result = {
         "params": params,
         "names": np.array(names, dtype=object),
         "stability": found.stability,
-        "genes": table.fillna({"label": NO_MODULE}).astype({"label": np.int64}),
+        "parents": found.parents,
+        "members": members,
+        "genes": pd.DataFrame({"label": labels, "correlation": best["correlation"].to_numpy()}),
     }
     changed = store(adata, key, "modules", result, copy)
-    target = adata if changed is None else changed
-    labels = np.full(adata.n_vars, NO_MODULE)
-    labels[genes] = found.labels
-    target.var[module_column(key)] = pd.Categorical.from_codes(
-        labels, pd.Index(names, dtype=object)
-    )
-    target.obsm[module_scores(key)] = found.scores
+    target, codes = adata if changed is None else changed, np.full(adata.n_vars, NO_MODULE)
+    codes[places[in_fit]] = labels[in_fit]
+    broad = pd.Index(names[: (found.parents == NONE).sum()], dtype=object)
+    target.var[module_column(key)] = pd.Categorical.from_codes(codes, broad)
+    write_scores(target, key, names, scores.values)
     return changed
+
+
+def _units(fitted: Fitted) -> Ints:
+    """The blocks, or the samples where those are too few to test on."""
+    blocks, n_samples = fitted.design.blocks, fitted.labels.size
+    if n_samples < MIN_UNITS:
+        raise ValueError(
+            f"finding programmes and testing them takes {MIN_UNITS} samples, not {n_samples}; "
+            f"score those of a larger cohort with {terms.function('tl.project')}"
+        )
+    if blocks.count >= MIN_UNITS:
+        return np.unique(blocks.codes, return_inverse=True)[1]
+    warn(
+        f"the fit has {count(blocks.count, 'block')}, and a test across blocks takes {MIN_UNITS}; "
+        "so the programmes were tested across samples, and may not hold in other blocks"
+    )
+    return np.arange(n_samples)
+
+
+def _ids(parents: Ints) -> list[str]:
+    return [
+        f"M{k + 1}" if parent == NONE else f"M{parent + 1}.{(parents[: k + 1] == parent).sum()}"
+        for k, parent in enumerate(parents)
+    ]

@@ -9,26 +9,27 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm._analysis.scores import sample_scores
-from mggm._analysis.wider import modules_digest
 from mggm._files.pairs import GeneSets, read_prior
 from mggm._genes.human import transcription_factors
 from mggm._genes.listed import gene_names, listed_genes
 from mggm._genes.resolve import GeneIndex
 from mggm._genes.symbols import gene_labels, texts
-from mggm._input.values import dense_columns, stored_matrix
 from mggm._store.edges import gene_places
 from mggm._store.fitted import Fitted, store
+from mggm._store.modules import modules_digest
 from mggm._store.regulons import activity_slot
 from mggm._user import terms
 from mggm._user.arguments import Seed, flag, integer, probability, seed
 from mggm._user.messages import some
-from mggm.core.network import regulation
-from mggm.core.network.modules import unit_columns
+from mggm.core.programmes import regulation
 from mggm.core.runtime.parallel import serial_blas
+from mggm.core.stats.correlation import unit_columns
 from mggm.core.stats.fdr import tested_qvalues
-from mggm.core.stats.least_squares import residuals
-from mggm.core.stats.scaling import indicators
 from mggm.core.types import Floats, Ints
+
+_BETWEEN = 0.5
+"""What the clusters' differences count. Without them a subtype's own regulators go unseen, and with
+them in full every marker of a subtype looks like a target of every other."""
 
 
 def regulators(
@@ -44,16 +45,16 @@ def regulators(
     sign_column: str | None = None,
     verbose: bool = True,
 ) -> AnnData | None:
-    """Rank the likely regulators of each fitted gene, module and factor.
+    """Rank the likely regulators of each fitted gene and programme.
 
-    Everything is learnt within the clusters, with the hidden factors left in, since a regulator's
-    programme is often one. Directions come from the list or the prior: expression alone can't show
-    them. The scores rank pairs, and have no error rate.
+    The hidden factors stay in, since a regulator's programme is often one, and the differences
+    between the clusters count half. Directions come from the list or the prior: expression alone
+    can't show them. The scores rank pairs, and have no error rate.
 
     Parameters
     ----------
     adata
-        Fitted by `mggm.tl.fit`. Run `mggm.tl.modules` first, to have the modules' regulators too.
+        Fitted by `mggm.tl.fit`. Run `mggm.tl.modules` first, to have the programmes' too.
     regulators
         The candidates, which need not have been fitted. By default the human transcription factors
         or, with a prior, its sources. One without a prior is judged by its own expression.
@@ -83,12 +84,13 @@ def regulators(
 
     `"regulons"`
         `regulator`, `target`, `score` (higher is surer), `sign` and `in_prior`, for the pairs that
-        stand out; with `all=True`, for every pair.
+        stand out; with `all=True`, for every pair. A `neighbour` lies within a megabase of its
+        regulator, and may only share its copy number.
     `"regulators"`
         Each `regulator`'s `n_prior` known and `n_targets` likely targets. With a prior, their
         `coherence` (mean correlation), and its `pvalue`, `qvalue` and `significant`.
     `"programme_regulators"`
-        The first regulators of each module and factor.
+        The first regulators of each programme, and then of each hidden factor.
     `"activities"`
         With a prior: `obsm["mggm_activity"]`, samples × regulators, each with mean 0 and SD 1. They
         join the tables `"associations"` and `"hazard_ratios"`.
@@ -96,11 +98,8 @@ def regulators(
     params = {"min_targets": integer("min_targets", min_targets, 2), "fdr": probability("fdr", fdr)}
     params["rng"], copy = seed(rng), flag("copy", copy)
     fitted = Fitted.read(adata, key)
-    genes, design = (
-        fitted.data.columns,
-        np.hstack([fitted.design.nuisance, indicators(fitted.labels).T]),
-    )
-    within = unit_columns(fitted.residuals())
+    genes, values = fitted.columns, fitted.as_tested.evidence(fitted.measured)
+    profiles = _blended(fitted, values)
     if regulators is not None:
         regulators = [regulators] if isinstance(regulators, str) else regulators
         regulators = gene_names(regulators, "regulators")
@@ -117,16 +116,16 @@ def regulators(
             f"others in {terms.keyword('regulators')}, or give a {terms.argument('prior')}"
         )
     kinds, _, scores = sample_scores(adata, key)
-    programmes = scores[:, [kind != "activity" for kind in kinds]]
-    programmes = unit_columns(residuals(programmes, design))
+    programmes = _blended(fitted, scores[:, [kind != "activity" for kind in kinds]])
 
     with serial_blas():
-        by_prior = _by_targets(within, programmes, known, np.random.default_rng(int(params["rng"])))
-        by_own = _by_expression(within, programmes, genes, listed, design)
-        profiles = unit_columns(fitted.residuals(within=False))
-        levels = _own_levels(adata, fitted, names, design)
-        weights = regulation.anchored(within, by_prior.weights, levels)
-        activity = (profiles - profiles.mean(axis=1, keepdims=True)) @ weights
+        draws = np.random.default_rng(int(params["rng"]))
+        within = unit_columns(fitted.residuals(values))
+        by_prior = _by_targets(profiles, within, programmes, known, draws)
+        by_own = _by_expression(profiles, programmes, genes, listed)
+        weights = regulation.anchored(profiles, by_prior.weights, _own_levels(fitted, names))
+        total = unit_columns(fitted.residuals(values, within=False))
+        activity = (total - total.mean(axis=1, keepdims=True)) @ weights
 
     untested = np.full(listed.genes.size, np.nan)
     pvalues = np.r_[by_prior.pvalues, untested]
@@ -161,6 +160,21 @@ def regulators(
             unit, target.obs_names, [n.replace("/", "_") for n in names]
         )
     return changed
+
+
+def _blended(fitted: Fitted, values: Floats) -> Floats:
+    within, total = fitted.residuals(values), fitted.residuals(values, within=False)
+    return unit_columns(within + _BETWEEN * (total - within))
+
+
+def _expression(fitted: Fitted, genes: Ints) -> Floats:
+    """Of any genes of the object, as the fitted ones are read; zeros for one that is constant."""
+    values = np.zeros((fitted.labels.size, genes.size))
+    if genes.size:
+        measured = fitted.of_genes(genes).measured
+        varies = np.ma.masked_invalid(measured).ptp(axis=0).filled(0) > 0
+        values[:, varies] = _blended(fitted, fitted.as_tested.evidence(measured[:, varies]))
+    return values
 
 
 def _prior(adata: AnnData, genes: Ints, prior: Any, least: int) -> tuple[list[str], Floats]:
@@ -214,23 +228,16 @@ def _listed(
         wanted = [name for name, places in found if name in asked or chosen[places].any()]
         chosen[[place for places in index.find(wanted) for place in places]] = False
     genes = np.flatnonzero(chosen)
-    values = dense_columns(stored_matrix(adata, fitted.params.get("layer")), genes)
-    seen = np.ma.masked_invalid(values)
-    varies = seen.ptp(axis=0).filled(0) > 0
-    return _Listed(
-        genes[varies], np.where(seen.mask, seen.mean(axis=0).filled(0), values)[:, varies], wanted
-    )
+    values = _expression(fitted, genes)
+    return _Listed(genes[values.any(axis=0)], values[:, values.any(axis=0)], wanted)
 
 
-def _own_levels(adata: AnnData, fitted: Fitted, names: list[str], design: Floats) -> Floats:
-    """Samples × sources: each one's expression within clusters, or zeros if it was not measured."""
-    places, levels = GeneIndex(adata).find(names), np.zeros((adata.n_obs, len(names)))
+def _own_levels(fitted: Fitted, names: list[str]) -> Floats:
+    """Samples × sources: each one's expression, or zeros if it was not measured."""
+    places, levels = GeneIndex(fitted.adata).find(names), np.zeros((fitted.labels.size, len(names)))
     genes = np.array([found[0] for found in places if len(found)], dtype=np.int64)
-    seen = np.ma.masked_invalid(
-        dense_columns(stored_matrix(adata, fitted.params.get("layer")), genes)
-    )
-    levels[:, [len(found) > 0 for found in places]] = (seen - seen.mean(axis=0)).filled(0)
-    return unit_columns(residuals(levels, design))
+    levels[:, [len(found) > 0 for found in places]] = _expression(fitted, genes)
+    return levels
 
 
 @dataclass(frozen=True)
@@ -243,31 +250,29 @@ class _ByTargets:
 
 
 def _by_targets(
-    within: Floats, programmes: Floats, known: Floats, rng: np.random.Generator
+    profiles: Floats, within: Floats, programmes: Floats, known: Floats, rng: np.random.Generator
 ) -> _ByTargets:
+    """The test is `within` clusters, where markers don't pass for the targets of one regulator."""
     targets = np.flatnonzero((known != 0).any(axis=1))
     if not targets.size:
         return _ByTargets(known, known, programmes.T[:, :0], np.empty(0), np.empty(0))
     own = np.full(len(known), -1)
     own[targets] = np.arange(targets.size)
-    weights = regulation.signed(within, known)
+    weights = regulation.signed(profiles, known)
     return _ByTargets(
         weights,
-        regulation.influences(within[:, targets], within, weights[targets], own),
-        regulation.target_scores(programmes.T @ within, weights),
-        *regulation.coherence(within[:, targets], known[targets], rng),
+        regulation.influences(profiles[:, targets], profiles, weights[targets], own),
+        regulation.target_scores(programmes.T @ profiles, weights),
+        *regulation.coherence(within, known, rng),
     )
 
 
-def _by_expression(
-    within: Floats, programmes: Floats, genes: Ints, listed: _Listed, design: Floats
-) -> Floats:
+def _by_expression(profiles: Floats, programmes: Floats, genes: Ints, listed: _Listed) -> Floats:
     """Genes and then programmes × regulators; NaN for a regulator's own gene."""
-    both, count = np.hstack([within, programmes]), listed.genes.size
+    both, count = np.hstack([profiles, programmes]), listed.genes.size
     if not count:
         return np.empty((both.shape[1], 0))
     own = np.r_[pd.Index(listed.genes).get_indexer(genes), np.full(programmes.shape[1], -1)]
-    predictors = unit_columns(residuals(listed.values, design))
-    found = regulation.influences(predictors, both, np.eye(count), own)
+    found = regulation.influences(listed.values, both, np.eye(count), own)
     found[own >= 0, own[own >= 0]] = np.nan
     return found

@@ -105,9 +105,11 @@ def test_a_cluster_that_gathers_several_categories_is_named_for_them():
 
 
 def test_modules_that_share_a_set_are_told_apart_by_a_leading_gene():
-    adata = mggm.tl.enrich(analysed(), {"both": T_CELL + HOX}, verbose=False, copy=True)
+    adata = analysed()
+    adata.var_names = [gene.replace("HOXA", "gene") for gene in adata.var_names]
+    mggm.tl.enrich(adata, {"both": T_CELL + list(adata.var_names[23:33])}, verbose=False)
     modules = mggm.get.table(adata, "modules").set_index("module")
-    for _, row in modules.loc[[module_of(adata, "CD2"), module_of(adata, "HOXA1")]].iterrows():
+    for _, row in modules.loc[[module_of(adata, "CD2"), module_of(adata, "gene1")]].iterrows():
         assert row["name"] == f"both ({row['genes'].split(',')[0]})"
 
 

@@ -125,7 +125,8 @@ def test_results_of_format_1_follow_renaming_too():
     assert table(adata, "heterogeneity")["gene"].equals("new_" + before["gene"])
     assert list(table(adata, "edges"))[-2:] == ["qvalue", "kind"]
     assert table(adata, "factors").empty
-    assert mggm.tl.modules(adata, min_size=3, copy=True).var["mggm_module"].notna().any()
+    adata.X[:, :5] += 3 * np.random.default_rng(0).normal(size=(adata.n_obs, 1))
+    assert mggm.tl.modules(adata, min_size=3, copy=True).var["mggm_module"][:5].notna().all()
 
 
 def test_mistakes_name_the_cure(whole):

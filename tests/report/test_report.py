@@ -92,7 +92,7 @@ def test_the_methods_tell_of_factors_blocks_and_gaps(tmp_path):
     assert re.search(f"same patient.*estimated as {stored['block_correlation']:.2f}", methods)
     assert "four fifths of the blocks" in methods
     assert "2 hidden continuous factors, a number set in advance" in methods
-    assert "follow 2 hidden factors" in section(path, "story")
+    assert "factor" not in section(path, "story")
 
 
 def test_no_losing_number_of_clusters_is_fitted_again(adata, tmp_path, monkeypatch):
@@ -110,7 +110,7 @@ def test_programmes_are_shown_without_any_edge(tmp_path, n_factors):
     assert "has 0 edges" in section(path, "story")
     assert "HOXA" in section(path, "programmes")
     assert "left out" not in section(path, "warnings")
-    assert ("factor" in section(path, "story")) == bool(n_factors)
+    assert "factor" not in section(path, "story")
 
 
 def test_what_an_edited_object_no_longer_allows_is_left_out_and_said(tmp_path):

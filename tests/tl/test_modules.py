@@ -1,69 +1,113 @@
 import anndata as ad
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
-from fits import fitted_quietly, small
-from programmes import PLANTED, T_CELL, analysed, cohort, module_of
-from scipy import sparse
+from fits import fitted_quietly
+from programmes import GENES, PLANTED, T_CELL, analysed, cohort, module_of
+from scipy import sparse, stats
 
 import mggm
-from mggm.core.network.communities import consensus, louvain
-from mggm.core.network.modules import find_modules
+from mggm.core.programmes.candidates import cohesion_pvalues, following
+from mggm.core.programmes.communities import louvain, nearest
+from mggm.core.stats.correlation import unit_columns
 
 
 def groups(adata):
-    table = mggm.get.table(adata, "module_genes")
-    return {frozenset(genes) for _, genes in table.groupby("module")["gene"]}
+    table = mggm.get.table(adata, "programme_genes")
+    return {frozenset(genes) for _, genes in table.groupby("programme")["gene"]}
+
+
+def programmes_of(values, obs=None, **design):
+    adata = ad.AnnData(values, obs=None if obs is None else pd.DataFrame(obs).rename(str))
+    return mggm.tl.modules(fitted_quietly(adata, 1, n_factors=0, **design), copy=True)
+
+
+def genes(*limits):
+    return frozenset(map(str, range(*limits)))
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2])
-def test_planted_modules_are_found_with_any_seed(seed):
+def test_planted_programmes_are_found_with_any_seed(seed):
     found = groups(mggm.tl.modules(analysed(), rng=seed, copy=True))
-    assert len(found) == 3
-    for genes in PLANTED:
-        assert any(set(genes) <= each and len(each) <= len(genes) + 2 for each in found)
+    assert found == set(map(frozenset, [*PLANTED, GENES[-20:-10], GENES[-10:]]))
 
 
-def test_a_small_community_joins_only_a_module_that_it_is_tied_to():
-    graph = nx.disjoint_union_all([nx.complete_graph(n) for n in (12, 11, 5, 5)])
-    graph.add_weighted_edges_from([(12, 23, 0.5), (0, 23, 0.3), (0, 28, 0.1)])
-    matrix = sparse.csr_array(nx.to_scipy_sparse_array(graph))
-    found = consensus(matrix, 1, 10, 0.2, np.random.default_rng(0))
-    assert found.labels.tolist() == [1] * 12 + [0] * 16 + [-1] * 5
-    assert found.stability == pytest.approx([(11 * 10 + 5 * 4) / (16 * 15), 1])
-
-
-def test_a_group_that_does_not_follow_its_community_is_left_out():
-    """Two unrelated groups share one gene, and a low resolution makes them one community."""
-    rng = np.random.default_rng(0)
-    drivers = rng.normal(size=(400, 2))
-    weights = np.array([[2, 0]] * 12 + [[1.2, 1.2]] + [[-0.6, 2]] * 3).T
-    values = drivers @ weights + rng.normal(size=(400, 16))
-    signs = sparse.csr_array(nx.to_scipy_sparse_array(nx.path_graph(16)), dtype=float)
-    found = find_modules(values, np.zeros(400, int), values[:, :0], signs, 0.01, 10, rng)
-    assert found.labels.tolist() == [0] * 13 + [-1] * 3
-
-
-def test_the_order_of_the_genes_does_not_matter():
+def test_what_differs_between_clusters_is_told_and_can_be_left_out():
     adata = analysed()
-    assert groups(mggm.tl.modules(adata[:, ::-1], copy=True)) == groups(adata)
+    table = mggm.get.table(adata, "programmes").set_index("id")
+    for gene, (low, high) in {"CD2": (0, 0.05), GENES[-1]: (0.8, 1)}.items():
+        score = adata.obsm["mggm_programmes"][name := module_of(adata, gene)]
+        share = score.groupby(adata.obs["mggm"], observed=True).transform("mean").var()
+        assert table["between"][name] == pytest.approx(share)
+        assert low <= share <= high
+    assert groups(mggm.tl.modules(adata, within=True, copy=True)) == set(map(frozenset, PLANTED))
 
 
-def test_a_score_is_the_first_principal_component_within_clusters():
+def test_finer_programmes_lie_inside_a_broad_one_and_follow_its_new_name():
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(300, 300))
+    values[:, :80] += 1.5 * rng.normal(size=(300, 1))
+    values[:, :12] += 0.7 * rng.normal(size=(300, 1))
+    values[:, 100:] += np.repeat(rng.normal(size=(300, 4)), 50, axis=1)
+    adata = programmes_of(values)
+    assert {genes(80), genes(12)} <= groups(adata)
+    adata.var["mggm_module"] = adata.var["mggm_module"].cat.rename_categories({"M1": "immune"})
+    table = mggm.get.table(adata, "programmes").set_index("id")
+    assert table["parent"][:2].to_dict() == {"immune": "", "immune.1": "immune"}
+    assert mggm.get.table(adata, "modules")["n_genes"].tolist() == [80, 50, 50, 50, 50]
+
+
+def test_one_donor_s_own_programme_does_not_pass():
+    rng, donor = np.random.default_rng(0), np.arange(400) % 8
+    values = rng.normal(size=(400, 60))
+    values[:, :15] += rng.normal(size=(400, 1))
+    values[:, 15:30] += 3 * rng.normal(size=(400, 1)) * (donor[:, None] == 0)
+    obs = {"donor": pd.Categorical(donor)}
+    assert groups(programmes_of(values, obs, block="donor")) == {genes(15)}
+    assert groups(programmes_of(values, obs)) == {genes(15), genes(15, 30)}
+
+
+def test_depth_alone_makes_no_programme():
+    rng = np.random.default_rng(0)
+    means = np.outer(rng.lognormal(0, 0.8, 600), rng.lognormal(-1, 1.5, 300))
+    adata = mggm.pp.prepare(ad.AnnData(rng.poisson(means).astype(float)), verbose=False, copy=True)
+    assert not groups(mggm.tl.modules(fitted_quietly(adata, 1), copy=True))
+
+
+def test_the_order_of_genes_and_samples_does_not_matter():
+    adata = analysed()
+    assert groups(mggm.tl.modules(adata[::-1, ::-1], copy=True)) == groups(adata)
+
+
+def test_the_steps_agree_with_naive_formulas():
+    values = np.random.default_rng(0).normal(size=(30, 9))
+    values[:, :4] += values[:, 8:]
+    profiles, sets = unit_columns(values - values.mean(axis=0)).T, np.arange(9)[None] < 4
+    ranked = np.argsort(-np.corrcoef(values.T), axis=1)[:, :4]
+    np.testing.assert_array_equal(nearest(profiles, 3, -1), ranked)
+    others = [profiles[[k for k in range(4) if k != j]].sum(axis=0) for j in range(9)]
+    expected = [np.corrcoef(pair)[0, 1] for pair in zip(profiles, others, strict=True)]
+    np.testing.assert_allclose(following(profiles, sets)[0], expected)
+    products = np.einsum("js,ks->sjk", profiles, profiles)
+    excess = products[:, *np.triu_indices(4, 1)].mean(axis=1) - products[:, :4, 4:].mean((1, 2))
+    test = stats.ttest_1samp(excess.reshape(10, 3).mean(axis=1), 0, alternative="greater")
+    assert cohesion_pvalues(profiles, np.arange(30) // 3, sets)[0] == pytest.approx(test.pvalue)
+
+
+def test_a_score_is_the_weighted_sum_of_standardised_genes():
     adata = analysed()
     name = module_of(adata, "CD2")
-    genes = adata[:, adata.var["mggm_module"] == name].to_df()
-    genes = (genes - genes.mean()) / genes.std()
-    within = genes - genes.groupby(adata.obs["mggm"], observed=True).transform("mean")
-    expected = genes @ np.linalg.svd(within / within.std(), full_matrices=False)[2][0]
+    members = mggm.get.table(adata, "programme_genes").set_index("gene")
+    members = members[members["programme"] == name]
+    values = adata[:, members.index].to_df()
+    expected = (values - values.mean()) / values.std() @ members["weight"]
     score = mggm.get.table(adata, "module_scores").set_index("sample")[name]
-    np.testing.assert_allclose(abs(score), abs(expected / expected.std()), atol=1e-8)
-    members = mggm.get.table(adata, "module_genes").set_index("gene").loc[genes.columns]
-    np.testing.assert_allclose(members["correlation"], genes.corrwith(score))
-    assert (members.loc[T_CELL, "correlation"] > 0.5).all()
+    np.testing.assert_allclose(score, expected / expected.std())
+    np.testing.assert_allclose(members["correlation"], values.corrwith(score))
     row = mggm.get.table(adata, "modules").set_index("module").loc[name]
-    assert row["variance_explained"] == pytest.approx((genes.corrwith(score) ** 2).mean())
-    assert row["n_edges"] == mggm.get.graph(adata).subgraph(genes.columns).number_of_edges()
+    assert row["variance_explained"] == pytest.approx((values.corrwith(score) ** 2).mean())
+    assert row["n_edges"] == mggm.get.graph(adata).subgraph(values.columns).number_of_edges()
 
 
 def test_unrelated_genes_make_no_module_and_every_table_is_empty(tmp_path):
@@ -75,7 +119,14 @@ def test_unrelated_genes_make_no_module_and_every_table_is_empty(tmp_path):
     noise.write_h5ad(tmp_path / "noise.h5ad")
     noise = ad.read_h5ad(tmp_path / "noise.h5ad")
     assert noise.var["mggm_module"].isna().all()
-    for name in ("modules", "module_genes", "enrichment", "associations"):
+    for name in (
+        "programmes",
+        "programme_genes",
+        "modules",
+        "module_genes",
+        "enrichment",
+        "associations",
+    ):
         table = mggm.get.table(noise, name)
         assert table.empty
         assert list(table) == list(mggm.get.table(analysed(), name))
@@ -101,15 +152,6 @@ def test_louvain_reaches_the_modularity_of_networkx_on_average(resolution):
             [nx.community.modularity(graph, x, "weight", resolution) for x in (ours, theirs)]
         )
     assert np.divide(*np.mean(qualities, axis=0)) == pytest.approx(1, abs=0.02)
-
-
-def test_edges_of_either_sign_hold_a_module_together():
-    adata = mggm.tl.modules(
-        fitted_quietly(small("hub", n_genes=60, cluster_sizes=(150, 150))), copy=True
-    )
-    table = mggm.get.table(adata, "module_genes")
-    assert set(table.groupby("module")["gene"].first()) == {"g0", "g20", "g40"}
-    assert (table["gene"].str[1:].astype(int) // 20).groupby(table["module"]).nunique().max() == 1
 
 
 @pytest.mark.parametrize("option", [{"resolution": 0}, {"resolution": "1"}, {"min_size": 1}])

@@ -1,11 +1,13 @@
 import anndata
 import numpy as np
 import pytest
+from fits import fitted_quietly
+from programmes import cohort
 from regulons import LINKS, NAMES, analysed
 
 import mggm
-from mggm.core.network.modules import unit_columns
-from mggm.core.network.regulation import influences
+from mggm.core.programmes.regulation import influences
+from mggm.core.stats.correlation import unit_columns
 from mggm.get import table
 
 
@@ -22,7 +24,7 @@ def test_influences_are_ridge_slopes_without_the_gene_itself():
     np.testing.assert_allclose(found, slopes / np.sqrt((slopes**2).sum() / 8))
 
 
-def test_without_a_prior_each_gene_gets_its_regulator_and_the_clusters_mislead_none():
+def test_without_a_prior_each_gene_gets_its_regulator():
     adata = mggm.tl.regulators(analysed(), NAMES, copy=True)
     found = best(adata)[:100]
     assert found["regulator"].tolist() == LINKS["source"][:100].tolist()
@@ -30,7 +32,7 @@ def test_without_a_prior_each_gene_gets_its_regulator_and_the_clusters_mislead_n
     assert "mggm_activity" not in adata.obsm
     pairs = table(adata, "regulons", all=True)
     markers = pairs[pairs["target"].isin([f"g{j}" for j in range(160, 199)])]
-    assert markers.drop_duplicates("target")["regulator"].eq("TF0").mean() < 0.4
+    assert markers.drop_duplicates("target")["regulator"].eq("TF0").all()  # a cluster's own
 
 
 def test_a_prior_gives_activities_and_new_targets():
@@ -50,6 +52,27 @@ def test_a_shuffled_prior_gives_no_significant_activity():
     assert not table(mggm.tl.regulators(analysed(), prior=prior, copy=True), "regulators")[
         "significant"
     ].any()
+
+
+def test_a_lone_large_regulon_is_tested_and_no_regulator_is_its_own_target():
+    adata = mggm.tl.regulators(analysed(), prior=LINKS[LINKS["source"] == "TF1"], copy=True)
+    assert table(adata, "regulators")["pvalue"].item() < 1e-6
+    assert "TF1" not in set(table(adata, "regulons", all=True)["target"])
+
+
+def test_neighbours_are_marked_and_a_link_says_whether_a_prior_stands_behind_it():
+    adata = cohort()[:, :-2].copy()
+    adata.var_names = [*adata.var_names[:-4], "ERBB2", "RARA", "ESR1", "TFF1"]
+    adata.X[:, -4:] = np.random.default_rng(1).normal(size=(adata.n_obs, 4))
+    adata.X[:, [-4, -1]] += adata.X[:, [-3, -2]]
+    adata = mggm.tl.regulators(fitted_quietly(adata), ["RARA", "ESR1", "LCK", "LUM"], copy=True)
+    pairs = table(adata, "regulons", all=True).set_index(["regulator", "target"])["neighbour"]
+    assert pairs[pairs].index.tolist() == [("RARA", "ERBB2")]
+    assert mggm.get.gene(adata, "ERBB2").regulators["neighbour"].tolist() == [True] + [False] * 3
+    mggm.tl.regulators(adata, list(adata.var_names[40:-1]))
+    assert mggm.get.gene(adata, "TFF1").links["kind"][0] == "regulator and target, no prior"
+    mggm.tl.regulators(adata, prior={"ESR1": ["TFF1", *adata.var_names[40:70]]})
+    assert mggm.get.gene(adata, "TFF1").links["kind"][0] == "regulator and target"
 
 
 def test_results_survive_a_file_and_reordering(tmp_path):

@@ -175,14 +175,13 @@ def _least_stress(distances: Floats, seed: int) -> Floats:
     Starts from classical scaling. Each round moves a gene to the weighted mean of the places
     where the others want it.
     """
-    from scipy.linalg import eigh
     from scipy.spatial.distance import cdist
 
-    n_genes = len(distances)
     products = distances**2 - (distances**2).mean(axis=0)
     products = (products.mean(axis=1, keepdims=True) - products) / 2
-    variances, directions = eigh(products, subset_by_index=(n_genes - 2, n_genes - 1))
-    points = directions * np.sqrt(variances.clip(min=0))
+    # All of them: asked for two alone, LAPACK may give none where they tie, as a star's do.
+    variances, directions = np.linalg.eigh(products)
+    points = directions[:, -2:] * np.sqrt(variances[-2:].clip(min=0))
     points += np.random.default_rng(seed).normal(size=points.shape)
     inverse = 1 / np.where(distances > 0, distances, np.inf)
     pull = inverse**2

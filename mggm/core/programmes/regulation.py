@@ -1,13 +1,14 @@
 """Who regulates a gene: ridge regression on the regulators, or on their known targets."""
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from mggm.core.types import Floats, Ints
 
 _RIDGE = 1.0
 """Added to the predictors' correlation matrix."""
 _SHUFFLES = 200
+_PART = 0.5
 
 
 def influences(predictors: Floats, genes: Floats, weights: Floats, own: Ints) -> Floats:
@@ -55,18 +56,24 @@ def signed(targets: Floats, weights: Floats) -> Floats:
     return result
 
 
-def coherence(targets: Floats, prior: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+def coherence(genes: Floats, prior: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """The mean correlation of each regulator's targets, by their signs, and its p-value.
 
-    The null is as many genes picked blindly among all known targets. Unknown signs count as 1.
+    The null is as many genes picked blindly among all known targets, which correlate more than
+    other genes do; or among all genes, if the regulator has a large part of those. Unknown signs
+    count as 1.
     """
-    correlations, weights = targets.T @ targets, np.nan_to_num(prior, nan=1)
-    means, pvalues = np.empty((2, weights.shape[1]))
-    picks = rng.permuted(np.tile(np.arange(len(weights)), (_SHUFFLES, 1)), axis=1)
+    root = (np.linalg.qr(genes, mode="r") if len(genes) > genes.shape[1] else genes).T.copy()
+    weights, (means, pvalues) = np.nan_to_num(prior, nan=1), np.empty((2, prior.shape[1]))
+    pools = np.flatnonzero(weights.any(axis=1)), np.arange(len(weights))
+    known, anywhere = (rng.permuted(np.tile(pool, (_SHUFFLES, 1)), axis=1) for pool in pools)
     for k, column in enumerate(weights.T):
         members = np.flatnonzero(column)
+        picks = known if members.size <= _PART * known.shape[1] else anywhere
         own, sets = column[members], np.vstack([members, picks[:, : members.size]])
-        variances = correlations[sets[:, :, None], sets[:, None, :]] @ own @ own
+        entries = np.tile(own, len(sets)), sets.ravel(), np.arange(0, sets.size + 1, own.size)
+        sums = sparse.csr_array(entries, shape=(len(sets), len(root))) @ root
+        variances = (sums**2).sum(axis=1)
         means[k] = (variances[0] - own @ own) / max(np.abs(own).sum() ** 2 - own @ own, 1e-12)
         logs = np.log(np.maximum(variances, 1e-12))  # nearly normal, with a longer upper tail
         upper = np.sqrt(2 * np.mean(np.maximum(logs[1:] - np.median(logs[1:]), 0) ** 2)) + 1e-12

@@ -5,20 +5,35 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm._analysis.enrichment import Enrichment, distinct_hits, gene_lists
-from mggm._analysis.wider import modules_digest
 from mggm._genes.gene_sets import MatchedSets
 from mggm._genes.symbols import gene_labels, texts
 from mggm._store.factors import Factors
-from mggm._store.modules import Modules
+from mggm._store.modules import Modules, modules_digest
+from mggm._store.slots import Slots
 from mggm._store.stamp import StaleError, follow_genes, stored_result
+from mggm._store.tables import register
 from mggm._user import terms
 from mggm._user.arguments import flag
 from mggm._user.messages import UnknownKeyError
-from mggm.get._registry import register
 
 
 @register("enrichment")
-def enrichment(adata: AnnData, key: str, *, all: bool = False) -> pd.DataFrame:
+def _enrichment(adata: AnnData, key: str, *, all: bool = False) -> pd.DataFrame:
+    return _described(adata, *_tested(adata, key, flag("all", all)))
+
+
+def hits(adata: AnnData, key: str) -> pd.DataFrame:
+    """The table `"enrichment"`, and the overlap that is `expected` of genes as abundant."""
+    found, table = _tested(adata, key, every=False)
+    abundance = np.asarray(adata.varm[Slots(key).means]).mean(axis=1)
+    return _described(adata, found, table).assign(expected=found.expected(abundance, table))
+
+
+def _described(adata: AnnData, found: Enrichment, table: pd.DataFrame) -> pd.DataFrame:
+    return found.described(table).assign(genes=found.overlapping(gene_labels(adata), table))
+
+
+def _tested(adata: AnnData, key: str, every: bool) -> tuple[Enrichment, pd.DataFrame]:
     """The sets are stored, so lists that have changed since are simply tested again."""
     result, lists = stored_result(adata, key, "enrichment", "enrich"), gene_lists(adata, key)
     genes = follow_genes(adata, key, result, np.ravel(result["genes"]), "enrich")
@@ -32,11 +47,11 @@ def enrichment(adata: AnnData, key: str, *, all: bool = False) -> pd.DataFrame:
         Enrichment(MatchedSets.from_arrays(result["sets"]), genes, lists),
         result["found"],
     )
-    if flag("all", all) or found.digest() != str(result["lists"]):
+    if every or found.digest() != str(result["lists"]):
         params = result["params"]
         table = found.test(float(params["fdr"]), int(params["min_size"]), int(params["max_size"]))
-        table = table if all else distinct_hits(table)
-    return found.described(table).assign(genes=found.overlapping(gene_labels(adata), table))
+        table = table if every else distinct_hits(table)
+    return found, table
 
 
 @register("wider_enrichment")

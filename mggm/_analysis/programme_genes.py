@@ -1,15 +1,18 @@
-"""The genes and scores of modules and factors."""
+"""The genes and scores of programmes and factors."""
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._analysis.names import programme_labels
 from mggm._genes.symbols import gene_columns, texts
 from mggm._store.edges import edge_table, fitted_genes, gene_places
 from mggm._store.factors import Factors
 from mggm._store.modules import NO_MODULE, Modules
+from mggm._store.stamp import stored_result
+from mggm._store.tables import register
+from mggm._user.arguments import flag
 from mggm.core.types import Floats
-from mggm.get._registry import register
 
 N_HUBS = 5
 _HUB_CORRELATION = 0.5
@@ -24,9 +27,21 @@ def _scores(adata: AnnData, names: list[str], scores: Floats) -> pd.DataFrame:
 
 
 @register("module_scores")
-def _module_scores(adata: AnnData, key: str) -> pd.DataFrame:
+def _module_scores(adata: AnnData, key: str, *, labels: bool = False) -> pd.DataFrame:
+    """With `labels`, a column is headed "M1: its name"."""
     modules = Modules.read(adata, key)
-    return _scores(adata, modules.names, modules.scores)
+    names = programme_labels(adata, key) if flag("labels", labels) else modules.names
+    return _scores(adata, names, modules.scores)
+
+
+@register("programme_genes")
+def _programme_genes(adata: AnnData, key: str) -> pd.DataFrame:
+    stored_result(adata, key, "modules", "modules")  # a projection has no genes
+    modules = Modules.read(adata, key)
+    owners, genes = modules.members[["programme", "gene"]].to_numpy(np.int64).T
+    numbers = {name: modules.members[name].to_numpy() for name in ("weight", "correlation")}
+    table = {"programme": texts(modules.names)[owners], **gene_columns(adata, genes), **numbers}
+    return pd.DataFrame(table)
 
 
 @register("factor_scores")

@@ -1,0 +1,1 @@
+"""Programmes: groups of genes that rise and fall together, and their regulators."""

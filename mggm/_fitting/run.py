@@ -83,6 +83,9 @@ def _joined(data: Data, settings: Settings, workers: Workers) -> Data:
     design, cohorts = data.design, data.design.strata
     labels = np.zeros_like(cohorts) if design.groups is None else design.groups
     adjusted = replace(design, covariates=design.nuisance)
+    if (counts := data.observation.counts) is not None:
+        counts = replace(counts, measured=data.values, cohorts=cohorts)
+        data = replace(data, observation=replace(data.observation, counts=counts))
     for _ in range(_JOINING_ROUNDS if design.groups is None else 0):
         trial = replace(data, values=common_scale(data.values, cohorts, labels), design=adjusted)
         labels = find_labels(_problem(trial, settings), workers)
@@ -104,8 +107,7 @@ def _problem(data: Data, settings: Settings, *, warns: bool = False) -> Problem:
     if data.cluster_genes is not None and not data.cluster_genes[genes.order].any():
         raise ValueError(f"none of {terms.argument('cluster_genes')} varies; name others")
     _check_factors(settings.n_factors, genes.order.size, len(values) - n_terms)
-    counts = counts if settings.method == "refined" and design.cohorts is None else None
-    counts = counts if counts is not None and counts.are_shallow(values) else None
+    counts = counts if settings.method == "refined" else None
     observation = replace(data.observation, counts=counts)
     problem = Problem(
         values, genes.order, settings, design, observation, missing, data.cluster_genes

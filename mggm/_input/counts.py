@@ -1,5 +1,8 @@
 """Whether a layer holds the logs of counts, and at what depths."""
 
+from collections.abc import Mapping
+from numbers import Real
+
 import numpy as np
 from anndata import AnnData
 from scipy import sparse
@@ -18,4 +21,7 @@ def count_logs(adata: AnnData, layer: str | None) -> CountLogs | None:
     if column is not None and column.ndim == 1 and column.dtype.kind == "f":
         depths = column.to_numpy(np.float64, na_value=np.nan)
         depths = depths if (np.isfinite(depths) & (depths > 0)).all() else None
-    return CountLogs.find(matrix.tocsr() if sparse.issparse(matrix) else matrix, depths)
+    noted = adata.uns.get("log1p")  # by scanpy
+    base = noted.get("base") if isinstance(noted, Mapping) else None
+    base = float(base) if isinstance(base, Real) and float(base) > 1 else None
+    return CountLogs.find(matrix.tocsr() if sparse.issparse(matrix) else matrix, depths, base)

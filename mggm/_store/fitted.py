@@ -23,8 +23,9 @@ from mggm._store.slots import NOT_FITTED, Slots, stored_fit
 from mggm._store.stamp import stamp
 from mggm._user import terms
 from mggm._user.messages import UnknownKeyError
-from mggm.core.counts.levels import Counts, Levels
+from mggm.core.counts.latent import Latent, latent_expression
 from mggm.core.design import Design
+from mggm.core.moments import Moments
 from mggm.core.observation import Observation
 from mggm.core.stats.least_squares import centred
 from mggm.core.types import Bools, Floats, Ints
@@ -66,8 +67,18 @@ class Fitted:
 
     @cached_property
     def observation(self) -> Observation:
-        counts = count_logs(self.adata, self.params.get("layer"))
-        return Observation(self.params.get("missing"), counts)
+        """With counts only if the fit modelled them."""
+        missing, stored = self.params.get("missing"), self.adata.uns[self.key]
+        if "counting_noise" not in stored:
+            return Observation(missing)
+        if "cohort" not in self.params:
+            return Observation(missing, count_logs(self.adata, self.params.get("layer")))
+        if not has_matrix(self.adata, layer := stored.get("measured_layer")):
+            raise _gone(terms.slot("X") if layer is None else terms.slot("layers", layer))
+        if (counts := count_logs(self.adata, layer)) is not None:
+            logs = source(self.adata, layer, self.columns).read()
+            counts = replace(counts, measured=logs, cohorts=self.design.strata)
+        return Observation(missing, counts)
 
     @cached_property
     def measured(self) -> Floats:
@@ -89,16 +100,28 @@ class Fitted:
 
     @property
     def as_tested(self) -> Observation:
-        """The observation, with its counts only if the fit modelled them."""
-        modelled = "counting_noise" in self.adata.uns[self.key]
-        return self.observation if modelled else Observation(self.params.get("missing"))
+        return self.observation
 
-    def latent(self, labels: Ints) -> Levels | None:
-        """The latent expression behind counts, in these groups; None unless the fit had counts."""
-        if (counts := self.as_tested.counts) is None:
+    @property
+    def logs(self) -> Floats:
+        """As `measured`, but the logs of counts are as they were before cohorts were rescaled."""
+        counts = self.observation.counts
+        return self.measured if counts is None or counts.measured is None else counts.measured
+
+    def latent(self, labels: Ints) -> Latent | None:
+        """The latent expression behind counts, in these groups; None unless the fit had counts.
+
+        No group may span two cohorts. A missing value follows its imputed log.
+        """
+        if (counts := self.observation.counts) is None:
             return None
-        genes = np.arange(self.columns.size)
-        return Counts.of(self.measured, genes, counts, labels, 1).with_free_depths().levels()
+        found = latent_expression(self.logs, counts, labels)
+        if self.missing is None or not self.missing.any():
+            return found
+        seen = Moments.of(self.measured, labels)
+        units = np.sqrt(found.variances.T * seen.counts / np.maximum(seen.squares, 1e-30))
+        imputed = (self.data.values - seen.means[labels]) * units[labels]
+        return replace(found, values=np.where(self.missing, imputed, found.values))
 
     def evidence(self) -> Floats:
         """The values without any imputed ones: NaN for one that is missing at random."""

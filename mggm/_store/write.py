@@ -86,6 +86,8 @@ def fit_entries(
         gaps = np.isnan(matrix[:, places])
         matrix[:, places] = np.where(gaps, np.nan, result.completed[:, result.columns])
         layers[slots.joint], summary["params"] = matrix, params | {"layer": slots.joint}
+        if "layer" in params:
+            summary["measured_layer"] = params["layer"]
     if "missing" in params:
         matrix = layers[slots.imputed] = Source.of(matrix).read()
         matrix[:, places] = result.completed[:, result.columns]

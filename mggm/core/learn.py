@@ -1,27 +1,74 @@
 """Given the clusters: their model, their hidden factors and their network."""
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from mggm.core.clusters.rule import learn_rule
-from mggm.core.counts.clusters import islands, level_clusters
+from mggm.core.counts.clusters import latent_problem, merged_overlaps
 from mggm.core.estimate import Estimate
 from mggm.core.factors.cohorts import without_own_factors
-from mggm.core.factors.gaps import Filled
+from mggm.core.factors.gaps import Filled, fill_gaps
 from mggm.core.factors.within import Within
 from mggm.core.network.confidence import with_confidence
-from mggm.core.network.correlations import split_clusters
+from mggm.core.network.correlations import Cluster, split_clusters
 from mggm.core.network.edges import NETWORK_STEPS, refined_network
 from mggm.core.network.precision import recover
+from mggm.core.network.seen import Seen, WeakFactors
 from mggm.core.network.silent import spare_silent
+from mggm.core.problem import Problem
 from mggm.core.runtime import progress
-from mggm.core.stats.scaling import indicators
-from mggm.core.types import Ints, Singles
+from mggm.core.stats.scaling import Standardised, indicators
+from mggm.core.types import Floats, Ints, Singles
 
 _PSEUDO_SAMPLES = 10
 """Of the pooled covariance in each cluster's: nothing to a large cluster, much to a tiny one."""
+
+
+@dataclass(frozen=True)
+class _Noise:
+    """The samples less their factors, side by side for each draw of any missing values."""
+
+    data: Singles
+    leverage: Floats
+    within: Within
+    seen: list[Seen]
+    weak: WeakFactors
+
+    @classmethod
+    def of(
+        cls, filled: Filled, samples: Standardised, within: Within, measured: Problem, threads: int
+    ) -> Self:
+        problem, labels, left = filled.problem, within.labels, samples
+        draws: Iterable[Singles] = filled.draws(samples)
+        seen: list[Seen] = []
+        pooled = within.factors
+        if problem.cohorts is not None and problem.settings.n_factors is None:
+            design = problem.cohorts, labels, problem.blocks
+            draws, left, own = without_own_factors(draws, samples, *design, threads)
+            seen += own
+            # A factor that is too weak for any one cohort shows in all together.
+            within = Within.of(left, labels, problem.blocks, None, threads)
+        latent = None if problem is measured else problem.values
+        draws = [
+            spare_silent(within.clean(x), measured, samples.scaling, labels, latent) for x in draws
+        ]
+        leverage = np.tile(1 - (1 - left.leverage - within.leverage) / len(draws), len(draws))
+        seen += [one for one in (within.hidden.seen(), filled.seen) if one is not None]
+        dof = float(labels.size - labels.max() - 1 - (left.leverage + within.leverage).sum())
+        weak = WeakFactors(pooled.loadings, float(pooled.shares.sum()), dof, problem.omics)
+        return cls(np.hstack(draws) if len(draws) > 1 else draws[0], leverage, within, seen, weak)
+
+    @property
+    def n_draws(self) -> int:
+        return self.leverage.size // self.within.labels.size
+
+    def clusters(self, labels: Ints, threads: int) -> list[Cluster]:
+        tails = np.tile(self.within.tails, self.n_draws) if np.isfinite(self.within.df) else None
+        labels = np.tile(labels, self.n_draws)
+        return split_clusters(self.data, labels, self.leverage, threads, tails)
 
 
 def learn(filled: Filled, task: tuple[Ints, bool, bool], threads: int) -> tuple[Estimate, Ints]:
@@ -30,38 +77,59 @@ def learn(filled: Filled, task: tuple[Ints, bool, bool], threads: int) -> tuple[
     settings = replace(problem.settings, all_scores=problem.settings.all_scores and chosen)
     samples = problem.standardise(labels)
     rule = learn_rule(problem, samples, labels, networks_differ, threads)
-    within = rule.within
     memberships = rule.memberships if problem.groups is None else indicators(labels)
+    labels, reliabilities = rule.within.labels, None
 
-    levels = reliabilities = None
-    if problem.counts is not None:
-        given = islands(memberships)[within.labels]
-        levels, reliabilities = level_clusters(problem, problem.counts, given, threads)
+    if problem.counts is None:
+        noise = _Noise.of(filled, samples, rule.within, problem, threads)
+        tested = clusters = noise.clusters(labels, threads)
+    else:
+        merged = merged_overlaps(memberships)[labels]
+        noise, tested, reliabilities = _of_counts(problem, merged, threads)
+        clusters = tested if (merged == labels).all() else noise.clusters(labels, threads)
+        logs = rule.within.clean(samples.data)
+        clusters = [_in_units(one, logs[:, labels == k]) for k, one in enumerate(clusters)]
+        del logs
+    hidden, seen, weak, n_draws = noise.within.hidden, noise.seen, noise.weak, noise.n_draws
+    del noise
 
     progress.stage("Learning the network", NETWORK_STEPS + 1)
-    draws: Iterable[Singles] = filled.draws(samples)
-    left = samples
-    if problem.cohorts is not None and settings.n_factors is None:
-        design = problem.cohorts, within.labels, problem.blocks
-        draws, left = without_own_factors(draws, samples, *design, threads)
-        # A factor that is too weak for any one cohort shows in all together.
-        within = Within.of(left, within.labels, problem.blocks, None, threads)
-    draws = [spare_silent(within.clean(x), problem, samples.scaling, within.labels) for x in draws]
-    leverage = 1 - (1 - left.leverage - within.leverage) / len(draws)
-    tails = np.tile(within.tails, len(draws)) if np.isfinite(within.df) else None
-    data = np.hstack(draws) if len(draws) > 1 else draws[0]
-    stacked = np.tile(within.labels, len(draws)), np.tile(leverage, len(draws))
-    clusters, n_draws = split_clusters(data, *stacked, threads, tails), len(draws)
-    del data, draws, left
-
-    factors = rule.within.factors.count > 0 or levels is not None
-    about = {"factors": factors, "alike": not networks_differ}
-    network = refined_network(levels or clusters, settings, threads, filled.seen, **about)
-    if chosen and (rule.within.factors.shares < 1).sum() > 1:
+    network = refined_network(
+        tested,
+        settings,
+        threads,
+        seen,
+        weak=weak,
+        alike=not networks_differ,
+        omics=problem.omics,
+    )
+    if chosen and (hidden.components.shares < 1).sum() > 1:
         network = with_confidence(network, samples.data, threads)
     recovery = recover(clusters, network, _PSEUDO_SAMPLES * n_draws, threads)
     recovery = replace(recovery, density=replace(recovery.density, loadings=rule.mixture.loadings))
     progress.advance()
     estimate = Estimate.of(samples, memberships, rule.mixture, network, recovery)
     estimate = replace(estimate, trace=rule.trace, converged=rule.converged)
-    return replace(estimate, blocks=within.hidden.blocks, reliabilities=reliabilities), rule.origins
+    return replace(estimate, blocks=hidden.blocks, reliabilities=reliabilities), rule.origins
+
+
+def _of_counts(
+    problem: Problem, labels: Ints, threads: int
+) -> tuple[_Noise, list[Cluster], Floats]:
+    """The same steps on the latent expression. Its clusters know their counting noise."""
+    latent, variances, reliabilities = latent_problem(problem, labels, threads)
+    filled = fill_gaps(latent, threads)
+    samples = filled.problem.standardise(labels)
+    within = Within.of(samples, labels, problem.blocks, problem.settings.n_factors, threads)
+    noise = _Noise.of(filled, samples, within, problem, threads)
+    clusters = noise.clusters(labels, threads)
+    for k, cluster in enumerate(clusters):
+        left = np.maximum((cluster.deviation * samples.scaling.scale) ** 2, 1e-30)
+        clusters[k] = replace(cluster, noise=np.minimum(variances[:, k] / left, 1) * cluster.varies)
+    return noise, clusters, reliabilities
+
+
+def _in_units(cluster: Cluster, logs: Singles) -> Cluster:
+    """Its correlations, with the means and spreads of the values as they were given."""
+    mean, deviation = logs.mean(axis=1, dtype=np.float64), logs.std(axis=1, dtype=np.float64)
+    return replace(cluster, mean=mean, deviation=deviation * cluster.varies)

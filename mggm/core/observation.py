@@ -19,11 +19,11 @@ class Observation:
     """Why a value may be NaN: `"random"`, or `"low"` if it is below detection."""
     counts: CountLogs | None = None
     """If the values are the logs of counts."""
+    omics: Ints | None = None
+    """For each of the input's columns, the code of its omic. Each pair of omics has its own FDR."""
 
     def take(self, rows: Ints) -> Self:
-        if self.counts is None:
-            return self
-        return replace(self, counts=replace(self.counts, depths=self.counts.depths[rows]))
+        return self if self.counts is None else replace(self, counts=self.counts.take(rows))
 
     def limited(self, measured: Floats) -> Floats:
         """A value below detection counts as its gene's least, and any other that is missing or
@@ -35,8 +35,21 @@ class Observation:
 
     def evidence(self, measured: Floats) -> Floats:
         """What a test of means reads: those values, less what depth does to the log of a count."""
-        values = self.limited(measured)
-        return values if self.counts is None else values - _depth_effects(values, self.counts)
+        values, form = self.limited(measured), self.counts
+        if form is None:
+            return values
+        if form.measured is None or form.cohorts is None:
+            return values - _depth_effects(values, form)
+        for cohort in np.unique(form.cohorts):
+            rows = np.flatnonzero(form.cohorts == cohort)
+            logs = np.where(np.isnan(values[rows]), np.nan, form.measured[rows])
+            units = _ranges(values[rows]) / np.maximum(_ranges(logs), _TINY)
+            values[rows] -= units * _depth_effects(logs, form.take(rows))
+        return values
+
+
+def _ranges(values: Floats) -> Floats:
+    return np.asarray(np.fmax.reduce(values, axis=0) - np.fmin.reduce(values, axis=0))
 
 
 def _depth_effects(logs: Floats, form: CountLogs) -> Floats:

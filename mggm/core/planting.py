@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from mggm.core.counts.draws import draw_counts
-from mggm.core.counts.levels import Counts
+from mggm.core.counts.latent import Counts
 from mggm.core.counts.logs import CountLogs
 from mggm.core.model import Model
 from mggm.core.network.graph import symmetric

@@ -44,5 +44,10 @@ class Problem:
     def counts(self) -> CountLogs | None:
         return self.observation.counts
 
+    @property
+    def omics(self) -> Ints | None:
+        """Of the genes to use, in their order."""
+        return None if self.observation.omics is None else self.observation.omics[self.columns]
+
     def standardise(self, labels: Ints | None = None) -> Standardised:
         return standardise(self.values, self.columns, self.covariates, labels)

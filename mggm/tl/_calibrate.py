@@ -18,12 +18,12 @@ from mggm._store.slots import Slots, stored_fit
 from mggm._store.stamp import stamp
 from mggm._user import terms
 from mggm._user.arguments import Seed, flag, integer, job_count, seed
-from mggm._user.messages import warn
+from mggm._user.messages import unwarned, warn
 from mggm.core.planting import LADDER, Template, of_levels
 from mggm.core.runtime.linalg import smallest_eigenvalue
 from mggm.core.runtime.parallel import serial_blas
 from mggm.core.types import Ints
-from mggm.tl._refit import Recipe, quiet_fits, repeat
+from mggm.tl._refit import Recipe, repeat
 
 _POWER = 0.8
 _LEAST_EIGENVALUE = 0.01
@@ -127,7 +127,7 @@ def _template(adata: AnnData, key: str, recipe: Recipe, n_jobs: int | None) -> T
     if not (usual and in_order and adata.n_obs == stored["n_samples"]):
         known = Recipe.of(adata, key, known_clusters=True)
         options: dict[str, Any] = {"n_factors": "auto", "method": "refined", "fdr_method": None}
-        with quiet_fits():
+        with unwarned():
             adata = known.fit(known.samples(np.arange(adata.n_obs)), n_jobs=n_jobs, **options)
         key, stored = "mggm", stored_fit(adata, "mggm")
         if (fitted := Fitted.read(adata, key)).data.columns.size < recipe.fitted.data.columns.size:

@@ -60,7 +60,7 @@ class Recipe:
         elif "use_rep" in options:
             design = replace(design, embedding=read_embedding(adata, fitted.params["use_rep"]))
         names = adata.var_names[fitted.columns].astype(str)
-        return cls(fitted, fitted.measured, names, design, fitted.observation, options)
+        return cls(fitted, fitted.logs, names, design, fitted.observation, options)
 
     def samples(self, rows: Ints, values: Floats | None = None) -> AnnData:
         """Some samples as they were measured, or with other `values`."""

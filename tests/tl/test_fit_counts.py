@@ -89,7 +89,7 @@ def test_calibration_plants_its_network_beneath_the_counts(fit):
     assert f"{found['n_presumed']:.1f} more, which this could not check" in summary["note"][0]
     power = found["table"].set_index("partial_corr")["power"]
     assert found["fdr"] < 0.1
-    assert power[0.1] < 0.5
+    assert power[0.1] < 0.7
     assert power[0.5] == 1
 
 

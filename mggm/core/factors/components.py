@@ -72,6 +72,8 @@ class Components:
     """Genes × components: what a unit of each score is made of."""
     leverage: Floats
     """The degrees of freedom that the factors take from each sample."""
+    directions: Floats
+    """Genes × components: the eigenvectors of the whitened data."""
     distances: Floats
     """Each sample's squared whitened distance from the factors, had they been found without it."""
 
@@ -106,6 +108,7 @@ class Components:
             np.asarray((whitener.matrix.T @ left).T),
             times(data, right) / singular,
             right**2 @ shares,
+            left,
             np.maximum(lengths - right**2 @ singular**2, 1e-12)
             / np.maximum(1 - (right**2).sum(axis=1), 1e-3) ** 2,
         )
@@ -127,15 +130,23 @@ class Components:
     def loadings(self) -> Floats:
         return np.asarray(self.patterns * np.sqrt(self.excess))
 
-    def foretelling(self, dof: float) -> Floats:
-        """The loadings, less what is these samples' own noise: nothing is left at the edge.
+    def above(self, variance: float) -> Floats:
+        """The loadings of what the components have above this variance."""
+        excess = self.shares * np.maximum(self.variances - variance, 0)
+        return np.asarray(self.patterns * np.sqrt(excess))
 
-        A factor of strength θ shows as (1 + θ)(1 + γ / θ), and its squared cosine with the
-        component is (1 − γ / θ²) / (1 + γ / θ).
-        """
+    def strengths(self, dof: float) -> Floats:
+        """With p / n = γ, a factor of strength θ shows as the variance (1 + θ)(1 + γ / θ)."""
         ratio = len(self.patterns) / max(dof, 1)
         half = np.maximum((self.variances - 1 - ratio) / 2, math.sqrt(ratio))
-        strength = half + np.sqrt(np.maximum(half**2 - ratio, 0))
+        return np.asarray(half + np.sqrt(np.maximum(half**2 - ratio, 0)))
+
+    def predictive(self, dof: float) -> Floats:
+        """The loadings, less what is these samples' own noise: nothing is left at the edge.
+
+        A factor's squared cosine with its component is (1 − γ / θ²) / (1 + γ / θ).
+        """
+        ratio, strength = len(self.patterns) / max(dof, 1), self.strengths(dof)
         kept = np.maximum(strength**2 - ratio, 0) / (strength + ratio)
         return np.asarray(self.patterns * np.sqrt(kept))
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse, special
 
 from mggm.core.factors.joint import pooled_hidden
-from mggm.core.network.seen import Seen
+from mggm.core.network.seen import SeenValues
 from mggm.core.problem import Problem
 from mggm.core.runtime import progress
 from mggm.core.runtime.parallel import check_stop
@@ -59,7 +59,7 @@ class Filled:
     """The draws after burn-in."""
     means: Floats | None = None
     """Each gap's posterior mean."""
-    seen: Seen | None = None
+    seen: SeenValues | None = None
 
     def draws(self, samples: Standardised) -> Iterator[Singles]:
         """The standardised data, completed by each draw."""
@@ -99,19 +99,20 @@ def fill_gaps(problem: Problem, threads: int) -> Filled:
             with progress.reporting_to(None):
                 hidden = pooled_hidden(problem, samples, threads)
         hidden = hidden.refitted(samples.data, threads)
-        factor, loadings = hidden.whitener.matrix, hidden.components.foretelling(hidden.dof)
+        factor, loadings = hidden.whitener.matrix, hidden.components.predictive(hidden.dof)
         limits = gaps.standardised(gaps.limits, problem, samples)
         found = _gibbs(samples.data, (factor.T @ factor).tocsr(), loadings, gaps, limits, rng)
         draw = gaps.in_units(found.draw, problem, samples)
         if step >= _BURN_IN:
-            links = links + (abs(factor) + abs(factor.T)).sign() / n_draws
+            links = links + hidden.whitener.links / n_draws
             kept.append(draw)
             means += gaps.in_units(found.mean, problem, samples) / n_draws
             unseen += found.unseen / n_draws
         progress.advance()
     problem.values[places] = draw
-    seen = 1 - np.bincount(gaps.genes, unseen, problem.columns.size) / len(problem.values)
-    return Filled(problem, gaps, tuple(kept), means, Seen(seen, links.tocsr(), n_draws))
+    seen = np.ones((problem.columns.size, len(problem.values)), dtype=np.float32)
+    seen[gaps.genes, gaps.samples] = np.round(1 - unseen, 6)
+    return Filled(problem, gaps, tuple(kept), means, SeenValues(seen, links.tocsr(), n_draws))
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from mggm.core.factors.components import Components, most_factors
-from mggm.core.factors.groups import without_groups
 from mggm.core.factors.whitener import MIN_NOISE, Residual, Whitener
+from mggm.core.network.seen import SeenFactors
 from mggm.core.problem import Problem
 from mggm.core.runtime import progress
 from mggm.core.runtime.eigen import times
@@ -16,10 +16,16 @@ from mggm.core.stats.gaussians import Mixture, tail_weights
 from mggm.core.stats.scaling import Standardised
 from mggm.core.types import Floats, Ints, Singles
 
-_MAX_ROUNDS = 25
-_SETTLED = 0.02
-"""The change in the number of slopes at which the network is taken to have settled. With more
-samples than genes, smaller errors pass for links, so it must be smaller."""
+_CAP, _CAPPED_ROUNDS = 3, 3
+"""At first the network gets to explain so much of each component's variance; noise has 1.
+
+A hub or a small module is a component too. On few genes, that variance shows as links, so the
+network takes it up round by round. On many it shows as none, and stays a factor.
+"""
+_MAX_ROUNDS, _ROUGH_ROUNDS = 24, 4
+_SETTLED = 1e-3
+"""The relative change of every factor's variance at which the rounds end."""
+_LEAST_SEEN = 0.1
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,16 @@ class Hidden:
 
     def prepared(self, centred: Singles) -> Singles:
         return _weighted(self.blocks.whiten(centred), self.tails)
+
+    def seen(self, weight: float = 1.0) -> SeenFactors:
+        """What the factors take from the tests of pairs, if these samples have so much `weight`.
+
+        To first order, a component of variance v takes up (v − 1) / θ times its share of a gene.
+        """
+        found = self.components
+        taken = found.directions**2 @ (found.excess / found.strengths(self.dof))
+        shares = np.maximum(1 - weight * taken, _LEAST_SEEN)
+        return SeenFactors(shares, self.whitener.links)
 
     def density(self) -> Mixture:
         """Of one cluster, with all structure put down to factors."""
@@ -49,8 +65,8 @@ class Hidden:
         found = Components.of(
             data, self.whitener, self.components.count, None, threads, self.components
         )
-        covariance = Residual(data, threads).given(found.foretelling(self.dof))
-        whitener = Whitener.of_network(covariance, self.dof - found.count, threads)
+        covariance = Residual(data, threads).given(found.predictive(self.dof))
+        whitener = self.whitener.refitted(covariance, self.dof - found.count, threads)
         return replace(self, whitener=whitener, components=found)
 
 
@@ -59,16 +75,18 @@ def find_hidden(
 ) -> Hidden:
     """The factors, if any are wanted, the network beside them, and the correlation within blocks.
 
-    `lost` degrees of freedom went into the centring, besides one. `rough` stops after two rounds.
+    `lost` degrees of freedom went into the centring, besides one. `rough` takes fewer rounds.
     """
-    blocks, rounds = Blocks(codes), 2 if rough else _MAX_ROUNDS
-    progress.stage("Finding hidden factors", rounds + blocks.related)
+    blocks, rounds = Blocks(codes), _ROUGH_ROUNDS if rough else _MAX_ROUNDS
+    progress.stage("Finding hidden factors", rounds + _ROUGH_ROUNDS * blocks.related)
     if blocks.related:
         # Block means are safe whatever the blocks are, so they come first if there are enough.
         blocks = replace(blocks.with_correlation(centred), merged=4 * blocks.count >= codes.size)
-        first = _estimate(centred, blocks, lost, factors, 1, threads)
+        first = _estimate(centred, blocks, lost, factors, _ROUGH_ROUNDS, threads)
         noise = first.components.clean(centred)
-        blocks = blocks.with_correlation(noise).with_merging(noise, *first.whitener.links)
+        blocks = blocks.with_correlation(noise).with_merging(
+            noise, *(first.whitener.links > 1 / 2).nonzero()
+        )
     return _estimate(centred, blocks, lost, factors, rounds, threads)
 
 
@@ -86,21 +104,16 @@ def _estimate(
         data, _independent(data, (found.loadings**2).sum(1)), most, dof, threads, found
     )
 
-    residual, before, falling = Residual(data, threads), (-1, 0), True
-    tolerance = _SETTLED * min(1, len(data) / max(dof, 1)) ** 0.5
+    residual, whitener = Residual(data, threads), _independent(data, 0)
     for step in range(rounds):
-        # Hubs and modules are among its factors, and go back to the network while that helps.
-        loadings = without_groups(residual, found.loadings, dof) if falling else found.loadings
-        whitener = Whitener.of_network(residual.given(loadings), dof - loadings.shape[1], threads)
-        count, found = found.count, Components.of(data, whitener, most, dof, threads, found)
-        falling = step == 0 or (falling and found.count < count)
+        capped = step < _CAPPED_ROUNDS
+        covariance = residual.given(found.above(_CAP if capped else 1))
+        whitener = whitener.refitted(covariance, dof - found.shares.sum(), threads)
+        before, found = found, Components.of(data, whitener, most, dof, threads, found)
         progress.advance()
-        steady = abs(whitener.n_slopes - before[1]) <= tolerance * before[1]
-        if found.count == loadings.shape[1] and (
-            not found.count or (count == before[0] and steady)
-        ):
+        same = not capped and before.count == found.count
+        if same and np.allclose(before.variances, found.variances, rtol=_SETTLED):
             break
-        before = found.count, whitener.n_slopes
     return Hidden(whitener, found, blocks, tails, dof)
 
 

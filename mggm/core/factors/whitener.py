@@ -1,17 +1,30 @@
-"""The network given the factors: each gene regressed on a few others."""
+"""The network given the factors: a sparse Cholesky factor of the precision matrix.
 
+Each gene is regressed on the genes before it by a weighted lasso. That is a convex problem, so the
+slopes move continuously with the data, which those of a subset selection don't.
+"""
+
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from scipy import sparse
 
-from mggm.core.network.forward import MAX_PARENTS, Correlations, select_parents
+from mggm.core.runtime.jit import kernel
 from mggm.core.runtime.linalg import add_products, gram_matrix
+from mggm.core.runtime.parallel import blocks, map_blocks
 from mggm.core.types import Floats, Ints, Singles
 
 MIN_NOISE = 1e-3
 """The share of a gene's variance that no factor or other gene may explain."""
+_PENALTY = 0.7
+"""As a share of the universal threshold, √(2 log p) standard errors."""
+_CONCAVITY = 2.5
+"""The γ of the minimax concave penalty: a slope of so many times the penalty is not shrunk."""
+_MAX_SLOPES, _MAX_SWEEPS, _TOLERANCE = 48, 500, 1e-5
+_BLOCK = 128
 
 
 class Residual:
@@ -33,62 +46,146 @@ class Residual:
 
 @dataclass(frozen=True)
 class Whitener:
-    matrix: sparse.csr_matrix
-    """F, triangular in some order of the genes. F e has independent standard entries."""
+    """Gene i is Σ_a slopes[i, a] × gene parents[i, a] plus noise, all in units of `scale`."""
+
+    scale: Floats
+    ranks: Ints | None
+    """The order of the genes. A gene's parents come before it."""
     parents: Ints
-    """Genes × the most parents, padded with −1."""
+    """Padded with −1."""
+    slopes: Floats
+    noise: Floats
+    shrinkage: Floats
+    """What the penalty took from the size of each slope."""
 
     @classmethod
     def diagonal(cls, variances: Floats) -> Self:
-        return cls(sparse.diags(variances**-0.5, format="csr"), np.full((variances.size, 1), -1))
+        size = variances.size
+        none = np.zeros((size, 0))
+        return cls(np.sqrt(variances), None, none.astype(np.int64), none, np.ones(size), none)
 
     @classmethod
     def of_network(cls, covariance: Singles, dof: float, threads: int) -> Self:
-        parents = choose_parents(covariance, dof, threads)
-        slopes, noise = regress(covariance, parents)
-        used, shape = parents >= 0, (len(parents),) * 2
-        entries = slopes[used], (np.nonzero(used)[0], parents[used])
-        rows = sparse.identity(len(parents)) - sparse.csr_matrix(entries, shape=shape)
-        return cls((sparse.diags(noise**-0.5) @ rows).tocsr(), parents)
+        found = cls.diagonal(covariance.diagonal().astype(np.float64))
+        for _ in range(3):
+            found = found.refitted(covariance, dof, threads)
+        return found
+
+    def refitted(self, covariance: Singles, dof: float, threads: int) -> Self:
+        """One step of the local linear approximation (Zou and Li 2008), in the same order."""
+        size = len(covariance)
+        scale = np.sqrt(np.maximum(covariance.diagonal(), MIN_NOISE, dtype=np.float64))
+        ranks = _hubs_first(covariance, scale) if self.ranks is None else self.ranks
+        penalties = _PENALTY * np.sqrt(2 * math.log(max(size, 10)) * self.noise / max(dof, 5))
+        padding = (0, 0), (0, _MAX_SLOPES - self.parents.shape[1])
+        parents = np.pad(self.parents, padding, constant_values=-1)
+        slopes, noise = np.pad(self.slopes, padding), np.empty(size)
+        shrinkage = np.maximum(penalties[:, None] - np.abs(slopes) / _CONCAVITY, 0)
+        state = penalties, shrinkage, parents, slopes
+        map_blocks(
+            lambda part: _lasso(covariance, 1 / scale, ranks, part.start, part.stop, *state, noise),
+            blocks(size, _BLOCK),
+            threads,
+        )
+        used = np.argsort(slopes == 0, axis=1, kind="stable")
+        used = used[:, : np.count_nonzero(slopes, axis=1).max()]
+        parents, slopes, shrinkage = (
+            np.take_along_axis(one, used, axis=1) for one in (parents, slopes, shrinkage)
+        )
+        parents, noise = np.where(slopes != 0, parents, -1), np.maximum(noise, MIN_NOISE)
+        return type(self)(scale, ranks, parents, slopes, noise, shrinkage)
+
+    def _square(self, entries: Floats) -> sparse.csr_matrix:
+        used = self.parents >= 0
+        places = np.nonzero(used)[0], self.parents[used]
+        return sparse.csr_matrix((entries[used], places), shape=(len(used),) * 2)
+
+    @cached_property
+    def matrix(self) -> sparse.csr_matrix:
+        """F, which is triangular in the genes' order. F e has independent standard entries."""
+        rows = sparse.identity(len(self.scale)) - self._square(self.slopes)
+        return (sparse.diags(self.noise**-0.5) @ rows @ sparse.diags(1 / self.scale)).tocsr()
 
     @property
-    def links(self) -> tuple[Ints, Ints]:
-        """Each gene that has parents, and the first of them."""
-        linked = np.flatnonzero(self.parents[:, 0] >= 0)
-        return linked, self.parents[linked, 0]
+    def links(self) -> sparse.csr_matrix:
+        """Symmetric: the share of each slope that the penalty left."""
+        sizes = np.abs(self.slopes)
+        held = self._square(sizes / np.maximum(sizes + self.shrinkage, 1e-300))
+        return sparse.csr_matrix(held + held.T)
 
     @property
     def n_slopes(self) -> int:
-        return int(np.count_nonzero(self.parents >= 0))
+        """Those that are more than chance gives: the penalty left over half of them."""
+        return int(np.count_nonzero(np.abs(self.slopes) > self.shrinkage))
 
     @property
     def log_determinant(self) -> float:
         """Of FᵀF."""
-        return 2 * float(np.log(self.matrix.diagonal()).sum())
+        return -float(np.log(self.noise * self.scale**2).sum())
 
     def apply(self, data: Singles) -> Singles:
         return np.asarray(self.matrix.astype(np.float32) @ data)
 
 
-def choose_parents(covariance: Singles, dof: float, threads: int) -> Ints:
-    dof = max(dof, 5)
-    limit = max(1, min(MAX_PARENTS, int(dof) // 5))
-    parents = select_parents(Correlations.of(covariance), dof, limit, threads)[1]
-    return parents[:, : max(1, (parents >= 0).sum(axis=1).max())]
+def _hubs_first(covariance: Singles, scale: Floats) -> Ints:
+    """Rank the genes by the sum of the fourth powers of their correlations. After its hub, a
+    spoke needs one slope; before it, many small ones."""
+    strengths = np.empty(scale.size)
+    for part in blocks(scale.size, _BLOCK):
+        squares = (covariance[part] / scale / scale[part, None]) ** 2
+        strengths[part] = np.vecdot(squares, squares)
+    return np.argsort(np.argsort(-strengths, kind="stable"))
 
 
-def families(parents: Ints) -> Ints:
-    """Each gene's parents, and then the gene itself."""
-    return np.column_stack([np.maximum(parents, 0), np.arange(len(parents))])
-
-
-def regress(covariance: Floats | Singles, parents: Ints) -> tuple[Floats, Floats]:
-    """Each gene's slopes on its parents, and its residual variance."""
-    used, family = parents >= 0, families(parents)
-    covariances = covariance[family[:, :, None], family[:, None, :]].astype(np.float64)
-    among = covariances[:, :-1, :-1] * (used[:, :, None] & used[:, None, :])
-    among = among + np.eye(used.shape[1]) * np.where(used, 1e-6, 1)[:, :, None]
-    cross = covariances[:, :-1, -1] * used
-    slopes = np.linalg.solve(among, cross[..., None])[..., 0]
-    noise = covariances[:, -1, -1] - (slopes * cross).sum(axis=1)
-    return np.asarray(slopes, np.float64), np.maximum(noise, MIN_NOISE)
+@kernel
+def _lasso(
+    covariance: Singles,
+    units: Floats,
+    ranks: Ints,
+    first: int,
+    last: int,
+    penalties: Floats,
+    shrinkage: Floats,
+    parents: Ints,
+    slopes: Floats,
+    noise: Floats,
+) -> None:
+    """Coordinate descent on each gene's `parents`, which the worst violator joins until none is
+    left. The `slopes` that are given are the start."""
+    n_genes, most = parents.shape
+    gradient, among = np.empty(n_genes), np.empty((most, most))
+    for gene in range(first, last):
+        near, slope, size = parents[gene], slopes[gene], 0
+        while True:
+            while size < most and near[size] >= 0:
+                for a in range(size + 1):
+                    value = covariance[near[size], near[a]] * units[near[size]] * units[near[a]]
+                    among[size, a] = among[a, size] = value
+                among[size, size], size = 0, size + 1
+            for _ in range(_MAX_SWEEPS):
+                change = 0.0
+                for a in range(size):
+                    free = covariance[gene, near[a]] * units[gene] * units[near[a]]
+                    for b in range(size):
+                        free -= among[a, b] * slope[b]
+                    new = math.copysign(max(abs(free) - shrinkage[gene, a], 0), free)
+                    change, slope[a] = max(change, abs(new - slope[a])), new
+                if change < _TOLERANCE:
+                    break
+            for j in range(n_genes):
+                gradient[j] = covariance[gene, j] * units[gene]
+            for a in range(size):
+                source, step = covariance[near[a]], slope[a] * units[near[a]]
+                for j in range(n_genes):
+                    gradient[j] -= step * source[j]
+            noise[gene] = gradient[gene] * units[gene]
+            for a in range(size):
+                noise[gene] -= slope[a] * gradient[near[a]] * units[near[a]]
+                gradient[near[a]] = 0
+            worst, largest = -1, penalties[gene]
+            for j in range(n_genes):
+                if abs(gradient[j]) * units[j] > largest and ranks[j] < ranks[gene]:
+                    worst, largest = j, abs(gradient[j]) * units[j]
+            if worst < 0 or size == most:
+                break
+            near[size] = worst

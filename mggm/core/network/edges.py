@@ -1,7 +1,9 @@
 """The refined method's edge tests, given the clusters. docs/method.md gives the reasoning."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -11,7 +13,7 @@ from mggm.core.network.forward import Correlations, select_neighbours
 from mggm.core.network.graph import Network, Sets, n_pairs, strongest, unique_pairs
 from mggm.core.network.pairs import PairTests
 from mggm.core.network.prior import EdgePrior
-from mggm.core.network.seen import Seen
+from mggm.core.network.seen import Seen, WeakFactors
 from mggm.core.runtime import progress
 from mggm.core.runtime.parallel import blocks, map_blocks
 from mggm.core.settings import Settings
@@ -27,9 +29,7 @@ _STEPS = (0.7, 0.5, 0.5)
 each other in one round and all link in the next."""
 NETWORK_STEPS = len(_STEPS) + 2
 _MIN_INCLUSION = 0.03
-_TYPICAL_CUT = 3.5
-_SIGN_PSEUDO_EDGES = 10
-_MAX_SIGN_ODDS = 9.0
+_TYPICAL_CUT, _SIGN_PSEUDO_EDGES, _MAX_SIGN_ODDS = 3.5, 10, 9.0
 _TILE = 256
 _NULL_PAIRS = 50_000
 
@@ -38,34 +38,37 @@ def refined_network(
     clusters: list[Cluster],
     settings: Settings,
     threads: int,
-    seen: Seen | None = None,
+    seen: Sequence[Seen] = (),
     *,
-    factors: bool = False,
+    weak: WeakFactors | None = None,
     alike: bool = True,
+    omics: Ints | None = None,
 ) -> Network:
     """Unless the clusters' networks are `alike`, neighbours are sought in each apart.
 
-    Where `factors` were removed, weaker ones may be left, so the null's width is measured.
+    Where factors were removed, `weak` ones may be left, so the null's width is measured.
     """
     n_genes = len(clusters[0].unit)
     search = settings if alike else replace(settings, combine="chisq")
     sets, rows, columns, prior = _conditioning(clusters, search, threads)
     scorer = _Scorer(clusters, sets, settings.combine, seen)
-    if factors:
-        scorer = replace(scorer, width=scorer.null_width(threads))
+    if weak is not None and weak.count:
+        width = max(scorer.null_width(threads), 1) ** min(weak.count, 1)
+        scorer = replace(scorer, width=width, seen=[*seen, weak])
     scores = scorer.scores(rows, columns, threads)
     lean = _sign_lean(scores, n_pairs(n_genes)) if settings.combine == "stouffer" else 0.0
-    scores = _leaning(scores, lean)
-
-    scorer = replace(scorer, lean=lean)
+    scorer, scores = replace(scorer, lean=lean), _leaning(scores, lean)
     every = np.zeros((n_genes, n_genes), dtype=np.float32) if settings.all_scores else None
     learns_null = settings.fdr_method in {"storey", "liang-zhang"}
-    counts = scorer.sweep(every, threads) if learns_null or settings.all_scores else None
-    if counts is not None and learns_null:
-        qvalues = fdr.HistogramTest(counts, settings.fdr_method, settings.fdr).qvalues(scores)
-    else:
-        pvalues = fdr.two_sided_pvalues(scores)
-        qvalues = fdr.tail_qvalues(pvalues, n_pairs(n_genes), settings.fdr_method, settings.fdr)
+    families = _Families(np.zeros(n_genes, dtype=np.int64) if omics is None else omics)
+    counts = scorer.sweep(every, families, threads) if learns_null or settings.all_scores else {}
+    qvalues, method = np.ones(scores.size), (settings.fdr_method, settings.fdr)
+    for family, n_tests in families.sizes.items():
+        own = families.of(rows, columns) == family
+        if learns_null:
+            qvalues[own] = fdr.HistogramTest(counts[family], *method).qvalues(scores[own])
+        else:
+            qvalues[own] = fdr.tail_qvalues(fdr.two_sided_pvalues(scores[own]), n_tests, *method)
     progress.advance()
     edges = qvalues <= settings.fdr
     return Network(rows[edges], columns[edges], scores[edges], qvalues[edges], every, prior)
@@ -146,19 +149,39 @@ def _leaning(scores: Floats, lean: float) -> Floats:
 
 
 @dataclass(frozen=True)
+class _Families:
+    """The pairs that share an FDR: those between the same two omics."""
+
+    omics: Ints
+
+    def of(self, rows: Ints, columns: Ints) -> Ints:
+        return np.asarray(1 << self.omics[rows] | 1 << self.omics[columns])
+
+    @cached_property
+    def sizes(self) -> dict[int, int]:
+        genes = np.bincount(self.omics).tolist()
+        sizes = {
+            1 << a | 1 << b: genes[a] * genes[b] if a != b else n_pairs(genes[a])
+            for a in range(len(genes))
+            for b in range(a + 1)
+        }
+        return {family: size for family, size in sizes.items() if size}
+
+
+@dataclass(frozen=True)
 class _Scorer:
     clusters: list[Cluster]
     sets: Sets
     combine: str
-    seen: Seen | None
+    seen: Sequence[Seen | WeakFactors]
     width: float = 1.0
     lean: float = 0.0
 
     def scores(self, rows: Ints, columns: Ints, threads: int) -> Floats:
         tests = PairTests.of(self.clusters, self.sets, rows, columns, threads)
         scores = tests.combined(self.combine)
-        if self.seen is not None:
-            scores *= self.seen.multipliers(rows, columns)
+        for seen in self.seen:
+            scores /= np.sqrt(seen.variances(rows, columns))
         return _leaning(scores / self.width, self.lean)
 
     def null_width(self, threads: int) -> float:
@@ -171,22 +194,24 @@ class _Scorer:
         scores = self.scores(rows, (rows + np.repeat(steps, n_genes)) % n_genes, threads)
         # The median of |z| has a standard error of 1.17 / √N of itself.
         width = np.median(np.abs(scores)) / special.ndtri(0.75) * (1 - 1.17 / math.sqrt(rows.size))
-        return max(float(width), 1.0)
+        return float(width)
 
-    def sweep(self, out: Singles | None, threads: int) -> Ints:
-        """Score every pair, a tile at a time, into `out` if given. Returns their histogram."""
+    def sweep(self, out: Singles | None, families: _Families, threads: int) -> dict[int, Ints]:
+        """Score every pair, a tile at a time, into `out` if given. Returns their histograms."""
         parts = [np.arange(part.start, part.stop) for part in blocks(self.sets.sizes.size, _TILE)]
 
-        def score_row(index: int) -> Ints:
-            tiles = [self._tile(parts[index], other, out) for other in parts[index:]]
-            return fdr.add_histograms(tiles)
+        def added(histograms: list[dict[int, Ints]]) -> dict[int, Ints]:
+            return {k: fdr.add_histograms([one[k] for one in histograms]) for k in families.sizes}
 
-        return fdr.add_histograms(map_blocks(score_row, range(len(parts)), threads))
+        def tile(first: Ints, second: Ints) -> dict[int, Ints]:
+            rows, columns = np.nonzero(first[:, None] < second)
+            rows, columns = first[rows], second[columns]
+            scores, codes = self.scores(rows, columns, 1), families.of(rows, columns)
+            if out is not None:
+                out[rows, columns] = out[columns, rows] = scores
+            return {k: fdr.score_histogram(scores[codes == k]) for k in families.sizes}
 
-    def _tile(self, first: Ints, second: Ints, out: Singles | None) -> Ints:
-        rows, columns = np.nonzero(first[:, None] < second)
-        rows, columns = first[rows], second[columns]
-        scores = self.scores(rows, columns, 1)
-        if out is not None:
-            out[rows, columns] = out[columns, rows] = scores
-        return fdr.score_histogram(scores)
+        def row(index: int) -> dict[int, Ints]:
+            return added([tile(parts[index], other) for other in parts[index:]])
+
+        return added(map_blocks(row, range(len(parts)), threads))

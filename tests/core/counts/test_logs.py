@@ -58,16 +58,18 @@ def test_few_genes_need_their_depths_and_wrong_depths_are_ignored():
         lambda counts: np.sqrt(counts),
         lambda counts: np.log1p(counts) - 0.3,
         lambda counts: np.log1p(counts / np.linspace(1, 3, counts.shape[1])),
-        lambda counts: np.where(counts == 7, np.nan, np.log1p(counts)),
         lambda counts: counts * 0,
     ],
-    ids=["raw", "small", "flags", "roots", "centred", "per length", "gaps", "zeros"],
+    ids=["raw", "small", "flags", "roots", "centred", "per length", "zeros"],
 )
 def test_other_values_are_not_taken_for_logs_of_counts(spoil):
     assert CountLogs.find(spoil(counted()).astype(float)) is None
 
 
-@pytest.mark.parametrize(("mean", "shallow"), [(4, True), (40, False)])
-def test_the_typical_gene_decides_whether_counts_are_shallow(mean, shallow):
-    logs = np.log1p(np.random.default_rng(0).poisson([0, 0, 0, 1, mean, mean, 900], (50, 7)))
-    assert CountLogs(np.ones(50), np.e).are_shallow(logs) == shallow
+@pytest.mark.parametrize("base", [np.e, 2, 10])
+@pytest.mark.parametrize("mean", [3, 60, 3000])
+def test_counts_are_read_back_at_any_depth_and_base_among_missing_values(base, mean):
+    rng = np.random.default_rng(0)
+    counts, depths = rng.poisson(mean * rng.lognormal(0, 1, (40, 600))), rng.uniform(0.5, 2, 40)
+    logs = np.where(rng.random(counts.shape) < 0.1, np.nan, CountLogs(depths, base).logs(counts))
+    np.testing.assert_allclose(CountLogs.find(logs).depths, depths, rtol=1e-6)

@@ -5,11 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
+from sklearn.linear_model import Lasso
 
 import mggm
 from mggm.core.factors.components import Components, factor_shares, noise_edge, rotated
 from mggm.core.factors.joint import find_hidden
-from mggm.core.factors.whitener import Residual, Whitener, regress
+from mggm.core.factors.whitener import Residual, Whitener
 
 
 def centred(n_factors=3, n_samples=400, design="band", rng=0):
@@ -52,13 +53,14 @@ def test_cleaning_takes_exactly_the_factors_covariance():
     np.testing.assert_allclose(Residual(data, 1).given(found.loadings), left, atol=1e-4)
 
 
-def test_each_gene_s_slopes_are_least_squares():
-    data = centred(0)[1].astype(float)
-    parents = np.array([[-1, -1], [0, -1], [0, 1]] + [[-1, -1]] * 117)
-    slopes, noise = regress(np.cov(data, bias=True), parents)
-    expected, squares = np.linalg.lstsq(data[:2].T, data[2])[:2]
-    np.testing.assert_allclose(slopes[2], expected, atol=1e-5)
-    assert noise[2] == pytest.approx(squares[0] / 400, rel=1e-4)
+def test_each_gene_s_first_slopes_are_the_lasso_s():
+    data = centred(0)[1]
+    found = Whitener.diagonal(np.ones(120)).refitted(Residual(data, 1).matrix, 399, 1)
+    gene = np.argmax((found.parents >= 0).sum(axis=1))
+    earlier, used = np.flatnonzero(found.ranks < found.ranks[gene]), found.parents[gene] >= 0
+    lasso = Lasso(found.shrinkage[gene, 0], tol=1e-9).fit(data[earlier].T.astype(float), data[gene])
+    slopes = np.bincount(found.parents[gene, used], found.slopes[gene, used], 120)
+    np.testing.assert_allclose(slopes[earlier], lasso.coef_, atol=1e-3)
 
 
 def test_the_whitener_makes_a_network_s_genes_independent():

@@ -11,9 +11,7 @@ from mggm.core.network.edges import refined_network
 @pytest.mark.parametrize("n_samples", [40, 150])
 def test_the_ranking_is_the_sum_that_the_method_gives(n_samples):
     values = mggm.datasets.simulate("band", n_genes=60, cluster_sizes=n_samples).X
-    network = refined_network(
-        clusters_of(values), settings(method="refined"), 1, None, factors=False, alike=True
-    )
+    network = refined_network(clusters_of(values), settings(method="refined"), 1)
     data = stats.zscore(values).T.astype(np.float32)
     ranked = with_confidence(network, data, 1)
 

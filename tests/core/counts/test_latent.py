@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from mggm.core.counts.clusters import islands
+from mggm.core.counts.clusters import merged_overlaps
 from mggm.core.counts.draws import draw_counts
-from mggm.core.counts.levels import Counts
+from mggm.core.counts.latent import Counts
 from mggm.core.counts.lognormal import SPREADS, cells, count_places, mean_places, tables
 from mggm.core.counts.logs import CountLogs
 
@@ -39,7 +39,7 @@ def test_the_tables_match_quadrature(place, log_mean, count):
 
     (cell,) = cells(mean_places(np.array([log_mean])), count_places(np.array([float(count)])))
     assert tables().log_likelihoods[cell, place] == pytest.approx(np.log(moment(0)), abs=1e-3)
-    assert tables().levels[place, cell] == pytest.approx(moment(1) / moment(0), abs=1e-3)
+    assert tables().posterior_means[place, cell] == pytest.approx(moment(1) / moment(0), abs=1e-3)
 
 
 @pytest.mark.parametrize("spread", [0.4, 1.0])
@@ -47,14 +47,14 @@ def test_a_reliability_is_the_squared_correlation_with_the_true_level(spread):
     counts, depths, truth = drawn(np.geomspace(0.1, 60, 30), spread)
     found = read(counts, depths)
     assert np.median(SPREADS[found.spreads()]) == pytest.approx(spread, rel=0.1)
-    levels = found.levels()
+    levels = found.latent()
     squares = stats.pearsonr(levels.values, truth).statistic ** 2
     np.testing.assert_allclose(levels.reliabilities[:, 0], squares, atol=0.07)
 
 
 def test_levels_follow_the_depth_neither_in_mean_nor_in_spread():
     counts, depths, _ = drawn(np.full(40, 0.5), 0.6)
-    levels, deep = read(counts, depths).levels().values, depths > np.median(depths)
+    levels, deep = read(counts, depths).latent().values, depths > np.median(depths)
     assert abs(levels[deep].mean() - levels[~deep].mean()) < 0.02 * levels.std()
     assert levels[deep].std() == pytest.approx(levels[~deep].std(), rel=0.03)
 
@@ -63,17 +63,17 @@ def test_dividing_by_the_total_does_not_link_the_deepest_genes():
     counts = drawn(np.r_[np.full(4, 40), np.full(60, 2)], 0.6)[0]
     by_total = read(counts, counts.mean(axis=1))
     before, after = (
-        np.corrcoef(one.levels().values[:, :4].T)[np.triu_indices(4, 1)].mean()
+        np.corrcoef(one.latent().values[:, :4].T)[np.triu_indices(4, 1)].mean()
         for one in (by_total, by_total.with_free_depths())
     )
     assert before < -0.1
     assert abs(after) < 0.03
 
 
-def test_clusters_that_overlap_are_one_island():
+def test_clusters_that_overlap_are_merged():
     sure, doubtful = np.eye(3)[:, [0, 1, 2] * 20], np.array([[0.5], [0], [0.5]])
-    assert islands(np.hstack([sure, doubtful])).tolist() == [0, 1, 2]
-    assert islands(np.hstack([sure, *[doubtful] * 10])).tolist() == [0, 1, 0]
+    assert merged_overlaps(np.hstack([sure, doubtful])).tolist() == [0, 1, 2]
+    assert merged_overlaps(np.hstack([sure, *[doubtful] * 10])).tolist() == [0, 1, 0]
 
 
 def test_drawn_counts_keep_the_means_the_spreads_and_the_effect_of_the_design():

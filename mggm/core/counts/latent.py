@@ -1,6 +1,6 @@
-"""Each gene's level in each sample, as far as its count tells.
+"""Each gene's latent expression in each sample, as far as its count tells.
 
-A count is Poisson about depth × the cluster's rate × exp(level), and the level is normal.
+A count is Poisson about depth × the cluster's rate × exp(x), and the latent expression x is normal.
 """
 
 from collections.abc import Callable
@@ -9,14 +9,14 @@ from functools import partial
 from typing import Self, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse, special
 
-from mggm.core.counts.lognormal import COUNTS, SPREADS, cells, count_places, mean_places, tables
+from mggm.core.counts import lognormal
+from mggm.core.counts.lognormal import SPREADS
 from mggm.core.counts.logs import CountLogs
 from mggm.core.runtime.parallel import blocks, map_blocks
 from mggm.core.stats.scaling import indicators
-from mggm.core.types import Floats, Ints, Singles
+from mggm.core.types import Bools, Floats, Ints, Singles
 
 Found = TypeVar("Found")
 
@@ -25,48 +25,66 @@ _BETWEEN_CLUSTERS = 0.3
 """How far the log of a gene's spread varies between clusters, before their counts are seen."""
 _PRIOR_ROUNDS = 20
 _MEDIAN_SQUARE = special.ndtri(0.75) ** 2
+_NO_MEAN = 1e-12
+"""A missing value is read as a count of 0 with this mean, which tells nothing."""
 
 
 @dataclass(frozen=True)
-class Levels:
+class Latent:
     values: Singles
-    """Samples × genes: posterior means, scaled so that deep and shallow samples vary alike."""
+    """Samples × genes: posterior means about the cluster's mean, which stands in for a missing
+    value. They are scaled so that deep and shallow samples vary alike."""
     variances: Floats
     """Genes × clusters: of those values."""
     reliabilities: Floats
     """Genes × clusters: the share of that variance that is not counting noise."""
     spreads: Floats
-    """Genes × clusters: the true levels' standard deviations."""
+    """Genes × clusters: the standard deviations of the true expression."""
+
+    @property
+    def noise(self) -> Floats:
+        """Genes × clusters: the variance that counting adds to the values."""
+        return (1 - self.reliabilities) * self.variances
 
     def pooled_reliabilities(self, labels: Ints) -> Floats:
         weights = self.variances * np.bincount(labels) + 1e-30
         return np.asarray(np.average(self.reliabilities, axis=1, weights=weights))
 
 
+def latent_expression(
+    logs: Floats, form: CountLogs, labels: Ints, columns: Ints | None = None, threads: int = 1
+) -> Latent:
+    """What the tests of edges read in place of samples × genes of `logs`, which may have NaN.
+
+    Each of the `labels`, none unused, has rates of its own: cross clusters with any cohorts.
+    """
+    columns = np.arange(logs.shape[1]) if columns is None else columns
+    return Counts.of(logs, columns, form, labels, threads).with_free_depths().latent()
+
+
 @dataclass(frozen=True)
 class Counts:
-    places: NDArray[np.uint8]
-    """Genes × samples: the counts, by their places in the tables."""
-    totals: Floats
-    """Genes × clusters."""
+    counts: Singles
+    """Genes × samples, NaN where missing."""
     labels: Ints
     depths: Floats
     threads: int
 
     @classmethod
     def of(cls, logs: Floats, columns: Ints, form: CountLogs, labels: Ints, threads: int) -> Self:
-        members, places = indicators(labels), np.empty((columns.size, len(logs)), np.uint8)
+        counts = np.empty((columns.size, len(logs)), np.float32)
+        for part in _parts(*counts.shape):
+            counts[part] = form.counts(logs[:, columns[part]]).T
+        return cls(counts, labels, form.depths, threads)
 
-        def read(part: slice) -> Floats:
-            counts = form.counts(logs[:, columns[part]]).T
-            places[part] = count_places(counts)
-            return np.asarray(counts @ members.T)
-
-        totals = np.vstack(map_blocks(read, _parts(*places.shape), threads))
-        return cls(places, totals, labels, form.depths, threads)
+    @property
+    def totals(self) -> Floats:
+        """Genes × clusters."""
+        members = indicators(self.labels).T
+        return np.vstack(self._each(lambda part: np.nan_to_num(self.counts[part]) @ members))
 
     def spreads(self) -> Ints:
-        """Genes × clusters: the levels' standard deviations, by their places in the tables.
+        """Genes × clusters: the latent standard deviations, by their places in the tables.
 
         A rare gene borrows from the other genes, and in a small cluster from the other clusters.
         """
@@ -80,22 +98,22 @@ class Counts:
         chances = special.softmax(log_likelihoods + near[:, None], axis=2)
         return np.asarray(np.rint(chances @ np.arange(SPREADS.size)), dtype=np.int64)
 
-    def levels(self) -> Levels:
-        spreads, members, lookup = self.spreads(), indicators(self.labels), tables()
-        values = np.empty(self.places.shape[::-1], dtype=np.float32)
-        shares = (members / members.sum(axis=1, keepdims=True)).T
+    def latent(self) -> Latent:
+        spreads, members = self.spreads(), indicators(self.labels).T
+        values = np.empty(self.counts.shape[::-1], dtype=np.float32)
 
         def fill(part: slice) -> tuple[Floats, Floats]:
-            means, spread = self._mean_places(part), spreads[part][:, self.labels]
-            revealed = lookup.reliabilities[spread, means]
-            typical = revealed @ shares
-            found = lookup.levels[spread, cells(means, self.places[part])]
-            found = found * np.sqrt(typical[:, self.labels] / revealed)
+            (counts, means, seen), spread = self._read(part), spreads[part][:, self.labels]
+            sizes, revealed = np.maximum(seen @ members, 1), lognormal.reliabilities(spread, means)
+            typical = np.maximum((revealed * seen) @ members / sizes, 1e-12)
+            found = lognormal.posterior_means(spread, means, counts) * seen
+            found *= np.sqrt(typical[:, self.labels] / revealed)
+            found -= (found @ members / sizes)[:, self.labels] * seen
             values[:, part] = found.T
-            return (found - (found @ shares)[:, self.labels]) ** 2 @ shares, typical
+            return found**2 @ members / sizes, typical
 
         variances, reliabilities = map(np.vstack, zip(*self._each(fill), strict=True))
-        return Levels(values, variances, reliabilities, SPREADS[spreads])
+        return Latent(values, variances, reliabilities, SPREADS[spreads])
 
     def with_free_depths(self) -> Self:
         """With depths that link no genes.
@@ -115,34 +133,32 @@ class Counts:
 
     def _sums(self, spreads: Ints, part: slice) -> Floats:
         """Each sample's weighted counts and their mean; its plain excess and its variance."""
-        spread, counts = spreads[part][:, self.labels], COUNTS[self.places[part]]
-        means = self._rates(part)[:, self.labels] * self.depths
-        information = tables().reliabilities[spread, self._mean_places(part)] / SPREADS[spread] ** 2
+        (counts, means, _), spread = self._read(part), spreads[part][:, self.labels]
+        information = lognormal.reliabilities(spread, means) / SPREADS[spread] ** 2
         variances = means + means**2 * np.expm1(SPREADS**2)[spread]
         terms = information * counts / means, information, counts - means, variances
         return np.array([term.sum(axis=0) for term in terms])
 
     def _each(self, function: Callable[[slice], Found]) -> list[Found]:
-        return map_blocks(function, _parts(*self.places.shape), self.threads)
+        return map_blocks(function, _parts(*self.counts.shape), self.threads)
 
-    def _rates(self, part: slice) -> Floats:
-        """Genes × clusters: the mean count at a depth of 1."""
-        totals = np.maximum(self.totals[part], 1e-9)
-        return np.asarray(totals / np.bincount(self.labels, self.depths))
-
-    def _mean_places(self, part: slice) -> Ints:
-        return mean_places(np.log(self._rates(part))[:, self.labels] + np.log(self.depths))
+    def _read(self, part: slice) -> tuple[Floats, Floats, Bools]:
+        """Some genes' counts, the means that their clusters and depths give, and which are seen."""
+        seen, members = ~np.isnan(self.counts[part]), indicators(self.labels).T
+        counts, depths = np.where(seen, self.counts[part], np.float64(0)), seen * self.depths
+        rates = counts @ members / np.maximum(depths @ members, 1e-300)
+        return counts, np.maximum(rates[:, self.labels] * depths, _NO_MEAN), seen
 
     def _log_likelihoods(self, part: slice) -> Floats:
         """Genes × clusters × spreads."""
-        found = cells(self._mean_places(part), self.places[part])
-        found = found[:, np.argsort(self.labels, kind="stable")]
+        counts, means, _ = self._read(part)
+        found = lognormal.likelihood_cells(means, counts)[:, np.argsort(self.labels, kind="stable")]
         starts = np.r_[0, np.cumsum(np.tile(np.bincount(self.labels), len(found)))]
-        table = tables().log_likelihoods
-        seen = sparse.csr_matrix(
+        table = lognormal.tables().log_likelihoods
+        tallies = sparse.csr_matrix(
             (np.ones(found.size), found.ravel(), starts), shape=(starts.size - 1, len(table))
         )
-        return np.asarray(seen @ table).reshape(len(found), -1, SPREADS.size)
+        return np.asarray(tallies @ table).reshape(len(found), -1, SPREADS.size)
 
 
 def _parts(n_genes: int, n_samples: int) -> list[slice]:

@@ -23,7 +23,7 @@ contents = {
         "Guide": [
             *("docs/files", "docs/prepare", "docs/subtypes", "docs/programmes", "docs/genes"),
             *("docs/regulators", "docs/cohorts", "docs/groups", "docs/cells", "docs/report"),
-            *("docs/reporting", "docs/r"),
+            *("docs/omics", "docs/reporting", "docs/r"),
         ],
         "Reference": [
             *("docs/api", "docs/reference/r", "docs/cli", "docs/results", "docs/plots"),

@@ -6,7 +6,9 @@ from anndata import AnnData
 from numpy.typing import ArrayLike
 
 from mggm._genes.human import UNKNOWN, are_paralogs, human_genes
+from mggm._genes.omics import SEGMENT
 from mggm._genes.resolve import human_rows
+from mggm._genes.same_gene import same_gene
 from mggm._genes.symbols import Texts, gene_symbols, texts
 from mggm._store.edges import fitted_genes
 from mggm._store.regulons import Regulons
@@ -57,4 +59,6 @@ def _plain_reasons(adata: AnnData, key: str, rows: ArrayLike, columns: ArrayLike
     for names in (texts(adata.var_names), gene_symbols(adata)):
         if names is not None:
             same |= (names[rows] == names[columns]) & (names[rows] != "")
+    if SEGMENT in adata.var and rows.size:
+        same |= same_gene(adata)[rows, columns]
     return [same, are_paralogs(first, second), human_genes().gaps(first, second) <= NEAR]

@@ -83,12 +83,11 @@ class Patients:
         params: dict[str, Any] = {"time": time_name(given["time"]), "event": given["event"]}
         if layered := strata_columns(adata, given.get("strata")):
             params["strata"] = next(iter(layered)) if len(layered) == 1 else texts(layered)
-        if (fit := str(given.get("design_of", key))) != key:
-            params["design_of"] = fit
+        params["design_of"] = fit = str(given.get("design_of", key))
         own = adata.uns[fit]["params"] if is_fit(adata.uns.get(fit)) else {}
         named = {"block": "block", "cohort": "cohort", "covariates": "adjusted_for"}
-        params |= {name: own[part] for part, name in named.items() if part in own}
         design = stored_design(adata, fit)
+        params |= {name: own[part] for part, name in named.items() if part in own}
         blocks = design.blocks.codes if "block" in own else None
         if (block := given.get("block")) is not None and block != own.get("block"):
             params["block"], blocks = block, block_codes(adata, block)
@@ -150,12 +149,18 @@ def compare_survival(adata: AnnData, key: str, given: Mapping[str, Any]) -> dict
     }
 
 
+def stored_params(adata: AnnData, key: str) -> dict[str, Any]:
+    """Of `tl.survival`, if it was run. A result of format 3 or earlier used no fit's design."""
+    entry = adata.uns.get(key)
+    before = entry.get("survival", {}).get("params", {}) if hasattr(entry, "keys") else {}
+    return {"design_of": "", **before} if before else {}
+
+
 def current_survival(
     adata: AnnData, key: str, time: Columns = None, event: str | None = None
 ) -> dict[str, Any]:
     """Of the samples at hand, and as `mggm.tl.survival` was asked if it was run on this outcome."""
-    entry = adata.uns.get(key)
-    before = entry.get("survival", {}).get("params", {}) if hasattr(entry, "keys") else {}
+    before = stored_params(adata, key)
     time = before.get("time", "os_time") if time is None else time_name(time)
     event = before.get("event", "os_event") if event is None else event
     repeated = (time, event) == (before.get("time"), before.get("event"))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._genes.omics import OMIC
 from mggm._input.traits import as_meant
 from mggm._input.values import Columns, column_names, obs_column
 from mggm._store.slots import is_fit, stored_fit
@@ -43,6 +44,8 @@ def read_traits(adata: AnnData, key: str, columns: Columns, others: list[str]) -
     params = stored_fit(adata, key)["params"]
     fits = [name for name, entry in adata.uns.items() if is_fit(entry)]
     left_out = {*others, *fits, params.get("block"), params.get("groups")}
+    if OMIC in adata.var:  # an omic's own column, which is there under its plain name too
+        left_out |= {name for name in adata.obs if str(name).partition(":")[2] in adata.obs}
     traits = (
         _trait(str(name), column)
         for name, column in adata.obs.items()

@@ -10,6 +10,7 @@ from anndata import AnnData
 from mggm._fitting.options import is_auto, read_settings
 from mggm._fitting.run import Data, check_memory
 from mggm._genes.listed import listed_genes
+from mggm._genes.same_gene import omics_of
 from mggm._input.blocks import read_blocks
 from mggm._input.counts import count_logs
 from mggm._input.covariates import Covariates
@@ -89,7 +90,7 @@ class Inputs:
             read.genes,
             list(map(str, adata.obs_names)),
             design,
-            Observation(settings.missing, counts),
+            Observation(settings.missing, counts, omics_of(adata, read.columns)),
             group_names,
             None if named is None else named[mask],
         )

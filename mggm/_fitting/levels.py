@@ -3,6 +3,7 @@
 import numpy as np
 from anndata import AnnData
 
+from mggm._genes.omics import OMIC
 from mggm._input.steps import preparation, transforms
 from mggm._input.values import dense_columns, has_matrix, stored_matrix
 from mggm.core.stats.measurements import common_level, kind_of_values
@@ -30,6 +31,8 @@ def level_note(
 
     After a fit, `labels` are its clusters. All the genes of the layer count, fitted or not.
     """
+    if OMIC in adata.var:  # each has a level of its own, which prepare has judged
+        return ""
     values = _log_values(adata, layer)
     if values.shape[1] < _FEWEST_GENES:
         return ""

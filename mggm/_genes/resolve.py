@@ -15,7 +15,16 @@ import numpy as np
 from anndata import AnnData
 
 from mggm._genes.human import UNKNOWN, human_genes
-from mggm._genes.symbols import gene_labels, gene_symbols, members, name_text, texts, unversioned
+from mggm._genes.omics import omic_columns, own_features
+from mggm._genes.symbols import (
+    Texts,
+    gene_labels,
+    gene_symbols,
+    members,
+    name_text,
+    texts,
+    unversioned,
+)
 from mggm.core.types import Ints
 
 _Key = TypeVar("_Key", bound=Hashable)
@@ -133,6 +142,18 @@ class GeneIndex:
         self.names = texts(adata.var_names)[self._among]
         self._exact = _places((name, i) for i, name in enumerate(self.names))
 
+    @cached_property
+    def _omics(self) -> dict[str, tuple[Ints, "GeneIndex"]]:
+        """Each names its features in its own way: their places here, and an index of those."""
+        found = {}
+        for omic, columns in omic_columns(self._adata).items():
+            if (places := np.flatnonzero(np.isin(self._among, columns))).size:
+                found[omic] = (
+                    places,
+                    GeneIndex(own_features(self._adata, omic, self._among[places])),
+                )
+        return found
+
     def _columns(self) -> Iterator[tuple[str, Any]]:
         """Whatever could name the genes, under its heading, with joined spellings apart."""
         symbols = gene_symbols(self._adata)
@@ -193,8 +214,12 @@ class GeneIndex:
     @cached_property
     def human(self) -> Ints:
         """Which human gene each is; all UNKNOWN if they are of another species."""
-        columns, is_human = self._naming
         rows = np.full(self.names.size, UNKNOWN)
+        if self._omics:
+            for places, index in self._omics.values():
+                rows[places] = index.human
+            return rows
+        columns, is_human = self._naming
         for cells in columns if is_human else []:  # ids outlast symbols, so they are asked first
             unknown = rows == UNKNOWN
             rows[unknown] = human_genes_named(cells[unknown])
@@ -227,6 +252,14 @@ class GeneIndex:
         return sorted(next(found, []))
 
     def _find(self, name: str) -> list[int]:
+        if self._omics:  # in the omic that is named, or else in all
+            omic, _, own = name.partition(":")
+            asked = {omic: own.removesuffix(" segment")} if omic in self._omics else {}
+            return sorted(
+                int(self._omics[omic][0][i])
+                for omic, own in (asked or dict.fromkeys(self._omics, name)).items()
+                for i in self._omics[omic][1].find([own])[0]
+            )
         return self._by_spelling(_keys(name)) or self._by_human.get(
             human_genes_named([name])[0] if self._by_human else UNKNOWN, []
         )
@@ -239,6 +272,8 @@ class GeneIndex:
 
     def match(self, other: "GeneIndex") -> list[list[int]]:
         """For each gene here, the places in `other` of the same gene."""
+        if self._omics or other._omics:
+            return self._match_omics(other)
         if other.names.tolist() == self.names.tolist() and not _is_numbers(self.names[:_JUDGED]):
             return [list(other._exact[name]) for name in self.names]
         both_human, matches = bool(self._by_human and other._by_human), []
@@ -252,6 +287,20 @@ class GeneIndex:
             matches.append(list(named or same))
         return matches
 
+    def _match_omics(self, other: "GeneIndex") -> list[list[int]]:
+        if not (shared := self._omics.keys() & other._omics.keys()):
+            here, there = (", ".join(x._omics) or "no names" for x in (self, other))
+            raise ValueError(
+                f"the two objects have no omic in common ({here} against {there}); give both as a "
+                "MuData or MultiAssayExperiment, of one omic if need be, with the same names"
+            )
+        matches: list[list[int]] = [[] for _ in self.names]
+        for omic in shared:
+            (places, index), (theirs, their_index) = self._omics[omic], other._omics[omic]
+            for place, found in zip(places, index.match(their_index), strict=True):
+                matches[place] = theirs[found].tolist()
+        return matches
+
 
 def find_genes(adata: AnnData, names: Iterable[object]) -> list[list[int]]:
     """For each name, the positions of the genes that it means: several for probes of one gene."""
@@ -261,6 +310,13 @@ def find_genes(adata: AnnData, names: Iterable[object]) -> list[list[int]]:
 def human_rows(adata: AnnData, genes: Ints | None = None) -> Ints:
     """Which human gene each of `genes` is; all UNKNOWN if they are of another species."""
     return GeneIndex(adata, genes).human
+
+
+def gene_keys(adata: AnnData) -> Texts:
+    """Equal for the features of one gene, whichever of its names each has."""
+    rows, symbols = human_rows(adata), gene_symbols(adata)
+    names = texts(adata.var_names) if symbols is None else symbols
+    return np.where(rows == UNKNOWN, names, "#" + texts(rows))
 
 
 def match_genes(reference: AnnData, other: AnnData) -> list[list[int]]:

@@ -9,6 +9,8 @@ import pandas as pd
 from anndata import AnnData
 from numpy.typing import NDArray
 
+from mggm._genes.omics import OMIC, SEGMENT, omic_columns, own_features
+
 Texts = NDArray[Any]
 
 _SYMBOL_COLUMNS = (
@@ -44,6 +46,8 @@ def members(name: str) -> list[str]:
 
 def gene_symbols(adata: AnnData) -> Texts | None:
     """Each gene's symbol, or "". None if `var` has none that add to the genes' names."""
+    if OMIC in adata.var:
+        return _symbols_of_omics(adata)
     columns = list(adata.var.items())
     chosen = [
         c for pattern in _SYMBOL_COLUMNS for name, c in columns if pattern.fullmatch(str(name))
@@ -61,6 +65,16 @@ def gene_symbols(adata: AnnData) -> Texts | None:
     return None
 
 
+def _symbols_of_omics(adata: AnnData) -> Texts:
+    """A feature without a symbol goes by its own name."""
+    symbols = texts(adata.var_names)
+    for omic, columns in omic_columns(adata).items():
+        features = own_features(adata, omic, columns)
+        names, own = texts(features.var_names), gene_symbols(features)
+        symbols[columns] = names if own is None else np.where(own == "", names, own)
+    return symbols
+
+
 def name_text(cell: object) -> str:
     """A gene's name as text, or "". A column of ids with an empty cell turns 7157 into 7157.0."""
     if isinstance(cell, str):
@@ -76,14 +90,18 @@ def gene_labels(adata: AnnData) -> Texts:
     if symbols is None:
         return names
     labels = np.where(symbols == "", names, symbols)
+    if OMIC in adata.var:
+        labels = texts(adata.var[OMIC]) + ":" + labels
+        labels[pd.Index(names).isin(adata.var.get(SEGMENT, ()))] += " segment"
     shared = pd.Index(labels).duplicated(keep=False) & (labels != names)
     labels[shared] = labels[shared] + " (" + names[shared] + ")"
     return labels
 
 
 def gene_columns(adata: AnnData, positions: Any) -> dict[str, Texts]:
-    """The first columns of a table of genes: `gene`, and `symbol` if there are symbols."""
+    """The first columns of a table of genes: `gene`, and any `symbol` and `omic`."""
     columns = {"gene": texts(adata.var_names), "symbol": gene_symbols(adata)}
+    columns["omic"] = texts(adata.var[OMIC]) if OMIC in adata.var else None
     return {name: column[positions] for name, column in columns.items() if column is not None}
 
 
@@ -91,4 +109,6 @@ def pair_symbols(adata: AnnData, rows: Any, columns: Any) -> dict[str, Texts]:
     """The last columns of a table of pairs, if there are symbols."""
     if (symbols := gene_symbols(adata)) is None:
         return {}
-    return {"source_symbol": symbols[rows], "target_symbol": symbols[columns]}
+    about = {"symbol": symbols} | ({"omic": texts(adata.var[OMIC])} if OMIC in adata.var else {})
+    ends = {"source": rows, "target": columns}
+    return {f"{end}_{name}": x[at] for name, x in about.items() for end, at in ends.items()}

@@ -9,6 +9,7 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
+from mggm._genes.omics import OMIC
 from mggm._genes.resolve import ENOUGH_NAMES, are_swapped
 from mggm._genes.symbols import gene_labels
 from mggm._input import headings, vendors
@@ -256,6 +257,8 @@ def _swapped(adata: AnnData) -> list[str]:
 
 def doubts(adata: AnnData, layer: str | None = None) -> list[str]:
     """Return warnings of what seems to be no sample or gene. Nothing is changed or raised."""
+    if OMIC in adata.var:  # each is judged by itself
+        return []
     if swapped := _swapped(adata):
         return swapped
     try:

@@ -2,9 +2,11 @@
 
 from typing import Any
 
+import numpy as np
 from anndata import AnnData
 
-from mggm._input.values import GeneMask
+from mggm._genes.omics import OMIC
+from mggm._input.values import GeneMask, source
 from mggm._user import terms
 from mggm._user.messages import UnknownKeyError, count, warn
 
@@ -18,8 +20,12 @@ MERGED, COHORT = "mggm_merge", "cohort"
 """The entry of `uns` and the column of `obs` that `pp.merge` writes."""
 BY_COHORT = "by_cohort"
 """The layer in which `pp.prepare` joins cohorts that it has transformed apart."""
+BY_OMIC = "by_omic"
+"""The same for omics."""
+OMICS_READ = "mggm_omics_read"
+"""The entry of `uns` with what came with each omic: its kind of `values` and `size_factors`."""
 GAP_KINDS = ("random", "low")
-_TRANSFORMS = ("continuize", "log_counts", "log2", "normalize", "gaussianize")
+_TRANSFORMS = ("continuize", "log_counts", "log2", "logit", "normalize", "gaussianize")
 DROPPED = {
     "missing": ("It had too many missing values.", "See missing and max_missing in preprocessing."),
     "constant": ("It has the same value in every sample.", "Nothing can be learnt of it."),
@@ -43,7 +49,7 @@ def transforms(adata: AnnData, layer: str | None) -> tuple[str | None, dict[str,
 
 def is_derived(adata: AnnData, layer: str) -> bool:
     """Tell whether `mggm.pp` made this layer, so that new samples need not bring their own."""
-    return layer in {MASKED, BY_COHORT, "filled"} or bool(transforms(adata, layer)[1])
+    return layer in {MASKED, BY_COHORT, BY_OMIC, "filled"} or bool(transforms(adata, layer)[1])
 
 
 def preparation(adata: AnnData) -> dict[str, Any]:
@@ -74,6 +80,8 @@ def prepared_input(
 
 def prepared_missing(adata: AnnData, missing: str | None, layer: str | None) -> str | None:
     """Return the kind of gaps that was given, or else the one that `pp.prepare` was told."""
+    if OMIC in adata.var:
+        return _missing_of_omics(adata, missing, layer)
     told = preparation(adata).get("params", {}).get("missing")
     if not isinstance(missing, str) or missing not in GAP_KINDS:
         return str(told) if missing is None and told in GAP_KINDS else missing
@@ -91,6 +99,18 @@ def prepared_missing(adata: AnnData, missing: str | None, layer: str | None) -> 
                 f'missing="{missing}"; give both steps the same'
             )
     return missing
+
+
+def _missing_of_omics(adata: AnnData, missing: str | None, layer: str | None) -> str | None:
+    """A patient lacks an omic at random. What is below detection is for `prepare` to settle."""
+    if missing == "low":
+        raise ValueError(
+            f"several omics have no one limit of detection; give {terms.setting('missing', 'low')} "
+            f"to {terms.function('pp.prepare')}, for the omics that have one"
+        )
+    fitted = np.flatnonzero(adata.var.get(SELECTED, np.ones(adata.n_vars)))
+    lacking = any(np.isnan(chunk).any() for _, chunk in source(adata, layer, fitted).chunks())
+    return "random" if missing is None and lacking else missing
 
 
 def _gone(slot: str) -> UnknownKeyError:

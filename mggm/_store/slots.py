@@ -9,7 +9,7 @@ from anndata import AnnData
 from mggm._user import terms
 from mggm._user.messages import UnknownKeyError, some
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 NOT_FITTED = -1
 """The entry of `var[index]` for a gene that the fit left out."""
 

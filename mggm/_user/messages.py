@@ -12,6 +12,7 @@ from mggm._user import terms
 
 _PACKAGE = str(Path(__file__).parents[1])
 _keepers: ContextVar[tuple[list[str], ...]] = ContextVar("keepers", default=())
+_subject: ContextVar[str] = ContextVar("subject", default="")
 
 
 class MggmWarning(UserWarning):
@@ -31,6 +32,7 @@ class TooLargeError(MemoryError):
 
 def warn(message: str, category: type[Warning] = MggmWarning) -> None:
     """Warn, pointing at the first caller outside this package."""
+    message = _subject.get() + message
     for kept in _keepers.get():
         if message not in kept:
             kept.append(message)
@@ -54,9 +56,26 @@ def kept_warnings() -> Iterator[list[str]]:
 @contextmanager
 def unwarned() -> Iterator[None]:
     """Silence what would repeat earlier warnings. A fit still lists its own in `uns`."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", MggmWarning)
+    token = _keepers.set(())
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", MggmWarning)
+            yield
+    finally:
+        _keepers.reset(token)
+
+
+@contextmanager
+def warnings_about(subject: str) -> Iterator[None]:
+    """Put a name, such as an omic's, before each warning and each refusal of the input."""
+    token = _subject.set(f"{subject}: ")
+    try:
         yield
+    except ValueError as error:
+        error.args = (f"{subject}: {error}",)
+        raise
+    finally:
+        _subject.reset(token)
 
 
 def some(names: Iterable[object], limit: int = 5) -> str:

@@ -25,6 +25,7 @@ from mggm.cli._analyses import KEY
 from mggm.cli._console import Console
 from mggm.cli._contrast import contrast as contrast
 from mggm.cli._input import check_output, fit_file, given, read_samples
+from mggm.cli._omics import by_omic
 from mggm.io import read_fit, read_gene_sets, read_names, read_prior
 from mggm.pp.replay import KindWarning
 
@@ -60,7 +61,8 @@ def fit(options: Namespace, console: Console) -> None:
     adata, steps = read_samples(options, console)
     if options.prior:
         read_prior(options.prior, adata, sign_column=options.sign_column)
-    _prepare(adata, console, genes=names, rng=options.seed, **given(options, _PREPARING))
+    preparing = given(options, _PREPARING) | by_omic(options, adata)
+    _prepare(adata, console, genes=names, rng=options.seed, **preparing)
     running, follow_up = _running(options), given(options, ("time", "event"))
     settings = given(options, _FITTING) | {"cluster_genes": cluster_genes}
     _fit(adata, console, options.clusters or "auto", **running, **settings)

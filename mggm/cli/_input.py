@@ -17,6 +17,7 @@ from mggm._input.values import obs_column
 from mggm._user.atomic import check_target
 from mggm._user.messages import MggmWarning, count, some, warn
 from mggm._user.outputs import FIT
+from mggm.cli import _omics
 from mggm.cli._console import Console
 
 _READING = (
@@ -49,7 +50,10 @@ def read_samples(options: Namespace, console: Console) -> tuple[AnnData, list[st
     files, clinical = options.expression, options.clinical or [None]
     clinical = clinical if len(clinical) == len(files) else clinical[-1:] * len(files)
     cohorts = [_read(*pair, options, console) for pair in zip(files, clinical, strict=True)]
-    adata = cohorts[0] if len(files) == 1 else _merged(files, cohorts, options)
+    if options.omics:
+        adata = _omics.joined(dict(zip(options.omics, cohorts, strict=True)), options.layer)
+    else:
+        adata = cohorts[0] if len(files) == 1 else _merged(files, cohorts, options)
     adata, steps = _kept(adata, options, console)
     for argument, names in given(options, ("compare", "adjust", "strata", "differential")).items():
         for name in [] if names is True else np.ravel(names).tolist():

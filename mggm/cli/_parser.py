@@ -51,6 +51,16 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
     flags.add_output(fit, required=True, help="gets the h5ad file, tables, GraphML and report.html")
     flags.add_reading(fit, several=True)
     flags.add_preparing(fit)
+    omics = fit.add_argument_group("several omics, given as rna=FILE protein=FILE or an h5mu file")
+    for name in ("values", "missing", "top-genes"):
+        omics.add_argument(
+            f"--omic-{name}",
+            type=types.condition,
+            nargs="+",
+            action="extend",
+            metavar="OMIC=VALUE",
+            help=f"--{name}, for single omics",
+        )
     flags.add_model(fit)
     flags.add_analyses(fit)
     flags.add_survival(fit, report=True)
@@ -128,6 +138,10 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         command.error(f"unrecognized arguments: {' '.join(unknown)}")
     if "expression" in given:
         options.expression = [options.expression, *given.get("more", [])]
+        options.omics = types.omic_files(options.expression)
+        if options.omics and len(options.omics) < len(options.expression):
+            command.error("give every omic a name of its own, as in rna=a.tsv protein=b.tsv")
+        options.expression = list(options.omics.values()) or options.expression
     if (given.get("time") is None) != (given.get("event") is None):
         command.error("--time and --event go together")
     if (given.get("survival_genes") or given.get("survival_fdr")) and options.time is None:

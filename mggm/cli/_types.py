@@ -58,3 +58,9 @@ def path(text: str) -> Path:
     if not text:  # an unset shell variable, which Path would read as the current folder
         raise argparse.ArgumentTypeError("the path is empty")
     return Path(text).expanduser()
+
+
+def omic_files(files: list[Path]) -> dict[str, Path]:
+    """Those that are given as `name=file`, unless a file is called just that."""
+    named = (re.fullmatch(r"([\w.+-]+)=(.+)", str(one)) for one in files if not one.exists())
+    return {found[1]: path(found[2]) for found in named if found}

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from mggm.core.counts.logs import CountLogs
+from mggm.core.omics import Omics
 from mggm.core.types import Floats, Ints
 
 _STEP, _KNOTS, _TINY = 0.5, 16, 1e-300
@@ -19,8 +20,8 @@ class Observation:
     """Why a value may be NaN: `"random"`, or `"low"` if it is below detection."""
     counts: CountLogs | None = None
     """If the values are the logs of counts."""
-    omics: Ints | None = None
-    """For each of the input's columns, the code of its omic. Each pair of omics has its own FDR."""
+    omics: Omics | None = None
+    """Of the input's columns, if they are of several."""
 
     def take(self, rows: Ints) -> Self:
         return self if self.counts is None else replace(self, counts=self.counts.take(rows))

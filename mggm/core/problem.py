@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from mggm.core.counts.logs import CountLogs
 from mggm.core.design import Design
 from mggm.core.observation import Observation
+from mggm.core.omics import Omics
 from mggm.core.settings import Settings
 from mggm.core.stats.scaling import Standardised, standardise
 from mggm.core.types import Bools, Floats, Ints
@@ -45,9 +46,9 @@ class Problem:
         return self.observation.counts
 
     @property
-    def omics(self) -> Ints | None:
+    def omics(self) -> Omics | None:
         """Of the genes to use, in their order."""
-        return None if self.observation.omics is None else self.observation.omics[self.columns]
+        return None if self.observation.omics is None else self.observation.omics.take(self.columns)
 
     def standardise(self, labels: Ints | None = None) -> Standardised:
         return standardise(self.values, self.columns, self.covariates, labels)

@@ -126,6 +126,7 @@ def read(
         CSV, TSV, .xlsx, GCT, a GEO series matrix, featureCounts output, a table from R,
         cBioPortal or Xena, Parquet, .h5ad, .zarr or .rds; 10x's folder or .h5; or a folder with a
         file for each sample, from STAR, the GDC, HTSeq, featureCounts, Salmon, kallisto or RSEM.
+        The omics of an .h5mu file come side by side, named in `var["mggm_omic"]`.
         A pattern such as `"counts/*.txt"` chooses among such files. Text may be packed with gzip,
         bzip2, xz or zip.
     clinical

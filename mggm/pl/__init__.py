@@ -1,5 +1,6 @@
 """Plots. Each draws on `ax`, or on a new figure, and returns the axes without showing them."""
 
+from mggm._store.mudata import accept_mudata as _accept_mudata
 from mggm.pl._checks import calibration, consensus, tree
 from mggm.pl._colors import cluster_colors
 from mggm.pl._contrast import contrast
@@ -10,6 +11,7 @@ from mggm.pl._genes import heterogeneity, hubs
 from mggm.pl._heatmap import heatmap
 from mggm.pl._meaning import associations, enrichment
 from mggm.pl._network import network
+from mggm.pl._omics import omic_links, omics
 from mggm.pl._precision_recall import precision_recall
 from mggm.pl._replication import replication
 from mggm.pl._samples import samples, splits
@@ -31,6 +33,8 @@ __all__ = [
     "heterogeneity",
     "hubs",
     "network",
+    "omic_links",
+    "omics",
     "precision_recall",
     "regulons",
     "replication",
@@ -41,3 +45,4 @@ __all__ = [
     "trace",
     "tree",
 ]
+_accept_mudata(globals(), __all__)

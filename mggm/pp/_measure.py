@@ -11,9 +11,10 @@ from mggm._input.steps import BY_COHORT, GAP_KINDS, MASKED, MERGED
 from mggm._input.values import dense_columns, spread_columns, stored_matrix
 from mggm._user import terms
 from mggm._user.messages import count
-from mggm.core.stats.measurements import LARGEST_LOG, kind_of_values
+from mggm.core.stats.measurements import LARGEST_LOG, bounded_kind, kind_of_values
 from mggm.pp._cells import are_shallow, mostly_zero
 from mggm.pp._filter_genes import FILLS, filter_genes
+from mggm.pp._layers import gene_blocks
 from mggm.pp._missing import Missing, drop_failed_samples, find_missing
 from mggm.pp._raw import RAW, TOTALS
 from mggm.pp._transform import transform
@@ -23,7 +24,11 @@ KINDS = {
     "counts": "like counts (whole numbers, none negative)",
     "unlogged": f"unlogged (some are above {LARGEST_LOG}, or they are skewed fractions)",
     "logged": "logged or otherwise ready",
+    "betas": "like methylation betas (between 0 and 1)",
+    "calls": "like genotypes, mutations or copy-number calls (whole numbers from -2 to 2)",
 }
+COPY_NUMBER = "copy_number"
+_FEWEST_CARRIERS = 5
 _MIN_FRACTION = 0.1
 
 
@@ -51,10 +56,15 @@ def measure(adata: AnnData, params: dict[str, Any]) -> Ready:
     notes = []
     if kind == "auto" and (known := known_kind(adata, layer)):
         kind, notes = known, [f"The values are {known}, by their source."]
-    drop_failed_samples(adata, layer)
-    absent = find_missing(
-        adata, layer, "measured" if (kind, zeros) == ("counts", "auto") else zeros, missing
-    )
+    if kind == "auto" and (found := bounded_kind(spread_columns(stored_matrix(adata, layer)))):
+        kind, notes = found, [f"The values look {KINDS[found]}; see {terms.argument('values')}."]
+    if kind in ("calls", COPY_NUMBER):  # a sample without any change has not failed
+        params = params | {"min_fraction": 0.0}
+        notes += _drop_rare_calls(adata, layer)
+    else:
+        drop_failed_samples(adata, layer)
+    are_measured = zeros == "auto" and kind not in ("auto", "unlogged", "logged")
+    absent = find_missing(adata, layer, "measured" if are_measured else zeros, missing)
     if absent.layer != layer:
         drop_failed_samples(adata, absent.layer)
     layer, dropped = _filter(adata, absent, params)
@@ -82,6 +92,22 @@ def measure(adata: AnnData, params: dict[str, Any]) -> Ready:
     done = f"The values were {', then '.join(result.done) or 'left as they are'}."
     notes = [absent.note, *dropped, *notes, done]
     return Ready(result.layer, result.ranked_by, kind, absent.look, absent.zeros, notes)
+
+
+def _drop_rare_calls(adata: AnnData, layer: str | None) -> list[str]:
+    carriers = []
+    for values in gene_blocks(stored_matrix(adata, layer)):
+        usual = np.ma.median(np.ma.masked_invalid(values), axis=0).filled(0)
+        carriers.append(np.count_nonzero(np.nan_to_num(values - usual), axis=0))
+    rare = np.concatenate(carriers) < _FEWEST_CARRIERS
+    if rare.all():
+        raise ValueError(
+            f"no feature differs from its usual value in {_FEWEST_CARRIERS} samples, so none can "
+            f"be fitted; if these are no calls, set {terms.keyword('values')}"
+        )
+    adata._inplace_subset_var(~rare)  # AnnData has no public way to subset in place
+    which = count(int(rare.sum()), "feature")
+    return [f"Dropped {which} that differ in under {_FEWEST_CARRIERS} samples."] * bool(rare.any())
 
 
 def measure_cohorts(adata: AnnData, column: str, params: dict[str, Any]) -> Ready:

@@ -1,7 +1,8 @@
 """From values as measured to values ready to fit, in one call."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import sparse
 
 from mggm._fitting.levels import level_note
 from mggm._genes.listed import gene_names
+from mggm._genes.omics import omic_columns
 from mggm._genes.symbols import gene_columns
 from mggm._input.extraneous import doubts, set_aside
 from mggm._input.steps import (
@@ -28,7 +30,8 @@ from mggm._user.messages import kept_warnings, warn
 from mggm.pp import _choose
 from mggm.pp._filter_genes import MISSING
 from mggm.pp._layers import gene_means, record
-from mggm.pp._measure import KINDS, Ready, measure, measure_cohorts
+from mggm.pp._measure import COPY_NUMBER, KINDS, Ready, measure, measure_cohorts
+from mggm.pp._omics import PER_OMIC, Omic, arguments_of, by_shares, measure_omics, usable
 from mggm.pp._raw import RAW, take_raw
 
 _TOP_GENES = 2000
@@ -39,15 +42,15 @@ _MOST_FILLED, _MOST_MODELLED = 0.2, 0.5
 def prepare(
     adata: AnnData,
     *,
-    values: str = "auto",
-    zeros: str = "auto",
-    gaussianize: bool | None = None,
-    normalize: bool = False,
-    size_factors: str = "auto",
-    missing: str = "drop",
-    max_missing: float | None = None,
-    min_fraction: float = 0.1,
-    top_genes: int | None = None,
+    values: str | Mapping[str, str] = "auto",
+    zeros: str | Mapping[str, str] = "auto",
+    gaussianize: bool | Mapping[str, bool] | None = None,
+    normalize: bool | Mapping[str, bool] = False,
+    size_factors: str | Mapping[str, str] = "auto",
+    missing: str | Mapping[str, str] = "drop",
+    max_missing: float | Mapping[str, float] | None = None,
+    min_fraction: float | Mapping[str, float] = 0.1,
+    top_genes: int | Mapping[str, int] | None = None,
     all_genes: bool = False,
     genes: Sequence[str] | None = None,
     include: Sequence[str] | None = None,
@@ -71,11 +74,16 @@ def prepare(
     Parameters
     ----------
     adata
-        Samples × genes, as measured.
+        Samples × genes, as measured. Or a MuData of several omics, each of which is prepared as
+        what it is. The arguments from `values` to `top_genes` may then be set by omic, as in
+        `values={"protein": "logged"}`. Nothing is removed from it, missing values are treated as
+        they look, and `top_genes` is each omic's share, by default 1,000.
     values
         `"counts"` are corrected for depth and gaussianized or, if they are as shallow as single
         cells', logged. `"unlogged"` values get log2(x + 1), or a smaller pseudocount if they are
-        fractions, and `"logged"` ones stay as they are.
+        fractions, and `"logged"` ones stay as they are. Methylation `"betas"` become M-values,
+        and `"calls"`, such as genotypes, stay. Among several omics, `"copy_number"` is fitted by
+        segments.
         `"auto"` takes what `mggm.read` found, or else tells from the values. After `merge`, each
         cohort is treated by its own kind.
     zeros
@@ -132,7 +140,7 @@ def prepare(
     `layers`
         One for each step that was needed: `"masked"` (NaN for every missing value), `"filled"`,
         `"continuized"`, `"log1p_counts"`, `"log2"`, `"normalized"`, `"gaussianized"`; or for
-        merged cohorts, `"by_cohort"`.
+        merged cohorts, `"by_cohort"`, and for several omics, `"by_omic"`.
     `var["mggm_selected"]`
         The genes to fit.
     `uns["mggm_prepare"]`
@@ -142,7 +150,11 @@ def prepare(
         again.
     """
     check_anndata(adata)
-    params = _checked(dict(locals()))
+    given, names = dict(locals()), list(omic_columns(adata))
+    params, *each = (
+        _checked(given | _DEFAULTS | arguments_of(omic, given, names), bool(names))
+        for omic in (None, *names)
+    )
     verbose, copy = check.flag("verbose", verbose), check.flag("copy", copy)
     if adata.isbacked and not copy:
         raise ValueError(
@@ -160,19 +172,23 @@ def prepare(
 
     work.var[_PLACE], measured = np.arange(work.n_vars), stored_matrix(work, layer)
     with kept_warnings() as warned:
-        for text in (*set_aside(work, layer), *doubts(work, layer)):
+        for text in () if names else (*set_aside(work, layer), *doubts(work, layer)):
             warn(text)
-        genuine, cohort = work.var[_PLACE].to_numpy(), merged_by(work)
-        ready = measure(work, params) if cohort is None else measure_cohorts(work, cohort, params)
+        genuine, cohort, omics = work.var[_PLACE].to_numpy(), merged_by(work), dict[str, Omic]()
+        if names:
+            ready, omics = measure_omics(work, dict(zip(names, each, strict=True)))
+        elif cohort is None:
+            ready = measure(work, params)
+        else:
+            ready = measure_cohorts(work, cohort, params)
         # Covariates may account for the levels, so then it is for the fit to judge.
         if uneven := covariates is None and cohort is None and level_note(work, ready.layer):
             warn(uneven)
-        choice = _chosen(work, ready, params, time=time, event=event, covariates=covariates)
-        choice = (
-            _choose.including(choice, work, list(params["include"]))
-            if "include" in params
-            else choice
-        )
+        follow_up = {"time": time, "event": event, "covariates": covariates}
+        choice = _chosen(work, ready, omics, params, **follow_up)
+        if "include" in params:
+            choice = _choose.including(choice, work, list(params["include"]))
+        choice = usable(choice, work) if omics else choice
     notes = [note for note in (*ready.notes, choice.note) if note]
 
     work.var[SELECTED] = choice.genes
@@ -180,6 +196,7 @@ def prepare(
     work.uns[PREPARED] = {
         **record("prepare", **params),
         **{name: text for name, text in found.items() if text},
+        **({"omics": {name: omic.params for name, omic in omics.items()}} if omics else {}),
         "zeros_missing": ready.zeros,
         "levels_differ": bool(uneven),
         "dropped": _dropped(adata, measured, genuine, work.var.pop(_PLACE), ready.zeros),
@@ -194,7 +211,10 @@ def prepare(
     return None
 
 
-def _checked(given: dict[str, Any]) -> dict[str, Any]:
+_DEFAULTS = {name: signature(prepare).parameters[name].default for name in PER_OMIC}
+
+
+def _checked(given: dict[str, Any], has_omics: bool) -> dict[str, Any]:
     """Return the options as they are stored, with their defaults."""
     optional: dict[str, Any] = {
         "gaussianize": check.flag,
@@ -206,7 +226,9 @@ def _checked(given: dict[str, Any]) -> dict[str, Any]:
         "survival_fdr": check.probability,
     }
     params = {
-        "values": check.choice("values", given["values"], ("auto", *KINDS)),
+        "values": check.choice(
+            "values", given["values"], ("auto", *KINDS, *[COPY_NUMBER] * has_omics)
+        ),
         "zeros": check.choice("zeros", given["zeros"], ("auto", "measured", "missing")),
         "min_fraction": check.share("min_fraction", given["min_fraction"]),
         "normalize": check.flag("normalize", given["normalize"]),
@@ -277,7 +299,11 @@ def _forget(adata: AnnData, layer: str | None) -> None:
 
 
 def _chosen(
-    adata: AnnData, ready: Ready, params: dict[str, Any], **follow_up: Any
+    adata: AnnData,
+    ready: Ready,
+    omics: Mapping[str, Omic],
+    params: dict[str, Any],
+    **follow_up: Any,
 ) -> _choose.Choice:
     if "genes" in params:
         return _choose.by_name(adata, list(params["genes"]))
@@ -285,6 +311,8 @@ def _chosen(
         follow_up["n_top"] = params["survival_genes"]
     elif "survival_fdr" in params:
         follow_up["fdr"] = params["survival_fdr"]
+    elif omics:
+        return by_shares(adata, omics)
     elif not {"top_genes", "all_genes"} & set(params) and _choose.SCANPY in adata.var:
         return _choose.by_scanpy(adata)
     else:

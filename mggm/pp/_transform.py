@@ -17,6 +17,8 @@ from mggm.pp._continuize import continuize
 from mggm.pp._gaussianize import gaussianize
 from mggm.pp._layers import check_record, new_layer, record
 
+_BETA_OFFSET = 0.01
+"""About an array's noise. It keeps the M-values of 0 and 1 finite."""
 BASELINE = "normalized_baseline"
 """The column of `var` that samples are levelled against."""
 
@@ -69,6 +71,9 @@ def transform(
         if has_no_log and by_rank and not level:
             values = expression(adata, layer=layer, allow_missing=True).values
             ranked_by = np.log2(np.maximum(values, 0) + offset)
+        elif kind == "betas":
+            layer = logit(adata, layer)  # still ranked as betas: M-values are noisiest at the ends
+            done.append("transformed to M-values, log2(x / (1 - x))")
         elif kind == "unlogged":
             ranked_by = adata.layers[layer := log2(adata, layer, offset)]
             done.append(f"transformed to log2(x + {offset:g})")
@@ -94,6 +99,17 @@ def log2(adata: AnnData, layer: str | None, offset: float = 1.0) -> str:
     return _write(
         adata, "log2", np.log2(values + offset), record("log2", layer=layer, offset=offset)
     )
+
+
+def logit(adata: AnnData, layer: str | None) -> str:
+    values = expression(adata, layer=layer, allow_missing=True).values
+    if (beyond := ((values < 0) | (values > 1)).any(axis=0)).any():
+        raise ValueError(
+            f"betas lie between 0 and 1, and those of {some(adata.var_names[beyond])} don't; for "
+            f"M-values, set {terms.setting('values', 'logged')}"
+        )
+    values = np.log2((values + _BETA_OFFSET) / (1 - values + _BETA_OFFSET))
+    return _write(adata, "logit", values, record("logit", layer=layer))
 
 
 def normalize(adata: AnnData, layer: str | None, baseline: Floats | None = None) -> str:

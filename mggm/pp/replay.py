@@ -6,19 +6,23 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._input.steps import preparation, transforms
+from mggm._genes.omics import omic_columns
+from mggm._genes.same_gene import segment_leaders
+from mggm._input.steps import BY_OMIC, PREPARED, preparation, transforms
 from mggm._input.values import dense_columns, has_matrix, spread_columns, stored_matrix
 from mggm._user import terms
-from mggm._user.messages import MggmWarning, warn
-from mggm.core.stats.measurements import kind_of_values, zeros_are_missing
+from mggm._user.messages import MggmWarning, unwarned, warn, warnings_about
+from mggm.core.stats.measurements import bounded_kind, kind_of_values, zeros_are_missing
+from mggm.core.stats.segments import segment_means
 from mggm.core.types import Floats, Ints
 from mggm.pp import _cells
 from mggm.pp._continuize import continuize
 from mggm.pp._gaussianize import gaussianize
 from mggm.pp._layers import gene_means
 from mggm.pp._missing import masked
+from mggm.pp._omics import Omic, measured_part
 from mggm.pp._raw import RAW, TOTALS, new_totals
-from mggm.pp._transform import BASELINE, log2, normalize, transform
+from mggm.pp._transform import BASELINE, log2, logit, normalize, transform
 
 
 class KindWarning(MggmWarning):
@@ -40,6 +44,8 @@ def repeat_steps(
     has its values as measured. Absent genes and missing values come back as NaN. Values from an
     `other_platform` are transformed by their own kind, and still need shifting and scaling.
     """
+    if fitted_layer == BY_OMIC:
+        return _by_omic(new, reference, columns, layer, other_platform)
     shared = np.flatnonzero(columns >= 0)
     shared = shared[np.argsort(columns[shared], kind="stable")]
     matrix = stored_matrix(new, layer)
@@ -67,6 +73,30 @@ def repeat_steps(
         step = _by_own_kind if other_platform else _like_reference
         result[:, shared] = stored_matrix(work, step(work, reference, shared, fitted_layer))
     return result
+
+
+def _by_omic(
+    new: AnnData, reference: AnnData, columns: Ints, layer: str | None, other_platform: bool
+) -> Floats:
+    """Each omic by its own steps, for the samples that have it."""
+    result, held = np.full((new.n_obs, reference.n_vars), np.nan), omic_columns(new)
+    for name, params in preparation(reference)["omics"].items():
+        if name not in held or name not in omic_columns(reference):
+            continue
+        with unwarned():
+            omic = Omic.of(reference, name, params)
+        found = {"kind": omic.ready.kind, "zeros_missing": omic.ready.zeros}
+        omic.part.uns[PREPARED] = {"params": {"zeros": params["zeros"]}, **found}
+        part, genes = measured_part(new, name, layer), omic.places[1]
+        own = pd.Index(held[name]).get_indexer(columns[genes])
+        with warnings_about(name):
+            how: dict[str, Any] = {"fitted_layer": omic.ready.layer}
+            values = repeat_steps(part, omic.part, own, **how, other_platform=other_platform)
+        if params["missing"] == "low":
+            least = np.fmin.reduce(values if other_platform else omic.values, axis=0)
+            values = np.where(np.isnan(values) & (own >= 0), least, values)
+        result[np.ix_(new.obs_names.get_indexer(part.obs_names), genes)] = values
+    return segment_means(result, segment_leaders(reference))
 
 
 def _scaled_totals(values: Floats, reference: AnnData, shared: Ints) -> Floats:
@@ -102,7 +132,7 @@ def _by_own_kind(
     if _kind(reference, fitted_layer, shared) in {"counts", "unlogged"}:
         return None
     steps = {record["step"] for record in transforms(reference, fitted_layer)[1].values()}
-    kind = kind_of_values(spread_columns(work.X))
+    kind = bounded_kind(sample := spread_columns(work.X)) or kind_of_values(sample)
     has_no_log = kind == "unlogged" and np.nanmin(work.X) < 0
     by_rank = bool("gaussianize" in steps or has_no_log)
     return transform(work, None, kind, by_rank=by_rank, level="normalize" in steps).layer
@@ -124,6 +154,8 @@ def _like_reference(
         like: dict[str, Any] = {"reference": reference, "layer": layer, "key_added": name}
         if record["step"] == "log2":
             layer = log2(work, layer, float(record["params"].get("offset", 1)))
+        elif record["step"] == "logit":
+            layer = logit(work, layer)
         elif record["step"] == "log_counts":
             work.var[_cells.BASELINE] = reference.var[_cells.BASELINE].to_numpy(float)[shared]
             layer = _cells.log_counts(work, layer, str(record["params"]["size_factors"]), reference)

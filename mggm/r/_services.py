@@ -13,6 +13,7 @@ import mggm
 from mggm._input import storable
 from mggm._user.arguments import flag
 from mggm._user.messages import warn
+from mggm.datasets.shipped import tcga_omics
 from mggm.r._files import existing_file, replacing
 from mggm.r._parts import allow_repeated_names
 
@@ -61,6 +62,13 @@ def of_several(called: str, labels: list[str], **given: Any) -> Any:
     """Call a function that takes several objects by name. They come as arguments, in order."""
     objects = [given.pop(name) for name, one in list(given.items()) if isinstance(one, AnnData)]
     return attrgetter(called)(mggm)(dict(zip(labels, objects, strict=True)), **given)
+
+
+def tcga_omic(omic: str, full: bool) -> AnnData:
+    """One omic of the shipped tumours with their clinical data. R has no need of mudata."""
+    omics, clinical = tcga_omics([omic], full)
+    omics[omic].obs = clinical
+    return omics[omic]
 
 
 def write_h5ad(adata: AnnData, path: str, overwrite: bool) -> None:

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from mggm import pl
+from mggm._genes.omics import omic_columns
 from mggm.report._analyses import Analysed
 from mggm.report._format import picture
 
@@ -16,6 +17,7 @@ def describe(fit: Analysed) -> dict[str, Any]:
     return {
         "checks": _checks(fit),
         "cohorts": _cohorts(fit),
+        "omics": _omics(fit),
         "regulators": _regulators(fit),
         "differences": _differences(fit),
     }
@@ -41,6 +43,17 @@ def _cohorts(fit: Analysed) -> dict[str, Any] | None:
     differing = sum(edge["cohort_qvalue"] <= 0.05 for edge in fit.rows("edges"))
     figure = _figure(fit, pl.cohorts, (7, 2.7 + 0.5 * len(rows)))
     return {"rows": rows, "n_differing": differing, "figure": figure}
+
+
+def _omics(fit: Analysed) -> dict[str, Any] | None:
+    if not (names := omic_columns(fit.adata)):
+        return None
+    pairs, n_rows = fit.rows("omic_links"), len(fit.rows("omic_grid")) // len(names)
+    return {
+        "pairs": pairs,
+        "variance": _figure(fit, pl.omics, (3.1 + 0.55 * len(names), 1.2 + 0.23 * max(n_rows, 3))),
+        "links": _figure(fit, pl.omic_links, (5.4, 1 + 0.27 * len(pairs))),
+    }
 
 
 def _regulators(fit: Analysed) -> dict[str, Any] | None:

@@ -1,5 +1,6 @@
 """Fit the model, and analyse its clusters and network."""
 
+from mggm._store.mudata import accept_mudata as _accept_mudata
 from mggm.tl._calibrate import calibrate
 from mggm.tl._contrast import contrast
 from mggm.tl._differential_edges import differential_edges
@@ -37,3 +38,4 @@ __all__ = [
     "subcluster",
     "survival",
 ]
+_accept_mudata(globals(), __all__)

@@ -17,8 +17,8 @@ from mggm._user.messages import UnknownKeyError, count, some, warn
 from mggm.core.types import Bools, Floats, Ints
 from mggm.pp.replay import repeat_steps
 
-_AS_MEASURED = (None, "masked", "filled")
-"""X, and the layers in which `pp.prepare` changes only the gaps."""
+_AS_MEASURED = (None, "masked", "filled", "by_omic")
+"""X, and the layers of `pp.prepare` that can be made again without a record of a transform."""
 _ENOUGH_GENES = 30
 _ENOUGH_SHARE = 0.2
 """Either suffices. The probabilities stay true with fewer, but the cause is then more likely to

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._genes.omics import OMIC
+from mggm._genes.same_gene import SAME_GENE, omics_of
 from mggm._input.counts import SIZE_FACTOR
 from mggm._input.design import read_embedding
 from mggm._input.values import GeneMask
@@ -60,7 +62,8 @@ class Recipe:
         elif "use_rep" in options:
             design = replace(design, embedding=read_embedding(adata, fitted.params["use_rep"]))
         names = adata.var_names[fitted.columns].astype(str)
-        return cls(fitted, fitted.logs, names, design, fitted.observation, options)
+        observation = replace(fitted.observation, omics=omics_of(adata, fitted.columns))
+        return cls(fitted, fitted.logs, names, design, observation, options)
 
     def samples(self, rows: Ints, values: Floats | None = None) -> AnnData:
         """Some samples as they were measured, or with other `values`."""
@@ -74,6 +77,8 @@ class Recipe:
         obs = pd.DataFrame({n: x for n, x in columns.items() if x is not None}, rows.astype(str))
         samples = AnnData(self.values[rows] if values is None else values, obs=obs)
         samples.var.index, samples.obsm["covariates"] = self.genes, design.covariates
+        if (omics := self.observation.omics) is not None:
+            samples.var[OMIC], samples.varp[SAME_GENE] = omics.codes, omics.same_gene
         if design.embedding is not None:
             samples.obsm["use_rep"] = design.embedding
         return samples

@@ -8,7 +8,13 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm._analysis.hazards import hazard_table
-from mggm._analysis.survival import compare_survival, current_survival, strata_columns, was_screened
+from mggm._analysis.survival import (
+    compare_survival,
+    current_survival,
+    stored_params,
+    strata_columns,
+    was_screened,
+)
 from mggm._genes.symbols import texts
 from mggm._input.traits import FEW_LEVELS
 from mggm._input.values import Columns, check_anndata, column_names
@@ -115,13 +121,12 @@ def survival(
 
 
 def _params(adata: AnnData, key: str) -> Mapping[str, Any]:
-    entry = adata.uns.get(key)
-    if not isinstance(entry, Mapping) or "survival" not in entry:
+    if not (params := stored_params(adata, key)):
         raise UnknownKeyError(
             f"there is no survival under {terms.setting('key', key)}; run "
             f"{terms.function('tl.survival')} first"
         )
-    return dict(entry["survival"]["params"])
+    return params
 
 
 @register("survival")

@@ -15,10 +15,15 @@ forward <- function(name, ..., twin = sys.parent()) {
   }
   response <- ask_python(name, request, call)
   switch(names(response)[[1L]],
-    changes = apply_changes(attr(request, "x"), unread_as_missing(response$changes, request)),
+    changes = changed(get(names(values)[[1L]], sys.frame(twin)), request, response$changes),
     parts = assemble(response$parts),
     value = from_plain(response$value)
   )
+}
+
+changed <- function(given, request, changes) {
+  x <- apply_changes(attr(request, "x"), unread_as_missing(changes, request))
+  if (is_omics(given)) into_omics(given, x, changes) else x
 }
 
 # The attribute "given" names the arguments that the caller set.
@@ -27,6 +32,9 @@ twin_values <- function(twin) {
   labels <- names(formals(sys.function(twin)))
   named <- setdiff(labels, "...")
   values <- mget(named, frame)
+  if ("reference" %in% named && is_omics(values[["reference"]])) {
+    values$reference <- joined_omics(values$reference)
+  }
   given <- Filter(function(name) !eval(call("missing", as.name(name)), frame), named)
   if ("..." %in% labels) {
     options <- eval(quote(list(...)), frame)

@@ -16,7 +16,9 @@ as_experiment <- function(x, argument = "x") {
     return(x)
   }
   need_package("SummarizedExperiment", "Converting the input")
-  if (is_table(x)) {
+  if (is_omics(x)) {
+    joined_omics(x)
+  } else if (is_table(x)) {
     from_table(x, argument)
   } else if (is_matrix_like(x)) {
     experiment(list(X = x))
@@ -33,19 +35,12 @@ as_experiment <- function(x, argument = "x") {
 }
 
 refuse_container <- function(x, argument) {
-  if (methods::is(x, "MultiAssayExperiment")) {
-    fail(
-      argument, " is a MultiAssayExperiment; take one of its experiments (",
-      quoted(names(x)), ") with MultiAssayExperiment::getWithColData(x, ",
-      quoted(utils::head(names(x), 1L)), ")"
-    )
-  }
   if (is.list(x) && length(x) > 0L && methods::is(x[[1L]], "ExpressionSet")) {
     fail(argument, " is a list, as getGEO() gives; take one entry with [[1]]")
   }
   fail(
-    argument, " must be a SummarizedExperiment, an ExpressionSet, a DGEList, ",
-    "an EList, or a matrix or data frame of genes x samples, not of class ",
+    argument, " must be a SummarizedExperiment, a MultiAssayExperiment, an ",
+    "ExpressionSet, a DGEList, an EList, or a matrix or data frame of genes x samples, not of class ",
     quoted(class(x)[[1L]])
   )
 }

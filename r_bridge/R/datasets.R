@@ -4,15 +4,29 @@
 #'   with mggm. `TRUE` downloads the whole cohort from UCSC Xena on first use.
 #' @param cache_dir Where that download is kept. By default, the folder that the
 #'   environment variable `MGGM_CACHE_DIR` names, or else the system's cache.
-#' @return A `SummarizedExperiment`. Its assay `"X"` is log2(normalised RSEM
+#' @param omics Any of `"rna"`, `"mirna"` (log2(reads per million + 1)) and
+#'   `"methylation"` (M-values of genes), for a `MultiAssayExperiment` of the
+#'   shipped tumours.
+#' @return Without `omics`, a `SummarizedExperiment`. Its assay `"X"` is log2(normalised RSEM
 #'   count + 1), and its `colData` has `os_time` (days), `os_event`, `age`,
 #'   `gender`, `stage` and `pam50`.
 #' @source The TCGA Research Network, <https://www.cancer.gov/tcga>.
 #' @examplesIf mggm_check(quiet = TRUE)
 #' table(mggm_tcga_brca()$pam50)
 #' @export
-mggm_tcga_brca <- function(full = FALSE, cache_dir = NULL) {
-  forward("datasets.tcga_brca")
+mggm_tcga_brca <- function(full = FALSE, cache_dir = NULL, omics = NULL) {
+  if (is.null(omics)) {
+    return(forward("datasets.tcga_brca"))
+  }
+  need_package("MultiAssayExperiment", "Loading several omics")
+  call <- sys.call()
+  parts <- lapply(stats::setNames(nm = omics), function(omic) {
+    request <- list(arguments = list(omic = omic, full = full))
+    assemble(ask_python("bridge.tcga_omic", request, call)$parts)
+  })
+  patients <- axis_table(parts[[1L]], "obs")
+  bare <- lapply(parts, SummarizedExperiment::`colData<-`, value = patients[, 0L])
+  MultiAssayExperiment::MultiAssayExperiment(bare, patients)
 }
 
 #' Draw samples from clusters that share one gene network

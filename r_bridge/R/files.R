@@ -94,6 +94,7 @@ mggm_write_results <- function(x, folder, key = "mggm", overwrite = FALSE) {
 #' @export
 mggm_write_predictions <- function(new, reference, folder, key = "mggm",
                                    overwrite = FALSE) {
+  reference <- joined_omics(reference)
   stored_fit(reference, key, "reference")
   objects <- list(new = export_parts(new), reference = take_apart(reference))
   write_whole("report.write_predictions", objects)

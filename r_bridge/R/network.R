@@ -30,8 +30,9 @@
 #' @export
 mggm_edges <- function(x, key = "mggm", fdr = NULL, genes = NULL, cluster = NULL,
                        plain = TRUE) {
+  x <- joined_omics(x)
   edges <- placed_edges(x, key, fdr)
-  if (!is.null(genes) || !is.null(cluster) || !isTRUE(plain)) {
+  if (any(!is.null(genes), !is.null(cluster), !isTRUE(plain), has_omics(x))) {
     return(forward("get.edges", reads = "none"))
   }
   labels <- gene_names(x)
@@ -52,6 +53,7 @@ mggm_edges <- function(x, key = "mggm", fdr = NULL, genes = NULL, cluster = NULL
 #' mggm_adjacency(se[1:5, ])
 #' @export
 mggm_adjacency <- function(x, key = "mggm", fdr = NULL) {
+  x <- joined_omics(x)
   edges <- placed_edges(x, key, fdr)
   Matrix::sparseMatrix(
     c(edges$row, edges$column), c(edges$column, edges$row),
@@ -73,6 +75,7 @@ mggm_adjacency <- function(x, key = "mggm", fdr = NULL) {
 #' @export
 mggm_graph <- function(x, key = "mggm", fdr = NULL) {
   need_package("igraph", "mggm_graph()")
+  x <- joined_omics(x)
   edges <- placed_edges(x, key, fdr)
   fitted <- which(fitted_positions(x, key) != not_fitted)
   genes <- gene_names(x)[fitted]
@@ -115,6 +118,7 @@ vertex_columns <- function(x, key) {
 #' mggm_pairs(mggm_simulate()[1:5, ], "true_precision_0")
 #' @export
 mggm_pairs <- function(x, name) {
+  x <- joined_omics(x)
   check_result(x)
   matrices <- aligned_pairs(x, "varp")
   if (is.null(matrices)) fail(lost_column(pairs_column[["varp"]]))
@@ -142,7 +146,7 @@ further_columns <- function(edges) {
 }
 
 # These two are FORMAT_VERSION and NOT_FITTED of mggm/_store/slots.py.
-format_version <- 3L
+format_version <- 4L
 not_fitted <- -1L
 
 check_result <- function(x, argument = "x") {

@@ -1,3 +1,8 @@
+per_omic <- c(
+  "values", "zeros", "gaussianize", "normalize", "size_factors", "missing", "max_missing",
+  "min_fraction", "top_genes"
+)
+
 #' Take values as measured to values that are ready to fit
 #'
 #' Drops failed samples and unusable genes, tells counts from unlogged and
@@ -11,7 +16,10 @@
 #' @param values `"counts"` are corrected for depth and gaussianized or, if they
 #'   are as shallow as single cells', logged.
 #'   `"unlogged"` values get log2(x + 1), and `"logged"` ones stay as they are.
-#'   `"auto"` tells which they are.
+#'   Methylation `"betas"` become M-values, and `"calls"`, such as genotypes, stay.
+#'   `"auto"` tells which they are. For a `MultiAssayExperiment`, this and the
+#'   arguments up to `top_genes` may be set by experiment, as in
+#'   `values = c(cna = "copy_number")`.
 #' @param zeros Whether a zero is `"measured"` or `"missing"`. `"auto"` takes
 #'   zeros as missing if all other values are far above them, as in tables of
 #'   protein intensities.
@@ -54,6 +62,10 @@ mggm_prepare <- function(x, values = "auto", zeros = "auto", gaussianize = NULL,
                          survival_fdr = NULL, time = NULL, event = NULL,
                          covariates = NULL, assay = NULL, rng = 0,
                          verbose = TRUE, include = NULL, collapse = FALSE) {
+  # A setting for each omic needs its names, which a vector would lose on the way.
+  for (name in per_omic[is_omics(x)]) {
+    if (has_names(get(name))) assign(name, as.list(get(name)))
+  }
   forward("pp.prepare", wants = if (identical(values, "counts")) "counts" else "measured")
 }
 

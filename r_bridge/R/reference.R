@@ -2,7 +2,7 @@
 
 # The assay that a chain of transforms started from, then each that it made.
 assay_chain <- function(x, assay) {
-  chain <- assay
+  chain <- c(if (identical(assay, "by_omic")) measured_assay(x), assay)
   while (!is.null(record <- step_record(x, chain[[1L]]))) {
     earlier <- c(record$params[["layer"]], "X")[[1L]]
     if (earlier %in% chain) break
@@ -22,7 +22,7 @@ assigned_parts <- function(new, reference, key, assay) {
   if (length(chain) > 1L && is_as_measured(new, reference, key, chain, assay)) {
     if (is.null(assay) && chain[[1L]] %in% assay_names(new)) assay <- chain[[1L]]
     counts <- any(vapply(chain[-1L], function(name) {
-      step_record(reference, name)$step %in% c("continuize", "log_counts")
+      isTRUE(step_record(reference, name)$step %in% c("continuize", "log_counts"))
     }, NA))
     assay <- choose_assay(new, assay, "new", if (counts) "counts" else "measured")
     return(list(new = assay_parts(new, assay, "X"), reference = assay_parts(reference, chain)))

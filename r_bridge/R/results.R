@@ -36,6 +36,7 @@ mggm_table <- function(x, name, key = "mggm", ...) {
 #' mggm_summary(mggm_fit(mggm_simulate(n_genes = 30, shift = 1), n_clusters = 3))
 #' @export
 mggm_summary <- function(x, key = "mggm") {
+  x <- joined_omics(x)
   fit <- stored_fit(x, key)
   edges <- placed_edges(x, key, NULL)
   n_genes <- sum(fitted_positions(x, key) != not_fitted)
@@ -48,6 +49,10 @@ mggm_summary <- function(x, key = "mggm") {
       with_commas(n_genes), " genes x ", with_commas(ncol(x)), " samples, ",
       fit$params$method, " method, assay ", quoted(fitted_assay(x, key))
     ),
+    "Omics" = if (has_omics(x)) {
+      sizes <- table(axis_table(x, "var")[[omic_column]][fitted_positions(x, key) != not_fitted])
+      toString(paste0(names(sizes), " (", with_commas(sizes), ")"))
+    },
     "Subset" = if (!whole) {
       paste("of a fit of", with_commas(length(fit$model$genes)), "x", with_commas(fit$n_samples))
     },

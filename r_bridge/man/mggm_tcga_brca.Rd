@@ -7,7 +7,7 @@
 The TCGA Research Network, \url{https://www.cancer.gov/tcga}.
 }
 \usage{
-mggm_tcga_brca(full = FALSE, cache_dir = NULL)
+mggm_tcga_brca(full = FALSE, cache_dir = NULL, omics = NULL)
 }
 \arguments{
 \item{full}{\code{FALSE} loads 5,288 chosen genes x 676 tumours that come
@@ -15,9 +15,13 @@ with mggm. \code{TRUE} downloads the whole cohort from UCSC Xena on first use.}
 
 \item{cache_dir}{Where that download is kept. By default, the folder that the
 environment variable \code{MGGM_CACHE_DIR} names, or else the system's cache.}
+
+\item{omics}{Any of \code{"rna"}, \code{"mirna"} (log2(reads per million + 1)) and
+\code{"methylation"} (M-values of genes), for a \code{MultiAssayExperiment} of the
+shipped tumours.}
 }
 \value{
-A \code{SummarizedExperiment}. Its assay \code{"X"} is log2(normalised RSEM
+Without \code{omics}, a \code{SummarizedExperiment}. Its assay \code{"X"} is log2(normalised RSEM
 count + 1), and its \code{colData} has \code{os_time} (days), \code{os_event}, \code{age},
 \code{gender}, \code{stage} and \code{pam50}.
 }

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mggm.datasets import _tcga, _xena, tcga_brca
+from mggm.datasets import _xena, shipped, tcga_brca
 
 EXPRESSION = """\
 sample\tTCGA-AA-0002-01\tTCGA-AA-0001-11\tTCGA-AA-0001-01\tTCGA-AA-0002-06\tTCGA-AA-0003-01
@@ -82,7 +82,7 @@ def test_shipped_tumours(tmp_path):
     # Rows and columns line up with their labels if known markers peak in their subtypes.
     means = adata[:, ["ERBB2", "FOXC1"]].to_df().groupby(adata.obs["pam50"], observed=True).mean()
     assert means.idxmax().tolist() == ["Her2", "Basal"]
-    assert sum(path.stat().st_size for path in _tcga.FILES.iterdir()) < 8e6
+    assert sum(path.stat().st_size for path in shipped.FILES.iterdir()) < 12e6
     adata.write_h5ad(tmp_path / "tumours.h5ad")
     pd.testing.assert_frame_equal(ad.read_h5ad(tmp_path / "tumours.h5ad").obs, adata.obs)
 

@@ -14,6 +14,7 @@ from scipy import stats
 import mggm
 from mggm._analysis.trait_tests import _compare
 from mggm._analysis.traits import _trait
+from mggm.core.design import Design
 
 
 @pytest.fixture(scope="module")
@@ -138,11 +139,11 @@ def test_a_cohort_with_a_replication_and_no_fit(tmp_path):
 
 
 def test_replicates_do_not_make_a_column_look_linked_to_the_clusters():
-    found = []
+    found, designs = [], (Design.plain(180), Design.plain(180, np.arange(30).repeat(6)))
     for rng in np.random.default_rng(0).spawn(40):
         labels = pd.Series(rng.integers(2, size=30).repeat(6), dtype="category")
         trait = _trait("x", pd.Series(rng.normal(size=30).repeat(6)))
-        found.append([_compare(trait, labels, b).pvalue for b in (None, np.arange(30).repeat(6))])
+        found.append([_compare(trait, labels, design).pvalue for design in designs])
     naive, by_blocks = (np.array(found) < 0.05).sum(axis=0)
     assert naive > 10
     assert by_blocks <= 5
@@ -176,7 +177,7 @@ def test_bad_arguments_leave_nothing_behind(adata, tmp_path, options, message):
 
 def test_small_counts_get_the_exact_pvalue_not_the_approximate():
     labels = pd.Series(["a"] * 6 + ["b"] * 6, dtype="category")
-    result = _compare(_trait("x", pd.Series([*"yyyyyn", *"ynnnnn"])), labels, None)
+    result = _compare(_trait("x", pd.Series([*"yyyyyn", *"ynnnnn"])), labels, Design.plain(12))
     assert result.pvalue == pytest.approx(stats.fisher_exact([[5, 1], [1, 5]]).pvalue, abs=0.006)
 
 
@@ -188,5 +189,5 @@ def test_clinical_tests_agree_with_r():
     code = "with(d, c(kruskal.test(x, k)$p.value, chisq.test(s, k)$p.value))"
     expected = ask_r(code, d=data).iloc[:, 0]
     labels = data["k"].astype("category")
-    found = [_compare(_trait(name, data[name]), labels, None).pvalue for name in "xs"]
+    found = [_compare(_trait(name, data[name]), labels, Design.plain(200)).pvalue for name in "xs"]
     np.testing.assert_allclose(found, expected)

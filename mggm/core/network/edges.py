@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -14,6 +13,7 @@ from mggm.core.network.graph import Network, Sets, n_pairs, strongest, unique_pa
 from mggm.core.network.pairs import PairTests
 from mggm.core.network.prior import EdgePrior
 from mggm.core.network.seen import Seen, WeakFactors
+from mggm.core.omics import Omics
 from mggm.core.runtime import progress
 from mggm.core.runtime.parallel import blocks, map_blocks
 from mggm.core.settings import Settings
@@ -42,7 +42,7 @@ def refined_network(
     *,
     weak: WeakFactors | None = None,
     alike: bool = True,
-    omics: Ints | None = None,
+    omics: Omics | None = None,
 ) -> Network:
     """Unless the clusters' networks are `alike`, neighbours are sought in each apart.
 
@@ -50,7 +50,8 @@ def refined_network(
     """
     n_genes = len(clusters[0].unit)
     search = settings if alike else replace(settings, combine="chisq")
-    sets, rows, columns, prior = _conditioning(clusters, search, threads)
+    omics = Omics.one(n_genes) if omics is None else omics
+    sets, rows, columns, prior = _conditioning(clusters, search, omics, threads)
     scorer = _Scorer(clusters, sets, settings.combine, seen)
     if weak is not None and weak.count:
         width = max(scorer.null_width(threads), 1) ** min(weak.count, 1)
@@ -60,11 +61,11 @@ def refined_network(
     scorer, scores = replace(scorer, lean=lean), _leaning(scores, lean)
     every = np.zeros((n_genes, n_genes), dtype=np.float32) if settings.all_scores else None
     learns_null = settings.fdr_method in {"storey", "liang-zhang"}
-    families = _Families(np.zeros(n_genes, dtype=np.int64) if omics is None else omics)
-    counts = scorer.sweep(every, families, threads) if learns_null or settings.all_scores else {}
+    counts = scorer.sweep(every, omics, threads) if learns_null or settings.all_scores else {}
     qvalues, method = np.ones(scores.size), (settings.fdr_method, settings.fdr)
-    for family, n_tests in families.sizes.items():
-        own = families.of(rows, columns) == family
+    families = omics.families(rows, columns)
+    for family, n_tests in omics.sizes.items():
+        own = families == family
         if learns_null:
             qvalues[own] = fdr.HistogramTest(counts[family], *method).qvalues(scores[own])
         else:
@@ -81,7 +82,7 @@ def _set_limit(clusters: list[Cluster], max_neighbors: int | None) -> int:
 
 
 def _conditioning(
-    clusters: list[Cluster], settings: Settings, threads: int
+    clusters: list[Cluster], settings: Settings, omics: Omics, threads: int
 ) -> tuple[Sets, Ints, Ints, EdgePrior]:
     """Each gene's conditioning set, the pairs that may be edges, and how many of them are."""
     n_genes = len(clusters[0].unit)
@@ -93,6 +94,7 @@ def _conditioning(
     found = [_screen(pool([one], threads), limit, near, threads) for one in usable if apart]
     pooled = pool(usable, threads)
     sets, rows, columns = _merge([_screen(pooled, limit, near, threads), *found], limit)
+    rows, columns = unique_pairs(n_genes, np.r_[rows, omics.cis[0]], np.r_[columns, omics.cis[1]])
     progress.advance()
 
     # A gene's counting noise differs between the clusters, so it can't be pooled.
@@ -149,26 +151,6 @@ def _leaning(scores: Floats, lean: float) -> Floats:
 
 
 @dataclass(frozen=True)
-class _Families:
-    """The pairs that share an FDR: those between the same two omics."""
-
-    omics: Ints
-
-    def of(self, rows: Ints, columns: Ints) -> Ints:
-        return np.asarray(1 << self.omics[rows] | 1 << self.omics[columns])
-
-    @cached_property
-    def sizes(self) -> dict[int, int]:
-        genes = np.bincount(self.omics).tolist()
-        sizes = {
-            1 << a | 1 << b: genes[a] * genes[b] if a != b else n_pairs(genes[a])
-            for a in range(len(genes))
-            for b in range(a + 1)
-        }
-        return {family: size for family, size in sizes.items() if size}
-
-
-@dataclass(frozen=True)
 class _Scorer:
     clusters: list[Cluster]
     sets: Sets
@@ -196,20 +178,20 @@ class _Scorer:
         width = np.median(np.abs(scores)) / special.ndtri(0.75) * (1 - 1.17 / math.sqrt(rows.size))
         return float(width)
 
-    def sweep(self, out: Singles | None, families: _Families, threads: int) -> dict[int, Ints]:
+    def sweep(self, out: Singles | None, omics: Omics, threads: int) -> dict[int, Ints]:
         """Score every pair, a tile at a time, into `out` if given. Returns their histograms."""
         parts = [np.arange(part.start, part.stop) for part in blocks(self.sets.sizes.size, _TILE)]
 
         def added(histograms: list[dict[int, Ints]]) -> dict[int, Ints]:
-            return {k: fdr.add_histograms([one[k] for one in histograms]) for k in families.sizes}
+            return {k: fdr.add_histograms([one[k] for one in histograms]) for k in omics.sizes}
 
         def tile(first: Ints, second: Ints) -> dict[int, Ints]:
             rows, columns = np.nonzero(first[:, None] < second)
             rows, columns = first[rows], second[columns]
-            scores, codes = self.scores(rows, columns, 1), families.of(rows, columns)
+            scores, codes = self.scores(rows, columns, 1), omics.families(rows, columns)
             if out is not None:
                 out[rows, columns] = out[columns, rows] = scores
-            return {k: fdr.score_histogram(scores[codes == k]) for k in families.sizes}
+            return {k: fdr.score_histogram(scores[codes == k]) for k in omics.sizes}
 
         def row(index: int) -> dict[int, Ints]:
             return added([tile(parts[index], other) for other in parts[index:]])

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from mggm.core.omics import Omics
 from mggm.core.runtime.parallel import blocks
 from mggm.core.types import Floats, Ints, Singles
 
@@ -76,7 +77,7 @@ class WeakFactors:
     """Of the factors that show."""
     count: float
     dof: float
-    omics: Ints | None = None
+    omics: Omics | None = None
 
     @cached_property
     def _directions(self) -> Singles:
@@ -96,7 +97,7 @@ class WeakFactors:
         closer = 1 - np.searchsorted(self._cosines, cosines) / self._cosines.size
         alike = np.exp(-closer / _ALIKE)
         if self.omics is not None:
-            alike *= self.omics[rows] == self.omics[columns]
+            alike *= self.omics.codes[rows] == self.omics.codes[columns]
         return np.asarray(1 + (_ERROR + _ALIKE_ERROR * alike) * self.count / max(self.dof, 1) ** 2)
 
 

@@ -44,6 +44,20 @@ def kind_of_values(values: Floats) -> str:
     return "logged" if _SMALLEST_TOP < top <= LARGEST_LOG and not has_tail else "unlogged"
 
 
+def bounded_kind(values: Floats) -> str | None:
+    """Tell `"calls"`, such as genotypes and mutations, and methylation `"betas"` from the rest."""
+    seen = np.isfinite(values)
+    if not (cells := values[seen]).any():
+        return None
+    if (cells % 1 == 0).all():
+        return "calls" if np.abs(cells).max() <= 2 else None
+    means = np.sum(values, axis=0, where=seen) / np.maximum(seen.sum(axis=0), 1)
+    # Some sites are methylated in most samples and others in none, unlike shares or scaled values.
+    low, high = np.quantile(means[seen.any(axis=0)], [0.05, 0.95])
+    are_betas = cells.min() >= 0 and cells.max() <= 1 and high > 0.5 and high - low > 0.3
+    return "betas" if are_betas else None
+
+
 def pseudocount(values: Floats) -> float:
     """What to add before the log: 1, unless that would swamp the values or their noise swamps it.
 

@@ -9,9 +9,10 @@ import h5py
 from anndata import AnnData
 
 from mggm._files.source import Source, blocks, first_bytes
+from mggm._store.mudata import Joined
 from mggm.io.formats.tenx import from_h5
 
-HDF5 = b"\x89HDF"
+HDF5 = b"\x89HDF", b"MuData (format"
 
 
 def _read(source: Source, reader: Callable[[Path], AnnData]) -> AnnData:
@@ -39,11 +40,7 @@ def read_hdf5(source: Source) -> AnnData:
             # HDF5 compresses inside, so the size of the file says little.
             file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
             source.check_size(sum(sizes))
-            if "mod" in file:
-                raise source.error(
-                    f"this is a MuData file, with the modalities {', '.join(file['mod'])}; save "
-                    "the one to fit as .h5ad, as with mudata.read(path)['rna'].write_h5ad(...)"
-                )
+            has_omics = "mod" in file
             complete = "obs" in file and "var" in file
             if not complete and (counts := from_h5(source, file)) is not None:
                 return counts
@@ -51,7 +48,17 @@ def read_hdf5(source: Source) -> AnnData:
         raise source.damaged(cause) from None
     if not complete:
         raise source.error("this HDF5 file is not an .h5ad; convert it with scanpy")
-    return _read(source, anndata.read_h5ad)
+    return _read_omics(source) if has_omics else _read(source, anndata.read_h5ad)
+
+
+def _read_omics(source: Source) -> AnnData:
+    try:
+        import mudata
+    except ImportError:
+        raise source.error("this is a MuData file; to read it, pip install mudata") from None
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="mudata")  # of genes that are in two omics
+        return Joined.of(_read(source, mudata.read_h5mu)).adata
 
 
 def is_zarr(source: Source) -> bool:

@@ -90,11 +90,6 @@ test_that("a table's ids and notes are told from its samples", {
   expect_error(convert(sample_id = letters[1:24], numbers), "rows are samples")
 })
 
-test_that("a container of several experiments gets the line that converts it", {
-  several <- structure(list(rna = 1, protein = 2), class = "MultiAssayExperiment")
-  expect_error(mggm_fit(several), "getWithColData(x, \"rna\")", fixed = TRUE)
-})
-
 test_that("a SingleCellExperiment is read as its users expect", {
   skip_if_not_installed("SingleCellExperiment")
   x <- SingleCellExperiment::SingleCellExperiment(list(counts = counts(), logcounts = values()))

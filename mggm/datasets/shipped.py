@@ -1,22 +1,34 @@
-"""Breast tumours from The Cancer Genome Atlas."""
+"""Breast tumours from The Cancer Genome Atlas. Only `tcga_brca` is in the API."""
 
+import warnings
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from mggm._user.arguments import flag
+from mggm._user import terms
+from mggm._user.arguments import choice, flag
 from mggm.datasets import _xena
 
 FILES = Path(__file__).parent / "files"
 STEPS_PER_UNIT = 2048
 """Values are stored as 16-bit steps; a power of two makes each of them exact in float32."""
+OMIC_STEPS = 32
+"""For the other omics, whose noise is far larger than such a step."""
+OMICS = ("rna", "mirna", "methylation")
 STAGES = ["I", "II", "III", "IV"]
 
 
-def tcga_brca(*, full: bool = False, cache_dir: str | PathLike[str] | None = None) -> AnnData:
+def tcga_brca(
+    *,
+    full: bool = False,
+    cache_dir: str | PathLike[str] | None = None,
+    omics: Sequence[str] | None = None,
+) -> Any:
     """Load primary breast tumours of The Cancer Genome Atlas, with their clinical data.
 
     Parameters
@@ -27,10 +39,13 @@ def tcga_brca(*, full: bool = False, cache_dir: str | PathLike[str] | None = Non
     cache_dir
         Where `full=True` keeps its files. By default, the folder that the environment variable
         `MGGM_CACHE_DIR` names, or else `mggm` in the system's cache folder.
+    omics
+        Any of `"rna"`, `"mirna"` (503, as log2(reads per million + 1)) and `"methylation"` (5,000
+        genes, as M-values), for the shipped tumours. It needs the package mudata.
 
     Returns
     -------
-    Tumours × genes.
+    An AnnData of tumours × genes, or with `omics` a MuData, whose `obs` has the clinical data.
 
     `X`
         log2(normalised RSEM count + 1), as float32.
@@ -43,6 +58,8 @@ def tcga_brca(*, full: bool = False, cache_dir: str | PathLike[str] | None = Non
         5,000 most variable. Their source kept genes by PAM50, so leave them out of a comparison
         of clusters with PAM50.
     """
+    if omics is not None:
+        return _as_mudata(*tcga_omics(omics, full))
     if flag("full", full):
         values, patients, genes = _xena.cohort(cache_dir)
     else:
@@ -56,6 +73,39 @@ def tcga_brca(*, full: bool = False, cache_dir: str | PathLike[str] | None = Non
         pam50=pd.Categorical(patients["pam50"]),
     )
     return AnnData(values, obs=obs.rename_axis(None), var=genes.rename_axis(None))
+
+
+def tcga_omics(omics: Sequence[str], full: bool = False) -> tuple[dict[str, AnnData], pd.DataFrame]:
+    """The omics by name, and the clinical data."""
+    names = [choice("omics", name, OMICS) for name in np.ravel(omics).tolist()]
+    if flag("full", full) or not names:
+        raise ValueError(
+            f"{terms.argument('omics')} takes one or more of {', '.join(OMICS)}, and is for the "
+            f"shipped tumours; leave out {terms.argument('full')}"
+        )
+    rna, found = tcga_brca(), {}
+    samples = rna.obs[[]]
+    for name in names:
+        if name == "rna":
+            found[name] = AnnData(rna.X, obs=samples.copy(), var=rna.var)
+            continue
+        with np.load(FILES / f"{name}.npz") as archive:
+            values = np.ascontiguousarray(archive["steps"].T, np.float32) / np.float32(OMIC_STEPS)
+            var = pd.DataFrame(index=archive["names"].astype(object))
+        found[name] = AnnData(values, obs=samples.copy(), var=var)
+    return found, rna.obs
+
+
+def _as_mudata(omics: dict[str, AnnData], clinical: pd.DataFrame) -> Any:
+    try:
+        import mudata
+    except ImportError:
+        raise ImportError("several omics need the package mudata; pip install mudata") from None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # that a gene has the same name in two omics
+        mdata = mudata.MuData(omics)
+    mdata.obs = clinical
+    return mdata
 
 
 def main_stage(stages: pd.Series) -> pd.Series:

@@ -1,6 +1,6 @@
 """The scikit-learn estimator."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, Self
 
 import numpy as np
@@ -8,9 +8,9 @@ import pandas as pd
 from anndata import AnnData
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClusterMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from mggm._fitting.options import Clusters, read_settings
+from mggm._fitting.options import Clusters, checked_embedding, read_settings
 from mggm._fitting.run import Data, check_memory, run
 from mggm._input.blocks import read_blocks
 from mggm._input.values import check_finite, dense_columns
@@ -30,6 +30,13 @@ def _read_blocks(block: ArrayLike, n_samples: int) -> Ints:
         raise ValueError(f"block must hold a label for each of the {n_samples:,} samples")
     obs = pd.DataFrame({"block": labels}, index=np.arange(n_samples).astype(str))
     return read_blocks(AnnData(obs=obs), "block")
+
+
+def _read_embedding(use_rep: ArrayLike, n_samples: int) -> Floats | None:
+    embedding = check_array(use_rep, dtype=np.float64, input_name="use_rep")
+    if len(embedding) != n_samples:
+        raise ValueError(f"use_rep must hold a row for each of the {n_samples:,} samples")
+    return checked_embedding(embedding)
 
 
 class MixtureGGM(ClusterMixin, BaseEstimator):  # type: ignore[misc]
@@ -104,11 +111,23 @@ class MixtureGGM(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         tags.input_tags.allow_nan = self.missing is not None
         return tags
 
-    def fit(self, X: ArrayLike, y: object = None, *, block: ArrayLike | None = None) -> Self:
-        """Fit samples × genes. `y` is ignored, and `block` has a label for each sample."""
+    def fit(
+        self,
+        X: ArrayLike,
+        y: object = None,
+        *,
+        block: ArrayLike | None = None,
+        use_rep: ArrayLike | None = None,
+    ) -> Self:
+        """Fit samples × genes. `y` is ignored. For each sample, `block` has a label, and `use_rep`
+        a row of coordinates in which to search for clusters."""
         matrix = self._validated(X, ensure_min_samples=2, ensure_min_features=2)
         n_samples, n_genes = matrix.shape
-        given = self.get_params() | {"block": block is not None, "rng": self._seed()}
+        given = self.get_params() | {
+            "block": block is not None,
+            "use_rep": use_rep,
+            "rng": self._seed(),
+        }
         settings, n_jobs = read_settings(given, n_samples), check.job_count(self.n_jobs)
         progress = None if self.progress is None else check.flag("progress", self.progress)
         blocks = None if block is None else _read_blocks(block, n_samples)
@@ -117,6 +136,8 @@ class MixtureGGM(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         values, rows = self._dense(matrix), [f"row {i}" for i in range(n_samples)]
 
         design, observation = Design.plain(n_samples, blocks), Observation(settings.missing, counts)
+        if use_rep is not None:
+            design = replace(design, embedding=_read_embedding(use_rep, n_samples))
         data = Data(values, self._names(), rows, design, observation)
         result = run(data, settings, n_jobs, progress)
 

@@ -6,8 +6,11 @@ import numpy as np
 
 from mggm._user import terms
 from mggm._user.messages import count, some
-from mggm.core.result import Fit
+from mggm.core.result import Crossing, Fit
 from mggm.core.settings import MIN_CLUSTER_SIZE, STABLE, Settings
+from mggm.core.types import Floats
+
+_REPEATED = 0.9
 
 
 def cluster_notes(result: Fit, settings: Settings, names: Sequence[str]) -> Iterator[str]:
@@ -25,9 +28,11 @@ def cluster_notes(result: Fit, settings: Settings, names: Sequence[str]) -> Iter
             "allows; raise it, or leave it out"
         )
     elif not settings.numbers and result.separate is not None and not result.separate.any():
+        near = trial.n_clusters - 1, trial.n_clusters + 1
         yield (
             f"no gap parts the {sizes.size} clusters: they grade into each other, so their borders "
-            "are a matter of degree; read the probabilities, or the factors instead"
+            "are a matter of degree; read the probabilities, or take another level with "
+            + " or ".join(terms.setting("n_clusters", m) for m in near if m in result.levels)
         )
     if tiny := np.flatnonzero(sizes < MIN_CLUSTER_SIZE).tolist():
         yield (
@@ -44,3 +49,24 @@ def cluster_notes(result: Fit, settings: Settings, names: Sequence[str]) -> Iter
     elif not result.converged:
         cure = "raise n_iter and burn_in, or try" if settings.method == "paper" else "try"
         yield f"the clusters were still moving when the fit stopped; {cure} fewer clusters"
+
+
+def crossing_note(split: Crossing, column: str, genes: Sequence[str]) -> str:
+    first = ", ".join(genes[j] for j in split.columns[:5])
+    return (
+        f"a sharp split of {count(int(split.labels.sum()), 'sample')} crosses the clusters, as a "
+        f"batch, sex or a treatment does, and shows most in {first}. It made no cluster, and is "
+        f"kept in the column {column!r}; to adjust markers and edges for it, fit again with "
+        f"{terms.setting('covariates', column)}"
+    )
+
+
+def embedding_note(result: Fit, covariates: Floats) -> str:
+    memberships = result.model.assign(result.completed[:, result.columns], covariates)[0]
+    share = (memberships.argmax(axis=1) == result.labels).mean()
+    text = (
+        f"the fitted genes give only {share:.0%} of the samples the cluster that they have in "
+        f"{terms.argument('use_rep')}, so {terms.function('tl.predict')} will not repeat these "
+        "clusters; fit the genes that the embedding was made from"
+    )
+    return text if share < _REPEATED else ""

@@ -1,13 +1,16 @@
-"""Notice a covariate that adjusting the means has not dealt with."""
+"""Notice clusters that follow a covariate, or that are the subjects of repeated samples."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
+from mggm._store.slots import is_fit
 from mggm._user import terms
 from mggm._user.messages import some
 from mggm.core.cohort.joint import spread_ratios
+from mggm.core.result import Fit
 from mggm.core.types import Floats, Ints
 
 _ONE_LEVEL = 0.95
@@ -15,6 +18,9 @@ _ONE_LEVEL = 0.95
 _CHANCE = 1e-4
 _SPREAD = 1.3
 _MOST_GENES, _MOST_LEVELS = 500, 20
+_FEWEST_SUBJECTS, _MOST_REPEATS, _SUBJECTS_PER_CLUSTER = 6, 25, 4
+_TOGETHER = 0.8
+"""The share of the pairs of a subject's samples that lie in one cluster, beyond chance."""
 
 
 def covariate_notes(
@@ -53,3 +59,43 @@ def following_note(name: str, levels: Ints, labels: Ints, names: Sequence[str]) 
         "technical difference and not a subtype; compare its markers with the other clusters'"
     )
     return text if bound.any() else ""
+
+
+def subject_note(adata: AnnData, result: Fit, key: str) -> str:
+    """Repeats of a subject are far more alike than two samples of a subtype."""
+    labels, sizes = result.labels, np.bincount(result.labels)
+    chance = sizes @ (sizes - 1) / (labels.size * (labels.size - 1))
+    matches = []
+    fits = key, *(name for name, entry in adata.uns.items() if is_fit(entry))
+    for name, column in adata.obs.items():
+        if any(name == fit or str(name).startswith(f"{fit}_") for fit in fits):
+            continue
+        try:
+            levels = pd.factorize(column)[0]
+        except TypeError:  # lists in its cells
+            continue
+        repeats = np.bincount(levels[levels >= 0], minlength=1)
+        subjects = int((repeats > 1).sum())
+        if (
+            _FEWEST_SUBJECTS <= subjects <= _SUBJECTS_PER_CLUSTER * sizes.size
+            and repeats[repeats > 1].sum() > labels.size / 2
+            and repeats.max() <= 2 * _MOST_REPEATS
+            and np.median(repeats) <= _MOST_REPEATS
+        ):
+            cells = np.bincount((levels * sizes.size + labels)[levels >= 0])
+            matches.append((cells @ (cells - 1) / (repeats @ (repeats - 1)), str(name), subjects))
+    together, name, subjects = max(matches, default=(0, "", 0))
+    if together - chance > _TOGETHER * (1 - chance) > 0:
+        return (
+            f"the clusters match the column {name!r}, which has {subjects} small groups. If those "
+            "are subjects with repeated samples, the clusters are people and not subtypes; fit "
+            f"with {terms.setting('block', name)}"
+        )
+    tight = 0 if result.separate is None else (result.separate & (sizes <= _MOST_REPEATS)) @ sizes
+    if (sizes <= _MOST_REPEATS).sum() >= _FEWEST_SUBJECTS and tight > labels.size / 2:
+        return (
+            f"most of the {sizes.size} clusters are small and tight, as the repeats of one subject "
+            f"are. If the samples are repeats, name the column of subjects in "
+            f"{terms.keyword('block')}"
+        )
+    return ""

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from anndata import AnnData
 
-from mggm._fitting.options import is_auto, read_settings
+from mggm._fitting.options import checked_embedding, is_auto, read_settings
 from mggm._fitting.run import Data, check_memory
 from mggm._genes.listed import listed_genes
 from mggm._genes.same_gene import omics_of
@@ -31,7 +31,7 @@ from mggm._user import terms
 from mggm._user.messages import count, some, warn
 from mggm.core.observation import Observation
 from mggm.core.settings import MIN_CLUSTER_SIZE, MIN_SPLIT_SIZE, Settings
-from mggm.core.types import Ints
+from mggm.core.types import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -82,9 +82,7 @@ class Inputs:
         for note in [*coding.doubts(adata), *([] if preparation(adata) else doubts(adata, layer))]:
             warn(note)
         design = read_design(adata, coding, {"block": given["block"], "cohort": cohort})
-        design = replace(
-            design, groups=groups, embedding=read_embedding(adata, given.get("use_rep"))
-        )
+        design = replace(design, groups=groups, embedding=_read_embedding(adata, given))
         data = Data(
             read.values,
             read.genes,
@@ -96,6 +94,18 @@ class Inputs:
         )
         mask_name = mask_var if isinstance(mask_var, str) else None
         return cls(data, settings, read, coding, slots, layer, mask_name, cohort)
+
+
+def _read_embedding(adata: AnnData, given: Mapping[str, Any]) -> Floats | None:
+    if (name := given["use_rep"]) is None:
+        return None
+    for other in ("groups", "cluster_genes"):
+        if given[other] is not None:
+            raise ValueError(
+                f"{terms.keyword('use_rep')} and {terms.keyword(other)} both decide the clusters; "
+                "leave out one"
+            )
+    return checked_embedding(read_embedding(adata, name))
 
 
 def _gaps_of_cohorts(missing: str | None) -> str:

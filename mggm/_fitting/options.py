@@ -11,6 +11,7 @@ from mggm._user.messages import count
 from mggm.core.settings import METHODS, MIN_CLUSTER_SIZE, Settings
 from mggm.core.stats.combine import COMBINATIONS
 from mggm.core.stats.fdr import METHODS as FDR_METHODS
+from mggm.core.types import Floats
 
 Clusters = int | str | Sequence[int]
 
@@ -53,6 +54,7 @@ def read_settings(given: Mapping[str, Any], n_samples: int) -> Settings:
         ("block", given.get("block")),
         ("cohort", given.get("cohort")),
         ("cluster_genes", given.get("cluster_genes") is not None),
+        ("use_rep", given.get("use_rep") is not None),
     ]:
         if method == "paper" and value:
             raise ValueError(
@@ -66,6 +68,14 @@ def read_settings(given: Mapping[str, Any], n_samples: int) -> Settings:
         )
     _numbers(1, n_samples)
     return settings
+
+
+def checked_embedding(embedding: Floats | None) -> Floats | None:
+    if embedding is not None and not np.ptp(embedding, axis=0).any():
+        raise ValueError(
+            f"all samples lie at one point of {terms.argument('use_rep')}; give other coordinates"
+        )
+    return embedding
 
 
 def is_auto(n_clusters: object) -> bool:
@@ -88,8 +98,8 @@ def _numbers(n_clusters: object, n_samples: int) -> tuple[int, ...]:
         most = n_samples // MIN_CLUSTER_SIZE
         raise ValueError(
             f"too few samples: {count(n_samples, 'sample')} cannot support "
-            f"{terms.argument('n_clusters')}"
-            f"{numbers[-1]}, as each cluster needs {MIN_CLUSTER_SIZE}; "
-            + (f"use n_clusters={most} or fewer, or add samples" if most else "add samples")
+            f"{count(numbers[-1], 'cluster')}, as each needs {MIN_CLUSTER_SIZE}; "
+            + (f"use {terms.setting('n_clusters', most)} or fewer, or " if most else "")
+            + "add samples"
         )
     return numbers

@@ -22,12 +22,13 @@ from mggm.core.result import Fit
 from mggm.core.source import Source
 from mggm.core.types import Ints
 
+_CROSSING = [f"crossing_{number}" for number in range(1, 10)]
 _OF_EARLIER_CLUSTERS = {
-    "obs": ("misfit", "outlier", "risk", "fold", "sub"),
-    "obsm": ("module_scores", "activity", "consensus"),
+    "obs": ("misfit", "outlier", "risk", "fold", "sub", *_CROSSING),
+    "obsm": ("module_scores", "activity", "consensus", "programmes"),
     "var": ("module", "hub_frequency", "reliability"),
     "layers": ("imputed", "joint"),
-    "uns": ("risk", "replication", "calibration"),
+    "uns": ("risk", "replication", "calibration", "projection"),
 }
 """What other functions wrote under the key, and a new fit would leave stale."""
 
@@ -99,8 +100,13 @@ def fit_entries(
         var[slots.reliability][places] = result.reliabilities
     means = np.ascontiguousarray(Source.of(matrix).moments(result.labels).observed_means.T)
     splits = {str(number): level.labels for number, level in result.levels.items()}
+    obs = {slots.key: pd.Categorical.from_codes(result.labels, clusters)}
+    if crossing := crossing_columns(slots, len(result.crossing), params):
+        summary["crossing"] = _crossing_table(result, crossing)
+        for name, split in zip(crossing, result.crossing, strict=True):
+            obs[name] = pd.Categorical.from_codes(split.labels, ["0", "1"])
     return {
-        "obs": {slots.key: pd.Categorical.from_codes(result.labels, clusters)},
+        "obs": obs,
         "obsm": {
             slots.proba: result.memberships,
             slots.factors: result.factors,
@@ -114,12 +120,32 @@ def fit_entries(
     }
 
 
+def crossing_columns(slots: Slots, number: int, params: dict[str, Any]) -> list[str]:
+    """The names for so many crossing splits. Those of an earlier fit that this one reads stay."""
+    names, read = (f"{slots.key}_{ending}" for ending in _CROSSING), _named(params)
+    return [name for name in names if name not in read][:number]
+
+
+def _named(params: dict[str, Any]) -> set[str]:
+    return {str(name) for value in params.values() for name in np.ravel(value)}
+
+
+def _crossing_table(result: Fit, names: list[str]) -> pd.DataFrame:
+    columns = np.concatenate([split.columns for split in result.crossing])
+    return pd.DataFrame(
+        {
+            "column": np.repeat(names, result.crossing[0].columns.size).astype(object),
+            "gene_index": np.searchsorted(result.columns, columns),
+            "difference": np.concatenate([split.differences for split in result.crossing]),
+        }
+    )
+
+
 def write_fit(adata: AnnData, slots: Slots, entries: Entries) -> None:
     for name in [name for name in adata.varp if slots.is_precision(name)]:
         del adata.varp[name]
     if slots.proba in adata.obsm:  # spare what this fit read, and fits whose keys begin alike
-        params = entries["uns"][slots.key]["params"].values()
-        read = {str(name) for value in params for name in np.ravel(value)}
+        read = _named(entries["uns"][slots.key]["params"])
         for place, endings in _OF_EARLIER_CLUSTERS.items():
             for name in {f"{slots.key}_{ending}" for ending in endings} - read:
                 if name in getattr(adata, place) and Slots(name).proba not in adata.obsm:
@@ -149,11 +175,10 @@ def _summary(
         "model": {"genes": names, **model_to_arrays(result.model)},
     }
     if result.stability is not None:
-        summary["cluster_stability"], summary["cluster_separate"] = (
-            result.stability,
-            result.separate,
-        )
+        summary["cluster_stability"] = result.stability
         summary["split_kinds"] = np.array([one.split for one in result.levels.values()], object)
+    if result.separate is not None:
+        summary["cluster_separate"] = result.separate
     if result.reliabilities is not None:
         summary["counting_noise"] = True
     if result.blocks is not None and result.blocks.related:

@@ -81,10 +81,11 @@ def add_preparing(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("preprocessing")
     group.add_argument(
         "--values",
-        choices=("auto", "counts", "unlogged", "logged"),
+        choices=("auto", "counts", "unlogged", "logged", "betas", "calls", "copy_number"),
         default="auto",
         help="counts are corrected for depth and gaussianized (or, if shallow, logged), unlogged "
-        "values get log2(x + 1), logged ones stay as they are (default: detected)",
+        "values get log2(x + 1), logged ones stay as they are, betas become M-values "
+        "(default: detected)",
     )
     group.add_argument(
         "--gaussianize",
@@ -158,6 +159,7 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     )
     add("--max-clusters", type=types.whole(1), metavar="M", help="a limit for auto (default: none)")
     add("--cluster-genes", type=types.path, metavar="FILE", help="find the clusters on these genes")
+    add("--use-rep", metavar="NAME", help="or in this embedding of an h5ad file, such as X_pca")
     add("--cohort", metavar="COLUMN", help="studies or platforms, each with its own scale")
     add_design(add)
     add(

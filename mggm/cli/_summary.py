@@ -9,7 +9,7 @@ from anndata import AnnData
 
 import mggm
 from mggm._genes.symbols import gene_labels
-from mggm._store.slots import stored_fit
+from mggm._store.slots import is_fit, stored_fit
 from mggm._user.messages import count
 
 _N_HUBS, _N_PROGRAMMES = 10, 12
@@ -17,10 +17,8 @@ _N_HUBS, _N_PROGRAMMES = 10, 12
 
 def fit(adata: AnnData, key: str) -> str:
     stored = stored_fit(adata, key)
-    n_factors = int(stored.get("n_factors", 0))
-    factors = f" {count(n_factors, 'hidden factor')}," if n_factors else ""
     return (
-        f"{count(int(stored['n_clusters']), 'cluster')},{factors} and "
+        f"{count(int(stored['n_clusters']), 'cluster')} and "
         f"{count(len(stored['edges']), 'edge')} at an FDR of {stored['params']['fdr']:g}"
     )
 
@@ -34,6 +32,11 @@ def sizes(adata: AnnData, key: str) -> str:
             f"{line} ({row.separation}, stability {row.stability:.2f})"
             for line, row in zip(lines, rated, strict=True)
         ]
+    if is_fit(adata.uns.get(key)):
+        if len(lines) == 1 and str(adata.uns[key]["params"]["n_clusters"]) == "auto":
+            lines.append("  the samples are one population: no subtypes were found")
+        levels = mggm.get.table(adata, "levels", key=key).itertuples()
+        lines += [f"  {row.level}: {row.note}" for row in levels]
     if n_outliers := int(np.sum(adata.obs.get(f"{key}_outlier", 0))):
         lines.append(f"  of these, {count(n_outliers, 'sample fits', 'samples fit')} no cluster")
     return "\n".join(lines)

@@ -8,14 +8,14 @@ one layer above that: they are Poisson about depth × exp(x).
 from dataclasses import replace
 from functools import partial
 
-from mggm.core.clusters.tree import grow_tree
-from mggm.core.counts.clusters import without_depth
+from mggm.core.clusters.find import find_clusters
 from mggm.core.estimate import Level
 from mggm.core.factors.gaps import fill_gaps
 from mggm.core.learn import learn
+from mggm.core.network.correlations import by_falling_size
 from mggm.core.paper.fit import fit_paper
 from mggm.core.problem import Problem
-from mggm.core.result import Fit
+from mggm.core.result import Crossing, Fit
 from mggm.core.runtime.workers import Workers
 from mggm.core.types import Ints
 
@@ -33,24 +33,30 @@ def fit(problem: Problem, workers: Workers) -> Fit:
         scores = estimate.model.log_density(problem.values[:, problem.columns], problem.covariates)
         return Fit.of(problem, {number: Level(problem.groups, estimate, scores=scores)}, number)
 
-    tree = grow_tree(without_depth(filled.problem, workers.threads), workers)
+    clusters = find_clusters(filled.problem, workers)
+    tree = clusters.tree
+    if problem.design.embedding is not None:  # the genes may not know what the embedding does
+        design = replace(problem.design, groups=tree.leaves)
+        filled = replace(filled, problem=replace(filled.problem, design=design))
     offered, chosen = tree.choice(settings.numbers)
     wanted = offered if settings.all_networks else [chosen]
-    tasks = [(tree.labels(m), tree.networks_differ(m), m == chosen) for m in wanted]
+    by_size = {m: by_falling_size(tree.labels(m)) for m in wanted}
+    tasks = [(by_size[m][0], tree.networks_differ(m), m == chosen) for m in wanted]
     found = dict(zip(wanted, workers.map(partial(learn, filled), tasks), strict=True))
 
-    estimate, origins = found[chosen]
-    tree = tree.following(origins[estimate.labels], chosen)
-    levels = {m: replace(tree.level(m), estimate=found.get(m, [None])[0]) for m in tree.numbers}
+    estimate, origins = found[chosen][0], by_size[chosen][1][found[chosen][1]]
+    clusters = clusters.following(origins[estimate.labels], chosen)
+    levels = {m: replace(clusters.level(m), estimate=found.get(m, [None])[0]) for m in tree.numbers}
     return replace(
         Fit.of(problem, levels, chosen, offered),
-        stability=tree.stabilities(chosen)[origins],
-        separate=tree.separate(chosen)[origins],
+        stability=tree.stabilities[chosen - 1][origins],
+        separate=tree.separate(chosen)[origins] if origins.size > 1 else None,
         limited=not settings.numbers and tree.supported > chosen,
+        crossing=[Crossing.of(problem, one, estimate.labels) for one in tree.crossing],
     )
 
 
 def find_labels(problem: Problem, workers: Workers) -> Ints:
     """The search's clusters alone."""
-    tree = grow_tree(problem, workers)
+    tree = find_clusters(problem, workers).tree
     return tree.labels(tree.choice(problem.settings.numbers)[1])

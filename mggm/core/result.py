@@ -1,7 +1,7 @@
 """A fit, back in the input's gene order and units."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -15,10 +15,11 @@ from mggm.core.network.precision import rescaled
 from mggm.core.problem import Problem
 from mggm.core.runtime.parallel import blocks as tiles
 from mggm.core.stats.blocks import Blocks
-from mggm.core.stats.scaling import Scaling
+from mggm.core.stats.scaling import Scaling, indicators
 from mggm.core.types import Bools, Floats, Ints
 
 _BLOCK_VALUES = 2**23
+_CROSSING_GENES = 20
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,27 @@ class Row:
     n_edges: float
     """Like the three before it, NaN if this network was not learnt."""
     selected: bool
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """A split of the samples in two that crosses the clusters."""
+
+    labels: Ints
+    """1 for the smaller side."""
+    columns: Ints
+    """The input's columns that tell the sides apart best, in that order."""
+    differences: Floats
+    """Their means on side 1 less those on side 0, given the clusters and covariates."""
+
+    @classmethod
+    def of(cls, problem: Problem, labels: Ints, clusters: Ints) -> Self:
+        design = np.hstack([indicators(clusters).T, problem.covariates])
+        free = labels - design @ np.linalg.lstsq(design, labels.astype(np.float64))[0]
+        differences = free @ problem.values / max(float(free @ free), 1e-9)
+        sizes = np.abs(differences[problem.columns]) / problem.values.std(axis=0)[problem.columns]
+        columns = problem.columns[np.argsort(-sizes, kind="stable")[:_CROSSING_GENES]]
+        return cls(labels, columns, differences[columns])
 
 
 @dataclass(frozen=True)
@@ -65,11 +87,12 @@ class Fit:
     stability: Floats | None = None
     """Of each cluster, if they come from the tree."""
     separate: Bools | None = None
-    """Whether gaps part it from all others."""
+    """Whether valleys part it from all others, if there are any others."""
     limited: bool = False
     """Whether the data ask for more clusters than `max_clusters` allowed."""
     reliabilities: Floats | None = None
     """Of the genes, if their counting noise was in the model."""
+    crossing: list[Crossing] = field(default_factory=list)
 
     @property
     def loadings(self) -> Floats:

@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._genes.symbols import gene_columns, texts
+from mggm._store.edges import fitted_genes
 from mggm._store.labels import cluster_names, cluster_positions
 from mggm._store.slots import Slots, stored_fit
+from mggm._store.tables import register
 from mggm._user import terms
 from mggm._user.messages import UnknownKeyError
-from mggm.get._registry import register
 
 
 @register("tree")
@@ -35,6 +37,48 @@ def tree(adata: AnnData, key: str) -> pd.DataFrame:
         above = now
     table = pd.DataFrame(parts.values())
     return table.assign(position=_positions(table["parent"].tolist()))
+
+
+@register("levels")
+def _levels(adata: AnnData, key: str) -> pd.DataFrame:
+    """The next coarser and finer levels, each with a `note` on what it changes and how to take it.
+    Empty if the fit has no tree."""
+    stored, rows = stored_fit(adata, key), []
+    if np.size(stored.get("split_kinds", ())) and Slots(key).splits in adata.obsm:
+        levels, selection = np.asarray(adata.obsm[Slots(key).splits]), stored["selection"]
+        chosen = int(selection["n_clusters"][selection["selected"].astype(bool)].iloc[0])
+        labels, names = cluster_positions(adata, key), cluster_names(adata, key)
+        for level, number in [("coarser", chosen - 1), ("finer", chosen + 1)]:
+            if not 1 <= number <= levels.shape[1]:
+                continue
+            cells = pd.crosstab(labels, levels[:, number - 1])
+            joined = cells.index[cells[(cells > 0).sum().idxmax()] > 0]
+            parted = cells.loc[(cells > 0).sum(axis=1).idxmax()]
+            change = (
+                f"joins clusters {' and '.join(names[k] for k in joined)}"
+                if level == "coarser"
+                else f"cuts cluster {names[parted.name]} into "
+                f"{' and '.join(f'{size:,}' for size in parted[parted > 0])} samples"
+            )
+            rows.append((level, number, f"{terms.setting('n_clusters', number)} {change}"))
+    return pd.DataFrame(rows, columns=["level", "n_clusters", "note"])
+
+
+@register("crossing")
+def _crossing(adata: AnnData, key: str) -> pd.DataFrame:
+    """The genes that best show each split that crosses the clusters, with the obs `column` of its
+    sides, and the `difference` of side 1 from side 0."""
+    none = {"column": texts([]), "gene_index": np.empty(0, int), "difference": np.empty(0)}
+    stored = pd.DataFrame(stored_fit(adata, key).get("crossing", none))
+    present = fitted_genes(adata, key)
+    found = pd.Index(adata.var[Slots(key).index].iloc[present]).get_indexer(stored["gene_index"])
+    return pd.DataFrame(
+        {
+            "column": texts(stored["column"][found >= 0]),
+            **gene_columns(adata, present[found[found >= 0]]),
+            "difference": stored["difference"].to_numpy()[found >= 0],
+        }
+    )
 
 
 def _positions(parents: list[int]) -> list[float]:

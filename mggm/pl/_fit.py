@@ -27,8 +27,8 @@ def selection(
         Fitted by `mggm.tl.fit`.
     criterion
         `"score"`, `"stability"`, `"bic"`, `"aic"`, `"log_likelihood"` or `"n_edges"`. By default
-        the one that the method chooses by. The score comes with its standard error, and with the
-        stability of the clusters under each number.
+        BIC for the paper's method, which chooses by it, and otherwise the score. That is a guide
+        only, and comes with its standard error and the stability of the clusters.
     key
         The fit.
     ax

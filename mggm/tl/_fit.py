@@ -5,19 +5,20 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 
 from mggm._analysis.cohorts import store_cohort_edges
-from mggm._fitting.confounding import covariate_notes, following_note
+from mggm._fitting.cluster_notes import crossing_note, embedding_note
+from mggm._fitting.confounding import covariate_notes, following_note, subject_note
 from mggm._fitting.gather import Inputs
 from mggm._fitting.levels import level_note
 from mggm._fitting.options import Clusters, is_auto
 from mggm._fitting.run import run
+from mggm._genes.symbols import gene_labels
 from mggm._input.covariates import covariate_table
 from mggm._input.values import Columns, GeneMask, writable
 from mggm._store.design import design_matrix, design_slot
-from mggm._store.write import fit_entries, write_fit
+from mggm._store.write import crossing_columns, fit_entries, write_fit
 from mggm._user import arguments as check
 from mggm._user.messages import kept_warnings, warn
 from mggm.core.result import Fit
@@ -38,6 +39,7 @@ def fit(
     layer: str | None = None,
     mask_var: GeneMask = None,
     cluster_genes: Sequence[str] | None = None,
+    use_rep: str | None = None,
     all_scores: bool = False,
     all_networks: bool = False,
     combine: str = "stouffer",
@@ -61,8 +63,8 @@ def fit(
     adata
         Samples × genes, roughly Gaussian: logged, or after `pp.prepare`.
     n_clusters
-        The number of clusters, a list of numbers to choose from, or `"auto"` for as many as the
-        data support. A cluster that keeps no sample is dropped, with a warning.
+        The number of clusters, a list of numbers to choose from, or `"auto"` for the best grouping,
+        which may be graded. A cluster that keeps no sample is dropped, with a warning.
     method
         `"refined"`, or `"paper"` for the algorithm of Jia and Liang as published.
     fdr
@@ -91,8 +93,10 @@ def fit(
         The genes to fit: a boolean var column, or an array. By default all, or those that
         `pp.prepare` chose.
     cluster_genes
-        Search for clusters on these genes, such as PAM50's; they are fitted beside the others. By
-        default each part of the tree takes its own most informative fitted genes.
+        Search for clusters on these genes, such as PAM50's; they are fitted beside the others.
+    use_rep
+        Search for clusters in this entry of obsm, such as `"X_pca_harmony"`. Its clusters stay as
+        found, with probabilities of 0 or 1; `predict` tells them apart by the genes.
     all_scores
         Keep every pair's score as a dense matrix, not only the edges'. The edges stay the same.
     all_networks
@@ -149,6 +153,9 @@ def fit(
         The hidden factors' values in each sample, and their effects on each gene.
     `obsm["mggm_splits"]`
         The clusters on each level of the tree, by their number.
+    `obs["mggm_crossing_1"]`, …
+        A sharp split that crosses the clusters, as a batch or sex does; `"1"` is its smaller side.
+        The table `"crossing"` has its genes.
     `obsm["mggm_design"]`
         The covariates as numbers, and the codes of any blocks and cohorts. Later analyses read it.
     `layers["mggm_imputed"]`
@@ -169,9 +176,9 @@ def fit(
         inputs = Inputs.gather(adata, given)
         result = run(inputs.data, inputs.settings, n_jobs, progress)
         clusters = list(inputs.data.group_names) or [str(k) for k in range(len(result.precisions))]
-        _warn_of_confounding(adata, inputs, result, clusters)
+        params, design = _params(inputs, given), inputs.data.design
+        _warn_of_confounding(adata, inputs, result, clusters, params)
 
-    params, design = _params(inputs, given), inputs.data.design
     known = inputs.coding, params, design.cohorts
     entries = fit_entries(adata, inputs.slots, result, inputs.expression, clusters, *known)
     entries["obsm"][design_slot(inputs.slots.key)] = design_matrix(design, params)
@@ -183,14 +190,23 @@ def fit(
     return adata if copy else None
 
 
-def _warn_of_confounding(adata: AnnData, inputs: Inputs, result: Fit, clusters: list[str]) -> None:
+def _warn_of_confounding(
+    adata: AnnData, inputs: Inputs, result: Fit, clusters: list[str], params: dict[str, Any]
+) -> None:
     design, labels, found = inputs.data.design, result.labels, inputs.data.design.groups is None
-    columns: pd.DataFrame = covariate_table(adata, list(inputs.coding.levels))
-    notes = list(covariate_notes(columns, result.completed, labels, clusters, found=found))
+    table = covariate_table(adata, list(inputs.coding.levels))
+    notes = list(covariate_notes(table, result.completed, labels, clusters, found=found))
     if design.cohorts is None:
         notes.append(level_note(adata, inputs.layer, design.covariates, labels))
     elif found:
         notes.append(following_note(str(inputs.cohort), design.cohorts, labels, clusters))
+    if found and not design.blocks.related:
+        notes.append(subject_note(adata, result, inputs.slots.key))
+    if design.embedding is not None:
+        notes.append(embedding_note(result, design.covariates))
+    genes = gene_labels(adata)[inputs.expression.columns]
+    columns = crossing_columns(inputs.slots, len(result.crossing), params)
+    notes += [crossing_note(*one, genes) for one in zip(result.crossing, columns, strict=True)]
     for note in filter(None, notes):
         warn(note)
 
@@ -204,6 +220,7 @@ def _params(inputs: Inputs, given: dict[str, Any]) -> dict[str, Any]:
         "n_factors": "auto" if is_auto(given["n_factors"]) else params["n_factors"],
         "groups": given["groups"],
         "block": given["block"],
+        "use_rep": given["use_rep"],
         "cohort": inputs.cohort,
         "covariates": np.array(names, dtype=object) if names else None,
         "layer": inputs.layer,

@@ -9,9 +9,9 @@ from mggm._input.values import writable
 from mggm._store.slots import is_fit
 from mggm._user import terms
 from mggm._user.arguments import Seed, flag, job_count, seed, slot_key
-from mggm._user.messages import count, unknown_key, warn
+from mggm._user.messages import count, unknown_key, unwarned, warn
 from mggm.core.settings import MIN_SPLIT_SIZE
-from mggm.tl._refit import Recipe, quiet_fits
+from mggm.tl._refit import Recipe
 
 
 def subcluster(
@@ -25,7 +25,7 @@ def subcluster(
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> AnnData | None:
-    """Search one cluster again, on its own factors and most informative genes.
+    """Search one cluster again, on its own components and most variable genes.
 
     The fit stays as it is. For a network across the finer clusters, fit with `groups="mggm_sub"`.
 
@@ -73,7 +73,7 @@ def subcluster(
             f"{MIN_SPLIT_SIZE}; choose a larger one"
         )
     search = {"groups": None, "method": "refined", "n_factors": "auto", "max_clusters": None}
-    with quiet_fits():
+    with unwarned():
         part = recipe.fit(recipe.samples(rows), n_clusters=n_clusters, **search, **options)
         if uncut := is_auto(n_clusters) and part.uns["mggm"]["n_clusters"] == 1:
             part = recipe.fit(recipe.samples(rows), n_clusters=2, **search, **options)
@@ -88,7 +88,9 @@ def subcluster(
         "cluster": parts,
         "n_samples": np.bincount(codes),
         "stability": stored["cluster_stability"],
-        "separation": np.where(stored["cluster_separate"], "separate", "graded").astype(object),
+        "separation": np.where(
+            stored.get("cluster_separate", [False]), "separate", "graded"
+        ).astype(object),
     }
     adata = writable(adata, copy=copy)
     order = dict.fromkeys([*names[:place], *parts, *names[place + 1 :]])

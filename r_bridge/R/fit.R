@@ -7,7 +7,7 @@
 #'   `ExpressionSet`, a `DGEList` or an `EList`; or a matrix or data frame of
 #'   genes x samples. See [mggm-package].
 #' @param n_clusters The number of clusters, several numbers to choose among, or
-#'   `"auto"` for as many as the data support.
+#'   `"auto"` for the best grouping, which may be graded.
 #' @param method `"refined"`, or `"paper"` for Jia and Liang's own algorithm.
 #' @param fdr The false discovery rate of the edges.
 #' @param groups A `colData` column of known clusters. Only the network is then
@@ -56,13 +56,18 @@
 #'   location and scale for every gene. By default that of [mggm_merge()].
 #' @param cluster_genes Search for clusters on these genes, such as PAM50's. They
 #'   are fitted beside the others.
+#' @param use_rep Search for clusters in these coordinates: the name of one of the
+#'   `reducedDims`, such as `"HARMONY"`, or of a matrix in `colData`. Its clusters
+#'   stay as found, with probabilities of 0 or 1; [mggm_predict()] tells them
+#'   apart by the genes.
 #' @return `x` as a `SummarizedExperiment`, with these added under the default
 #'   `key_added`:
 #'
 #' * in `colData`: the cluster `mggm`, a factor with levels `"0"`, `"1"`, ... by
 #'   falling size; the matrix `mggm_proba` with a column for each level; the
 #'   matrix `mggm_factors` of scores; and `mggm_splits`, with the clusters on each
-#'   level of the tree;
+#'   level of the tree; and `mggm_crossing_1`, ... for any sharp split that
+#'   crosses the clusters, as a batch or sex does;
 #' * in `rowData`: `mggm_degree`, the matrices `mggm_means` and `mggm_loadings`,
 #'   and `mggm_index` and `mggm_row`, which tie the network to the genes and must
 #'   stay as they are; for shallow counts also `mggm_reliability`, the share of a
@@ -88,6 +93,6 @@ mggm_fit <- function(x, n_clusters = "auto", method = "refined", fdr = 0.05,
                      max_neighbors = NULL, progress = NULL, key_added = "mggm",
                      rng = 0, n_jobs = NULL, n_factors = "auto", block = NULL,
                      missing = NULL, all_networks = FALSE, cohort = NULL,
-                     cluster_genes = NULL) {
+                     cluster_genes = NULL, use_rep = NULL) {
   forward("tl.fit", reads = if (is.null(cluster_genes)) "masked" else "all")
 }

@@ -3,8 +3,9 @@
 #' @inheritParams mggm_plot_network
 #' @inherit mggm_plot_network return
 #' @param criterion `"score"`, `"stability"`, `"bic"`, `"aic"`,
-#'   `"log_likelihood"` or `"n_edges"`. By default the one that the method
-#'   chooses by. The last four need a network for each number, so the fit is
+#'   `"log_likelihood"` or `"n_edges"`. By default BIC for the paper's method,
+#'   which chooses by it, and otherwise the score, which is a guide only.
+#'   The last four need a network for each number, so the fit is
 #'   repeated unless it had `all_networks = TRUE`.
 #' @examplesIf mggm_check(quiet = TRUE)
 #' se <- mggm_fit(mggm_simulate(n_genes = 30, shift = 1), n_clusters = 2:4)

@@ -8,7 +8,7 @@ from scipy import stats
 from sklearn.metrics import adjusted_rand_score
 
 import mggm
-from mggm.core.clusters import tree
+from mggm.core.clusters import find
 from mggm.core.network import correlations as clusters
 from mggm.core.network import precision
 from mggm.core.stats.gaussians import gaussian_noise
@@ -138,7 +138,7 @@ def test_the_routes_for_large_data_agree_with_those_for_small(method, monkeypatc
     monkeypatch.setattr(clusters, "EXACT_LIMIT", 0)
     monkeypatch.setattr(clusters, "GRAM_VALUES", 0)
     monkeypatch.setattr(precision, "EXACT_LIMIT", 0)
-    monkeypatch.setattr(tree, "SEARCH_SAMPLES", 70)
+    monkeypatch.setattr(find, "SEARCH_SAMPLES", 70)
     found = fitted(adata, method=method)
     assert found.uns["mggm"]["precision_estimator"] == "nodewise"
     assert found.obs["mggm"].equals(expected.obs["mggm"])

@@ -27,6 +27,7 @@ def test_families_keep_the_fdr_and_their_correlation_is_measured(correlation, si
     assert fits[0].uns["mggm"]["block_correlation"] == pytest.approx(correlation, abs=0.06)
 
 
+@pytest.mark.filterwarnings("ignore:a sharp split")
 def test_near_copies_without_their_block_are_named_with_the_cure():
     adata = families(0.95)
     with pytest.warns(mggm.MggmWarning, match=r"near-copies.*block=") as caught:

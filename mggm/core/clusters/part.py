@@ -1,57 +1,161 @@
-"""Some samples as the search sees them: on their own informative genes and components."""
+"""Some samples as the search sees them: free of the covariates, and on their own components."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy import special
 
 from mggm.core.factors.components import noise_edge
-from mggm.core.factors.whitener import Residual, Whitener
-from mggm.core.runtime.eigen import leading, times
 from mggm.core.types import Floats, Ints, Singles
 
-GENES = 500
-"""Of a part. Among many more, a subtype that a dozen genes mark is lost."""
-FEW = 4
-_COMPONENTS = 20
+FEW_GENES, COMPONENTS = 500, 20
 _SAMPLES_PER_COMPONENT = 6
-_NARROW, _BROAD = 15, 0.0125
-"""Without its first so many genes, a broad split explains this share of the others' variance."""
+_POWER_STEPS = 3
 _ROUNDING = 1e-4
 """Of a gene's spread over all samples: what float32 leaves of a constant."""
+_LEVEL = 1e-3
+"""Of the tests of normality, and of a gene's share in the components."""
+_CLEAR = 1.5
+_NARROW, _BROAD = 15, 0.0125
+"""Without its first so many genes, a broad split explains this share of the others' variance."""
 
 
 @dataclass(frozen=True)
-class Samples:
+class Part:
     data: Singles
     """Genes × samples, standardised over all samples."""
     spreads: Floats
     """Each gene's standard deviation in the input's units."""
     covariates: Floats
     blocks: Ints
-    factors: Floats
-    """Samples × the hidden factors' scores."""
+    embedded: bool = False
+    """Whether the rows are the dimensions of the user's embedding, and no genes."""
 
-    def take(self, rows: Ints) -> "Samples":
+    @property
+    def size(self) -> int:
+        return self.blocks.size
+
+    def take(self, rows: Ints) -> Self:
         blocks, data = np.unique(self.blocks[rows], return_inverse=True)[1], self.data.take(rows, 1)
-        return Samples(data, self.spreads, self.covariates[rows], blocks, self.factors[rows])
+        return replace(self, data=data, covariates=self.covariates[rows], blocks=blocks)
 
     @cached_property
     def design(self) -> Floats:
         """An orthonormal basis of a constant and the covariates."""
         centred = self.covariates - self.covariates.mean(axis=0)
         size = np.abs(self.covariates).max(axis=0) + 1e-300
-        table = np.column_stack([np.ones(len(centred)), centred / size])
+        table = np.column_stack([np.ones(self.size), centred / size])
         left, singular, _ = np.linalg.svd(table, full_matrices=False)
         return np.asarray(left[:, singular > 1e-9 * singular[0]])
 
     @property
     def dof(self) -> int:
-        return self.blocks.size - len(self.design.T)
+        return self.size - len(self.design.T)
 
     def residuals(self, table: Floats) -> Floats:
         return np.asarray(table - self.design @ (self.design.T @ table))
+
+    @cached_property
+    def _standardised(self) -> tuple[Singles, Floats]:
+        """The genes that vary within this part, and their spreads in it."""
+        design = self.design.astype(np.float32)
+        data = self.data - (self.data @ design) @ design.T
+        scale = np.sqrt(np.einsum("ij,ij->i", data, data) / self.size)
+        varies = scale > _ROUNDING
+        data /= np.maximum(scale, _ROUNDING)[:, None]
+        return data if varies.all() else data[varies], (scale * self.spreads)[varies]
+
+    @property
+    def genes(self) -> Singles:
+        return self._standardised[0]
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The genes' spreads. One that shares nothing with the others counts as average at most,
+        so that noise can't take over by its units."""
+        data, spreads = self._standardised
+        if self.embedded or not (scores := self._of_all).size:
+            return np.asarray(spreads / spreads.max(initial=0))
+        shared = ((data @ np.linalg.qr(scores)[0].astype(np.float32)) ** 2).sum(axis=1) / self.size
+        width = scores.shape[1]
+        chance = special.betaincinv(width / 2, (self.dof - width) / 2, 1 - _LEVEL)
+        follows = shared >= min(chance, np.quantile(shared, 0.98))
+        usual, most = np.quantile(spreads[follows], [0.5, 0.98])
+        return np.asarray(np.minimum(spreads, np.where(follows, most, usual)) / most)
+
+    @property
+    def variable(self) -> Ints:
+        return np.sort(np.argsort(-self.weights, kind="stable")[:FEW_GENES])
+
+    def _above_noise(self, data: Singles) -> Floats:
+        """Samples × the principal components that independent genes would not give."""
+        most = min(COMPONENTS, self.dof // 2)
+        if not data.size or not most:
+            return np.empty((self.size, 0))
+        if self.embedded:
+            return principal_components(data * self.weights[:, None].astype(np.float32), most)
+        if len(data) <= min(most, self.room):
+            return principal_components(data, most)
+        # With equal lengths, an outlier or a heavy tail makes no component of its own. But the
+        # noise of short samples then might, so a component must stand out on both scales.
+        lengths = np.linalg.norm(data, axis=0) + np.float32(1e-20)
+        even = principal_components(data / lengths, most)
+        scores = even * lengths[:, None]
+        shares = (data @ np.linalg.qr(scores)[0].astype(np.float32)) ** 2 / self.size
+        # Genes whose noise differs in size count as fewer.
+        noise = np.maximum(1 - np.cumsum(shares, axis=1) + shares, _ROUNDING)
+        before = np.arange(even.shape[1])
+        counts = np.maximum(noise.sum(axis=0) ** 2 / (noise**2).sum(axis=0) - before, 1)
+        edges = noise_edge(counts, self.dof - before * 1.0) / counts
+        clear = np.ones(before.size, dtype=bool)
+        for own, total in (even, self.size), (scores, data.size):
+            squares = (own**2).sum(axis=0)
+            clear &= squares > edges * (total - np.cumsum(squares) + squares)
+        return self.residuals(scores[:, : max(np.flatnonzero(clear) + 1, default=0)])
+
+    @cached_property
+    def _of_all(self) -> Floats:
+        return self._above_noise(self.genes)
+
+    @cached_property
+    def components(self) -> list[Floats]:
+        """Of the most variable genes, among which a type that a dozen mark shows; and of all, for
+        a faint shift of many. Empty where there is only noise."""
+        many = len(self.genes) > FEW_GENES and not self.embedded
+        found = [self._above_noise(self.genes[self.variable])] if many else []
+        return [scores for scores in [*found, self._of_all] if scores.size]
+
+    @property
+    def room(self) -> int:
+        """For so many components there are samples enough to test."""
+        return min(COMPONENTS, max(1, self.dof // _SAMPLES_PER_COMPONENT))
+
+    @property
+    def width(self) -> int:
+        return max((scores.shape[1] for scores in self.components), default=0)
+
+    @property
+    def is_structured(self) -> bool:
+        """Whether a component stands well clear of the noise, as a sparse network's don't."""
+        edge = noise_edge(len(self.genes), self.dof)
+        return self.embedded or bool(self._of_all.var(axis=0).max(initial=0) > _CLEAR * edge)
+
+    def effects(self, labels: Ints) -> Floats:
+        """Each gene's squared partial correlation with a split in two, less chance."""
+        contrast = self.residuals(labels.astype(np.float64))
+        contrast /= max(float(np.linalg.norm(contrast)), 1e-9) * np.sqrt(self.size)
+        return np.asarray(self.genes @ contrast.astype(np.float32), float) ** 2 - 1 / self.size
+
+    def explained(self, labels: Ints) -> float:
+        """The standardised sum of squares between two groups."""
+        return float(self.size * self.effects(labels).sum())
+
+    def is_broad(self, labels: Ints) -> bool:
+        """Whether two groups differ in more than a few genes, as sexes or a deletion do."""
+        squares = np.sort(self.effects(labels))[::-1][:FEW_GENES]
+        return bool(squares[min(_NARROW, squares.size // 10) :].mean() > _BROAD)
 
     def worth(self, labels: Ints) -> float:
         """What a sample counts for as evidence of two groups: less if covariates or blocks tell
@@ -62,85 +166,28 @@ class Samples:
         free = float(centred @ self.residuals(centred)) / total
         return free * (1 - by_blocks * (1 - sizes.size / labels.size))
 
-
-@dataclass(frozen=True)
-class Part:
-    samples: Samples
-    data: Singles
-    """Its genes × samples, free of the covariates and standardised."""
-    variances: Floats
-    """Of those genes, in the input's units."""
-    threads: int
-
-    @classmethod
-    def of(cls, samples: Samples, threads: int) -> Self:
-        """Its genes are those of which the leading components explain the most variance."""
-        design = samples.design.astype(np.float32)
-        data = samples.data - times(samples.data, samples.design).astype(np.float32) @ design.T
-        scale = np.sqrt(np.einsum("ij,ij->i", data, data, dtype=np.float64) / data.shape[1])
-        genes = np.flatnonzero(scale > _ROUNDING)
-        if genes.size > GENES:
-            units = (samples.spreads / samples.spreads.max()).astype(np.float32)
-            explained = (_rough_loadings(data * units[:, None]) ** 2).sum(axis=1)
-            genes = np.sort(genes[np.argsort(-explained[genes], kind="stable")[:GENES]])
-        data = data[genes] / scale[genes, None].astype(np.float32)
-        return cls(samples, data, (scale * samples.spreads)[genes] ** 2, threads)
-
-    @property
-    def width(self) -> int:
-        wanted = max(1, min(_COMPONENTS, self.samples.dof // _SAMPLES_PER_COMPONENT))
-        return min(wanted, len(self.data))
-
-    @cached_property
-    def components(self) -> Floats:
-        """Samples × principal components."""
-        return self._scores(self.data, self.width)[0]
-
-    @property
-    def above_noise(self) -> Floats:
-        """Those of the components that noise would not give, or else the first."""
-        clear = self.components.var(axis=0) > noise_edge(len(self.data), self.samples.dof)
-        return self.components[:, : max(int(clear.sum()), 1)]
-
-    @cached_property
-    def beyond_network(self) -> tuple[Floats, bool]:
-        """The components that a sparse network leaves, and whether the first stands above noise.
-
-        They show differences in directions of little variance.
-        """
-        covariance = Residual(self.data, self.threads).matrix
-        white = Whitener.of_network(covariance, self.samples.dof, self.threads).apply(self.data)
-        scores, variances = self._scores(white, min(FEW, self.width))
-        return scores, bool(variances[0] > noise_edge(len(white), self.samples.dof))
-
-    def _scores(self, data: Singles, count: int) -> tuple[Floats, Floats]:
-        """Each sample has the same say in the axes, however far out it lies."""
-        lengths = np.sqrt(np.einsum("ij,ij->j", data, data, dtype=np.float64)) + 1e-20
-        even = data * (np.sqrt(np.mean(lengths**2)) / lengths).astype(np.float32)
-        axes, singular, _ = leading(even, count, self.threads)
-        axes = axes[:, singular > _ROUNDING * singular[0]]
-        return self.samples.residuals(times(data.T, axes)), singular**2 / data.shape[1]
-
-    def explained(self, labels: Ints) -> float:
-        """The sum of squares between two groups, in the input's units and beyond chance."""
-        return float(np.maximum(self._between(labels), 0) @ self.variances)
-
-    def is_broad(self, labels: Ints) -> bool:
-        """Whether two groups differ in more than a few genes, as sexes or a deletion do."""
-        rest = np.sort(self._between(labels))[: -min(_NARROW, len(self.data) // 10) or None]
-        return bool(rest.mean() > _BROAD * labels.size)
-
-    def _between(self, labels: Ints) -> Floats:
-        contrast = self.samples.residuals(labels[:, None].astype(np.float64))
-        products = self.data @ contrast[:, 0].astype(np.float32)
-        return np.asarray(products**2 / max(float((contrast**2).sum()), 1e-9) - 1, np.float64)
+    def is_normal(self, scores: Floats) -> bool:
+        """By Mardia's tests of the leading scores' skewness, and of a kurtosis that is too low."""
+        scores, sizes = scores[:, : self.room], np.bincount(self.blocks)
+        (size, width), worth = scores.shape, 1 / np.average(sizes, weights=sizes)
+        white = np.linalg.qr(scores)[0] * np.sqrt(size)
+        skewness = sum(((white.T * column @ white / size) ** 2).sum() for column in white.T)
+        skewness *= (width + 1) * (size + 1) * (size + 3) / size / ((size + 1) * (width + 1) - 6)
+        dof = width * (width + 1) * (width + 2) / 6
+        skewed = special.chdtrc(dof, max(dof + (size * skewness / 6 - dof) * worth, 0))
+        kurtosis = ((white**2).sum(axis=1) ** 2).mean() / (width * (width + 2))
+        excess = (kurtosis - (size - 1) / (size + 1)) * np.sqrt(width * (width + 2) * size / 8)
+        return bool(min(skewed, special.ndtr(excess * np.sqrt(worth))) > _LEVEL)
 
 
-def _rough_loadings(centred: Singles) -> Floats:
-    """By subspace iteration from the genes that vary most, so sample order has no say."""
-    width = min(2 * _COMPONENTS, *centred.shape)
-    basis = centred[np.argsort(-np.einsum("ij,ij->i", centred, centred))[:width]].T
-    for _ in range(3):
+def principal_components(centred: Singles, count: int) -> Floats:
+    """The samples' scores, by subspace iteration from a start that their order does not sway."""
+    width = min(count + 12, *centred.shape)
+    start = np.random.default_rng(0).standard_normal((len(centred), width), dtype=np.float32)
+    basis = np.linalg.qr(centred.T @ start)[0]
+    for _ in range(_POWER_STEPS):
         basis = np.linalg.qr(centred.T @ (centred @ basis))[0]
-    loadings = (centred @ basis).astype(np.float64)
-    return np.asarray(loadings @ np.linalg.eigh(loadings.T @ loadings)[1][:, -_COMPONENTS:])
+    projected = (centred @ basis).astype(np.float64)
+    squares, axes = np.linalg.eigh(projected.T @ projected)
+    kept = np.flatnonzero(squares > _ROUNDING**2 * squares[-1])[::-1][:count]
+    return np.asarray(basis @ axes[:, kept] * np.sqrt(squares[kept]))

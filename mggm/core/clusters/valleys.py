@@ -1,29 +1,31 @@
 """Is there a valley among points on a line?
 
-Skewed, flat and heavy-tailed humps all have a density f for which f^(−1/2) is convex. So two
+Skewed, flat and heavy-tailed modes all have a density f for which f^(−1/2) is convex. So two
 stretches of the line set a floor for the density between them, and a valley is a stretch that
 holds fewer points than that floor.
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from mggm.core.settings import MIN_CLUSTER_SIZE
-from mggm.core.types import Floats
+from mggm.core.types import Floats, Ints
 
 
 @dataclass(frozen=True)
 class Valley:
     evidence: float = 0.0
-    """The log-likelihood ratio against one hump."""
+    """The log-likelihood ratio against one mode."""
     place: float = 0.0
 
 
-def find_valley(line: Floats, near: float) -> Valley:
-    """The clearest valley that holds the place `near`."""
+def find_valley(line: Floats, share: float) -> Valley:
+    """The clearest valley that holds the place with this `share` of the points above it."""
     points = np.sort(line)
-    below = int(np.searchsorted(points, near))
+    below = min(max(round((1 - share) * points.size), 1), points.size - 1)
+    near = float(points[below - 1] + points[below]) / 2
     if min(below, points.size - below) < MIN_CLUSTER_SIZE:
         return Valley(place=near)
     tie = 1e-3 * (points[-1] - points[0]) / points.size
@@ -43,8 +45,11 @@ def find_valley(line: Floats, near: float) -> Valley:
     ratios[density >= floor] = 0
 
     i, j = np.unravel_index(ratios.argmax(), ratios.shape)
-    place = near + (edge_r[j] - edge[i, 0]) / 2
-    return Valley(float(ratios[i, j]), float(place))
+    # The stretch may hold a low mode, so the border goes where its points are sparsest.
+    stretch = points[below - 1 - int(skipped[i, 0]) : below + 1 + int(skipped_r[j])]
+    lag = max(stretch.size // 4, 1)
+    first = int((stretch[lag:] - stretch[:-lag]).argmax())
+    return Valley(float(ratios[i, j]), float(stretch[first] + stretch[first + lag]) / 2)
 
 
 def _sides(distances: Floats, tie: float) -> tuple[Floats, Floats, Floats, Floats]:
@@ -52,10 +57,14 @@ def _sides(distances: Floats, tie: float) -> tuple[Floats, Floats, Floats, Float
 
     For each: the points left in the valley, its reach, and the side's spacings and length.
     """
-    ladder = 2 ** np.arange(int(np.log2(distances.size)) + 1) - 1
-    most = distances.size - 1
-    ends = np.unique(np.r_[ladder, most // 2, 3 * most // 4, most - most // 8])
-    first, last = np.nonzero(ends - ends[:, None] >= MIN_CLUSTER_SIZE - 1)
-    first, last = ends[first], ends[last]
+    first, last = _stretches(distances.size)
     lengths = distances[last] - distances[first] + tie * (last - first)
     return first.astype(float), distances[first], (last - first).astype(float), lengths
+
+
+@cache
+def _stretches(size: int) -> tuple[Ints, Ints]:
+    ladder, most = 2 ** np.arange(int(np.log2(size)) + 1) - 1, size - 1
+    ends = np.unique(np.r_[ladder, most // 2, 3 * most // 4, most - most // 8])
+    first, last = np.nonzero(ends - ends[:, None] >= MIN_CLUSTER_SIZE - 1)
+    return ends[first], ends[last]

@@ -1,0 +1,110 @@
+"""From a problem to its tree: search a bounded sample, and place all the others."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from mggm.core.clusters.part import COMPONENTS, Part, principal_components
+from mggm.core.clusters.search import Search
+from mggm.core.clusters.shared import without_differences
+from mggm.core.clusters.tree import Tree
+from mggm.core.counts.clusters import without_depth
+from mggm.core.counts.logs import shallow_means
+from mggm.core.estimate import Level
+from mggm.core.network.correlations import by_falling_size
+from mggm.core.problem import Problem
+from mggm.core.runtime.workers import Workers
+from mggm.core.settings import SEARCH_SAMPLES
+from mggm.core.stats.blocks import Blocks
+from mggm.core.stats.scaling import indicators
+from mggm.core.types import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Found:
+    tree: Tree
+    places: Floats
+    """Samples × the leading components and the directions between the leaves."""
+
+    def following(self, labels: Ints, number: int) -> Self:
+        densities = _log_joint(self.places, self.tree.leaves, self.places)
+        return replace(self, tree=self.tree.following(labels, number, densities))
+
+    def level(self, number: int) -> Level:
+        """Its score is BIC's, of normal clusters with one covariance among the `places`."""
+        tree, (size, width) = self.tree, self.places.shape
+        labels, price = tree.labels(number), (number - 1) * (width + 1) * math.log(size) / 2
+        scores = special.logsumexp(_log_joint(self.places, labels, self.places), axis=0)
+        stability = float(tree.stabilities[number - 1][labels].mean())
+        kind = tree.forks[number - 2].kind if number > 1 else ""
+        return Level(by_falling_size(labels)[0], None, stability, scores - price / size, kind)
+
+
+def find_clusters(problem: Problem, workers: Workers) -> Found:
+    everyone = _part(without_depth(problem, workers.threads), workers)
+    rows = Blocks.singletons(everyone.size).thinned(SEARCH_SAMPLES)
+    part = everyone.take(rows) if rows.size < everyone.size else everyone
+    search = Search(part, problem.settings, workers)
+    networks = problem.cluster_genes is None and not _has_small_counts(problem)
+    tree = (search.with_network() if networks else search).tree()
+
+    guides = np.column_stack([principal_components(part.genes, COMPONENTS), *tree.crossing])
+    axes = part.data @ np.hstack([guides, indicators(tree.leaves)[1:].T]).astype(np.float32)
+    left, singular, _ = np.linalg.svd(axes.astype(np.float64), full_matrices=False)
+    places = (everyone.data.T @ left[:, singular > 1e-5 * singular[0]].astype(np.float32)).astype(
+        float
+    )
+    if rows.size == everyone.size:
+        return Found(tree, places)
+
+    def extended(labels: Ints) -> Ints:
+        result = np.asarray(_log_joint(places[rows], labels, places).argmax(axis=0))
+        result[rows] = labels
+        return result
+
+    crossing = [extended(labels) for labels in tree.crossing]
+    return Found(replace(tree, leaves=extended(tree.leaves), crossing=crossing), places)
+
+
+def _has_small_counts(problem: Problem) -> bool:
+    """The steps between them would pass for a difference between networks."""
+    if (form := problem.counts) is None:
+        return False
+    logs = problem.values if form.measured is None else np.nan_to_num(form.measured)
+    return shallow_means(form.counts(logs).mean(axis=0))
+
+
+def _part(problem: Problem, workers: Workers) -> Part:
+    if (embedding := problem.design.embedding) is not None:
+        centred = (embedding - embedding.mean(axis=0)).T
+        spreads = centred.std(axis=1)
+        data = (centred[spreads > 0] / spreads[spreads > 0, None]).astype(np.float32)
+        return Part(data, spreads[spreads > 0], problem.covariates, problem.blocks, embedded=True)
+    samples = problem.standardise()
+    data, spreads = samples.data, samples.scaling.scale
+    if (omics := problem.omics) is not None:  # each has units of its own
+        medians = {k: np.median(spreads[omics.codes == k]) for k in np.unique(omics.codes)}
+        spreads = spreads / [medians[k] for k in omics.codes]
+    if problem.cohorts is not None:
+        data = without_differences(data, problem.cohorts, workers.threads)
+    if problem.cluster_genes is not None:
+        named = problem.cluster_genes[problem.columns]
+        data, spreads = data[named], spreads[named]
+    return Part(data, spreads, problem.covariates, problem.blocks)
+
+
+def _log_joint(known: Floats, labels: Ints, points: Floats) -> Floats:
+    """Clusters × points, by linear discriminant analysis of the `known` ones."""
+    members = indicators(labels)
+    sizes = np.maximum(members.sum(axis=1), 1e-9)
+    means = members @ known / sizes[:, None]
+    within = known - means[labels]
+    variances, axes = np.linalg.eigh(within.T @ within / len(known))
+    variances = np.maximum(variances, 1e-6 * known.var(axis=0).mean())
+    means, white = (table @ (axes / np.sqrt(variances)) for table in (means, points))
+    distances = (means**2).sum(axis=1)[:, None] - 2 * means @ white.T + (white**2).sum(axis=1)
+    constant = np.log(2 * np.pi * variances).sum()
+    return np.asarray(np.log(sizes / labels.size)[:, None] - (distances + constant) / 2)

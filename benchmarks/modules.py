@@ -8,6 +8,7 @@ The part "sets" needs R with WGCNA.
 
 import subprocess
 import tempfile
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -31,19 +32,36 @@ MARKERS = {
     "interferon": (CELLS, ["ISG15", "IFIT1", "IFIT3", "MX1"]),
 }
 LARGE_TYPE = 100
+BY_VARIANCE = ", genes by plain variance"
+TUMOURS = [(SHIPPED,), ("breast_gse3143",), ("tcga_gbm",)]
 
 
 def prepared(run: Run, name: str) -> AnnData:
-    adata = Cohort(run.folder, name).measured().copy()
+    adata = Cohort(run.folder, name.removesuffix(BY_VARIANCE)).measured().copy()
+    if name.endswith(BY_VARIANCE):
+        return adata[:, np.sort(np.argsort(-adata.X.astype(float).var(axis=0))[:2000])].copy()
     if name not in COMPENDIA:
         mggm.pp.prepare(adata, verbose=False)
     return adata
 
 
-def fitted(adata: AnnData, seed: int) -> AnnData:
+def fitted(adata: AnnData) -> AnnData:
     mggm.tl.fit(adata, block="donor" if "donor" in adata.obs else None, **QUIET)
-    mggm.tl.modules(adata, rng=seed)
     return adata
+
+
+@cache
+def _whole(run: Run, name: str) -> AnnData:
+    return fitted(prepared(run, name))
+
+
+def whole(run: Run, name: str, seed: int) -> AnnData:
+    """All samples are fitted once, and only the programmes' seed varies."""
+    return mggm.tl.modules(_whole(run, name), rng=seed, copy=True)
+
+
+def searched(adata: AnnData, seed: int) -> pd.DataFrame:
+    return members(mggm.tl.modules(fitted(adata), rng=seed, copy=True))
 
 
 def members(adata: AnnData) -> pd.DataFrame:
@@ -62,17 +80,17 @@ def jaccard(first: pd.DataFrame, second: pd.DataFrame) -> np.ndarray:
 def _halves(run: Run, name: str, seed: int) -> dict[str, float]:
     adata = prepared(run, name)
     first = np.random.default_rng(seed).permutation(adata.n_obs) % 2 == 0
-    alike = jaccard(*(members(fitted(adata[rows].copy(), seed)) for rows in (first, ~first)))
+    alike = jaccard(*(searched(adata[rows].copy(), seed) for rows in (first, ~first)))
     best = np.mean([alike.max(axis=0).mean(), alike.max(axis=1).mean()])
     return {"programmes in a half": np.mean(alike.shape), "mean best Jaccard": best}
 
 
 def halves(run: Run) -> str:
-    return run.means(_halves, ["Cohort"], [(SHIPPED,), ("breast_gse3143",), ("tcga_gbm",)])
+    return run.means(_halves, ["Cohort"], TUMOURS)
 
 
 def _regulons(run: Run, name: str, seed: int) -> dict[str, float]:
-    found = members(fitted(prepared(run, name), seed))
+    found = members(whole(run, name, seed))
     known = Compendium.read(run.folder / "cohorts" / name).known.T
     alike = jaccard(known[known.sum(axis=1) >= MIN_REGULON], found).max(axis=1)
     return {"programmes": len(found), "best F1 of a regulon": np.mean(2 * alike / (1 + alike))}
@@ -82,7 +100,11 @@ def regulons(run: Run) -> str:
     return run.means(_regulons, ["Cohort"], [(name,) for name in COMPENDIA])
 
 
-def wgcna(values: pd.DataFrame) -> pd.DataFrame:
+@cache
+def wgcna(run: Run, name: str) -> pd.DataFrame:
+    adata = _whole(run, name)
+    values = adata.to_df(adata.uns["mggm"]["params"].get("layer"))
+    values = values[mggm.get.table(adata, "genes")["gene"]]
     with tempfile.TemporaryDirectory() as folder:
         given, found = Path(folder) / "values.csv", Path(folder) / "modules.csv"
         values.to_csv(given, index=False)
@@ -105,15 +127,15 @@ def n_enriched(found: pd.DataFrame, sets: pd.DataFrame) -> int:
 def _sets(run: Run, name: str, seed: int) -> dict[str, float]:
     reactome = pd.read_csv(run.folder / "known" / "reactome_sets.csv.gz")
     known = pd.crosstab(reactome["set_id"], reactome["gene"]).clip(upper=1)
-    adata = fitted(prepared(run, name), seed)
+    adata = whole(run, name, seed)
     ours = members(adata)
-    theirs = wgcna(adata.to_df(adata.uns["mggm"]["params"].get("layer"))[ours.columns])
+    theirs = wgcna(run, name)
     found = {"our programmes": len(ours), "WGCNA's modules": len(theirs)}
     return found | {"our sets": n_enriched(ours, known), "WGCNA's sets": n_enriched(theirs, known)}
 
 
 def sets(run: Run) -> str:
-    return run.means(_sets, ["Cohort"], [(SHIPPED,), ("breast_gse3143",), ("tcga_gbm",)])
+    return run.means(_sets, ["Cohort"], [(SHIPPED + BY_VARIANCE,), *TUMOURS])
 
 
 def _noise(run: Run, kind: str, seed: int) -> dict[str, float]:
@@ -123,7 +145,7 @@ def _noise(run: Run, kind: str, seed: int) -> dict[str, float]:
     found = {}
     for name, adata in (("real cells", cells), ("each gene shuffled", noise)):
         mggm.pp.prepare(adata, verbose=False)
-        found[name] = len(members(fitted(adata, seed)))
+        found[name] = len(searched(adata, seed))
     return found
 
 
@@ -134,7 +156,7 @@ def noise(run: Run) -> str:
 
 def known(run: Run) -> str:
     """For each list of markers, the smallest programme that has most of them."""
-    fits, rows = {name: fitted(prepared(run, name), 0) for name in (SHIPPED, CELLS)}, []
+    fits, rows = {name: whole(run, name, 0) for name in (SHIPPED, CELLS)}, []
     for adata in fits.values():
         mggm.tl.enrich(adata, verbose=False)
         mggm.tl.regulators(adata)

@@ -13,6 +13,7 @@ def main() -> None:
     mggm.tl.fit(adata, 3)
     mggm.tl.modules(adata)
     mggm.tl.enrich(adata)
+    mggm.tl.regulators(adata)
     path = Path(__file__).with_suffix(".png")
     mggm.pl.network(adata).figure.savefig(path, dpi=130, bbox_inches="tight")
     Image.open(path).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(path)

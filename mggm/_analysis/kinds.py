@@ -40,7 +40,8 @@ def is_plain(adata: AnnData, key: str, rows: ArrayLike, columns: ArrayLike) -> B
 def near_regulators(adata: AnnData, key: str, genes: Ints, regulators: Texts) -> Bools:
     """Whether each fitted gene is a neighbour of its regulator, which need not be in the data."""
     codes, names = pd.factorize(regulators)
-    places, human = human_genes().find(texts(names)), human_among(adata, key)[genes]
+    symbols = texts(name.rpartition(":")[2] for name in names)  # without any omic
+    places, human = human_genes().find(symbols), human_among(adata, key)[genes]
     return np.asarray(human_genes().gaps(human, places[codes]) <= NEAR)
 
 

@@ -117,7 +117,7 @@ def named(adata: AnnData, key: str, genes: dict[str, Genes]) -> pd.DataFrame:
 def names(adata: AnnData, key: str) -> pd.DataFrame:
     parts = []
     if (projected := projection(adata, key)) is not None:
-        parts.append(pd.DataFrame({name: np.ravel(projected["table"][name]) for name in _COLUMNS}))
+        parts.append(projected[_COLUMNS])
     if is_fit(adata.uns.get(key)) or not parts:
         genes = {"cluster": top_markers(adata, key), "module": leading_genes(adata, key)}
         parts.append(named(adata, key, genes | {"factor": factor_ends(adata, key)[0]}))

@@ -44,7 +44,7 @@ def _scores(adata: AnnData, key: str) -> dict[str, tuple[list[str], Floats]]:
 
 def _fingerprint(scores: Mapping[str, tuple[list[str], Floats]]) -> Floats:
     """The same for the same scores, whatever their names and the order of the samples."""
-    return np.concatenate([[0.0], *(np.abs(x).sum(axis=0) for _, x in scores.values())])
+    return np.concatenate([[0.0], *(np.nansum(np.abs(x), axis=0) for _, x in scores.values())])
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,7 @@ def contrast_dots(
             raise ValueError(f"name the column to draw {id} against, or run a contrast first")
         *others, against = map(str, np.ravel(result["variables"]))
         color = color or next(iter(others), params.get("by"))
-    kind, name, values = _response(adata, key, id)
+    kind, name, values = response(adata, key, id)
     dots = pd.DataFrame({"block": sample_design(adata, key, params.get("block")).blocks.codes})
     dots["x"] = as_meant(obs_column(adata, against, "x")).array
     dots["color"] = pd.Categorical(
@@ -156,7 +156,7 @@ def contrast_dots(
     )
 
 
-def _response(adata: AnnData, key: str, id: str) -> tuple[str, str, Floats]:
+def response(adata: AnnData, key: str, id: str, argument: str = "id") -> tuple[str, str, Floats]:
     """A programme, else a gene, else an activity, which `"STAT1 activity"` names for certain."""
     scores = {
         (kind, name): values[:, k]
@@ -171,7 +171,7 @@ def _response(adata: AnnData, key: str, id: str) -> tuple[str, str, Floats]:
         return "activity", regulator, scores["activity", regulator]
     if not len(genes):
         known = [*(name for _, name in scores), *gene_labels(adata)]
-        raise unknown_key("id", id, "the programmes, activities or genes", known)
+        raise unknown_key(argument, id, "the programmes, activities or genes", known)
     found = Responses.read(adata, key, np.arange(adata.n_vars) == genes[0])
     values = found.observation.evidence(found.measured)
     if is_fit(adata.uns.get(key)):

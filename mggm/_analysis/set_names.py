@@ -12,10 +12,13 @@ from scipy.sparse.csgraph import connected_components
 from mggm._analysis.enriched import hits, wider_enrichment
 from mggm._analysis.kinds import NEAR
 from mggm._genes.gene_sets import PLAIN_SOURCES
-from mggm._genes.human import are_paralogs, human_genes
+from mggm._genes.human import UNKNOWN, are_paralogs, human_genes
+from mggm._genes.resolve import human_rows
+from mggm._genes.symbols import gene_labels
 from mggm._store.stamp import StaleError
 from mggm._user.messages import UnknownKeyError
 from mggm.core.stats.enrichment import upper_tail
+from mggm.core.types import Ints
 
 N_LEADING = 20
 _FDR = 0.001
@@ -27,6 +30,8 @@ _SHARE = 0.15
 _MATCH = 0.25
 """The geometric mean of that share, and of the share of the set that the list holds. A vague set
 fails by the second."""
+_GENERAL = 0.2
+"""A process that takes in more of the genes, as "biological regulation" does, says nothing."""
 _MOST = 0.5
 """What a band must hold, since a few neighbours make theirs significant."""
 _PLAINNESS = 1.5
@@ -71,17 +76,23 @@ def set_names(adata: AnnData, key: str, leading: dict[Owner, list[str]]) -> dict
     What a list has more of goes first, and alone names a cluster. Its own genes go before those
     that only follow its score.
     """
-    options = []
+    options, human = [], dict[str, int]()
     for source, lists in ((hits, _LISTS), (wider_enrichment, _WIDER_LISTS)):
         with suppress(StaleError, UnknownKeyError):
-            for row in source(adata, key).query(f"qvalue <= {_FDR}").itertuples():
+            table = source(adata, key).query(f"qvalue <= {_FDR}")
+            human = human or _human_by_label(adata)
+            for row in table.itertuples():
                 owner, down = (row.kind, row.id), row.direction == "down"
                 if owner not in leading or (down and row.kind == "cluster") or not _title(row):
                     continue
                 own = leading[owner] if lists is _LISTS and not down else None
-                if (match := _match(row, own)) and _beyond_chance(row):
+                if (match := _match(row, own)) and _beyond_chance(row, human):
                     options.append(((not down, lists is _LISTS, match), owner, _name(row, lists)))
     return {owner: name for _, owner, name in sorted(options, key=lambda option: option[0])}
+
+
+def _human_by_label(adata: AnnData) -> dict[str, int]:
+    return dict(zip(gene_labels(adata), human_rows(adata, np.arange(adata.n_vars)), strict=True))
 
 
 def _genes(row: Any) -> list[str]:
@@ -96,6 +107,8 @@ def _title(row: Any) -> str:
 
 def _match(row: Any, leading: list[str] | None) -> float:
     """How well the set and the list describe each other, or 0 if too poorly for a name."""
+    if row.source == "GO" and row.set_size > _GENERAL * row.background:
+        return 0
     share = np.isin(leading, _genes(row)).mean() if leading else row.overlap / row.list_size
     match = float(np.sqrt(share * row.overlap / row.set_size))
     if share < (_MOST if row.source == "band" else _SHARE) or match < _MATCH:
@@ -103,9 +116,10 @@ def _match(row: Any, leading: list[str] | None) -> float:
     return match * (_PLAINNESS if row.source in PLAIN_SOURCES.values() else 1)
 
 
-def _beyond_chance(row: Any) -> bool:
+def _beyond_chance(row: Any, human: dict[str, int]) -> bool:
     """The test again, among genes as abundant, and with paralogs and neighbours counted once."""
-    repeats = 0 if row.source == "band" else len(_genes(row)) - _independent(_genes(row))
+    genes = np.array([human.get(gene, UNKNOWN) for gene in _genes(row)])
+    repeats = 0 if row.source == "band" else np.unique(genes).size - _independent(np.unique(genes))
     alike = row.list_size * row.set_size / getattr(row, "expected", np.inf) or row.background
     background = int(np.clip(alike, row.list_size + row.set_size - row.overlap, row.background))
     overlap, *sizes = (n - repeats for n in (row.overlap, row.set_size, row.list_size, background))
@@ -113,11 +127,11 @@ def _beyond_chance(row: Any) -> bool:
     return bool(overlap >= _MIN_HITS and pvalue * row.qvalue <= _ADJUSTED_FDR * row.pvalue)
 
 
-def _independent(genes: list[str]) -> int:
+def _independent(human: Ints) -> int:
     """How many are left if paralogs, and neighbours on a chromosome, count as one."""
-    human, pairs = human_genes().find(genes), np.array(np.triu_indices(len(genes), 1))
+    pairs = np.array(np.triu_indices(human.size, 1))
     tied = pairs[:, are_paralogs(*human[pairs]) | (human_genes().gaps(*human[pairs]) <= NEAR)]
-    ties = sparse.csr_array((np.ones(tied.shape[1]), tuple(tied)), shape=(len(genes),) * 2)
+    ties = sparse.csr_array((np.ones(tied.shape[1]), tuple(tied)), shape=(human.size,) * 2)
     return int(connected_components(ties, directed=False)[0])
 
 

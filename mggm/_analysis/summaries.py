@@ -86,45 +86,52 @@ def _modules(adata: AnnData, key: str) -> pd.DataFrame:
     return pd.DataFrame(table).query("n_genes > 0")
 
 
+def described(adata: AnnData, key: str) -> pd.DataFrame:
+    """What is known of the programmes without their values, in the order of the scores."""
+    modules, leading = Modules.read(adata, key), leading_genes(adata, key)
+    return named(adata, key, {"module": leading}).assign(
+        genes=_joined(leading),
+        parent=texts([*modules.names, ""])[modules.parents],
+        n_genes=np.array([genes.size for genes in modules.genes], dtype=np.int64),
+        stability=np.ravel(stored_fit(adata, key)["modules"]["stability"]),
+        regulators=texts(map(", ".join, leading_regulators(adata, key, len(modules.names)))),
+    )
+
+
 @register("programmes")
 def programmes(adata: AnnData, key: str, *, all: bool = False) -> pd.DataFrame:
     """Each broad one, and under it the finer ones inside. With `all`, the hidden factors follow."""
+    every = flag("all", all)
     if (projected := projection(adata, key)) is not None:
-        return pd.DataFrame({name: np.ravel(column) for name, column in projected["table"].items()})
-    fitted, factors = Fitted.read(adata, key), Factors.read(adata, key)
-    leading = {"module": leading_genes(adata, key), "factor": factor_ends(adata, key)[0]}
-    about, scores = _about(adata, key), factors.scores
-    if len(about):
+        return _nested(projected)
+    fitted, factors, high = (
+        Fitted.read(adata, key),
+        Factors.read(adata, key),
+        factor_ends(adata, key)[0],
+    )
+    table = named(adata, key, {"factor": high}).assign(
+        genes=_joined(high), parent="", n_genes=np.nan, stability=np.nan, regulators=""
+    )
+    scores, has_modules = factors.scores, "modules" in stored_fit(adata, key)
+    if has_modules:
+        parts = described(adata, key), table
+        table = pd.concat([x for x in parts if len(x)] or parts[:1], ignore_index=True)
         scores = np.hstack([Modules.read(adata, key).scores, scores])
-    table, inside = named(adata, key, leading), fitted.residuals(scores)
-    table["genes"] = np.concatenate([_joined(genes) for genes in leading.values()])
-    total, within = fitted.residuals(scores, within=False), unit_columns(inside)
+    inside, total = fitted.residuals(scores), fitted.residuals(scores, within=False)
     shares = unit_columns(fitted.residuals(within=False)).T @ unit_columns(total)
     table["variance_explained"] = (shares**2).mean(axis=0)
+    left = (inside**2).sum(axis=0) / (total**2).sum(axis=0).clip(min=1e-300)
+    table["between"] = (1 - left).clip(min=0)
 
-    is_factor, ids = np.arange(len(table)) >= len(about), texts(table["id"])
+    is_factor, within = (table["kind"] == "factor").to_numpy(bool), unit_columns(inside)
     alike = np.abs(within.T @ within) * np.outer(is_factor, ~is_factor)
     repeats = (alike >= _SAME) & (alike == alike.max(axis=1, keepdims=True, initial=0))
-    table["same_as"] = texts(", ".join(ids[row]) for row in repeats | repeats.T)
-    table = table.join(about.drop(columns="place"))
-    table["between"] = 1 - (inside**2).sum(axis=0) / (total**2).sum(axis=0).clip(min=1e-300)
-    words = {name: texts(table[name].fillna("")) for name in ("parent", "regulators")}
-    table = table.assign(**words, between=table["between"].clip(0))
-    order = np.argsort(about["place"].to_numpy(), kind="stable")
-    return table.iloc[np.r_[order, np.flatnonzero(is_factor & flag("all", all))]]
+    table["same_as"] = texts(", ".join(texts(table["id"])[row]) for row in repeats | repeats.T)
+    if has_modules and not every:
+        table = table[~is_factor].astype({"n_genes": np.int64})
+    return _nested(table)
 
 
-def _about(adata: AnnData, key: str) -> pd.DataFrame:
-    if "modules" not in (stored := stored_fit(adata, key)):
-        return pd.DataFrame(
-            columns=["parent", "n_genes", "stability", "regulators", "place"], dtype=float
-        )
-    modules = Modules.read(adata, key)
-    table = {
-        "parent": texts([*modules.names, ""])[modules.parents],
-        "n_genes": np.array([genes.size for genes in modules.genes], dtype=np.int64),
-        "stability": np.ravel(stored["modules"]["stability"]),
-        "regulators": texts(map(", ".join, leading_regulators(adata, key, len(modules.names)))),
-        "place": np.where(modules.parents == NO_MODULE, range(len(modules.names)), modules.parents),
-    }
-    return pd.DataFrame(table)
+def _nested(table: pd.DataFrame) -> pd.DataFrame:
+    places = pd.Index(table["id"]).get_indexer(table["parent"])
+    return table.iloc[np.argsort(np.where(places < 0, range(len(table)), places), kind="stable")]

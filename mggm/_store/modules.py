@@ -33,13 +33,21 @@ def write_scores(adata: AnnData, key: str, names: list[str], scores: Floats) -> 
     adata.obsm[f"{key}_programmes"] = pd.DataFrame(scores, adata.obs_names, columns, copy=True)
 
 
-def projection(adata: AnnData, key: str) -> Mapping[str, Any] | None:
-    """What `tl.project` stored, unless the object has since had a fit's own programmes."""
-    own = adata.uns.get(key)
+def projection_slot(key: str) -> str:
+    return f"{key}_projection"
+
+
+def projection(adata: AnnData, key: str) -> pd.DataFrame | None:
+    """The table of the programmes that `tl.project` scored, in the order of their scores."""
+    found, own = adata.uns.get(projection_slot(key)), adata.uns.get(key)
+    if found is None or module_scores(key) not in adata.obsm:
+        return None
     if isinstance(own, Mapping) and "modules" in own:
         return None
-    found: Mapping[str, Any] | None = adata.uns.get(f"{key}_projection")
-    return found
+    table = pd.DataFrame(found["table"]).reset_index(drop=True)
+    return table.assign(
+        **{name: texts(table[name]) for name in table.select_dtypes(exclude="number")}
+    )
 
 
 def stored_members(stored: Mapping[str, Any]) -> pd.DataFrame:
@@ -62,7 +70,8 @@ def searched_within(stored: Mapping[str, Any]) -> bool:
 
 def modules_digest(adata: AnnData, key: str) -> str:
     if (stored := stored_fit(adata, key).get("modules")) is None:
-        return "none"
+        table = projection(adata, key)
+        return "none" if table is None else hashlib.sha256(table.to_csv().encode()).hexdigest()[:16]
     found = stored["members"][["programme", "gene"]] if "members" in stored else None
     codes = (stored["genes"]["label"] if found is None else found).to_numpy("<i8")
     return hashlib.sha256(codes.tobytes()).hexdigest()[:16]
@@ -90,10 +99,11 @@ class Modules:
     def read(cls, adata: AnnData, key: str) -> Self:
         """A projection has names and scores, and no genes."""
         if (projected := projection(adata, key)) is not None:
-            names = list(texts(np.ravel(projected["names"])))
+            own = pd.Index(projected["id"])
             none = pd.DataFrame(columns=["programme", "gene", "weight", "correlation"], dtype=int)
-            labels, scores = np.full(adata.n_vars, NO_MODULE), _scores(adata, key, "project")
-            return cls(names, labels, scores, np.ravel(projected["parents"]).astype(int), none)
+            scores = _scores(adata, key, "project").reshape(adata.n_obs, own.size)
+            labels, parents = np.full(adata.n_vars, NO_MODULE), own.get_indexer(projected["parent"])
+            return cls(list(own), labels, scores, parents, none)
         stored, places = stored_result(adata, key, "modules", "modules"), gene_places(adata, key)
         labels, scores = np.full(adata.n_vars, NO_MODULE), _scores(adata, key, "modules")
         labels[places[places >= 0]] = stored["genes"]["label"].to_numpy(np.int64)[places >= 0]

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 from anndata import AnnData
+from scipy import special
 
 from mggm._genes.resolve import find_genes
 from mggm._genes.symbols import Texts, texts
@@ -16,7 +17,7 @@ from mggm.core.types import Bools, Floats, Ints
 
 _KNOWN, _LIKELY = 2.0, 3.0
 """What the prior adds to a link's score, and the score from which a pair stands out."""
-_N_LEADING = 3
+_N_LEADING, _LEVEL = 3, 0.05
 
 
 def activity_slot(key: str) -> str:
@@ -41,13 +42,14 @@ def programme_evidence(adata: AnnData, key: str) -> Floats | None:
 
 
 def leading_regulators(adata: AnnData, key: str, n_programmes: int) -> list[list[str]]:
-    """For each programme, the first few that stand out."""
+    """For each programme, the first few that rise with it, and stand out among so many."""
     if (evidence := programme_evidence(adata, key)) is None:
         return [[] for _ in range(n_programmes)]
     names = texts(adata.uns[key]["regulators"]["table"]["regulator"])
+    least = max(_LIKELY, -special.ndtri(_LEVEL / names.size))
     return [
-        [names[k] for k in np.argsort(-row, kind="stable")[:_N_LEADING] if row[k] >= _LIKELY]
-        for row in np.abs(evidence[:n_programmes])
+        [names[k] for k in np.argsort(-row, kind="stable")[:_N_LEADING] if row[k] >= least]
+        for row in evidence[:n_programmes]
     ]
 
 

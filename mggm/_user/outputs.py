@@ -4,7 +4,7 @@ FIT = "fit.h5ad"
 REPORT = "report.html"
 _TABLES = (
     *("clusters", "edges", "genes", "markers", "modules", "factors", "loadings", "scores"),
-    *("enrichment", "associations", "programmes"),
+    *("enrichment", "associations", "programmes", "programme_genes"),
 )
 OPTIONAL_TABLES = (
     *("calibration", "hazard_ratios", "regulons", "differential_edges", "differential_modules"),
@@ -16,6 +16,7 @@ RESULTS = (
     "network.graphml",
     REPORT,
 )
+PROJECTED = ("projected.h5ad", "scores.tsv", "programmes.tsv")
 PREDICTIONS = ("predictions.h5ad", "predictions.tsv")
 REPLICATION_REPORT = "replication.html"
 REPLICATION_TABLES = (

@@ -27,11 +27,13 @@ def optional(what: str) -> Iterator[None]:
         warn(f"left out {what}: {why}")
 
 
-def interpret(adata: AnnData, console: Console, gene_sets: str | None, seed: int) -> None:
+def interpret(
+    adata: AnnData, console: Console, gene_sets: str | None, seed: int, within: bool = False
+) -> None:
     console.show(_summary.hubs(adata, KEY))
-    console.say("Finding modules, markers and enriched gene sets ...")
+    console.say("Finding programmes, markers and enriched gene sets ...")
     with optional("modules"):
-        mggm.tl.modules(adata, rng=seed)
+        mggm.tl.modules(adata, rng=seed, within=within)
     if int(stored_fit(adata, KEY)["n_clusters"]) > 1:
         with optional("markers"):
             mggm.tl.markers(adata)

@@ -19,13 +19,22 @@ from mggm._input.storable import write_h5ad
 from mggm._input.values import stored_matrix
 from mggm._user.atomic import staged
 from mggm._user.messages import count, warn
-from mggm._user.outputs import FIT, PREDICTIONS, REPLICATION, REPLICATION_REPORT, REPORT, RESULTS
+from mggm._user.outputs import (
+    FIT,
+    PREDICTIONS,
+    PROJECTED,
+    REPLICATION,
+    REPLICATION_REPORT,
+    REPORT,
+    RESULTS,
+)
 from mggm.cli import _analyses, _summary
 from mggm.cli._analyses import KEY
 from mggm.cli._console import Console
 from mggm.cli._contrast import contrast as contrast
 from mggm.cli._input import check_output, fit_file, given, read_samples
 from mggm.cli._omics import by_omic
+from mggm.cli._project import write_projection
 from mggm.io import read_fit, read_gene_sets, read_names, read_prior
 from mggm.pp.replay import KindWarning
 
@@ -71,7 +80,7 @@ def fit(options: Namespace, console: Console) -> None:
         with _analyses.optional("the test of the hubs"):
             mggm.tl.hubs(adata, n_folds=options.hub_folds, **running)
     console.show(_summary.sizes(adata, KEY))
-    _analyses.interpret(adata, console, options.gene_sets, options.seed)
+    _analyses.interpret(adata, console, options.gene_sets, options.seed, options.within)
     _analyses.further(adata, options, console, regulators)
     if follow_up:
         adjusted = {"covariates": options.adjust, "strata": options.strata}
@@ -96,6 +105,10 @@ def predict(options: Namespace, console: Console) -> None:
         _analyses.survival(new, options.key, console, block=block, **follow_up)
     _write_cohort(new, reference, options)
     console.say(f"Wrote {' and '.join(PREDICTIONS)} in {options.output}")
+
+
+def project(options: Namespace, console: Console) -> None:
+    write_projection(*_cohorts(options, console, PROJECTED), options, console)
 
 
 def replicate(options: Namespace, console: Console) -> None:

@@ -64,6 +64,9 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
     flags.add_model(fit)
     flags.add_analyses(fit)
     flags.add_survival(fit, report=True)
+    fit.add_argument_group("programmes").add_argument(
+        "--within", action="store_true", help="leave out what differs between the clusters"
+    )
 
     predict = command(
         "predict",
@@ -80,6 +83,24 @@ def _build() -> tuple[_Parser, dict[str, _Parser]]:
     flags.add_output(predict, required=True, help="gets predictions.tsv and predictions.h5ad")
     flags.add_reading(predict)
     flags.add_survival(predict, report=False)
+
+    project = command(
+        "project",
+        "score a fit's programmes in new samples, however few",
+        "fit expression -o FOLDER ",
+        "demo/ counts.tsv --clinical samples.csv -o projected/",
+    )
+    flags.add_fit(project)
+    project.add_argument(
+        "--align",
+        choices=("auto", "cohort", "none"),
+        default="auto",
+        help="cohort centres the scores on the new samples, as another platform needs; none keeps "
+        "the fit's scale (default: auto)",
+    )
+    flags.add_output(project, required=True, help="gets scores.tsv, programmes.tsv and an h5ad")
+    flags.add_reading(project)
+    project.set_defaults(time=None, event=None)
 
     replicate = command(
         "replicate",

@@ -7,13 +7,14 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm._analysis.kinds import near_regulators
-from mggm._analysis.names import labels_by_id
-from mggm._analysis.scores import sample_scores
+from mggm._analysis.names import factor_ends, named
+from mggm._analysis.summaries import described
 from mggm._genes.symbols import gene_labels, texts
 from mggm._input.values import dense_columns, stored_matrix
 from mggm._store.edges import fitted_genes
 from mggm._store.factors import Factors
 from mggm._store.fitted import Fitted
+from mggm._store.modules import Modules, searched_within
 from mggm._store.regulons import Regulons
 from mggm._store.slots import stored_fit
 from mggm._store.tables import register
@@ -24,17 +25,19 @@ from mggm.core.stats.correlation import unit_columns
 from mggm.core.types import Floats
 from mggm.get._asked import gene_positions
 from mggm.get._edges import edges
+from mggm.get._gene_omics import across_omics
 from mggm.get._unfitted import why_absent, why_unfitted
 
 _TITLES = {
-    "clusters": "In each cluster",
-    "programmes": "Programmes that it follows",
-    "coexpressed": "Co-expressed genes, within clusters",
-    "links": "Direct links",
+    "programmes": "Programmes that it is in or follows",
     "regulators": "Likely regulators",
+    "links": "Direct links",
+    "omics": "In other omics",
+    "coexpressed": "Co-expressed genes, within clusters",
+    "clusters": "In each cluster",
 }
 _MUCH = 0.5
-"""The share of a gene's variance from which its factors are worth a word."""
+"""The share of a gene's variance from which it is worth saying that links don't show it."""
 
 
 class Gene(dict[str, Any]):
@@ -49,7 +52,7 @@ class Gene(dict[str, Any]):
     def __repr__(self) -> str:
         parts = [f"{self['gene']}\n{self['note']}".rstrip()]
         for name, title in _TITLES.items():
-            if len(table := self[name]):
+            if len(table := self[name].dropna(axis=1, how="all")):
                 parts.append(
                     f"{title}:\n{table.to_string(index=False, float_format='{:.3g}'.format)}"
                 )
@@ -62,7 +65,7 @@ def gene(adata: AnnData, gene: str, *, n_top: int = 10, key: str = "mggm") -> Ge
     Parameters
     ----------
     adata
-        Fitted by `mggm.tl.fit`. Modules and regulators are shown once they have been found.
+        Fitted by `mggm.tl.fit`. Programmes and regulators are shown once they have been found.
     gene
         An id or a symbol. Of several probes, the first that was fitted is taken.
     n_top
@@ -79,10 +82,15 @@ def gene(adata: AnnData, gene: str, *, n_top: int = 10, key: str = "mggm") -> Ge
     `clusters`
         Its `mean` and `sd` in each.
     `programmes`
-        Its `correlation` within clusters with modules and factors, and its `loading` on the latter.
+        Those that it is a `member` of, and then others that it follows, with its `correlation` and
+        their first `regulators`. Before `mggm.tl.modules` they are the hidden factors, with its
+        `loading`.
     `coexpressed`, `links`, `regulators`
         The fitted genes that follow it most closely; its edges, with their intervals and q-values;
-        and its regulators by score.
+        and its regulators by score. One that is its `neighbour` on a chromosome may only share its
+        copy number.
+    `omics`
+        After a fit of several: the same gene's features in the others, and how it follows them.
     """
     stored, n_top = stored_fit(adata, key), integer("n_top", n_top)
     if not isinstance(gene, str):
@@ -110,38 +118,44 @@ def gene(adata: AnnData, gene: str, *, n_top: int = 10, key: str = "mggm") -> Ge
     removed = fitted.residuals(factors.scores @ factors.loadings[position, :, None])
     if is_fitted and (share := float(own @ unit_columns(removed)[:, 0]) ** 2) > _MUCH:
         note = (
-            f"Hidden factors carry {share:.0%} of its variance within clusters. Its direct links "
-            "are what they leave, and change with the genes fitted; for its programme, read the "
-            "co-expressed genes."
+            f"It shares {share:.0%} of its variance within clusters with many genes at once. Its "
+            "direct links are in what is left, and change with the genes fitted."
         )
-    kinds, ids, scores = sample_scores(adata, key)
-    names, loadings = (
-        labels_by_id(adata, key),
-        dict(zip(factors.names, factors.loadings[position], strict=True)),
-    )
-    programmes = pd.DataFrame(
-        {"kind": texts(kinds), "id": texts(ids), "correlation": follows(scores)}
-    )
-    programmes = _strongest(programmes[programmes["kind"] != "activity"], "correlation", n_top)
-    pairs = list(zip(programmes["kind"], programmes["id"], strict=True))
-    programmes.insert(2, "name", texts(names[pair].partition(": ")[2] for pair in pairs))
-    programmes["loading"] = [
-        loadings[i] if is_fitted and k == "factor" else np.nan for k, i in pairs
-    ]
     return Gene(
         gene=str(labels[position]),
         fitted=is_fitted,
         note=note,
         clusters=pd.DataFrame(clusters | {"sd": by_cluster["std"]}).reset_index(drop=True),
-        programmes=programmes,
+        programmes=_programmes(fitted, position, n_top),
         coexpressed=_strongest(
             pd.DataFrame(others)[fitted.data.columns != position], "correlation", n_top
         ),
+        omics=across_omics(adata, key, position),
         links=_links(adata, key, str(adata.var_names[position])),
         regulators=_regulators(adata, key, position, n_top)
         if "regulators" in stored
         else pd.DataFrame(),
     )
+
+
+def _programmes(fitted: Fitted, position: int, n_top: int) -> pd.DataFrame:
+    adata, key = fitted.adata, fitted.key
+    if "modules" in (stored := stored_fit(adata, key)):
+        modules, within = Modules.read(adata, key), searched_within(stored["modules"])
+        table, scores = described(adata, key), modules.scores
+        table = table.assign(member=[position in genes for genes in modules.genes], loading=np.nan)
+    else:
+        factors, within = Factors.read(adata, key), True
+        table, scores = named(adata, key, {"factor": factor_ends(adata, key)[0]}), factors.scores
+        table = table.assign(member=False, regulators="", loading=factors.loadings[position])
+    own = fitted.of_genes(np.array([position]))
+    both = np.hstack([own.observation.evidence(own.measured), scores])
+    both = unit_columns(fitted.residuals(both, within=within))
+    table = _strongest(
+        table.assign(correlation=both[:, 0] @ both[:, 1:]), "correlation", len(table)
+    )
+    table = table.sort_values("member", ascending=False, kind="stable", ignore_index=True)[:n_top]
+    return table[["kind", "id", "name", "correlation", "loading", "member", "regulators"]]
 
 
 def _strongest(table: pd.DataFrame, column: str, n_top: int) -> pd.DataFrame:
@@ -180,10 +194,10 @@ def gene_panels(adata: AnnData, key: str, *, gene: str = "", n_top: int = 8) -> 
     page = _page(adata, gene, n_top=n_top, key=key)
     clusters, links, programmes = page["clusters"], page["links"][:n_top], page["programmes"]
     spread = clusters["mean"] - clusters["sd"], clusters["mean"] + clusters["sd"]
-    named = programmes["id"] + programmes["name"].map(lambda name: f": {name}" * bool(name))
+    titles = programmes["id"] + programmes["name"].map(lambda name: f": {name}" * bool(name))
     panels = {
+        "Correlation with programmes": (titles, programmes["correlation"]),
         "Mean and SD by cluster": (clusters["cluster"], clusters["mean"], *spread),
-        "Correlation with programmes": (named, programmes["correlation"]),
         "Correlation with genes": (page["coexpressed"]["gene"], page["coexpressed"]["correlation"]),
         "Direct links (partial correlation)": (
             links["gene"],
@@ -194,9 +208,11 @@ def gene_panels(adata: AnnData, key: str, *, gene: str = "", n_top: int = 8) -> 
     }
     if len(regulators := page["regulators"]):
         panels["Regulators (signed score)"] = (
-            regulators["regulator"],
+            regulators["regulator"].mask(regulators["neighbour"], lambda x: x + " (neighbour)"),
             regulators["score"] * regulators["sign"],
         )
+    if len(omics := page["omics"]):
+        panels["Correlation with its other omics"] = omics["gene"], omics["correlation"]
     names = ["label", "value", "low", "high"]
     parts = [
         pd.DataFrame({"panel": title, **dict(zip(names, columns, strict=False))})

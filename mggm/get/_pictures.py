@@ -6,6 +6,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._analysis.names import labels_by_id
+from mggm._analysis.responses import response
+from mggm._analysis.scores import sample_scores
 from mggm._genes.symbols import gene_labels, texts
 from mggm._input.values import dense_columns, stored_matrix
 from mggm._store.fitted import Fitted
@@ -92,8 +95,11 @@ def _sample_order(scores: Floats, labels: Ints) -> Ints:
 
 
 @register("sample_map")
-def sample_map(adata: AnnData, key: str, *, basis: str | None = None) -> pd.DataFrame:
-    """A row per sample, with its place on the map."""
+def sample_map(
+    adata: AnnData, key: str, *, basis: str | None = None, color: str | None = None
+) -> pd.DataFrame:
+    """A row per sample, with its place on the map, and its `value` of a programme, gene or
+    activity, if `color` is one."""
     labels = cluster_positions(adata, key)
     points, titles = _components(adata, key) if basis is None else _embedding(adata, basis)
     probability = np.asarray(adata.obsm[Slots(key).proba])[np.arange(adata.n_obs), labels]
@@ -108,8 +114,22 @@ def sample_map(adata: AnnData, key: str, *, basis: str | None = None) -> pd.Data
             "doubtful": probability < _SURE,
             "x_label": titles[0],
             "y_label": titles[1],
+            **({} if color is None or color in list(adata.obs) else _values(adata, key, color)),
         }
     )
+
+
+def _values(adata: AnnData, key: str, color: str) -> dict[str, object]:
+    try:
+        kind, name, values = response(adata, key, color, "color")
+    except UnknownKeyError:
+        where = f"{terms.slot('obs', owner='adata')}, or the programmes, activities or genes"
+        known = [*adata.obs, *sample_scores(adata, key)[1], *gene_labels(adata)]
+        raise unknown_key("color", color, where, known) from None
+    label = f"{name} activity" if kind == "activity" else color
+    if kind == "programme":
+        label = labels_by_id(adata, key)["module", name]
+    return {"value": values, "value_label": label}
 
 
 def _components(adata: AnnData, key: str) -> tuple[Floats, list[str]]:

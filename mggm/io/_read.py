@@ -289,5 +289,6 @@ def read_fit(path: FilePath, key: str) -> AnnData:
     """Read a saved fit as it is. Its layers may make it larger than any file that `read` takes."""
     source = file_source(path, max_gigabytes=np.inf)
     adata = objects.read_zarr(source) if objects.is_zarr(source) else objects.read_hdf5(source)
-    stored_fit(adata, key)
+    if f"{key}_projection" not in adata.uns:
+        stored_fit(adata, key)
     return adata

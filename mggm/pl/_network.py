@@ -17,6 +17,7 @@ from mggm._user.messages import unknown_key
 from mggm._user.palette import palette
 from mggm.core.network.layout import N_NAMED, NAME_SIZE
 from mggm.core.types import Floats, Ints
+from mggm.pl import _rings
 from mggm.pl._axes import SMALL, axes, dot, literal, note, nothing, wrapped
 from mggm.pl._colors import ACCENT, GREY, INK, PALE, is_measurement, shade_by_value
 
@@ -52,16 +53,17 @@ def network(
     by_module: bool = True,
     cluster: str | int | None = None,
     plain: bool = True,
+    n_programmes: int | None = 16,
     key: str = "mggm",
     rng: Seed = 0,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the network, or the part of it around some genes.
 
-    After `mggm.tl.modules`, each module is a disc of its own colour, under its name. A gene's area
-    grows with its links, and an edge's width with its partial correlation. Negative edges are
-    dashed; the weakest edges, and those between modules, fade. Genes with neither a link nor a
-    module are counted in the caption, not drawn.
+    After `mggm.tl.modules`, each programme is a ring of its leading genes with the direct links
+    among them, under its name and, after `mggm.tl.regulators`, under its likely regulators. A
+    gene's area grows with its links, and an edge's width with its partial correlation. Negative
+    edges are dashed, and weak ones are pale.
 
     Parameters
     ----------
@@ -72,9 +74,9 @@ def network(
     depth
         How many steps from `genes` to go; 0 draws the edges among them alone.
     n_labels
-        Name this many of the most linked genes, besides `genes`. By default all are named in a
-        drawing of up to 60 genes, and otherwise 10, or the top hub of each large module. A name
-        that finds no room in the figure is left out.
+        Name this many of the most linked genes, besides `genes`. By default all are named in rings
+        or among up to 60 genes, and otherwise 10, or the top hub of each large module. A name that
+        finds no room in the figure is left out.
     color
         A `var` column, categorical or numeric, to colour the genes by.
     fdr
@@ -88,6 +90,9 @@ def network(
     plain
         Edges between neighbours on a chromosome, paralogs or probes of one gene are pale, and
         don't count towards the genes that are named. False leaves them out.
+    n_programmes
+        Draw so many of the broad programmes: those that a gene set names, then the most stable.
+        None draws the whole network instead, with each module as a disc.
     key
         The fit.
     rng
@@ -107,6 +112,7 @@ def network(
         raise unknown_key("color", color, terms.slot("var", owner="adata"), adata.var.columns)
     shown: dict[str, Any] = {"genes": genes, "depth": depth, "fdr": fdr, "max_genes": max_genes}
     shown |= {"by_module": by_module, "cluster": cluster, "plain": plain}
+    shown["n_programmes"] = n_programmes
     nodes = get.table(adata, "layout", key=key, rng=rng, **shown)
     edges = get.table(adata, "layout_edges", key=key, **shown)
 
@@ -118,11 +124,12 @@ def network(
     note(ax, wrapped(nodes["caption"][0], max(letters, 20), 3))
     points = nodes[["x", "y"]].to_numpy()
     discs = nodes.dropna(subset="module_radius").drop_duplicates("module").sort_values("module")
-    per_unit = _frame(ax, np.vstack([points, _corners(discs)]))
-    titles = _draw_discs(ax, discs, tinted=color is None, named=letters >= _ROOM_FOR_TITLES)
+    in_rings = bool(nodes["in_rings"][0])
+    per_unit = _frame(ax, np.vstack([points, (_rings.corners if in_rings else _corners)(discs)]))
     handles = _draw_edges(ax, points, edges, per_unit)
 
     largest = np.clip(0.5 * per_unit if len(discs) else 0.42 * per_unit, 2, 7)
+    largest = min(0.13 * per_unit, 7) if in_rings else largest
     radii = largest * np.sqrt(0.1 + 0.9 * nodes["links"].to_numpy() / max(nodes["links"].max(), 1))
     labelled = _to_label(nodes, discs, n_labels, per_unit, asked=genes is not None)
     marked = nodes["highlighted"].to_numpy() & nodes.index.isin(labelled)
@@ -132,12 +139,16 @@ def network(
         handles += _color_by(ax, dots, adata.var[color].iloc[nodes["gene_position"]])
     elif nodes["module"].notna().any():
         dots.set_facecolor(nodes["module_color"].tolist())
-        is_small = letters < _ROOM_FOR_TITLES
+        is_small = letters < _ROOM_FOR_TITLES and not in_rings
         handles += _module_legend(nodes, is_small) if is_small or not len(discs) else []
     else:
         dots.set(facecolor=np.where(marked, ACCENT, _NODE).tolist(), edgecolor="white")
-    names = _draw_labels(ax, points, radii, nodes["label"][labelled], crowded=bool(titles))
-    ax.add_artist(Arranger(points, radii, dict(zip(labelled, names, strict=True)), titles))
+    if in_rings:
+        _rings.draw(ax, nodes, discs, labelled, per_unit, tinted=color is None)
+    else:
+        titles = _draw_discs(ax, discs, tinted=color is None, named=letters >= _ROOM_FOR_TITLES)
+        names = _draw_labels(ax, points, radii, nodes["label"][labelled], crowded=bool(titles))
+        ax.add_artist(Arranger(points, radii, dict(zip(labelled, names, strict=True)), titles))
     texts = [str(handle.get_label()) for handle in handles]
     columns = int(np.clip(letters // (max(map(len, texts)) + 7), 1, len(handles)))
     place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": columns}
@@ -150,7 +161,9 @@ def _to_label(
 ) -> Ints:
     if n_labels is not None:
         chosen = nodes.index[:n_labels]
-    elif len(nodes) <= _LABEL_ALL:
+        if nodes["in_rings"][0]:
+            chosen = nodes["links"].nlargest(n_labels).index
+    elif len(nodes) <= _LABEL_ALL or nodes["in_rings"][0]:
         chosen = nodes.index
     elif len(discs):
         roomy = nodes["title_above"] & (nodes["module_radius"] * per_unit > _ROOMY)

@@ -44,7 +44,8 @@ def samples(
     adata
         Fitted by `mggm.tl.fit`.
     color
-        An `obs` column, categorical or numeric, to colour by instead of the clusters.
+        What to colour by instead of the clusters: an `obs` column, a programme such as `"M1"`, a
+        gene, or a regulator's activity as `"ESR1 activity"`.
     basis
         Use these coordinates from `obsm`, such as `"X_umap"`.
     key
@@ -56,10 +57,13 @@ def samples(
     -------
     The axes. A ringed sample is in its cluster with a probability below 0.9.
     """
-    table = get.table(adata, "sample_map", key=key, basis=basis)
+    table = get.table(adata, "sample_map", key=key, basis=basis, color=color)
     name = key if color is None else color
-    column = obs_column(adata, name, "color")
-    colors = {} if is_measurement(column) and name != key else cluster_colors(adata, key=name)
+    if "value" in table:
+        column, colors = table["value"].rename(table["value_label"][0]), {}
+    else:
+        column = obs_column(adata, name, "color")
+        colors = {} if is_measurement(column) and name != key else cluster_colors(adata, key=name)
     if len(colors) > _MAX_CATEGORIES and name != key:
         raise ValueError(
             f"{terms.setting('color', name)} has {len(colors):,} categories, too many to tell "

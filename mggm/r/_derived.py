@@ -10,7 +10,7 @@ from anndata import AnnData
 from mggm._analysis.kinds import edge_kinds
 from mggm._store.edges import edge_table
 from mggm._store.labels import cluster_names
-from mggm._store.modules import Modules, module_scores
+from mggm._store.modules import Modules, module_scores, projection, projection_slot
 from mggm._store.slots import Slots, is_fit
 
 Names = dict[str, dict[str, list[str]]]
@@ -41,6 +41,9 @@ def _column_names(adata: AnnData) -> Names:
                 matrix = getattr(adata, f"{axis}m").get(name)
                 if isinstance(matrix, np.ndarray) and labels and matrix.shape[1:] == (len(labels),):
                     names[axis][name] = labels
+    for key in [name.removesuffix(projection_slot("")) for name in adata.uns]:
+        if (table := projection(adata, key)) is not None:
+            names["obs"][module_scores(key)] = list(table["id"])
     return names
 
 

@@ -146,6 +146,7 @@ def _tables(fit: Analysed) -> dict[str, pd.DataFrame]:
         "scores": scores[1].iloc[:, :1].join([part.iloc[:, 1:] for part in scores]),
         "enrichment": table("enrichment", "enrichment", "kind", "id", "set"),
         "associations": table("associations", "modules", "kind", "id", "trait"),
+        "programme_genes": table("programme_genes", "modules", "programme", "gene"),
         "programmes": table("programmes", None, "kind", "id"),
         **{name: table(name, _NEEDS.get(name, name), "note") for name in OPTIONAL_TABLES},
     }

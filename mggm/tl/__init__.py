@@ -13,6 +13,7 @@ from mggm.tl._hubs import hubs
 from mggm.tl._markers import markers
 from mggm.tl._modules import modules
 from mggm.tl._predict import predict
+from mggm.tl._project import project
 from mggm.tl._regulators import regulators
 from mggm.tl._replicate import replicate
 from mggm.tl._resample import resample
@@ -32,6 +33,7 @@ __all__ = [
     "markers",
     "modules",
     "predict",
+    "project",
     "regulators",
     "replicate",
     "resample",

@@ -32,13 +32,13 @@ def enrich(
     verbose: bool = True,
     copy: bool = False,
 ) -> AnnData | None:
-    """Find the gene sets that are enriched in each module, factor and cluster, and so name them.
+    """Find the gene sets that are enriched in each programme and cluster, and so name them.
 
-    The lists are the modules, the genes at either end of each factor, and each cluster's markers,
+    The lists are the programmes, the ends of each hidden factor, and each cluster's markers,
     up and down. The test is hypergeometric, against the genes that could have been chosen: the
     fitted ones, or those that `markers` tested. Probes of one gene count once.
 
-    If most genes were left out of the fit, up to 100 of all genes that follow each module or factor
+    If most genes were left out of the fit, up to 100 of all genes that follow each programme
     closely are tested too. They are in the table `"wider_enrichment"`, and give better names.
 
     Parameters

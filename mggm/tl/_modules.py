@@ -8,7 +8,7 @@ from anndata import AnnData
 
 from mggm._store.edges import gene_places
 from mggm._store.fitted import Fitted, store
-from mggm._store.modules import NO_MODULE, module_column, write_scores
+from mggm._store.modules import NO_MODULE, module_column, projection_slot, write_scores
 from mggm._user import terms
 from mggm._user.arguments import Seed, flag, integer, seed
 from mggm._user.messages import count, warn
@@ -32,9 +32,9 @@ def modules(
     """Find the programmes: genes that rise and fall together, in broad groups and finer ones.
 
     A programme is a community of genes that share their nearest neighbours by correlation. Finer
-    ones are sought once the broad ones are regressed out, and a gene may be in several. A programme
-    is kept if most of ten halves of the samples find it again, and it then passes a test in the
-    other half. After a fit with `block`, the blocks are what is halved and tested.
+    ones lie inside the broad ones, and a gene may be in several. A programme is kept if most of ten
+    halves of the samples find it again, and it then passes a test in the other half: that share is
+    its `stability`. After a fit with `block`, the blocks are what is halved and tested.
 
     Parameters
     ----------
@@ -86,7 +86,7 @@ def modules(
     places = gene_places(adata, key)
     in_fit = np.flatnonzero(places >= 0)
     fitted = fitted.of_genes(places[in_fit])
-    values = fitted.as_tested.evidence(fitted.measured)
+    values = fitted.observation.evidence(fitted.measured)
     total, units = fitted.residuals(values, within=False), _units(fitted)
     spent = basis(fitted.design.nuisance).shape[1]
     spent += np.unique(fitted.labels).size if within else 1
@@ -108,19 +108,24 @@ def modules(
     best = members[found.parents[rows] == NONE].sort_values("correlation", kind="stable")
     best = best.drop_duplicates("gene", keep="last").set_index("gene").reindex(range(places.size))
     labels, names = best["programme"].fillna(NO_MODULE).to_numpy(np.int64), _ids(found.parents)
+    spread = np.where(total.any(axis=0), total.std(axis=0, ddof=1), np.inf)
+    genes = pd.DataFrame({"centre": np.ma.masked_invalid(values).mean(axis=0), "scale": spread})
     result = {
         "params": params,
         "names": np.array(names, dtype=object),
         "stability": found.stability,
         "parents": found.parents,
         "members": members,
-        "genes": pd.DataFrame({"label": labels, "correlation": best["correlation"].to_numpy()}),
+        "genes": genes.set_axis(in_fit)
+        .reindex(range(places.size))
+        .assign(label=labels, correlation=best["correlation"].to_numpy()),
     }
     changed = store(adata, key, "modules", result, copy)
     target, codes = adata if changed is None else changed, np.full(adata.n_vars, NO_MODULE)
     codes[places[in_fit]] = labels[in_fit]
     broad = pd.Index(names[: (found.parents == NONE).sum()], dtype=object)
     target.var[module_column(key)] = pd.Categorical.from_codes(codes, broad)
+    target.uns.pop(projection_slot(key), None)
     write_scores(target, key, names, scores.values)
     return changed
 

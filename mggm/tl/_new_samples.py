@@ -53,9 +53,18 @@ def fitted_names(reference: AnnData, key: str) -> Texts:
 
 
 def read_values(
-    new: AnnData, reference: AnnData, key: str, layer: str | None, *, other_platform: bool
+    new: AnnData,
+    reference: AnnData,
+    key: str,
+    layer: str | None,
+    *,
+    other_platform: bool,
+    as_measured: bool = False,
 ) -> tuple[Floats, Bools]:
-    """Return samples × fitted genes, with NaN for absent genes and gaps, and the genes found."""
+    """Return samples × fitted genes, with NaN for absent genes and gaps, and the genes found.
+
+    With `as_measured`, a layer that is named like the fit's is not taken to be ready for that.
+    """
     if not new.n_obs:
         raise ValueError("new has no samples; loosen the filter that chose them")
     stored, places = stored_fit(reference, key), fitted_places(reference, key)
@@ -84,6 +93,9 @@ def read_values(
         source = preparation(reference).get("params", {}).get("layer", start)
         measured = source if source is not None and source in new.layers else None
         how: dict[str, Any] = {"layer": measured, "other_platform": other_platform}
+        values = repeat_steps(new, reference, columns, fitted_layer=fitted_layer, **how)[:, places]
+    elif layer is None and as_measured and ready and not lost.any():
+        how = {"layer": fitted_layer, "other_platform": other_platform}
         values = repeat_steps(new, reference, columns, fitted_layer=fitted_layer, **how)[:, places]
     elif layer is not None or ready or fitted_layer is None:
         matrix = stored_matrix(new, fitted_layer if layer is None else layer)

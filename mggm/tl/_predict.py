@@ -20,7 +20,7 @@ from mggm._user import terms
 from mggm._user.messages import count, some, warn
 from mggm._user.palette import palette
 from mggm.core.cohort import alignment
-from mggm.core.cohort.assignment import Assignment, absent_genes, assign, outliers
+from mggm.core.cohort.assignment import Assignment, absent_genes, assign, outliers, resemblances
 from mggm.core.model import Model
 from mggm.core.runtime.parallel import serial_blas
 from mggm.core.stats.measurements import look_of_gaps
@@ -36,6 +36,7 @@ from mggm.tl._scale_checks import check_alignment, check_scale
 
 MIN_COHORT = 10
 _MANY_OUTLIERS = 0.25
+_ALIKE = 0.5
 
 
 def predict(
@@ -83,8 +84,9 @@ def predict(
     `obs["mggm"]`, `obsm["mggm_proba"]`
         The clusters and their probabilities, which compare the clusters only with each other.
     `obs["mggm_misfit"]`, `obs["mggm_outlier"]`
-        The distance from the cluster, about 1 for a typical member, and whether it is so large
-        that the sample belongs to no cluster.
+        The distance from the cluster, about 1 for a typical member, and whether the sample belongs
+        to no cluster: it is too far, or it is one of a group whose mean profile is unlike that of
+        the cluster that they got, as a type of cell that the reference lacks would be.
     `obsm["mggm_factors"]`
         The scores of the hidden factors, if the fit has any.
     `uns["mggm_colors"]`
@@ -159,6 +161,8 @@ class Prediction:
                 "same tissue, and if they are from another platform set "
                 f"{terms.setting('align', 'cohort')}"
             )
+        if on_scale:
+            flagged |= _unplaced(reference, key, model, values, found)
         return cls(key, slots, model, genes, values, design, found, flagged)
 
     def write(self, new: AnnData, reference: AnnData) -> None:
@@ -175,6 +179,23 @@ class Prediction:
             new.obsm[self.slots.factors] = np.ascontiguousarray(self.found.factors)
         for stale in (name, f"{name}_replication"):  # results for the clusters just replaced
             new.uns.pop(stale, None)
+
+
+def _unplaced(
+    reference: AnnData, key: str, model: Model, values: Floats, found: Assignment
+) -> Bools:
+    """The samples of each cluster that its new members, taken together, are unlike."""
+    sizes = model.mixture.weights * int(stored_fit(reference, key)["n_samples"])
+    unlike = resemblances(model.mixture.means, sizes, values, found.labels) < _ALIKE
+    if unlike.any():
+        names, counts = cluster_names(reference, key), np.bincount(found.labels)
+        which = some([f"{counts[k]:,} in cluster {names[k]}" for k in np.flatnonzero(unlike)])
+        warn(
+            f"{count(int(unlike[found.labels].sum()), 'sample')} ({which}) can't be placed, and "
+            "are marked as outliers: their mean profile is unlike that of the nearest cluster. "
+            "They may be of a type or state that the reference lacks; read their markers"
+        )
+    return np.asarray(unlike[found.labels])
 
 
 def _own_design(new: AnnData, names: list[str], fit: Covariates) -> Floats:

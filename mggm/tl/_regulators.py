@@ -1,5 +1,6 @@
 """Who drives each gene and programme."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,8 +13,10 @@ from mggm._analysis.scores import sample_scores
 from mggm._files.pairs import GeneSets, read_prior
 from mggm._genes.human import transcription_factors
 from mggm._genes.listed import gene_names, listed_genes
+from mggm._genes.omics import omic_columns
 from mggm._genes.resolve import GeneIndex
 from mggm._genes.symbols import gene_labels, texts
+from mggm._input.steps import preparation
 from mggm._store.edges import gene_places
 from mggm._store.fitted import Fitted, store
 from mggm._store.modules import modules_digest
@@ -25,8 +28,9 @@ from mggm.core.programmes import regulation
 from mggm.core.runtime.parallel import serial_blas
 from mggm.core.stats.correlation import unit_columns
 from mggm.core.stats.fdr import tested_qvalues
-from mggm.core.types import Floats, Ints
+from mggm.core.types import Bools, Floats, Ints
 
+_OF_DNA = re.compile("meth|betas|calls|copy_number|atac", re.IGNORECASE)
 _BETWEEN = 0.5
 """What the clusters' differences count. Without them a subtype's own regulators go unseen, and with
 them in full every marker of a subtype looks like a target of every other."""
@@ -98,7 +102,7 @@ def regulators(
     params = {"min_targets": integer("min_targets", min_targets, 2), "fdr": probability("fdr", fdr)}
     params["rng"], copy = seed(rng), flag("copy", copy)
     fitted = Fitted.read(adata, key)
-    genes, values = fitted.columns, fitted.as_tested.evidence(fitted.measured)
+    genes, values = fitted.columns, fitted.observation.evidence(fitted.measured)
     profiles = _blended(fitted, values)
     if regulators is not None:
         regulators = [regulators] if isinstance(regulators, str) else regulators
@@ -162,6 +166,14 @@ def regulators(
     return changed
 
 
+def _is_product(adata: AnnData) -> Bools:
+    """A regulator acts as its RNA or protein, and not as its methylation or copy number."""
+    able, records = np.ones(adata.n_vars, dtype=bool), preparation(adata).get("omics", {})
+    for omic, columns in omic_columns(adata).items():
+        able[columns] = not _OF_DNA.search(f"{omic} {records.get(omic, {}).get('values', '')}")
+    return able
+
+
 def _blended(fitted: Fitted, values: Floats) -> Floats:
     within, total = fitted.residuals(values), fitted.residuals(values, within=False)
     return unit_columns(within + _BETWEEN * (total - within))
@@ -171,9 +183,11 @@ def _expression(fitted: Fitted, genes: Ints) -> Floats:
     """Of any genes of the object, as the fitted ones are read; zeros for one that is constant."""
     values = np.zeros((fitted.labels.size, genes.size))
     if genes.size:
-        measured = fitted.of_genes(genes).measured
-        varies = np.ma.masked_invalid(measured).ptp(axis=0).filled(0) > 0
-        values[:, varies] = _blended(fitted, fitted.as_tested.evidence(measured[:, varies]))
+        own = fitted.of_genes(genes)
+        varies = np.ma.masked_invalid(own.measured).ptp(axis=0).filled(0) > 0
+        own = own if varies.all() else fitted.of_genes(genes[varies])
+        if varies.any():
+            values[:, varies] = _blended(fitted, own.observation.evidence(own.measured))
     return values
 
 
@@ -227,14 +241,16 @@ def _listed(
         found = zip(names, index.find(names), strict=True)
         wanted = [name for name, places in found if name in asked or chosen[places].any()]
         chosen[[place for places in index.find(wanted) for place in places]] = False
-    genes = np.flatnonzero(chosen)
+    genes = np.flatnonzero(chosen & (_is_product(adata) | adata.var_names.isin(asked or [])))
     values = _expression(fitted, genes)
     return _Listed(genes[values.any(axis=0)], values[:, values.any(axis=0)], wanted)
 
 
 def _own_levels(fitted: Fitted, names: list[str]) -> Floats:
     """Samples × sources: each one's expression, or zeros if it was not measured."""
-    places, levels = GeneIndex(fitted.adata).find(names), np.zeros((fitted.labels.size, len(names)))
+    able = _is_product(fitted.adata)
+    places = [[j for j in found if able[j]] for found in GeneIndex(fitted.adata).find(names)]
+    levels = np.zeros((fitted.labels.size, len(names)))
     genes = np.array([found[0] for found in places if len(found)], dtype=np.int64)
     levels[:, [len(found) > 0 for found in places]] = _expression(fitted, genes)
     return levels

@@ -1,22 +1,28 @@
-#' Find the network's modules
+#' Find the programmes
 #'
-#' Modules are communities of genes, joined by the edges and by each gene's most
-#' correlated partners. Each gets a score for every sample, and [mggm_enrich()]
-#' names it.
+#' A programme is a group of genes that rise and fall together. Finer ones lie
+#' inside the broad ones, and a gene may be in several. One is kept if most of ten
+#' halves of the samples, or of the fit's blocks, find it again, and it then
+#' passes a test in the other half. Each gets a score for every sample, and
+#' [mggm_enrich()] names it.
 #'
 #' @inheritParams mggm_hubs
-#' @param resolution Higher values give more and smaller modules.
-#' @param min_size Genes of smaller modules are left in none.
-#' @return `x`, with the factor `rowData(x)$mggm_module` (`"M1"`, `"M2"`, ... by
-#'   falling size, or `NA`) and the matrix `x$mggm_module_scores`.
-#'   [mggm_table()] gives `"modules"`, `"module_genes"` and `"associations"`.
-#' @seealso [mggm_plot_network()], [mggm_plot_associations()]
+#' @param resolution Higher values give more and smaller programmes.
+#' @param min_size The fewest genes that make a programme.
+#' @param within Leave out what differs between the clusters while searching.
+#' @return `x`, with the scores in the table `x$mggm_programmes` and the matrix
+#'   `x$mggm_module_scores`. The factor `rowData(x)$mggm_module` is the broad
+#'   programme that a gene follows best: `"M1"`, `"M2"`, ... by falling size, or
+#'   `NA`. [mggm_table()] gives `"programmes"`, `"programme_genes"` and
+#'   `"associations"`.
+#' @seealso [mggm_plot_network()], [mggm_contrast()], [mggm_project()]
 #' @examplesIf mggm_check(quiet = TRUE)
-#' se <- mggm_fit(mggm_simulate("hub", n_genes = 40), groups = "true_cluster")
-#' mggm_table(mggm_modules(se), "modules")
+#' values <- matrix(rnorm(40 * 100), 40, dimnames = list(paste0("g", 1:40), NULL))
+#' values[1:15, ] <- values[1:15, ] + rep(rnorm(100), each = 15)
+#' mggm_table(mggm_modules(mggm_fit(values, n_clusters = 1, n_factors = 0)), "programmes")
 #' @export
 mggm_modules <- function(x, resolution = 1, min_size = 10, key = "mggm",
-                         rng = 0) {
+                         rng = 0, within = FALSE) {
   forward("tl.modules", reads = "fitted")
 }
 
@@ -38,7 +44,7 @@ mggm_markers <- function(x, mask_var = NULL, fdr = 0.05, key = "mggm") {
   forward("tl.markers", reads = "fitted")
 }
 
-#' Test modules, factors and markers for gene sets
+#' Test programmes, factors and markers for gene sets
 #'
 #' Tests whichever of them `x` holds, against the genes that could have been
 #' chosen. Genes are matched by symbol, Entrez id or Ensembl id.
@@ -54,7 +60,9 @@ mggm_markers <- function(x, mask_var = NULL, fdr = 0.05, key = "mggm") {
 #'   names that follow from it are in `mggm_table(x, "names")`.
 #' @seealso [mggm_plot_enrichment()]
 #' @examplesIf mggm_check(quiet = TRUE)
-#' se <- mggm_fit(mggm_simulate("hub", n_genes = 40), groups = "true_cluster")
+#' values <- matrix(rnorm(40 * 100), 40, dimnames = list(paste0("g", 1:40), NULL))
+#' values[1:15, ] <- values[1:15, ] + rep(rnorm(100), each = 15)
+#' se <- mggm_fit(values, n_clusters = 1, n_factors = 0)
 #' sets <- list(first = rownames(se)[1:20], last = rownames(se)[21:40])
 #' mggm_table(mggm_enrich(mggm_modules(se), sets), "enrichment")
 #' @export
@@ -74,9 +82,9 @@ named_sets <- function(sets, argument) {
 
 #' Rank the likely regulators of each gene and programme
 #'
-#' Everything is learnt within the clusters. Directions come from the list or the
-#' prior, since expression alone can't show them, and the scores have no error
-#' rate.
+#' The differences between the clusters count half. Directions come from the list
+#' or the prior, since expression alone can't show them, and the scores have no
+#' error rate. A regulator's neighbours on the chromosome are marked.
 #'
 #' @inheritParams mggm_hubs
 #' @param regulators The candidates, which need not have been fitted. By default
@@ -112,7 +120,7 @@ mggm_regulators <- function(x, regulators = NULL, prior = NULL, min_targets = 5,
 #' @param n_top The most programmes, co-expressed genes and regulators to list.
 #' @return A list that prints as a page. It has the `gene`, whether it was
 #'   `fitted`, a `note`, and the data frames `clusters`, `programmes`,
-#'   `coexpressed`, `links` and `regulators`.
+#'   `coexpressed`, `links`, `regulators` and `omics`.
 #' @seealso [mggm_plot_gene()]
 #' @examplesIf mggm_check(quiet = TRUE)
 #' mggm_gene(mggm_fit(mggm_simulate(n_genes = 30), groups = "true_cluster"), "g7")
@@ -124,9 +132,10 @@ mggm_gene <- function(x, gene, n_top = 10, key = "mggm") {
 #' @export
 print.mggm_gene <- function(x, ...) {
   writeLines(c(x$gene, if (nzchar(x$note)) strwrap(x$note)))
-  for (name in names(Filter(function(part) is.data.frame(part) && nrow(part) > 0L, x))) {
+  parts <- x[c("programmes", "regulators", "links", "omics", "coexpressed", "clusters")]
+  for (name in names(Filter(function(part) NROW(part) > 0L, parts))) {
     cat("\n$", name, "\n", sep = "")
-    print(x[[name]], digits = 3L, row.names = FALSE)
+    print(Filter(function(column) !all(is.na(column)), x[[name]]), digits = 3L, row.names = FALSE)
   }
   invisible(x)
 }

@@ -20,7 +20,8 @@
 #'   `target_symbol` follow. Then come `ci_low` and `ci_high` of `partial_corr`,
 #'   the `kind`, and what later analyses have added, such as `frequency`.
 #'
-#'   The `kind` is one of the plain three, `"regulator and target"` or
+#'   The `kind` is one of the plain three, `"regulator and target"` (with
+#'   `", no prior"` if none stands behind it) or
 #'   `"other"`. It goes by the genes' names when a result was last added to `x`;
 #'   `mggm_table(x, "edges")` tells it anew.
 #' @examplesIf mggm_check(quiet = TRUE)

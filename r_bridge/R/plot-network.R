@@ -1,8 +1,9 @@
 #' Draw the network, or the part of it around some genes
 #'
 #' A gene's area grows with its links, and an edge's width with its partial
-#' correlation. Negative edges are dashed, and the weakest fade. After
-#' [mggm_modules()], each module has its own place, colour and name.
+#' correlation. Negative edges are dashed, and weak ones are pale. After
+#' [mggm_modules()], each programme is a ring of its leading genes, under its name
+#' and, after [mggm_regulators()], under its likely regulators.
 #'
 #' @section Changing a plot:
 #' Every plot is a ggplot, drawn from the tables that [mggm_table()] gives and
@@ -26,6 +27,9 @@
 #' @param cluster Draw each edge with its strength and sign in this cluster.
 #' @param plain `FALSE` leaves out the edges between neighbours on a chromosome,
 #'   paralogs and probes of one gene, which are otherwise pale.
+#' @param n_programmes Draw so many of the broad programmes: those that a gene set
+#'   names, then the most stable. `NULL` draws the whole network instead, with
+#'   each module as a disc.
 #' @param width,height The size of `file`, in inches.
 #' @param draw Draw the plot now. By default it is drawn unless `file` is given.
 #' @return The ggplot; invisibly, if it was drawn or written.
@@ -37,11 +41,13 @@ mggm_plot_network <- function(x, genes = NULL, depth = 1, n_labels = NULL,
                               color = NULL, fdr = NULL, max_genes = 1000,
                               key = "mggm", rng = 0, file = NULL,
                               by_module = TRUE, width = NULL, height = NULL,
-                              draw = NULL, cluster = NULL, plain = TRUE) {
+                              draw = NULL, cluster = NULL, plain = TRUE,
+                              n_programmes = 16) {
   if (!is.null(n_labels) && !(is_number(n_labels) && n_labels >= 0)) {
     fail("n_labels must be a whole number, 0 or more")
   }
   shared <- c("genes", "depth", "fdr", "max_genes", "by_module", "cluster", "plain")
+  shared <- c(shared, "n_programmes")
   tables <- plot_tables(list(layout = c(shared, "rng"), layout_edges = shared), reads = "fitted")
   nodes <- tables$layout
   column <- if (!is.null(color)) shown_column(tables$x, "var", color, "color")
@@ -64,8 +70,7 @@ mggm_plot_network <- function(x, genes = NULL, depth = 1, n_labels = NULL,
     geom_point(dots, shape = 21, colour = outlines, stroke = 0.25) +
     fill$scale +
     scale_size_identity() +
-    label_layer(nodes, labelled, discs) +
-    disc_names(discs, layout_side(nodes)) +
+    name_layers(nodes, labelled, discs) +
     coord_fixed(clip = "off") +
     labs(subtitle = wrapped(nodes$caption[[1L]], 80L, 3L)) +
     plain_theme(legend.position = "bottom", legend.box = "vertical", legend.margin = margin()) +
@@ -88,6 +93,7 @@ units_per_mm <- function(nodes) layout_side(nodes) / drawing_mm(nodes)
 
 node_sizes <- function(nodes) {
   largest <- min(max(1.3 / units_per_mm(nodes), 2.2), 6)
+  if (nodes$in_rings[[1L]]) largest <- min(0.3 / units_per_mm(nodes), 4)
   largest * sqrt(0.1 + 0.9 * nodes$links / max(nodes$links, 1))
 }
 
@@ -120,6 +126,37 @@ disc_layer <- function(discs, colours) {
   )
   colours <- rep_len(colours, nrow(discs))[disc]
   geom_polygon(aes(group = .data$disc), rims, fill = colours, alpha = 0.13)
+}
+
+name_layers <- function(nodes, labelled, discs) {
+  if (!nodes$in_rings[[1L]]) {
+    return(list(label_layer(nodes, labelled, discs), disc_names(discs, layout_side(nodes))))
+  }
+  size <- min(0.21 * drawing_mm(nodes) / (layout_side(nodes) + 1), 3.2)
+  genes <- nodes[labelled, ]
+  side <- sign(genes$x - genes$module_x)
+  led <- discs[nzchar(as.character(discs$module_regulators)), ]
+  tips <- ifelse(grepl("\n", led$module_title, fixed = TRUE), 1.66, 1.4)
+  shades <- 0.65 * grDevices::col2rgb(as.character(discs$module_color))
+  text <- function(x, y, label, ...) {
+    if (length(x) > 0L) annotate("text", x, y, label = as.character(label), size = size, ...)
+  }
+  list(
+    text(genes$x + 0.17 * side, genes$y, genes$label, hjust = (1 - side) / 2, fontface = "italic"),
+    text(
+      discs$module_x, discs$module_y + 1.12, discs$module_title, vjust = 0, fontface = "bold",
+      colour = grDevices::rgb(t(shades), maxColorValue = 255), lineheight = 0.85
+    ),
+    text(led$module_x, led$module_y + 2.15, led$module_regulators, fontface = "italic"),
+    if (nrow(led) > 0L) {
+      annotate(
+        "segment", led$module_x, led$module_y + 1.98, xend = led$module_x,
+        yend = led$module_y + tips, linewidth = 0.25,
+        arrow = grid::arrow(length = unit(1, "mm"), type = "closed")
+      )
+    },
+    expand_limits(x = range(discs$module_x) + c(-1.8, 1.8), y = max(discs$module_y) + 1.7)
+  )
 }
 
 # The layout leaves room above this many discs, for their names.
@@ -169,6 +206,9 @@ edge_layers <- function(edges, nodes) {
 
 # The rows of `nodes`, which come most linked first.
 labelled_genes <- function(nodes, discs, n_labels, some_were_asked) {
+  if (nodes$in_rings[[1L]]) {
+    return(utils::head(order(-nodes$links), c(n_labels, nrow(nodes))[[1L]]))
+  }
   if (is.null(n_labels) && nrow(nodes) <= label_all) n_labels <- nrow(nodes)
   rows <- if (is.null(n_labels) && nrow(discs) > 0L) {
     roomy <- !is.na(discs$module) & discs$module_radius > 5 * units_per_mm(nodes)

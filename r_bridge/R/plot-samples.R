@@ -1,12 +1,13 @@
 #' Plot a map of the samples
 #'
-#' The axes are the first two principal components of the fitted genes, once
-#' covariates and hidden factors are taken out. A ring marks each sample that is
+#' The axes are the two principal components of the fitted genes along which the
+#' clusters differ most, once covariates are taken out. A ring marks each sample that is
 #' in its cluster with a probability below 0.9.
 #'
 #' @inheritParams mggm_plot_network
 #' @inherit mggm_plot_network return
-#' @param color A `colData` column to colour by instead of the clusters.
+#' @param color What to colour by instead of the clusters: a `colData` column, a
+#'   programme such as `"M1"`, a gene, or an activity as `"ESR1 activity"`.
 #' @param basis Use these coordinates: one of the `reducedDims`, such as
 #'   `"UMAP"`, or a matrix in `colData`.
 #' @examplesIf mggm_check(quiet = TRUE)
@@ -15,11 +16,15 @@
 mggm_plot_samples <- function(x, color = NULL, basis = NULL, key = "mggm",
                               file = NULL, width = NULL, height = NULL,
                               draw = NULL) {
-  tables <- plot_tables(list(sample_map = "basis"), colours = TRUE, reads = "fitted")
+  scored <- is_string(color) && !color %in% names(axis_table(as_experiment(x), "obs"))
+  wanted <- list(sample_map = c("basis", if (scored) "color"))
+  tables <- plot_tables(wanted, colours = TRUE, reads = if (scored) "all" else "fitted")
   samples <- tables$sample_map
   if (is.null(color) || identical(color, key)) {
     clusters <- factor(samples$cluster, names(tables$colours))
     fill <- fill_by(droplevels(clusters), "Cluster", tables$colours)
+  } else if (scored) {
+    fill <- fill_by(samples$value, wrapped(samples$value_label[[1L]], 16L, 3L))
   } else {
     column <- shown_column(tables$x, "obs", color, "color")
     fill <- fill_by(column, color, own_colours(tables$x, color, column))

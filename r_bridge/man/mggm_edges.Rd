@@ -37,7 +37,8 @@ evidence first. Where \code{rowData} has gene symbols, \code{source_symbol} and
 \code{target_symbol} follow. Then come \code{ci_low} and \code{ci_high} of \code{partial_corr},
 the \code{kind}, and what later analyses have added, such as \code{frequency}.
 
-The \code{kind} is one of the plain three, \code{"regulator and target"} or
+The \code{kind} is one of the plain three, \code{"regulator and target"} (with
+\code{", no prior"} if none stands behind it) or
 \code{"other"}. It goes by the genes' names when a result was last added to \code{x};
 \code{mggm_table(x, "edges")} tells it anew.
 }

@@ -2,7 +2,7 @@
 % Please edit documentation in R/biology.R
 \name{mggm_enrich}
 \alias{mggm_enrich}
-\title{Test modules, factors and markers for gene sets}
+\title{Test programmes, factors and markers for gene sets}
 \usage{
 mggm_enrich(
   x,
@@ -40,7 +40,9 @@ chosen. Genes are matched by symbol, Entrez id or Ensembl id.
 }
 \examples{
 \dontshow{if (mggm_check(quiet = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-se <- mggm_fit(mggm_simulate("hub", n_genes = 40), groups = "true_cluster")
+values <- matrix(rnorm(40 * 100), 40, dimnames = list(paste0("g", 1:40), NULL))
+values[1:15, ] <- values[1:15, ] + rep(rnorm(100), each = 15)
+se <- mggm_fit(values, n_clusters = 1, n_factors = 0)
 sets <- list(first = rownames(se)[1:20], last = rownames(se)[21:40])
 mggm_table(mggm_enrich(mggm_modules(se), sets), "enrichment")
 \dontshow{\}) # examplesIf}

@@ -31,7 +31,8 @@ mggm_fit(
   missing = NULL,
   all_networks = FALSE,
   cohort = NULL,
-  cluster_genes = NULL
+  cluster_genes = NULL,
+  use_rep = NULL
 )
 }
 \arguments{
@@ -40,7 +41,7 @@ mggm_fit(
 genes x samples. See \link{mggm-package}.}
 
 \item{n_clusters}{The number of clusters, several numbers to choose among, or
-\code{"auto"} for as many as the data support.}
+\code{"auto"} for the best grouping, which may be graded.}
 
 \item{method}{\code{"refined"}, or \code{"paper"} for Jia and Liang's own algorithm.}
 
@@ -112,6 +113,11 @@ location and scale for every gene. By default that of \code{\link[=mggm_merge]{m
 
 \item{cluster_genes}{Search for clusters on these genes, such as PAM50's. They
 are fitted beside the others.}
+
+\item{use_rep}{Search for clusters in these coordinates: the name of one of the
+\code{reducedDims}, such as \code{"HARMONY"}, or of a matrix in \code{colData}. Its clusters
+stay as found, with probabilities of 0 or 1; \code{\link[=mggm_predict]{mggm_predict()}} tells them
+apart by the genes.}
 }
 \value{
 \code{x} as a \code{SummarizedExperiment}, with these added under the default
@@ -120,7 +126,8 @@ are fitted beside the others.}
 \item in \code{colData}: the cluster \code{mggm}, a factor with levels \code{"0"}, \code{"1"}, ... by
 falling size; the matrix \code{mggm_proba} with a column for each level; the
 matrix \code{mggm_factors} of scores; and \code{mggm_splits}, with the clusters on each
-level of the tree;
+level of the tree; and \code{mggm_crossing_1}, ... for any sharp split that
+crosses the clusters, as a batch or sex does;
 \item in \code{rowData}: \code{mggm_degree}, the matrices \code{mggm_means} and \code{mggm_loadings},
 and \code{mggm_index} and \code{mggm_row}, which tie the network to the genes and must
 stay as they are; for shallow counts also \code{mggm_reliability}, the share of a

@@ -18,7 +18,7 @@ mggm_gene(x, gene, n_top = 10, key = "mggm")
 \value{
 A list that prints as a page. It has the \code{gene}, whether it was
 \code{fitted}, a \code{note}, and the data frames \code{clusters}, \code{programmes},
-\code{coexpressed}, \code{links} and \code{regulators}.
+\code{coexpressed}, \code{links}, \code{regulators} and \code{omics}.
 }
 \description{
 All that a fit knows of one gene

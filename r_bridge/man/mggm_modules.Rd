@@ -2,38 +2,52 @@
 % Please edit documentation in R/biology.R
 \name{mggm_modules}
 \alias{mggm_modules}
-\title{Find the network's modules}
+\title{Find the programmes}
 \usage{
-mggm_modules(x, resolution = 1, min_size = 10, key = "mggm", rng = 0)
+mggm_modules(
+  x,
+  resolution = 1,
+  min_size = 10,
+  key = "mggm",
+  rng = 0,
+  within = FALSE
+)
 }
 \arguments{
 \item{x}{The result of \code{\link[=mggm_fit]{mggm_fit()}}.}
 
-\item{resolution}{Higher values give more and smaller modules.}
+\item{resolution}{Higher values give more and smaller programmes.}
 
-\item{min_size}{Genes of smaller modules are left in none.}
+\item{min_size}{The fewest genes that make a programme.}
 
 \item{key}{The \code{key_added} of the fit.}
 
 \item{rng}{A seed, which gives the same result as in Python. \code{\link[=set.seed]{set.seed()}}
 has no effect unless you set \code{rng = NULL}.}
+
+\item{within}{Leave out what differs between the clusters while searching.}
 }
 \value{
-\code{x}, with the factor \code{rowData(x)$mggm_module} (\code{"M1"}, \code{"M2"}, ... by
-falling size, or \code{NA}) and the matrix \code{x$mggm_module_scores}.
-\code{\link[=mggm_table]{mggm_table()}} gives \code{"modules"}, \code{"module_genes"} and \code{"associations"}.
+\code{x}, with the scores in the table \code{x$mggm_programmes} and the matrix
+\code{x$mggm_module_scores}. The factor \code{rowData(x)$mggm_module} is the broad
+programme that a gene follows best: \code{"M1"}, \code{"M2"}, ... by falling size, or
+\code{NA}. \code{\link[=mggm_table]{mggm_table()}} gives \code{"programmes"}, \code{"programme_genes"} and
+\code{"associations"}.
 }
 \description{
-Modules are communities of genes, joined by the edges and by each gene's most
-correlated partners. Each gets a score for every sample, and \code{\link[=mggm_enrich]{mggm_enrich()}}
-names it.
+A programme is a group of genes that rise and fall together. Finer ones lie
+inside the broad ones, and a gene may be in several. One is kept if most of ten
+halves of the samples, or of the fit's blocks, find it again, and it then
+passes a test in the other half. Each gets a score for every sample, and
+\code{\link[=mggm_enrich]{mggm_enrich()}} names it.
 }
 \examples{
 \dontshow{if (mggm_check(quiet = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
-se <- mggm_fit(mggm_simulate("hub", n_genes = 40), groups = "true_cluster")
-mggm_table(mggm_modules(se), "modules")
+values <- matrix(rnorm(40 * 100), 40, dimnames = list(paste0("g", 1:40), NULL))
+values[1:15, ] <- values[1:15, ] + rep(rnorm(100), each = 15)
+mggm_table(mggm_modules(mggm_fit(values, n_clusters = 1, n_factors = 0)), "programmes")
 \dontshow{\}) # examplesIf}
 }
 \seealso{
-\code{\link[=mggm_plot_network]{mggm_plot_network()}}, \code{\link[=mggm_plot_associations]{mggm_plot_associations()}}
+\code{\link[=mggm_plot_network]{mggm_plot_network()}}, \code{\link[=mggm_contrast]{mggm_contrast()}}, \code{\link[=mggm_project]{mggm_project()}}
 }

@@ -20,7 +20,8 @@ mggm_plot_network(
   height = NULL,
   draw = NULL,
   cluster = NULL,
-  plain = TRUE
+  plain = TRUE,
+  n_programmes = 16
 )
 }
 \arguments{
@@ -56,14 +57,19 @@ A \code{.pdf} or \code{.svg} holds vector graphics.}
 
 \item{plain}{\code{FALSE} leaves out the edges between neighbours on a chromosome,
 paralogs and probes of one gene, which are otherwise pale.}
+
+\item{n_programmes}{Draw so many of the broad programmes: those that a gene set
+names, then the most stable. \code{NULL} draws the whole network instead, with
+each module as a disc.}
 }
 \value{
 The ggplot; invisibly, if it was drawn or written.
 }
 \description{
 A gene's area grows with its links, and an edge's width with its partial
-correlation. Negative edges are dashed, and the weakest fade. After
-\code{\link[=mggm_modules]{mggm_modules()}}, each module has its own place, colour and name.
+correlation. Negative edges are dashed, and weak ones are pale. After
+\code{\link[=mggm_modules]{mggm_modules()}}, each programme is a ring of its leading genes, under its name
+and, after \code{\link[=mggm_regulators]{mggm_regulators()}}, under its likely regulators.
 }
 \section{Changing a plot}{
 

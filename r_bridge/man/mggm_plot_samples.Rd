@@ -18,7 +18,8 @@ mggm_plot_samples(
 \arguments{
 \item{x}{The result of \code{\link[=mggm_fit]{mggm_fit()}}.}
 
-\item{color}{A \code{colData} column to colour by instead of the clusters.}
+\item{color}{What to colour by instead of the clusters: a \code{colData} column, a
+programme such as \code{"M1"}, a gene, or an activity as \code{"ESR1 activity"}.}
 
 \item{basis}{Use these coordinates: one of the \code{reducedDims}, such as
 \code{"UMAP"}, or a matrix in \code{colData}.}
@@ -36,8 +37,8 @@ A \code{.pdf} or \code{.svg} holds vector graphics.}
 The ggplot; invisibly, if it was drawn or written.
 }
 \description{
-The axes are the first two principal components of the fitted genes, once
-covariates and hidden factors are taken out. A ring marks each sample that is
+The axes are the two principal components of the fitted genes along which the
+clusters differ most, once covariates are taken out. A ring marks each sample that is
 in its cluster with a probability below 0.9.
 }
 \examples{

@@ -18,8 +18,9 @@ mggm_plot_selection(
 \item{x}{The result of \code{\link[=mggm_fit]{mggm_fit()}}.}
 
 \item{criterion}{\code{"score"}, \code{"stability"}, \code{"bic"}, \code{"aic"},
-\code{"log_likelihood"} or \code{"n_edges"}. By default the one that the method
-chooses by. The last four need a network for each number, so the fit is
+\code{"log_likelihood"} or \code{"n_edges"}. By default BIC for the paper's method,
+which chooses by it, and otherwise the score, which is a guide only.
+The last four need a network for each number, so the fit is
 repeated unless it had \code{all_networks = TRUE}.}
 
 \item{key}{The \code{key_added} of the fit.}

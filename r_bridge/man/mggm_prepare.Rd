@@ -37,7 +37,10 @@ genes x samples. See \link{mggm-package}.}
 \item{values}{\code{"counts"} are corrected for depth and gaussianized or, if they
 are as shallow as single cells', logged.
 \code{"unlogged"} values get log2(x + 1), and \code{"logged"} ones stay as they are.
-\code{"auto"} tells which they are.}
+Methylation \code{"betas"} become M-values, and \code{"calls"}, such as genotypes, stay.
+\code{"auto"} tells which they are. For a \code{MultiAssayExperiment}, this and the
+arguments up to \code{top_genes} may be set by experiment, as in
+\code{values = c(cna = "copy_number")}.}
 
 \item{zeros}{Whether a zero is \code{"measured"} or \code{"missing"}. \code{"auto"} takes
 zeros as missing if all other values are far above them, as in tables of

@@ -47,9 +47,9 @@ default it is found by its heading and its cells.}
 has each regulator's activity in each sample.
 }
 \description{
-Everything is learnt within the clusters. Directions come from the list or the
-prior, since expression alone can't show them, and the scores have no error
-rate.
+The differences between the clusters count half. Directions come from the list
+or the prior, since expression alone can't show them, and the scores have no
+error rate. A regulator's neighbours on the chromosome are marked.
 }
 \examples{
 \dontshow{if (mggm_check(quiet = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -21,6 +21,7 @@ FIT = "fit logged.tsv --clusters 2 --jobs 1 -o out"
 FILES = {"fit.h5ad", "clusters.tsv", "edges.tsv", "genes.tsv", "network.graphml", "report.html"}
 FILES |= {f"{name}.tsv" for name in ("markers", "modules", "factors", "loadings", "scores")}
 FILES |= {"enrichment.tsv", "associations.tsv", "programmes.tsv", "calibration.tsv", "regulons.tsv"}
+FILES |= {"programme_genes.tsv"}
 FILES |= {"hazard_ratios.tsv", "differential_edges.tsv", "differential_modules.tsv"}
 
 

@@ -96,7 +96,7 @@ def test_network_of_a_cluster_keeps_its_places_and_takes_its_strengths(adata):
 
 def test_names_in_a_small_panel_never_overprint():
     figure, panels = plt.subplots(2, 3, figsize=(7, 4), layout="constrained")
-    ax = pl.network(programmes.analysed(), n_labels=40, ax=panels[0, 0])
+    ax = pl.network(programmes.analysed(), n_labels=40, n_programmes=None, ax=panels[0, 0])
     figure.canvas.draw()
     shown = [Text.get_window_extent(t) for t in ax.texts if t.get_visible() and t.get_text()]
     assert len(shown) > 10
@@ -162,7 +162,7 @@ def test_plots_of_modules_name_them():
     for plot in (pl.network, pl.associations):
         assert r"\$x^\$" in words(plot(adata))
     assert "chromosome" in words(pl.enrichment(adata))
-    ax = pl.network(adata)
+    ax = pl.network(adata, n_programmes=None)
     assert len(ax.patches) == mggm.get.table(adata, "layout")["module"].nunique(dropna=False)
 
 

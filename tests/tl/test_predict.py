@@ -186,3 +186,18 @@ def test_values_below_detection_are_no_other_scale(align):
         with pytest.warns(mggm.MggmWarning, match="lacks"):
             one = mggm.tl.predict(new[:1], reference, copy=True)
         np.testing.assert_allclose(one.obsm["mggm_proba"], new.obsm["mggm_proba"][:1])
+
+
+def test_a_type_that_the_reference_lacks_is_flagged_though_no_one_sample_is_far():
+    rng, kinds = np.random.default_rng(0), np.arange(600) % 4
+    values = rng.normal(size=(600, 400)) + 1.2 * (np.arange(400) // 30 == kinds[:, None])
+    values[kinds == 3, 60:70] += 1.2  # a third of the markers of type 2
+    cells = anndata.AnnData(values, {"kind": kinds.astype(str)})
+    reference = fitted(cells[:400][kinds[:400] < 3], "auto", groups="kind")
+    known = mggm.tl.predict(cells[400:][kinds[400:] < 3], reference, copy=True)
+    assert not known.obs["mggm_outlier"].any()
+    with pytest.warns(mggm.MggmWarning, match="can't be placed"):
+        new = mggm.tl.predict(cells[400:][kinds[400:] != 2], reference, copy=True)
+    flagged = new.obs.groupby("kind", observed=True)["mggm_outlier"].mean()
+    assert flagged["3"] > 0.8
+    assert flagged[["0", "1"]].max() < 0.05

@@ -16,6 +16,8 @@ _MAX_DF = 200.0
 of genes a normal distribution would flag every sample for that."""
 _STRAY_GAPS = 0.01
 """The chance of a gap in a value that is well above detection."""
+_MIN_GROUP = 10
+_DOUBT = 2
 _SD_PER_MAD = 1 / float(special.ndtri(0.75))
 
 
@@ -108,6 +110,29 @@ def _as_seen(
         loadings=marginal.complete(cluster.all_loadings),
     )
     return seen, marginal.complete(centred)
+
+
+def resemblances(means: Floats, sizes: Floats, values: Floats, labels: Ints) -> Floats:
+    """For each cluster, the cosine between its mean and that of the new samples that it got.
+
+    One cell's noise hides that it is of another type, and a mean's does not. Each doubt counts for
+    the cluster: the noise of both means, and any shift that the other new samples share. It is NaN
+    with few samples, or where a mean is mostly noise. `sizes` are the reference's.
+    """
+    present = ~absent_genes(values)
+    means, found = means[:, present], np.full(len(means), np.nan)
+    offsets = np.nan_to_num(values[:, present] - means[labels])
+    for k in np.flatnonzero(np.bincount(labels) >= _MIN_GROUP):
+        own, rest = offsets[labels == k], offsets[labels != k]
+        noise, length = own.var(axis=0, ddof=1).sum(), means[k] @ means[k]
+        reach = _DOUBT * (own @ means[k]).std(ddof=1) / np.sqrt(len(own))
+        shifts = np.array([np.zeros(present.sum()), rest.sum(axis=0) / max(len(rest), 1)])
+        profiles = means[k] + own.mean(axis=0) - shifts
+        lengths = (profiles**2).sum(axis=1) - _DOUBT * noise / len(own)
+        if lengths.min() > 0 and length > _DOUBT * noise / sizes[k]:
+            products = lengths * (length - noise / sizes[k])
+            found[k] = ((profiles @ means[k] + reach) / np.sqrt(products)).max()
+    return found
 
 
 def outliers(found: Assignment, df: float, usual: Floats) -> Bools:

@@ -115,8 +115,12 @@ def omic_links(adata: AnnData, key: str) -> pd.DataFrame:
 
 @register("omic_grid")
 def omic_grid(adata: AnnData, key: str, *, n_rows: int = 20) -> pd.DataFrame:
-    """`omics` for a picture: the splits, and then the programmes that explain most."""
+    """`omics` for a picture: the splits, and then the broad programmes that explain most."""
     table, n_rows = omics(adata, key), integer("n_rows", n_rows)
+    if "modules" in adata.uns[key]:
+        programmes = TABLES["programmes"](adata, key)
+        finer = programmes.loc[programmes["parent"].fillna("") != "", "id"]
+        table = table[(table["kind"] == "split") | ~table["id"].isin(finer)]
     rows = table.groupby(["kind", "id"], sort=False)["variance_explained"].transform("sum")
     table = table.iloc[np.argsort(-rows.mask(table["kind"] == "split", np.inf), kind="stable")]
     table = table.assign(row=pd.factorize(table["kind"] + table["id"])[0])

@@ -32,6 +32,8 @@ class Expression:
 
 
 def check_anndata(adata: object, name: str = "adata") -> None:
+    if type(adata).__name__ == "MuData":
+        raise TypeError(f"{name} must be of one omic here; give one modality, such as mdata['rna']")
     if not isinstance(adata, AnnData):
         raise TypeError(
             f"{name} must be an AnnData of samples × genes, not {type(adata).__name__}; "

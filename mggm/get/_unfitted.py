@@ -6,6 +6,7 @@ import numpy as np
 from anndata import AnnData
 
 from mggm._genes.resolve import find_genes
+from mggm._genes.same_gene import segment_leaders
 from mggm._genes.symbols import gene_labels
 from mggm._input.steps import DROPPED, preparation
 from mggm._input.values import dense_columns, stored_matrix
@@ -23,6 +24,8 @@ def why_unfitted(adata: AnnData, key: str, position: int) -> str:
     start, seen = f"{label} was measured but not fitted:", values[np.isfinite(values)]
     if np.unique(seen).size < 2:
         return f"{start} it has no two different values, so nothing can be learnt of it"
+    if (leader := segment_leaders(adata)[position]) != position:
+        return f"{label} lies in {gene_labels(adata)[leader]}, which stands for it"
     again = f"{terms.function('tl.fit')} again"
     mask = params.get("mask_var")
     if not isinstance(mask, str) or mask not in adata.var:

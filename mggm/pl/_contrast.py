@@ -65,5 +65,5 @@ def contrast(
         keys = map(dot, map(literal, levels), palette(levels.size))
         legend_beside(ax, list(keys), literal(first["color_label"]))
     ax.set(xlabel=literal(first["x_label"]), ylabel=wrapped(first["y_label"], 40))
-    note(ax, wrapped(first["caption"], 60))
+    note(ax, wrapped(first["caption"], 80))
     return ax

@@ -25,7 +25,7 @@ def omics(adata: AnnData, *, n_rows: int = 20, key: str = "mggm", ax: Axes | Non
     adata
         A fitted MuData, and for the programmes after `mggm.tl.modules`.
     n_rows
-        Of more splits and programmes, show this many: those that explain most.
+        Of more splits and broad programmes, show this many: those that explain most.
     key
         The fit.
     ax

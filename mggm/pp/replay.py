@@ -44,7 +44,7 @@ def repeat_steps(
     has its values as measured. Absent genes and missing values come back as NaN. Values from an
     `other_platform` are transformed by their own kind, and still need shifting and scaling.
     """
-    if fitted_layer == BY_OMIC:
+    if fitted_layer == BY_OMIC or (other_platform and "omics" in preparation(reference)):
         return _by_omic(new, reference, columns, layer, other_platform)
     shared = np.flatnonzero(columns >= 0)
     shared = shared[np.argsort(columns[shared], kind="stable")]

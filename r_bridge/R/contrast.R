@@ -67,7 +67,8 @@ mggm_plot_contrast <- function(x, id, against = NULL, color = NULL, key = "mggm"
       name = first$color_label, values = category_colours(nlevels(dots$color)),
       guide = if (nzchar(first$color_label)) "legend" else "none"
     ) +
-    labs(x = first$x_label, y = wrapped(first$y_label, 40L), subtitle = wrapped(first$caption, 60L)) +
+    labs(x = first$x_label, y = wrapped(first$y_label, 40L)) +
+    labs(subtitle = wrapped(first$caption, 80L)) +
     plain_theme(legend.justification = "top")
   if (!first$is_number) {
     plot <- plot + scale_x_continuous(

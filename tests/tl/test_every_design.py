@@ -118,6 +118,7 @@ def test_a_refit_of_all_samples_is_the_fit(case):
     recipe = Recipe.of(adata, "mggm")
     with unwarned():
         again = recipe.fit(recipe.samples(np.arange(N_SAMPLES)), n_jobs=1)
+    assert again.obsm["mggm_design"] == pytest.approx(adata.obsm["mggm_design"])
     assert edge_scores(again) == pytest.approx(edge_scores(adata), rel=1e-3)
 
 

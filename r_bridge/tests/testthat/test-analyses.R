@@ -54,3 +54,12 @@ test_that("a simulation takes a real cohort's spectrum", {
   se <- mggm_simulate(n_genes = 50, like = mggm_tcga_brca()[1:80, ], recipe = "gap")
   expect_identical(dim(se), c(50L, 676L))
 })
+
+test_that("a contrast takes a formula, and gives lm's effects", {
+  x <- mggm_contrast(fitted(), ~true_cluster)
+  found <- mggm_table(x, "contrast")
+  gene <- rownames(x)[[1L]]
+  expected <- stats::coef(stats::lm(assay(x)[gene, ] ~ factor(x$true_cluster)))[-1L]
+  expect_setequal(signif(found$estimate[found$id == gene], 6L), signif(unname(expected), 6L))
+  expect_s3_class(mggm_plot_contrast(x, gene, draw = FALSE), "ggplot")
+})

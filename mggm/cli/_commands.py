@@ -55,6 +55,7 @@ _FITTING = (
     "combine",
     "cohort",
     "max_clusters",
+    "use_rep",
 )
 
 

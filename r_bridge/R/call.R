@@ -76,8 +76,12 @@ object_request <- function(values, call, reads = "all", wants = "ready",
     } else {
       assays <- if (reads != "none") fitted_assays(x, values[["key"]], chain = reads == "all")
     }
-    rows <- needed_rows(x, assays, values, reads)
-    parts <- assay_parts(x, assays, rows = rows)
+    if (is.null(assays) && reads != "none" && is_projected(x, values[["key"]])) {
+      parts <- projected_parts(x)
+    } else {
+      rows <- needed_rows(x, assays, values, reads)
+      parts <- assay_parts(x, assays, rows = rows)
+    }
     if ("assay" %in% names(values)) parts <- with_known_values(parts, x, assays)
     objects <- list(with_named_entries(parts, x, values))
     names(objects) <- if (first == "x") "adata" else first
@@ -93,9 +97,11 @@ with_named_entries <- function(parts, x, values) {
   if (is_string(groups) && is.logical(parts$obs[[groups]])) {
     parts$obs[[groups]] <- factor(parts$obs[[groups]]) # or TRUE becomes "True"
   }
-  basis <- values[["basis"]]
-  if (is_string(basis) && is.matrix(coordinates <- sample_variables(x)[[basis]])) {
-    parts$obsm[[basis]] <- as_plain(coordinates)
+  key <- values[["key"]]
+  stored <- if (is_string(key) && is.list(parts$uns[[key]])) parts$uns[[key]]$params[["use_rep"]]
+  for (name in Filter(is_string, list(values[["basis"]], values[["use_rep"]], stored))) {
+    coordinates <- sample_variables(x)[[name]]
+    if (is.matrix(coordinates)) parts$obsm[[name]] <- as_plain(coordinates)
   }
   # Python can't name X, and takes no layer to mean the prepared one.
   means_x <- !is.null(values[["assay"]]) && is.null(values[["layer"]])

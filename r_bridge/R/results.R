@@ -60,6 +60,7 @@ mggm_summary <- function(x, key = "mggm") {
     "Graded" = if (fit$n_clusters > 1L && !all(as.logical(fit[["cluster_separate"]]))) {
       paste("no gap parts", sum(!as.logical(fit$cluster_separate)), "of them from the rest")
     },
+    "Other levels" = levels_line(fit),
     "Covariates" = if (length(fit$params[["covariates"]]) > 0L) toString(fit$params$covariates),
     "Related samples" = if (!is.null(fit$params[["block"]])) paste("by", fit$params$block),
     "Gaps" = if (!is.null(fit$params[["missing"]])) paste("imputed as", fit$params$missing),
@@ -74,6 +75,13 @@ mggm_summary <- function(x, key = "mggm") {
     stats::setNames(as.character(fit$warnings), rep("Warning", length(fit$warnings)))
   )
   structure(paste0(names(lines), ": ", lines), class = "mggm_summary")
+}
+
+levels_line <- function(fit) {
+  chosen <- fit$selection$n_clusters[fit$selection$selected]
+  near <- c(coarser = chosen - 1L, finer = chosen + 1L)
+  near <- near[near >= 1L & near <= length(fit[["split_kinds"]])]
+  if (length(near) > 0L) toString(paste0(names(near), " with n_clusters = ", near))
 }
 
 cluster_line <- function(clusters, selection) {

@@ -1,0 +1,17 @@
+test_that("a reduced dimension decides the clusters, and the summary names the next levels", {
+  need_python()
+  skip_if_not_installed("SingleCellExperiment")
+  withr::local_seed(1)
+  truth <- rep(1:3, 20)
+  own <- 20 * diag(3)[truth, ] + rnorm(180)
+  values <- matrix(rnorm(1800), 30, dimnames = list(paste0("g", 1:30), paste0("s", 1:60)))
+  sce <- SingleCellExperiment::SingleCellExperiment(
+    list(logcounts = values), reducedDims = list(own = own)
+  )
+  sce <- suppressWarnings(mggm_fit(sce, use_rep = "own"))
+  expect_setequal(table(sce$mggm, truth), c(0L, 20L))
+  expect_match(mggm_summary(sce), "n_clusters = 2.*n_clusters = 4", all = FALSE)
+  expect_match(mggm_table(sce, "levels")$note[[1L]], "n_clusters = 2 joins")
+  expect_identical(nrow(mggm_table(sce, "crossing")), 0L)
+  expect_true(nlevels(suppressWarnings(mggm_subcluster(sce, "0"))$mggm_sub) > 3L)
+})

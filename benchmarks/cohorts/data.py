@@ -52,6 +52,8 @@ class Cohort:
 
     def subtypes(self) -> "pd.Series[str] | None":
         obs = self.measured().obs
+        if "group" in obs and "er" in obs:  # normal tissue has no receptor status
+            return obs["group"] + " " + obs["er"].astype(str)
         return next((obs[name] for name in _SUBTYPE_COLUMNS if name in obs), None)
 
     def known_links(self) -> dict[str, Bools]:

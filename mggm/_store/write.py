@@ -177,6 +177,7 @@ def _summary(
     if result.stability is not None:
         summary["cluster_stability"] = result.stability
         summary["split_kinds"] = np.array([one.split for one in result.levels.values()], object)
+        summary["split_separate"] = np.array([True, *result.separate_splits])
     if result.separate is not None:
         summary["cluster_separate"] = result.separate
     if result.reliabilities is not None:

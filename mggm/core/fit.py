@@ -51,6 +51,7 @@ def fit(problem: Problem, workers: Workers) -> Fit:
         Fit.of(problem, levels, chosen, offered),
         stability=tree.stabilities[chosen - 1][origins],
         separate=tree.separate(chosen)[origins] if origins.size > 1 else None,
+        separate_splits=[fork.separate for fork in tree.forks],
         limited=not settings.numbers and tree.supported > chosen,
         crossing=[Crossing.of(problem, one, estimate.labels) for one in tree.crossing],
     )

@@ -88,6 +88,8 @@ class Fit:
     """Of each cluster, if they come from the tree."""
     separate: Bools | None = None
     """Whether valleys part it from all others, if there are any others."""
+    separate_splits: list[bool] = field(default_factory=list)
+    """The same of the split that made each level after the first."""
     limited: bool = False
     """Whether the data ask for more clusters than `max_clusters` allowed."""
     reliabilities: Floats | None = None

@@ -16,7 +16,7 @@ from mggm._user.messages import UnknownKeyError
 @register("tree")
 def tree(adata: AnnData, key: str) -> pd.DataFrame:
     """A row per part, each after its `parent`. It lasts from `level` to `last_level`, was made by
-    a `split` of this kind, and has a `cluster` if it is one of the fit's."""
+    a `split` of this kind, which is `separate` or graded, and has any `cluster` of the fit's."""
     kinds, slot = np.ravel(stored_fit(adata, key).get("split_kinds", ())), Slots(key).splits
     if not kinds.size or slot not in adata.obsm:
         raise UnknownKeyError(
@@ -25,6 +25,7 @@ def tree(adata: AnnData, key: str) -> pd.DataFrame:
         )
     levels, names = np.asarray(adata.obsm[slot]), cluster_names(adata, key)
     labels, parts = cluster_positions(adata, key), dict[bytes, dict[str, object]]()
+    apart = np.ravel(adata.uns[key].get("split_separate", kinds != "cut")).astype(bool)
     above = np.full(adata.n_obs, -1)
     for level, (column, kind) in enumerate(zip(levels.T, kinds, strict=True), 1):
         now = above.copy()
@@ -32,7 +33,7 @@ def tree(adata: AnnData, key: str) -> pd.DataFrame:
             whole = np.array_equal(rows, np.flatnonzero(labels == labels[rows[0]]))
             new = {"part": len(parts), "parent": above[rows[0]], "level": level, "split": str(kind)}
             new |= {"n_samples": rows.size, "cluster": names[labels[rows[0]]] if whole else ""}
-            part = parts.setdefault(rows.tobytes(), new)
+            part = parts.setdefault(rows.tobytes(), new | {"separate": apart[level - 1]})
             part["last_level"], now[rows] = level, part["part"]
         above = now
     table = pd.DataFrame(parts.values())

@@ -96,7 +96,7 @@ def tree(adata: AnnData, *, key: str = "mggm", ax: Axes | None = None) -> Axes:
 
     Returns
     -------
-    The axes. The fit's clusters are in colour. A dashed fork cuts a continuum.
+    The axes. The fit's clusters are in colour. No gap parts a dashed fork.
     """
     parts, colors = get.table(adata, "tree", key=key), cluster_colors(adata, key=key)
     ax = axes(ax, (5.6, 1.4 + 0.4 * max(parts["position"].max(), 2)))
@@ -112,7 +112,7 @@ def tree(adata: AnnData, *, key: str = "mggm", ax: Axes | None = None) -> Axes:
             linewidth=2.5 if part.cluster else 1.2,
         )
         if part.parent >= 0:
-            style: Any = "--" if part.split == "cut" else "-"
+            style: Any = "-" if part.separate else "--"
             ax.vlines(
                 start, parts["position"][part.parent], part.position, GREY, style, linewidth=1.2
             )
@@ -133,5 +133,5 @@ def tree(adata: AnnData, *, key: str = "mggm", ax: Axes | None = None) -> Axes:
     ax.xaxis.set_major_locator(whole_numbers())
     ax.set(xlabel="Number of clusters", yticks=[], ylim=(np.max(parts["position"]) + 0.4, -0.6))
     ax.spines["left"].set_visible(False)
-    note(ax, "Samples in each part; a dashed fork cuts a continuum")
+    note(ax, "Samples in each part; no gap parts a dashed fork")
     return ax

@@ -69,10 +69,14 @@ def _clusters(stored: Stored) -> Iterator[str]:
         yield f"The {count(found, 'cluster was', 'clusters were')} given by {params['groups']}."
         return
     if in_tree := bool(np.size(stored.get("split_kinds", ()))):
-        yield "Clusters came from a tree of splits, each part searched on its own genes."
+        own = f" in the embedding {params['use_rep']}" if "use_rep" in params else ""
+        yield f"Clusters came from a tree of splits{own}."
+    if "crossing" in stored:
+        number = len(set(stored["crossing"]["column"]))
+        yield f"The search was adjusted for {count(number, 'split')} that crossed the clusters."
     if len(tried) > 1:
         rule = "BIC" if params["method"] == "paper" else "score and stability"
-        rule = "the last split that the data supported" if in_tree else rule
+        rule = "the search's own tests" if in_tree else rule
         numbers = some(sorted(tried["n_clusters"]), 20)
         yield f"The number of clusters, {found}, was chosen among {numbers} by {rule}."
     else:

@@ -84,4 +84,5 @@ def selection(fit: Analysed) -> dict[str, Any]:
             splits = fit.attempt("how clusters split", partial(picture, draw, (6, 3.3)))
     names = _CRITERIA if len(rows) > 1 else ("stability", "bic", "aic", "n_edges")
     columns = [(name, *_CRITERIA[name]) for name in names if tried[name].notna().all()]
-    return {"rows": rows, "columns": columns, "figure": figure, "splits": splits}
+    levels = list(get.table(fit.adata, "levels", key=fit.key)["note"])
+    return {"rows": rows, "columns": columns, "figure": figure, "splits": splits, "levels": levels}

@@ -36,8 +36,7 @@ def subcluster(
     cluster
         The cluster's name.
     n_clusters
-        As in `mggm.tl.fit`. Where `"auto"` finds no parts, the cluster is cut in two, with a
-        warning.
+        As in `mggm.tl.fit`. `"auto"` gives two parts at least, and warns if no gap parts them.
     key
         The fit.
     key_added
@@ -75,12 +74,13 @@ def subcluster(
     search = {"groups": None, "method": "refined", "n_factors": "auto", "max_clusters": None}
     with unwarned():
         part = recipe.fit(recipe.samples(rows), n_clusters=n_clusters, **search, **options)
-        if uncut := is_auto(n_clusters) and part.uns["mggm"]["n_clusters"] == 1:
+        if is_auto(n_clusters) and part.uns["mggm"]["n_clusters"] == 1:
             part = recipe.fit(recipe.samples(rows), n_clusters=2, **search, **options)
-    if uncut:
+    stored, codes = part.uns["mggm"], part.obs["mggm"].cat.codes.to_numpy()
+    separate = stored.get("cluster_separate", [False])
+    if is_auto(n_clusters) and not np.any(separate):
         warn(f"no gap parts cluster {cluster}, so it was cut where its samples are least alike")
 
-    stored, codes = part.uns["mggm"], part.obs["mggm"].cat.codes.to_numpy()
     parts = [f"{cluster}.{k}" for k in range(stored["n_clusters"])]
     labels = np.array(names, dtype=object)[recipe.fitted.labels]
     labels[rows] = np.array(parts, dtype=object)[codes]
@@ -88,9 +88,7 @@ def subcluster(
         "cluster": parts,
         "n_samples": np.bincount(codes),
         "stability": stored["cluster_stability"],
-        "separation": np.where(
-            stored.get("cluster_separate", [False]), "separate", "graded"
-        ).astype(object),
+        "separation": np.where(separate, "separate", "graded").astype(object),
     }
     adata = writable(adata, copy=copy)
     order = dict.fromkeys([*names[:place], *parts, *names[place + 1 :]])

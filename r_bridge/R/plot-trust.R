@@ -61,7 +61,7 @@ mggm_plot_consensus <- function(x, n_samples = 300, key = "mggm", file = NULL,
 
 #' Plot the tree of clusters
 #'
-#' The fit's clusters are in colour. A dashed fork cuts a continuum.
+#' The fit's clusters are in colour. No gap parts a dashed fork.
 #'
 #' @inheritParams mggm_plot_network
 #' @inherit mggm_plot_network return
@@ -81,7 +81,7 @@ mggm_plot_tree <- function(x, key = "mggm", file = NULL, width = NULL,
     geom_vline(xintercept = stored_fit(tables$x, key)$n_clusters, colour = pale, linewidth = 3) +
     geom_segment(
       aes(xend = .data$start, yend = .data$above), forks, colour = grey,
-      linetype = ifelse(forks$split == "cut", "dashed", "solid")
+      linetype = ifelse(forks$separate, "solid", "dashed")
     ) +
     geom_segment(
       aes(xend = .data$last_level + 0.5, yend = .data$position), linewidth = 0.5 + 0.6 * chosen,
@@ -92,7 +92,7 @@ mggm_plot_tree <- function(x, key = "mggm", file = NULL, width = NULL,
     scale_y_reverse(breaks = NULL, expand = expansion(add = 0.6)) +
     labs(
       x = "Number of clusters", y = NULL,
-      subtitle = "Samples in each part; a dashed fork cuts a continuum"
+      subtitle = "Samples in each part; no gap parts a dashed fork"
     ) +
     plain_theme(axis.line.y = element_blank())
   finish_plot(plot, c(5.6, 1.4 + 0.4 * max(parts$position, 2)))

@@ -29,7 +29,7 @@ A \code{.pdf} or \code{.svg} holds vector graphics.}
 The ggplot; invisibly, if it was drawn or written.
 }
 \description{
-The fit's clusters are in colour. A dashed fork cuts a continuum.
+The fit's clusters are in colour. No gap parts a dashed fork.
 }
 \examples{
 \dontshow{if (mggm_check(quiet = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -109,8 +109,9 @@ def test_clusters_that_are_subjects_are_named_with_the_cure():
         fitted(adata, "auto")
 
 
+@pytest.mark.filterwarnings("ignore:1 hidden factor")
 def test_an_embedding_decides_the_clusters():
-    adata, other = clusters([40, 40]), np.arange(80) % 2
+    adata, other = clusters([40, 40], n_genes=60), np.arange(80) % 2
     adata.obsm["own"] = 10 * other[:, None] + np.random.default_rng(0).normal(size=(80, 2))
     with pytest.warns(mggm.MggmWarning, match="will not repeat"):
         found = fitted(adata, "auto", use_rep="own")

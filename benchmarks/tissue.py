@@ -16,7 +16,11 @@ RECIPES = {
     "local, 60": {"recipe": "local", "n_factors": 60},
     "local, 22, weak edges": {"recipe": "local", "n_factors": 22, "design": "scale-free"},
 }
-_FEW = {"tail, 5 + 5": {"recipe": "tail", "n_factors": 5, "n_tail": 5}}
+_FEW = {
+    "tail, 5 + 5": {"recipe": "tail", "n_factors": 5, "n_tail": 5},
+    "tail, 15 + 60, hubs": RECIPES["tail, 15 + 60"] | {"design": "hub"},
+    "gap, 40, band": RECIPES["gap, 40"] | {"design": "band"},
+}
 _GENES, _SAMPLES = 480, 700
 
 
@@ -42,13 +46,17 @@ def _recipe(run: Run, recipe: str, cohort: str, seed: int) -> dict[str, float]:
     return _fitted(planted(run, cohort, recipe, seed), seed)
 
 
-def _calibrated(run: Run, recipe: str, n_samples: int, seed: int) -> dict[str, float]:
+def _few(run: Run, recipe: str, n_samples: int, seed: int) -> dict[str, float]:
     adata = planted(run, "tcga_brca", recipe, seed)
     adata = adata[np.random.default_rng(seed).permutation(adata.n_obs)[:n_samples]].copy()
     found = _fitted(adata, seed)
-    mggm.tl.calibrate(adata, rng=seed, n_jobs=1)
-    told = adata.uns["mggm_calibration"]["fdr"]
-    return {"Edges": found["Edges"], "Realised FDR": found["FDR"], "`calibrate`'s": told}
+    mggm.tl.calibrate(adata, n_runs=3, rng=seed, n_jobs=1)
+    told = adata.uns["mggm_calibration"]
+    return {
+        **{name: found[name] for name in ("Edges", "FDR", "Recall")},
+        "`calibrate`'s FDR": told["fdr"],
+        "It adds a caveat": float(bool(told.get("caveat"))),
+    }
 
 
 def recipes(run: Run) -> str:
@@ -57,8 +65,9 @@ def recipes(run: Run) -> str:
 
 
 def calibration(run: Run) -> str:
-    rows = [(recipe, n) for recipe in (*_FEW, "tail, 15 + 60", "local, 22") for n in (40, 150, 600)]
-    return run.means(_calibrated, ["Recipe, factors", "Samples"], rows)
+    chosen = (*_FEW, "tail, 15 + 60", "gap, 40", "local, 22", "local, 60")
+    rows = [(recipe, n_samples) for recipe in chosen for n_samples in (80, 150)]
+    return run.means(_few, ["Recipe, factors", "Samples"], rows)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import numpy as np
 from mggm._user import terms
 from mggm._user.messages import count, some
 from mggm.core.network.graph import symmetric
+from mggm.core.network.seen import weak_factors_matter
 from mggm.core.result import Fit
 from mggm.core.runtime.parallel import blocks
 from mggm.core.settings import Settings
@@ -19,7 +20,6 @@ _FEW_SAMPLES = 40
 _FEW_GENES = 10
 """Among so few, what the genes share with all those left out can't be seen as a factor."""
 _FEW_FOR_FACTORS = 100
-_FEW_FOR_TISSUE = 200
 _SKEWED = 2.0
 """The skewness of an exponential variable."""
 _SKEWED_SHARE = 0.2
@@ -105,20 +105,20 @@ def network_notes(result: Fit, settings: Settings) -> Iterator[str]:
             f"{_FEW_FOR_FACTORS} genes or more, or compare with {terms.setting('n_factors', 0)}"
         )
     n_samples = result.labels.size
-    if settings.n_factors is None and _FEW_SAMPLES <= n_samples < min(
-        _FEW_FOR_TISSUE, 10 * n_factors
-    ):
+    weak = n_samples >= _FEW_SAMPLES and weak_factors_matter(n_factors, n_samples)
+    if settings.n_factors is None and weak:
         yield (
             f"{n_samples} samples show {n_factors} hidden factors, and are too few to show the "
-            "weaker ones, which pass for edges; far more edges may be false than their q-values "
-            "say, so confirm them in another cohort, or read the modules instead"
+            "weaker ones; the test allows for those, so it finds few edges, but one that moves "
+            "only two or three genes still passes for an edge; read the programmes, or rank pairs "
+            f"by their confidence with {terms.setting('all_scores', True)}"
         )
     doubtful = _through_shallow(result) if result.reliabilities is None else 0
     if doubtful > settings.fdr * result.network.rows.size:
         yield (
             f"{doubtful:,} of {result.network.rows.size:,} edges join genes that share a neighbour "
             "with low counts; counting noise keeps it from explaining their link, so they may be "
-            "indirect however small their q-values; that noise is allowed for in one cohort whose "
+            "indirect however small their q-values; that noise is allowed for where "
             f"raw counts go through {terms.function('pp.prepare')} and the default method"
         )
 

@@ -103,8 +103,8 @@ def learn(filled: Filled, task: tuple[Ints, bool, bool], threads: int) -> tuple[
         alike=not networks_differ,
         omics=problem.omics,
     )
-    if chosen and (hidden.components.shares < 1).sum() > 1:
-        network = with_confidence(network, samples.data, threads)
+    if chosen and weak.count:
+        network = with_confidence(network, samples.data, weak.count, threads)
     recovery = recover(clusters, network, _PSEUDO_SAMPLES * n_draws, threads)
     recovery = replace(recovery, density=replace(recovery.density, loadings=rule.mixture.loadings))
     progress.advance()

@@ -26,7 +26,7 @@ _TIGHTEST = 0.95
 """The most that the sizes of a gene's partial correlations may sum to, for a valid network."""
 
 
-def of_levels(edges: sparse.csr_matrix, reliabilities: Floats) -> tuple[sparse.csr_matrix, Ints]:
+def undiluted(edges: sparse.csr_matrix, reliabilities: Floats) -> tuple[sparse.csr_matrix, Ints]:
     """The partial correlations of counts without their dilution, and the genes' peers."""
     edges = rescaled(edges, reliabilities**-0.5, reliabilities**-0.5)
     room = np.maximum(np.ravel(abs(edges).sum(axis=1)) / _TIGHTEST, 1) ** -0.5
@@ -49,8 +49,9 @@ class Template:
     network: sparse.csr_matrix
     """A precision matrix with a unit diagonal."""
     values: Floats
-    """With any gaps filled."""
+    """With any missing values filled; but the logs of counts are as they were measured."""
     labels: Ints
+    """The clusters; among counts, crossed with any cohorts."""
     covariates: Floats
     factors: Floats
     blocks: Blocks
@@ -88,7 +89,8 @@ class Template:
         counts = Counts.of(self.values, np.arange(self.values.shape[1]), form, self.labels, 1)
         noise = self.blocks.relate(gaussian_noise(precision, self.labels.size, rng))
         design = np.hstack([self.factors, self.covariates])
-        return form.logs(draw_counts(counts, design, noise / noise.std(axis=0), rng))
+        logs = form.logs(draw_counts(counts, design, noise / noise.std(axis=0), rng))
+        return np.where(np.isnan(self.values), np.nan, logs)
 
     def _continuous(self, precision: sparse.csr_matrix, rng: np.random.Generator) -> Floats:
         units = gaussian_noise(precision, _DRAWS, rng).std(axis=0) / self._noise()

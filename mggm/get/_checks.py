@@ -49,15 +49,10 @@ def calibration_summary(adata: AnnData, key: str) -> pd.DataFrame:
     )
     caption = f"{row['fdr']:.1%} of the edges found were false (target {float(params['fdr']):.0%})"
     caption = caption if row["n_edges"] else "No edge was found"
-    if presumed := float(result.get("n_presumed", 0)):
-        level = float(params["fdr"])
-        n_false = abs(row["fdr"] * (row["n_edges"] + presumed) - level * presumed)
-        false = (
-            f"{row['n_edges']:.1f} edges were found on average, {n_false:.1f} of them false. The "
-            f"fit has {presumed:.1f} more, which this could not check; if those hold the target "
-            f"of {level:.1%}, then {row['fdr']:.1%} of all are false."
-        )
-        caption = f"{n_false:.1f} of the {row['n_edges']:.1f} edges found were false"
+    if caveat := str(result.get("caveat", "")):
+        power, caption = f"{power} But {caveat}.", f"{caption}; this rests on too little"
+    elif "caveat" not in result and float(result.get("n_presumed", 0)):  # formats 1 to 3
+        power += " The fit's edges beyond those found were presumed to hold the target."
     return pd.DataFrame([row | {"note": f"{start} {false} {power}", "caption": caption}])
 
 

@@ -27,7 +27,7 @@ def mostly_zero(matrix: Any) -> bool:
 
 
 def are_shallow(counts: Any) -> bool:
-    return shallow_means(gene_means(counts))
+    return shallow_means(gene_means(counts), counts.shape[0])
 
 
 def log_counts(

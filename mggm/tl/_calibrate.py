@@ -8,7 +8,6 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from mggm._input.counts import count_logs
 from mggm._input.values import writable
 from mggm._store.edges import adjacency_matrix, edge_table
 from mggm._store.factors import Factors
@@ -19,13 +18,17 @@ from mggm._store.stamp import stamp
 from mggm._user import terms
 from mggm._user.arguments import Seed, flag, integer, job_count, seed
 from mggm._user.messages import unwarned, warn
-from mggm.core.planting import LADDER, Template, of_levels
+from mggm.core.counts.clusters import crossed
+from mggm.core.network.seen import weak_factors_matter
+from mggm.core.planting import LADDER, Template, undiluted
 from mggm.core.runtime.linalg import smallest_eigenvalue
 from mggm.core.runtime.parallel import serial_blas
 from mggm.core.types import Ints
 from mggm.tl._refit import Recipe, repeat
 
 _POWER = 0.8
+_ENOUGH_EDGES = 60
+"""With no false edge among so many, the false share is below 5% with 95% confidence."""
 _LEAST_EIGENVALUE = 0.01
 
 
@@ -43,7 +46,7 @@ def calibrate(
     The data keep the samples' clusters, factors, covariates, blocks and gaps, and each gene's
     distribution within each cluster. The factors are those that the data show, whatever the fit
     was told. What no fit can see, such as a weak factor among few samples, is not planted either.
-    Among shallow counts the network is planted in the true levels, and counts are drawn from those.
+    Among counts the network is planted in the latent expression, and counts are drawn from that.
 
     Parameters
     ----------
@@ -66,12 +69,13 @@ def calibrate(
 
     `fdr`, `fdr_se`, `n_edges`
         The false share of the edges that were found, its standard error, and their mean number.
+    `caveat`
+        Why `fdr` rests on too little, which is also a warning; empty if it does not.
     `n_presumed`
-        For shallow counts: how many more edges the fit has than were found. In `fdr` they count at
-        the fit's nominal level.
+        How many more edges the fit has than were found. They are not checked.
     `table`
         The `power` for a lone edge at each `partial_corr`, with `n_planted`. It is the table
-        `"calibration"` of `mggm.get.table`. For shallow counts, these are the levels' correlations.
+        `"calibration"` of `mggm.get.table`. Among counts, these are the latent correlations.
     `detectable`
         The partial correlation that is found four times in five; NaN if none is.
     """
@@ -84,12 +88,10 @@ def calibrate(
     false, found = np.array([counts for counts, _ in runs]).T
     planted, hits = np.sum([ladder for _, ladder in runs], axis=0)
     level, power = float(recipe.options["fdr"]), hits / np.where(planted > 0, planted, np.nan)
-    # Among shallow counts far fewer edges are found than the fit has. The rest count at its level.
-    own = n_runs * len(stored_fit(adata, key)["edges"]) * (template.counts is not None)
-    presumed = max(own - int(found.sum()), 0)
-    total = max(found.sum() + presumed, 1)
-    fdr = (false.sum() + level * presumed) / total
+    total = max(found.sum(), 1)
+    fdr, own = false.sum() / total, len(stored_fit(adata, key)["edges"])
     spread = max(((false - fdr * found) ** 2).sum(), false.sum() * (1 - fdr))
+    caveat = _caveat(found, own, template)
     result = {
         "params": {"n_runs": n_runs, "rng": rng, "fdr": level},
         "fdr": float(fdr),
@@ -97,10 +99,12 @@ def calibrate(
         "n_edges": float(found.mean()),
         "detectable": _detectable(LADDER[planted > 0], power[planted > 0]),
         "table": pd.DataFrame({"partial_corr": LADDER, "n_planted": planted, "power": power}),
+        "caveat": caveat,
+        "n_presumed": max(own - float(found.mean()), 0.0),
         "made_from": stamp(adata, key),
     }
-    if presumed:
-        result["n_presumed"] = presumed / n_runs
+    if caveat and own:
+        warn(caveat)
     if fdr - 2 * np.sqrt(spread) / total > 2 * level:
         told = recipe.options["n_factors"] != "auto" or recipe.options["method"] == "paper"
         cure = (
@@ -115,6 +119,23 @@ def calibrate(
     adata = writable(adata, copy=copy)
     adata.uns[f"{key}_calibration"] = result
     return adata if copy else None
+
+
+def _caveat(found: Ints, own: int, template: Template) -> str:
+    n_samples, n_factors = template.factors.shape
+    reasons = {
+        f"the simulated data sets gave only {found.sum()} edges in all": (
+            found.sum() < _ENOUGH_EDGES
+        ),
+        f"they gave {found.mean():.1f} edges each, beside the fit's {own:,}": 4 * found.mean()
+        < own,
+        f"{n_samples} samples are too few to show the factors that are weaker than the "
+        f"{n_factors} found, so those were not simulated": weak_factors_matter(
+            n_factors, n_samples
+        ),
+    }
+    why = "; ".join(reason for reason, holds in reasons.items() if holds)
+    return why and f"this calibration rests on too little, and the real FDR may be higher: {why}"
 
 
 def _template(adata: AnnData, key: str, recipe: Recipe, n_jobs: int | None) -> Template:
@@ -137,17 +158,18 @@ def _template(adata: AnnData, key: str, recipe: Recipe, n_jobs: int | None) -> T
             )
     genes = fitted.data.columns
     edges = adjacency_matrix(adata, key, None)[genes][:, genes]
-    counts = count_logs(adata, fitted.params.get("layer")) if "counting_noise" in stored else None
+    counts, values, labels = fitted.observation.counts, fitted.data.values, fitted.labels
     peers = np.zeros(genes.size, dtype=np.int64)
     if counts is not None:
-        edges, peers = of_levels(edges, adata.var[Slots(key).reliability].to_numpy(float)[genes])
+        values, labels = recipe.values, crossed(recipe.design.strata, labels)
+        edges, peers = undiluted(edges, adata.var[Slots(key).reliability].to_numpy(float)[genes])
     network = sparse.identity(genes.size) - edges
     lift = max(_LEAST_EIGENVALUE - round(smallest_eigenvalue(network.tocsr()), 3), 0)
     return Template(
         model_from_arrays(stored["model"]),
         ((network + lift * sparse.identity(genes.size)) / (1 + lift)).tocsr(),
-        fitted.data.values,
-        fitted.labels,
+        values,
+        labels,
         fitted.design.covariates,
         Factors.read(adata, key).scores,
         fitted.design.blocks,

@@ -2,7 +2,8 @@
 #'
 #' Plants a known network in data with the samples' own clusters, factors,
 #' covariates, blocks, gaps and distributions, fits them alike, and counts the
-#' errors.
+#' errors. It prints the result, and warns if that rests on too few edges or
+#' samples.
 #'
 #' @inheritParams mggm_hubs
 #' @param n_runs The number of data sets, and so of fits.
@@ -13,10 +14,12 @@
 #' @seealso [mggm_plot_calibration()]
 #' @examplesIf mggm_check(quiet = TRUE)
 #' se <- mggm_fit(mggm_simulate(n_genes = 30), groups = "true_cluster")
-#' mggm_table(mggm_calibrate(se), "calibration_summary")$note
+#' se <- mggm_calibrate(se)
 #' @export
 mggm_calibrate <- function(x, n_runs = 5, key = "mggm", rng = 0, n_jobs = NULL) {
-  forward("tl.calibrate", reads = "fitted")
+  x <- forward("tl.calibrate", reads = "fitted")
+  message(mggm_table(x, "calibration_summary", key = key)$note)
+  x
 }
 
 #' Count how often each edge, hub and pair of samples recurs

@@ -22,6 +22,7 @@ def test_a_sound_fit_passes_and_power_rises(adata):
     power = mggm.get.table(result, "calibration")["power"]
     assert power.iloc[0] < 0.3 < 0.95 < power.iloc[-1]
     assert 0.2 < result.uns["mggm_calibration"]["detectable"] < 0.4
+    assert not result.uns["mggm_calibration"]["caveat"]
     assert "mggm_calibration" not in adata.uns
 
 
@@ -38,7 +39,15 @@ def test_without_edges_it_says_what_could_have_been_found():
     adata = fitted(adata, 1)
     mggm.tl.calibrate(adata, n_runs=3, n_jobs=1)
     assert mggm.get.edges(adata).empty
+    assert "rests on too little" in mggm.get.table(adata, "calibration_summary")["note"][0]
     assert mggm.get.table(adata, "calibration")["power"].iloc[:3].max() < 0.2
+
+
+def test_it_warns_where_few_samples_show_many_factors():
+    adata = small("band", n_genes=100, cluster_sizes=90, n_factors=10, factor_variance=3)
+    adata = fitted_quietly(adata, 1)
+    with pytest.warns(mggm.MggmWarning, match="may be higher.*90 samples are too few"):
+        mggm.tl.calibrate(adata, n_runs=1, n_jobs=1)
 
 
 def test_strong_edges_and_clear_clusters_recur(adata):

@@ -1,4 +1,4 @@
-"""Shallow counts, whose noise and depth are in the model."""
+"""Counts, whose noise and depth are in the model."""
 
 import anndata
 import numpy as np
@@ -47,6 +47,34 @@ def test_a_link_through_a_barely_counted_gene_is_no_edge(chains, fit):
     assert false_share(fit, chains[1]) < 0.07
 
 
+@pytest.mark.parametrize("mean", [14, 40])
+def test_nor_is_it_at_a_middling_depth(mean):
+    rng = np.random.default_rng(mean)
+    latent = rng.normal(size=(3000, 100))
+    for j in range(1, 100):
+        latent[:, j] = 0.6 * latent[:, j - 1] + 0.8 * latent[:, j]
+    adata = fitted(prepared(counted(latent, mean, rng)), 1)
+    assert len(adata.uns["mggm"]["edges"]) >= 99
+    assert false_share(adata, np.eye(100, k=1, dtype=bool)) < 0.1
+
+
+def test_nor_with_cohorts_and_missing_values_in_the_fit_or_its_calibration(chains):
+    adata = prepared(chains[0])
+    logs = adata.layers[adata.uns["mggm_prepare"]["layer"]].toarray()
+    logs[np.random.default_rng(0).random(logs.shape) < 0.05] = np.nan
+    adata = anndata.AnnData(obs=adata.obs, var=adata.var[[]], layers={"logs": logs})
+    adata.obs["study"], adata.obs["type"] = (np.arange(2000) % 2).astype(str), "one"
+    adata = fitted(adata, 1, groups="type", layer="logs", cohort="study", missing="random")
+    assert len(adata.uns["mggm"]["edges"]) >= 76
+    assert false_share(adata, chains[1]) < 0.07
+    with pytest.warns(mggm.MggmWarning, match=r"too little.*only \d+ edges"):
+        mggm.tl.calibrate(adata, n_runs=1, n_jobs=1)
+    assert adata.uns["mggm_calibration"]["fdr"] < 0.12
+    del adata.layers["logs"]
+    with pytest.raises(KeyError, match=r"logs.*is gone"):
+        mggm.tl.calibrate(adata, n_runs=1, n_jobs=1)
+
+
 def test_scanpy_s_logs_and_the_estimator_give_the_same_network(chains, fit):
     adata = chains[0].copy()
     sc.pp.normalize_total(adata, target_sum=1e4)
@@ -84,9 +112,7 @@ def test_a_few_genes_are_fitted_and_refitted_at_the_depths_of_all(chains):
 
 def test_calibration_plants_its_network_beneath_the_counts(fit):
     adata = mggm.tl.calibrate(fit, n_runs=2, n_jobs=1, copy=True)
-    found, summary = adata.uns["mggm_calibration"], mggm.get.table(adata, "calibration_summary")
-    assert found["n_edges"] + found["n_presumed"] == len(fit.uns["mggm"]["edges"])
-    assert f"{found['n_presumed']:.1f} more, which this could not check" in summary["note"][0]
+    found = adata.uns["mggm_calibration"]
     power = found["table"].set_index("partial_corr")["power"]
     assert found["fdr"] < 0.1
     assert power[0.1] < 0.7

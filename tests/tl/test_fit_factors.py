@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from anndata import AnnData
 from fits import fitted, fitted_quietly
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -90,6 +91,17 @@ def test_new_samples_are_placed_in_spite_of_their_factors():
 def test_a_number_of_factors_is_kept_as_given():
     result = fitted(with_factors(), 3, n_factors=2)
     assert result.obsm["mggm_factors"].shape == (300, 2)
+
+
+def test_a_hub_of_sixty_links_is_no_factor():
+    rng = np.random.default_rng(0)
+    adata = with_factors(3, n_genes=300, cluster_sizes=600)
+    hub = rng.normal(size=(600, 1))
+    star = np.hstack([hub, 0.3 * hub + rng.normal(size=(600, 60))])
+    values = np.hstack([star + adata.obsm["true_factors"] @ rng.normal(0, 0.5, (3, 61)), adata.X])
+    result = fitted(AnnData(values), 1)
+    assert result.uns["mggm"]["n_factors"] == 3
+    assert result.var["mggm_degree"].iloc[0] > 50
 
 
 def test_among_few_genes_a_star_stays_a_network():

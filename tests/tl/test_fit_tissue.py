@@ -4,7 +4,7 @@ import anndata
 import numpy as np
 import pandas as pd
 import pytest
-from fits import fitted, fitted_quietly
+from fits import edge_scores, fitted, fitted_quietly
 from scipy import sparse
 from sklearn.metrics import adjusted_rand_score
 
@@ -19,6 +19,26 @@ def test_the_fdr_holds_under_a_tumour_s_spectrum(recipe):
     scores = evaluate(fitted_quietly(adata, 1))
     assert scores["fdr"] < 0.08
     assert scores["recall"] > 0.6
+
+
+def test_few_tumours_give_few_edges_rather_than_false_ones():
+    adata = mggm.datasets.simulate(
+        "hub", n_genes=400, like=mggm.datasets.tcga_brca(), recipe="tail"
+    )
+    parts = [adata[first : first + 80].copy() for first in range(0, 320, 80)]
+    assert np.mean([evaluate(fitted_quietly(part, 1))["fdr"] for part in parts]) < 0.15
+
+
+def test_one_tumour_less_moves_the_scores_little_and_intervals_agree_with_them():
+    adata = mggm.datasets.tcga_brca()
+    adata = adata[:, np.argsort(-adata.X.var(axis=0))[:300]].copy()
+    whole = fitted_quietly(adata, 1)
+    before, after = edge_scores(whole), edge_scores(fitted_quietly(adata[1:].copy(), 1))
+    shifts = [abs(score - after.get(pair, 0)) for pair, score in before.items()]
+    assert np.quantile(shifts, 0.85) < 0.2
+    edges = mggm.get.edges(whole).query("partial_corr * score > 0")
+    assert len(edges) > 50
+    assert (edges["ci_low"] * edges["ci_high"] > 0).all()
 
 
 def cells(n_cells=900, n_genes=300):

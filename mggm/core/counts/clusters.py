@@ -15,7 +15,7 @@ _OVERLAP = 0.05
 
 
 def without_depth(problem: Problem, threads: int) -> Problem:
-    """The logs of shallow counts still follow the depth, which would pass for clusters."""
+    """The logs of counts still follow the depth, which would pass for clusters."""
     if problem.counts is None or problem.cohorts is not None:
         return problem
     columns, named = problem.columns, problem.cluster_genes
@@ -41,6 +41,10 @@ def merged_overlaps(memberships: Floats) -> Ints:
     return np.asarray(csgraph.connected_components(overlap, directed=False)[1], dtype=np.int64)
 
 
+def crossed(cohorts: Ints, labels: Ints) -> Ints:
+    return np.asarray(np.unique(cohorts * labels.size + labels, return_inverse=True)[1])
+
+
 def latent_problem(problem: Problem, labels: Ints, threads: int) -> tuple[Problem, Floats, Floats]:
     """The problem with the latent expression for its values; the variance of the counting noise
     in those, genes × clusters; and each gene's reliability."""
@@ -48,7 +52,7 @@ def latent_problem(problem: Problem, labels: Ints, threads: int) -> tuple[Proble
     assert form is not None
     logs = problem.values if missing is None else np.where(missing, np.nan, problem.values)
     logs = logs if form.measured is None else form.measured
-    strata = np.unique(problem.design.strata * labels.size + labels, return_inverse=True)[1]
+    strata = crossed(problem.design.strata, labels)
     latent = latent_expression(logs, form, strata, columns, threads)
     sizes = indicators(strata) @ indicators(labels).T
     problem = replace(

@@ -79,9 +79,10 @@ class Counts:
 
     @property
     def totals(self) -> Floats:
-        """Genes × clusters."""
+        """Genes × clusters, had no value been missing."""
         members = indicators(self.labels).T
-        return np.vstack(self._each(lambda part: np.nan_to_num(self.counts[part]) @ members))
+        rates = np.vstack(self._each(lambda part: self._rates(part, members)))
+        return np.asarray(rates * (self.depths @ members))
 
     def spreads(self) -> Ints:
         """Genes × clusters: the latent standard deviations, by their places in the tables.
@@ -144,10 +145,13 @@ class Counts:
 
     def _read(self, part: slice) -> tuple[Floats, Floats, Bools]:
         """Some genes' counts, the means that their clusters and depths give, and which are seen."""
-        seen, members = ~np.isnan(self.counts[part]), indicators(self.labels).T
-        counts, depths = np.where(seen, self.counts[part], np.float64(0)), seen * self.depths
-        rates = counts @ members / np.maximum(depths @ members, 1e-300)
-        return counts, np.maximum(rates[:, self.labels] * depths, _NO_MEAN), seen
+        seen, rates = ~np.isnan(self.counts[part]), self._rates(part, indicators(self.labels).T)
+        means = np.maximum(rates[:, self.labels] * seen * self.depths, _NO_MEAN)
+        return np.where(seen, self.counts[part], np.float64(0)), means, seen
+
+    def _rates(self, part: slice, members: Floats) -> Floats:
+        depths = (~np.isnan(self.counts[part]) * self.depths) @ members
+        return np.asarray(np.nan_to_num(self.counts[part]) @ members / np.maximum(depths, 1e-300))
 
     def _log_likelihoods(self, part: slice) -> Floats:
         """Genes × clusters × spreads."""

@@ -17,7 +17,6 @@ from mggm.core.stats.measurements import LARGEST_LOG
 from mggm.core.types import Bools, Floats, Ints
 
 _SHALLOW = 10
-"""The typical gene's mean count, below which `pp.prepare` takes logs and keeps counts sparse."""
 _BASES = (math.e, 2.0, 10.0)
 _OFF_STEP = 0.02
 """How far from a whole number rounding may take a count, as a share of it."""
@@ -67,9 +66,14 @@ class CountLogs:
         return type(self)(self.depths[rows], self.base, *parts)
 
 
-def shallow_means(means: Floats) -> bool:
-    """Of the genes' mean counts. Genes that are never seen have no say."""
-    return bool(means.any() and np.median(means[means > 0]) < _SHALLOW)
+def shallow_means(means: Floats, n_samples: int = 0) -> bool:
+    """Whether `pp.prepare` must keep the counts, as logs. Genes that are never seen have no say.
+
+    Noise that is ignored biases a score by about √n over the mean count. Beyond 2√n that is lost
+    in the score's own error, so it no longer matters which way the counts are prepared.
+    """
+    least = max(_SHALLOW, 2 * math.sqrt(n_samples))
+    return bool(means.any() and np.median(means[means > 0]) < least)
 
 
 def _depths(logs: Any, base: float, known: Floats | None) -> Floats | None:

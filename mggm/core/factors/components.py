@@ -20,8 +20,6 @@ _EDGE_ERRORS = 2.0
 _TAPER = 1.3
 """A component counts in full from this many times the variance at which it begins to count.
 Real variances fall away smoothly, and a sharp cut among them would move with every sample."""
-_FADING = 3
-"""What the shares may lack in all, where only a few components lie near the line by chance."""
 
 
 def most_factors(n_genes: int, dof: float) -> int:
@@ -116,11 +114,6 @@ class Components:
     @property
     def count(self) -> int:
         return self.variances.size
-
-    @property
-    def fade(self) -> bool:
-        """Whether the factors fade into the noise, as in tissue, with no gap in the spectrum."""
-        return bool((1 - self.shares).sum() > _FADING)
 
     @property
     def excess(self) -> Floats:

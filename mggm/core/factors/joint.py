@@ -12,7 +12,7 @@ from mggm.core.problem import Problem
 from mggm.core.runtime import progress
 from mggm.core.runtime.eigen import times
 from mggm.core.stats.blocks import Blocks
-from mggm.core.stats.gaussians import Mixture, tail_weights
+from mggm.core.stats.gaussians import tail_weights
 from mggm.core.stats.scaling import Standardised
 from mggm.core.types import Floats, Ints, Singles
 
@@ -49,12 +49,6 @@ class Hidden:
         taken = found.directions**2 @ (found.excess / found.strengths(self.dof))
         shares = np.maximum(1 - weight * taken, _LEAST_SEEN)
         return SeenFactors(shares, self.whitener.links)
-
-    def density(self) -> Mixture:
-        """Of one cluster, with all structure put down to factors."""
-        matrix, determinant = self.whitener.matrix, np.array([self.whitener.log_determinant])
-        means, loadings = np.zeros((1, matrix.shape[0])), self.components.loadings
-        return Mixture(np.ones(1), means, [matrix], determinant, True, loadings=loadings)
 
     def refitted(self, data: Singles, threads: int) -> Self:
         """One round for data that this model has filled in.

@@ -21,7 +21,7 @@ MIN_NOISE = 1e-3
 """The share of a gene's variance that no factor or other gene may explain."""
 _PENALTY = 0.7
 """As a share of the universal threshold, √(2 log p) standard errors."""
-_CONCAVITY = 2.5
+_CONCAVITY = 3.0
 """The γ of the minimax concave penalty: a slope of so many times the penalty is not shrunk."""
 _MAX_SLOPES, _MAX_SWEEPS, _TOLERANCE = 48, 500, 1e-5
 _BLOCK = 128
@@ -63,13 +63,6 @@ class Whitener:
         size = variances.size
         none = np.zeros((size, 0))
         return cls(np.sqrt(variances), None, none.astype(np.int64), none, np.ones(size), none)
-
-    @classmethod
-    def of_network(cls, covariance: Singles, dof: float, threads: int) -> Self:
-        found = cls.diagonal(covariance.diagonal().astype(np.float64))
-        for _ in range(3):
-            found = found.refitted(covariance, dof, threads)
-        return found
 
     def refitted(self, covariance: Singles, dof: float, threads: int) -> Self:
         """One step of the local linear approximation (Zou and Li 2008), in the same order."""

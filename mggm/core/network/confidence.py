@@ -19,8 +19,10 @@ from mggm.core.types import Ints, Singles
 
 _RIDGE = 2 / 3
 """Added to the correlation matrix's diagonal."""
-_SHRUNKEN, _MARGINAL = 2.0, 7.0
-"""The weights of the shrunken partial correlation in its own SDs, and of artanh r."""
+_MARGINAL = 7.0
+"""The weight of artanh r, beside the shrunken partial correlation in its own SDs."""
+_HALF_WAY = 15
+"""The number of factors at which those two have half of their full weight."""
 _SAMPLED_GENES = 1000
 _BLOCK_VALUES = 2**22
 
@@ -54,7 +56,7 @@ class _Evidence:
 
     def _sum(self, product: Callable[[Singles], Singles]) -> Singles:
         marginal = np.arctanh(np.clip(product(self.marginal), -0.999, 0.999))
-        return np.asarray(_SHRUNKEN / self.spread * product(self.shrunken) + _MARGINAL * marginal)
+        return np.asarray(product(self.shrunken) / self.spread + _MARGINAL * marginal)
 
     def of_pairs(self, rows: Ints, columns: Ints) -> Singles:
         return self._sum(lambda table: np.einsum("ij,ij->i", table[rows], table[columns]))
@@ -63,25 +65,28 @@ class _Evidence:
         return self._sum(lambda table: table[rows] @ table[columns].T)
 
 
-def with_confidence(network: Network, data: Singles, threads: int) -> Network:
+def with_confidence(network: Network, data: Singles, n_factors: float, threads: int) -> Network:
     """`data` are the standardised genes × samples, with their clusters and factors left in.
 
-    A score counts as far as it is likely to be an edge's. Where few are, as among shallow counts,
-    the others would only add noise.
+    A score counts as far as it is likely to be an edge's. The other evidence counts the more,
+    the more factors there are: with none, the sparse network is the whole truth.
     """
     prior = network.prior
     assert prior is not None, "the refined method learns one"
+    weight = n_factors**2 / (n_factors**2 + _HALF_WAY**2)
     evidence, rows, columns = _Evidence.of(data, threads), network.rows, network.columns
     confidence = network.scores * prior.probabilities(network.scores)
     for part in blocks(rows.size, _BLOCK_VALUES // data.shape[1]):
-        confidence[part] += evidence.of_pairs(rows[part], columns[part])
+        confidence[part] += weight * evidence.of_pairs(rows[part], columns[part])
     confidence, every = np.abs(confidence), None
     if network.all_scores is not None:
         every = np.empty_like(network.all_scores)
         for part in blocks(len(every), _BLOCK_VALUES // len(every)):
             rest = slice(part.start, None)
             scores = network.all_scores[part, rest]
-            tile = np.abs(scores * prior.probabilities(scores) + evidence.of_tile(part, rest))
+            tile = np.abs(
+                scores * prior.probabilities(scores) + weight * evidence.of_tile(part, rest)
+            )
             every[part, rest], every[rest, part] = tile, tile.T
             every[part, part] = np.triu(every[part, part], 1) + np.triu(every[part, part], 1).T
         every[rows, columns] = every[columns, rows] = confidence

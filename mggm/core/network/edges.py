@@ -31,7 +31,8 @@ NETWORK_STEPS = len(_STEPS) + 2
 _MIN_INCLUSION = 0.03
 _TYPICAL_CUT, _SIGN_PSEUDO_EDGES, _MAX_SIGN_ODDS = 3.5, 10, 9.0
 _TILE = 256
-_NULL_PAIRS = 50_000
+_NULL_PAIRS = 200_000
+"""With fewer, chance in the null's width would move more edges than one sample does."""
 
 
 def refined_network(

@@ -12,12 +12,17 @@ from mggm.core.runtime.parallel import blocks
 from mggm.core.types import Floats, Ints, Singles
 
 _BLOCK_VALUES = 2**20
-_SAMPLED_GENES = 400
-_ERROR = 30
+_SAMPLED_GENES = 1000
+_ERROR = 50
 """With q factors and ν degrees of freedom, a score's variance grows by so many times q / ν²."""
-_ALIKE, _ALIKE_ERROR = 0.02, 1000
+_ALIKE, _ALIKE_ERROR = 0.01, 3000
 """The share of pairs whose loadings are most alike, and the same multiple for them. All three
 were set on simulated tissue of 80 and 150 samples."""
+
+
+def weak_factors_matter(n_factors: int, n_samples: int) -> bool:
+    """For warnings: whether the allowance for them adds over 5% to every score's variance."""
+    return _ERROR * n_factors > 0.05 * max(n_samples - n_factors, 1) ** 2
 
 
 def _variances(both: Floats, held: Floats, n_draws: float) -> Floats:

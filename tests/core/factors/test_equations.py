@@ -65,7 +65,7 @@ def test_each_gene_s_first_slopes_are_the_lasso_s():
 
 def test_the_whitener_makes_a_network_s_genes_independent():
     data = centred(0, 4000)[1]
-    whitener = Whitener.of_network(Residual(data, 1).matrix, 3999, 1)
+    whitener = find_hidden(data, np.arange(4000), 0, 1, factors=False).whitener
     assert np.abs(np.cov(whitener.apply(data)) - np.eye(120)).max() < 0.1
     dense = whitener.matrix.toarray()
     assert whitener.log_determinant == pytest.approx(np.linalg.slogdet(dense.T @ dense)[1])

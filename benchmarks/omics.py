@@ -65,10 +65,14 @@ def links(run: Run) -> str:
     both = {"rna": AnnData(rna[genes]), "protein": AnnData(protein[genes])}
     shuffled = both["protein"].copy()
     shuffled.obs_names = np.random.default_rng(run.seeds[0]).permutation(shuffled.obs_names)
+    usual = rna.columns.intersection(protein.columns)
+    usual = usual[np.linspace(0, usual.size - 1, _SHARED_GENES).astype(int)]
+    typical = {"rna": AnnData(rna[usual]), "protein": AnnData(protein[usual]), "cna": omics["cna"]}
     cases = {
-        f"RNA and protein of {_SHARED_GENES} genes": both,
+        f"RNA and protein of the {_SHARED_GENES} most variable proteins": both,
         "the same, with the proteins' patients shuffled": both | {"protein": shuffled},
         "the same, unshuffled, with copy number": both | {"cna": omics["cna"]},
+        f"all three, of {_SHARED_GENES} genes taken regardless of their variance": typical,
         "all RNA and protein, as `prepare` chooses": {n: omics[n] for n in both},
     }
     for case, chosen in cases.items():

@@ -60,6 +60,6 @@ def _plain_reasons(adata: AnnData, key: str, rows: ArrayLike, columns: ArrayLike
     for names in (texts(adata.var_names), gene_symbols(adata)):
         if names is not None:
             same |= (names[rows] == names[columns]) & (names[rows] != "")
-    if SEGMENT in adata.var and rows.size:
+    if rows.size and SEGMENT in adata.var and adata.var[SEGMENT].notna().any():
         same |= same_gene(adata)[rows, columns]
     return [same, are_paralogs(first, second), human_genes().gaps(first, second) <= NEAR]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._analysis.names import programme_labels
 from mggm._analysis.scores import sample_scores
 from mggm._genes.resolve import find_genes
 from mggm._genes.symbols import gene_labels, texts
@@ -22,10 +23,11 @@ from mggm._store.slots import is_fit
 from mggm._store.stamp import StaleError, follow_genes, stamp
 from mggm._store.tables import register
 from mggm._user import terms
-from mggm._user.messages import UnknownKeyError, unknown_key
+from mggm._user.messages import UnknownKeyError, unknown_key, warn
 from mggm.core.design import Design
 from mggm.core.observation import Observation
 from mggm.core.stats.blocks import Blocks
+from mggm.core.stats.measurements import kind_of_values
 from mggm.core.types import Floats, Ints
 
 _KINDS = {"module": "programme", "activity": "activity"}
@@ -66,6 +68,12 @@ class Responses:
             layer, mask_var = prepared_input(adata, None, mask_var)
             columns = selected_genes(adata, mask_var)
             measured = source(adata, layer, columns).read()
+            if (kind := kind_of_values(measured)) != "logged":
+                warn(
+                    f"the genes are left out, since their values look {kind}; to test them too, "
+                    f"run {terms.function('pp.prepare')} first"
+                )
+                columns, measured = columns[:0], measured[:, :0]
             observation = Observation(counts=count_logs(adata, layer))
         return cls(scores, list(texts(adata.var_names)[columns]), measured, observation)
 
@@ -112,6 +120,8 @@ def contrast_table(adata: AnnData, key: str) -> pd.DataFrame:
     for kind, rows in table.groupby("kind").indices.items():
         table.loc[table.index[rows], "id"] = labels[rows] = ids[kind][positions[rows]]
     labels[is_gene] = gene_labels(adata)[positions[is_gene]]
+    if (rows := table["kind"] == "programme").any():
+        labels[rows] = texts(programme_labels(adata, key))[positions[rows]]
     table.insert(2, "label", labels)
     level, by = table.pop("level"), result["params"].get("by")
     if by is not None:
@@ -143,6 +153,8 @@ def contrast_dots(
     dots = dots.assign(value=values).dropna()
     dots = dots.groupby(["color", "x", "block"], observed=True, as_index=False)["value"].mean()
     is_number = dots["x"].dtype.kind in "iuf"
+    if kind == "programme":
+        id = programme_labels(adata, key)[_scores(adata, key)[kind][0].index(name)]
     return dots.assign(
         color=texts(dots["color"]),
         x=texts(dots["x"]),

@@ -7,7 +7,7 @@ gene (`ESR1|2099`), list several genes (`A;B`), or have been changed by R or a s
 
 import re
 from collections.abc import Hashable, Iterable, Iterator
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import zip_longest
 from typing import Any, TypeVar
 
@@ -84,9 +84,13 @@ def _human_keys() -> dict[str, int]:
 
 def human_genes_named(names: Iterable[object]) -> Ints:
     """The human gene that each name means, or UNKNOWN; of a list of genes, the first known."""
+    return np.array([_human_row(name_text(name)) for name in names], dtype=np.int64)
+
+
+@lru_cache(maxsize=2**17)
+def _human_row(name: str) -> int:
     known = _human_keys()
-    found = ((known[key] for key in _keys(name_text(name)) if key in known) for name in names)
-    return np.array([next(rows, UNKNOWN) for rows in found], dtype=np.int64)
+    return next((known[key] for key in _keys(name) if key in known), UNKNOWN)
 
 
 def _is_numbers(names: Iterable[str]) -> bool:

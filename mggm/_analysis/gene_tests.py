@@ -43,7 +43,7 @@ def check_tested(fitted: Fitted, table: pd.DataFrame) -> None:
 def anova_table(fitted: Fitted) -> pd.DataFrame:
     """`gene` is a position in the object."""
     members = indicators(fitted.labels).T[:, np.unique(fitted.labels)[1:]]
-    values = fitted.as_tested.evidence(fitted.measured)
+    values = fitted.observation.evidence(fitted.measured)
     found = linear_model(values, members, fitted.design, moderated=True)
     pvalues = np.exp(found.log_pvalue)
     return pd.DataFrame(
@@ -61,7 +61,7 @@ def anova_table(fitted: Fitted) -> pd.DataFrame:
 @np.errstate(divide="ignore", invalid="ignore")
 def marker_table(fitted: Fitted, fdr: float) -> pd.DataFrame:
     """`cluster` is a position in the fit's clusters, and `gene` one in the object."""
-    values, clusters = fitted.as_tested.evidence(fitted.measured), np.unique(fitted.labels)
+    values, clusters = fitted.observation.evidence(fitted.measured), np.unique(fitted.labels)
     adjusted = centred(fitted.design.adjusted(fitted.evidence(), fitted.labels))
     ranks = stats.rankdata(adjusted, axis=0, nan_policy="omit")
     parts = [pd.DataFrame({"cluster": clusters[:0], "gene": clusters[:0]})]

@@ -120,7 +120,8 @@ class Groups:
         own = blocks.take(rows)
         table, kept = own.independent(np.hstack([values[rows], self.covariates[rows]]))
         return Residuals.prepare(
-            *np.hsplit(table, [values.shape[1]]),
+            table[:, : values.shape[1]],
+            table[:, values.shape[1] :],
             missing=None if missing is None else missing[rows[kept]],
             blocks=blocks.codes[rows[kept]],
             noise=None if noise is None else noise[rows].mean(axis=0) * own.gain,

@@ -51,10 +51,8 @@ def omics(adata: AnnData, key: str) -> pd.DataFrame:
 
 def _between(values: Floats, labels: Ints) -> Floats:
     within, total = (Moments.of(values, x) for x in (labels, np.zeros_like(labels)))
-    variances = [x.squares.sum(0) / np.maximum(x.df.sum(0), 1) for x in (within, total)]
-    return np.asarray(
-        1 - np.divide(*variances, out=np.ones(values.shape[1]), where=variances[1] > 0)
-    )
+    left, whole = (x.squares.sum(0) / np.maximum(x.df.sum(0), 1) for x in (within, total))
+    return np.asarray((whole - left) / np.maximum(whole, 1e-300))
 
 
 def _splits(fitted: Fitted, values: Floats) -> Iterator[tuple[str, str, str, Floats]]:
@@ -103,7 +101,7 @@ def omic_links(adata: AnnData, key: str) -> pd.DataFrame:
         first, second = (fitted.columns[members[name]] for name in names)
         linked = edges["row"].isin(first) & edges["column"].isin(second)
         linked |= edges["row"].isin(second) & edges["column"].isin(first)
-        has_both = np.logical_and(*(seen[:, members[name]].any(axis=1) for name in names))
+        has_both = np.all([seen[:, members[name]].any(axis=1) for name in names], axis=0)
         n_pairs = (
             first.size * second.size if len(set(names)) > 1 else first.size * (first.size - 1) // 2
         )

@@ -63,7 +63,7 @@ class Responses:
         scores = _scores(adata, key)
         if is_fit(adata.uns.get(key)):
             fitted = Fitted.read(adata, key, mask_var)
-            columns, measured, observation = fitted.columns, fitted.measured, fitted.as_tested
+            columns, measured, observation = fitted.columns, fitted.measured, fitted.observation
         else:
             layer, mask_var = prepared_input(adata, None, mask_var)
             columns = selected_genes(adata, mask_var)

@@ -102,7 +102,7 @@ def _plain(column: pd.Series) -> pd.Series:
 
 def _known(omic: str, one: AnnData, samples: Samples) -> dict[str, Any]:
     sizes = known_sizes(one, None, "auto")
-    known = {
+    known: dict[str, Any] = {
         "values": known_kind(one, None),
         "size_factors": sizes in one.obs and f"{omic}:{sizes}",
     }

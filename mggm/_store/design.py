@@ -37,8 +37,8 @@ def stored_design(adata: AnnData, key: str, without: str | None = None) -> Desig
     matrix = np.asarray(adata.obsm.get(design_slot(key), []), dtype=np.float64)
     if matrix.size != adata.n_obs * owners.size:  # formats 1 to 3 have only the columns' names
         matrix = design_matrix(read_design(adata, coding, params), params)
-    terms, codes = np.hsplit(matrix.reshape(adata.n_obs, owners.size), [len(coding.owners)])
-    codes = codes.astype(np.int64)
+    terms, rest = np.hsplit(matrix.reshape(adata.n_obs, owners.size), [len(coding.owners)])
+    codes = rest.astype(np.int64)
     blocks = Blocks(
         codes[:, 0] if "block" in params else np.arange(adata.n_obs),
         float(stored.get("block_correlation", 0)),

@@ -99,10 +99,6 @@ class Fitted:
         return expression(self.adata, layer=layer, mask_var=chosen, allow_missing=lacking)
 
     @property
-    def as_tested(self) -> Observation:
-        return self.observation
-
-    @property
     def logs(self) -> Floats:
         """As `measured`, but the logs of counts are as they were before cohorts were rescaled."""
         counts = self.observation.counts

@@ -8,11 +8,11 @@ from mggm._genes.symbols import texts
 from mggm._store.labels import cluster_names, cluster_positions
 from mggm._store.slots import stored_fit
 from mggm._store.stamp import check_samples
+from mggm._store.tables import register
 from mggm._user import terms
 from mggm._user.arguments import integer
 from mggm._user.messages import UnknownKeyError
 from mggm.core.types import Floats, Ints
-from mggm.get._registry import register
 
 
 @register("calibration")

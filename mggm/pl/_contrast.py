@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from anndata import AnnData
@@ -58,7 +58,7 @@ def contrast(
         ax.plot(means["position"], means["mean"], "o-", color=shade, linewidth=2, markersize=4)
     if not first["is_number"]:
         ticks = dots.drop_duplicates("position")
-        slant = {"rotation": 40, "ha": "right"} if len(ticks) > 5 else {}
+        slant: dict[str, Any] = {"rotation": 40, "ha": "right"} if len(ticks) > 5 else {}
         ax.set_xticks(ticks["position"], [wrapped(text, 16) for text in ticks["x"]], **slant)
         ax.set_xlim(-0.5, len(ticks) - 0.5)
     if first["color_label"]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 
 from mggm._input.measures import known_kind, known_sizes
@@ -97,7 +98,7 @@ def measure(adata: AnnData, params: dict[str, Any]) -> Ready:
 def _drop_rare_calls(adata: AnnData, layer: str | None) -> list[str]:
     carriers = []
     for values in gene_blocks(stored_matrix(adata, layer)):
-        usual = np.ma.median(np.ma.masked_invalid(values), axis=0).filled(0)
+        usual = pd.DataFrame(values).median().to_numpy()
         carriers.append(np.count_nonzero(np.nan_to_num(values - usual), axis=0))
     rare = np.concatenate(carriers) < _FEWEST_CARRIERS
     if rare.all():

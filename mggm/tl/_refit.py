@@ -115,6 +115,3 @@ def repeat(
 
 def _run(function: Callable[..., Found], task: tuple[Item, int], threads: int) -> Found:
     return function(task[0], rng=task[1], n_jobs=threads)
-
-
-quiet_fits = unwarned

@@ -49,7 +49,9 @@ def equally_noisy(groups: Sequence[Residuals], rng: np.random.Generator) -> list
             rng.standard_normal(groups[k].genes.T.shape), groups[k].basis[:, 1:]
         )
         genes = np.sqrt(kept) * groups[k].genes + np.sqrt(1 - kept) * drawn.genes
-        genes *= groups[k].genes.any(axis=1)[:, None] / np.linalg.norm(genes, axis=1, keepdims=True)
+        genes *= groups[k].genes.any(axis=1, keepdims=True) / np.linalg.norm(
+            genes, axis=1, keepdims=True
+        )
         result[k] = replace(groups[k], genes=genes, noise=None)
     return result
 

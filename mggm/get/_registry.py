@@ -1,3 +1,0 @@
-"""The registry of tables."""
-
-from mggm._store.tables import register as register

@@ -9,12 +9,12 @@ from mggm.core.clusters.graph import directions, nearest_neighbours
 from mggm.core.clusters.modes import CHANCE, Modes
 from mggm.core.clusters.part import Part
 from mggm.core.settings import MIN_SPLIT_SIZE
-from mggm.core.types import Ints
+from mggm.core.types import Floats, Ints
 
 _MOST = 0.8
 """Of each side of a split: the share that must lie in the groups that it crosses."""
 _SAME_EFFECT = 0.7
-"""The share of its effect in one group that it must have in another."""
+"""The least cosine between its effects in two groups, net of their errors."""
 _MIXED = 0.03
 """By so much a sample's neighbours may favour its own side."""
 _SOME_GENES = 0.1
@@ -25,28 +25,32 @@ _COMPARED = 8
 def crossing_split(part: Part, modes: list[Modes], *, many_factors: bool) -> Ints | None:
     """The sides of a valley that crosses three distinct groups, or two that explain more.
 
-    Among many factors it may instead cross their continuum. Among a few, every type does that.
+    A valley that helps to part three groups does not give way to two. Among many factors it
+    may instead cross their continuum. Among a few, every type does that.
     """
-    modes = [one for one in modes[:_COMPARED] if one.evidence > CHANCE / 2]
-    valleys = [one for one in modes if one.separate]
-    pairs = [first.labels + 2 * second.labels for first, second in combinations(modes, 2)]
-    threes = [groups for groups in pairs if (np.bincount(groups) >= MIN_SPLIT_SIZE).sum() == 3]
+    valleys, threes, types = [one for one in modes[:_COMPARED] if one.separate], [], set[int]()
+    for (i, first), (j, second) in combinations(enumerate(valleys), 2):
+        groups = first.labels + 2 * second.labels
+        if (np.bincount(groups) >= MIN_SPLIT_SIZE).sum() == 3:
+            threes.append(groups)
+            types |= {i, j}
     for valley in valleys:
-        if any(_crossed(valley, groups) == 3 for groups in threes):
+        if any(_crossed(part.components[-1], valley.labels, groups) == 3 for groups in threes):
             return valley.labels
-    for valley in valleys:
-        stronger = (one for one in modes if one.explained > valley.explained)
-        if any(_crossed(valley, one.labels) for one in stronger) or (
-            many_factors and _crosses_continuum(part, valley)
-        ):
+    for k, valley in enumerate(valleys):
+        dips = [one for one in modes[:_COMPARED] if k not in types and one.evidence > CHANCE / 2]
+        stronger = (one.labels for one in dips if one.explained > valley.explained)
+        if any(_crossed(part.components[-1], valley.labels, groups) for groups in stronger):
+            return valley.labels
+        if many_factors and _crosses_continuum(part, valley):
             return valley.labels
     return None
 
 
-def _crossed(split: Modes, groups: Ints) -> int:
+def _crossed(scores: Floats, sides: Ints, groups: Ints) -> int:
     """The number of groups in which a split has both sides and the same effect, if that is most of
     it. Four unrelated types can be paired in two ways too, but their effects don't add."""
-    sides, cells = split.labels, 2 * groups + split.labels
+    cells = 2 * groups + sides
     sizes = np.bincount(cells, minlength=2 * groups.max() + 2).reshape(-1, 2)
     expected = np.outer(sizes.sum(axis=1), sizes.sum(axis=0)) / sides.size
     mixed = np.flatnonzero(
@@ -54,14 +58,16 @@ def _crossed(split: Modes, groups: Ints) -> int:
     )
     if mixed.size < 2 or (sizes[mixed].sum(axis=0) < _MOST * sizes.sum(axis=0)).any():
         return 0
-    means = (np.eye(sizes.size)[cells] / np.maximum(sizes.ravel(), 1)).T @ split.space
-    within = split.space - means[cells]
-    precision = np.linalg.pinv(within.T @ within / (sides.size - np.count_nonzero(sizes)))
-    effects, noise = (means[1::2] - means[::2])[mixed], len(precision)
-    products = effects @ precision @ effects.T - np.diag(noise * (1 / sizes[mixed]).sum(axis=1))
-    squares = np.maximum(products.diagonal(), 1)
-    shares = (products / np.maximum.outer(squares, squares))[np.triu_indices(mixed.size, 1)]
-    return mixed.size if np.median(shares) >= _SAME_EFFECT else 0
+    averages = (np.eye(sizes.size)[cells] / np.maximum(sizes.ravel(), 1)).T
+    means = averages @ scores
+    errors = (
+        averages @ ((scores - means[cells]) ** 2).sum(axis=1) / np.maximum(sizes.ravel() - 1, 1)
+    )
+    effects = (means[1::2] - means[::2])[mixed]
+    products = effects @ effects.T - np.diag((errors[1::2] + errors[::2])[mixed])
+    if (squares := products.diagonal()).min() <= 0:
+        return 0
+    return mixed.size * bool((products / np.sqrt(np.outer(squares, squares))).min() >= _SAME_EFFECT)
 
 
 def _crosses_continuum(part: Part, split: Modes) -> bool:

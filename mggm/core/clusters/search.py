@@ -35,7 +35,7 @@ _WHITENED = 2000
 """The most genes whose network is estimated for the search."""
 _TESTABLE = 100
 """Fewer samples can't show that their components are normal."""
-_MOST_CROSSING = 3
+_MANY_FACTORS, _MOST_CROSSING = 10, 3
 _FOLDS = 5
 _BLURRED = 0.5
 """The stability below which groups of different networks are not believed."""
@@ -98,7 +98,8 @@ class Search:
     @property
     def _many_factors(self) -> bool:
         """As in tissue, which has two modes for sex or a deletion, and flat directions too."""
-        return self.part.width >= self.part.room and self.noise is None and not self.part.embedded
+        many = self.part.width >= min(self.part.room, _MANY_FACTORS)
+        return many and self.noise is None and not self.part.embedded
 
     def tree(self, crossing: tuple[Ints, ...] = ()) -> Tree:
         """Each split that crosses the clusters becomes a covariate, and the search begins again."""

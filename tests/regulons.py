@@ -8,6 +8,7 @@ import pandas as pd
 from fits import fitted_quietly
 
 import mggm
+from mggm._user.messages import unwarned
 
 NAMES = [f"TF{k}" for k in range(6)]
 LINKS = pd.DataFrame(
@@ -45,7 +46,8 @@ def _analysed():
     adata = fitted_quietly(cohort(), cohort="study", mask_var=np.arange(206) != 199)
     mggm.tl.modules(adata)
     mggm.tl.regulators(adata, prior=LINKS[::2])
-    mggm.tl.calibrate(adata, n_runs=2, n_jobs=1)
+    with unwarned():  # two runs are too few to trust
+        mggm.tl.calibrate(adata, n_runs=2, n_jobs=1)
     mggm.tl.resample(adata, n_runs=3, n_jobs=1)
     mggm.tl.differential_modules(adata)
     mggm.tl.differential_edges(adata, n_jobs=1)

@@ -174,8 +174,13 @@ def demo(options: Namespace, console: Console) -> None:
     _fit(adata, console, _DEMO_CLUSTERS)
     console.show(_summary.subtypes(adata, KEY))
     _analyses.interpret(adata, console, gene_sets=None, seed=0)
+    console.say("Ranking regulators ...")
+    with _analyses.optional("the regulators"):
+        mggm.tl.regulators(adata)
     _analyses.calibrate(adata, console)
-    _analyses.survival(adata, KEY, console, time="os_time", event="os_event")
+    _analyses.survival(
+        adata, KEY, console, time="os_time", event="os_event", covariates=["age", "stage"]
+    )
     title = "Breast tumours of The Cancer Genome Atlas"
     _record(adata, KEY, console, samples=[source], title=title, time_unit="days")
     _write(adata, options, console)

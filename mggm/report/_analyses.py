@@ -1,8 +1,9 @@
-"""Run the analyses that a fit lacks, and go on without any that its data don't allow."""
+"""The tables and plots of a report, each made once. The report goes on without any that fails."""
 
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Self, TypeVar
 
 import pandas as pd
@@ -11,6 +12,8 @@ from anndata import AnnData
 from mggm import get, tl
 from mggm._genes.gene_sets import UnmatchedGenesError
 from mggm._store.slots import is_fit
+from mggm._user.messages import warn
+from mggm.report._format import Row, picture
 
 _T = TypeVar("_T")
 
@@ -25,7 +28,7 @@ class Analysed:
     """Why the default gene sets could not be used."""
     _left_out: dict[str, list[str]] = field(default_factory=dict)
     _tables: dict[str, pd.DataFrame | None] = field(default_factory=dict)
-    _rows: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+    _rows: dict[str, list[Row]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, adata: AnnData, key: str) -> Self:
@@ -55,39 +58,67 @@ class Analysed:
     def has(self, result: str) -> bool:
         return result in self.stored or f"{self.key}_{result}" in self.adata.uns
 
-    def attempt(self, part: str, make: Callable[[], _T]) -> _T | None:
-        """An object that was edited after its fit may not allow a part; the rest still holds."""
+    def attempt(self, part: str, make: Callable[[], _T], *, asked: bool = False) -> _T | None:
+        """Whatever stops a part, the rest still holds. But what was wrongly `asked` is an error."""
         try:
             return make()
-        except ValueError as error:
-            if part not in (parts := self._left_out.setdefault(str(error), [])):
+        except Exception as error:
+            if asked and isinstance(error, ValueError):
+                raise
+            why = str(error)
+            if not isinstance(error, ValueError):  # not one that an edited object explains
+                warn(f"left out {part}: {(why := f'{type(error).__name__}: {error}')}")
+            if part not in (parts := self._left_out.setdefault(why, [])):
                 parts.append(part)
             return None
 
-    def table(self, name: str, needs: str | None = None) -> pd.DataFrame | None:
+    def figure(
+        self, part: str, draw: Callable[..., object], size: tuple[float, float], **options: Any
+    ) -> str | None:
+        draw = partial(draw, self.adata, key=self.key, **options)
+        return self.attempt(part, partial(picture, draw, size))
+
+    def table(self, name: str, needs: str | None = None, **options: Any) -> pd.DataFrame | None:
         """None if the result that it `needs` is not there, or if it can't be made."""
         if name not in self._tables and (needs is None or self.has(needs)):
-            part = f"the table of {name.replace('_', ' ')}"
-            self._tables[name] = self.attempt(
-                part, lambda: get.table(self.adata, name, key=self.key)
-            )
+            make = partial(get.table, self.adata, name, key=self.key, **options)
+            self.keep(name, self.attempt(f"the table of {name.replace('_', ' ')}", make))
         return self._tables.get(name)
 
-    def rows(self, name: str, needs: str | None = None) -> list[dict[str, Any]]:
-        """Shared between callers, so one that adds to a row must copy it."""
-        if name not in self._rows and (table := self.table(name, needs)) is not None:
-            self._rows[name] = list(table.to_dict("records"))
+    def keep(self, name: str, table: pd.DataFrame | None) -> None:
+        self._tables[name] = table
+
+    def rows(self, name: str, needs: str | None = None, **options: Any) -> list[Row]:
+        """Each knows its `place`. Callers share them, so one that adds to a row must copy it."""
+        if name not in self._rows and (table := self.table(name, needs, **options)) is not None:
+            rows = enumerate(table.to_dict("records"))
+            self._rows[name] = [row | {"place": f"{self.key} {name} {i}"} for i, row in rows]
         return self._rows.get(name, [])
 
-    def named(self, kind: str, id_: str) -> dict[str, Any]:
+    def named(self, kind: str, id_: str) -> Row:
         """The row of the table `names`."""
         rows = (row for row in self.rows("names") if (row["kind"], row["id"]) == (kind, id_))
         return next(rows, {"id": id_, "label": id_, "name": "", "basis": "", "evidence": ""})
 
-    def best_sets(self, kind: str, id_: str, n_sets: int = 3) -> list[dict[str, Any]]:
-        rows = self.rows("enrichment", "enrichment")
-        own = (row for row in rows if (row["kind"], row["id"]) == (kind, id_))
-        return sorted(own, key=lambda row: row["pvalue"])[:n_sets]
+    def best_sets(self, kind: str, id_: str, n_sets: int) -> list[Row]:
+        """The set that gave it its name, from the test that did so, and then the best others."""
+        own, wider = (
+            [row for row in rows if (row["kind"], row["id"]) == (kind, id_)]
+            for rows in (
+                self.rows("enrichment", "enrichment"),
+                self.rows("wider_enrichment")
+                if "wider" in self.stored.get("enrichment", ())
+                else (),
+            )
+        )
+        name = self.named(kind, id_)
+        naming = [
+            row
+            for row in own + [row | {"wider": True} for row in wider]
+            if row["qvalue"] == name.get("qvalue") and f" {row['set']}," in name["evidence"]
+        ][:1]
+        others = [row for row in own if not any(row["set"] == one["set"] for one in naming)]
+        return (naming + sorted(others, key=lambda row: row["pvalue"]))[:n_sets]
 
     def _enrich(self) -> None:
         try:

@@ -1,46 +1,57 @@
 """The clinical columns that the report shows against the clusters."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
-from anndata import AnnData
 
-from mggm._analysis.trait_tests import Comparison, compare_all
+from mggm._analysis.trait_tests import compare_all
 from mggm._analysis.traits import read_traits
 from mggm._input.values import obs_column
-from mggm._store.slots import stored_fit
+from mggm._user.outputs import TABLES
+from mggm.report._analyses import Analysed
+from mggm.report._format import Row
 
 _N_SHOWN = 6
 
 
-@dataclass(frozen=True)
-class Comparisons:
-    shown: list[Comparison]
-    others: list[Comparison]
-    skipped: list[str]
-    traits: list[str]
-    """The columns that vary, also where there is one cluster."""
+def compare(fit: Analysed, chosen: list[str] | None, own: list[str]) -> dict[str, Any]:
+    """Test the `chosen` columns, or else all but `own`, which the report shows elsewhere.
 
-
-def compare(
-    adata: AnnData, key: str, labels: pd.Series, chosen: list[str] | None, own: list[str]
-) -> Comparisons:
-    """Test the `chosen` columns, or else all but `own`, which the report shows elsewhere."""
+    `traits` are the columns that vary, also where there is one cluster.
+    """
+    adata, key = fit.adata, fit.key
     if chosen is None:
-        traits, params = read_traits(adata, key, None, own), stored_fit(adata, key)["params"]
+        traits, params = read_traits(adata, key, None, own), fit.stored["params"]
         elsewhere = {key, *own, params.get("groups"), params.get("block")}
         names = [str(name) for name in adata.obs if name not in elsewhere]
         names = [name for name in names if not name.startswith(f"{key}_")]
     else:
-        traits, names = [], chosen
-        for name in chosen:
+        traits, names = [], list(dict.fromkeys(chosen))
+        for name in names:
             obs_column(adata, name, "clinical")
             with suppress(ValueError):  # it is listed as skipped
                 traits += read_traits(adata, key, name, own)
-    tested = compare_all(adata, key, traits, labels)
+    tested = compare_all(adata, key, traits, obs_column(adata, key, "key").astype("category"))
     n_shown = len(tested)
     if chosen is None:
         tested, n_shown = sorted(tested, key=lambda r: (r.qvalue > 0.05, r.rank)), _N_SHOWN
-    skipped = [name for name in names if name not in {result.name for result in tested}]
-    return Comparisons(tested[:n_shown], tested[n_shown:], skipped, [t.name for t in traits])
+    cells = [
+        (one.name, level, cluster, value, one.n_samples, one.test, one.pvalue, one.qvalue)
+        for one in tested
+        for (level, cluster), value in one.table.stack().items()
+    ]
+    fit.keep("clinical", pd.DataFrame(cells, columns=TABLES["clinical"].split()))
+    levels: dict[str, dict[str, list[Row]]] = {}
+    for row in fit.rows("clinical"):
+        levels.setdefault(row["trait"], {}).setdefault(row["level"], []).append(row)
+    cards = [
+        {"name": one.name, "is_counts": one.is_counts, "rows": list(levels[one.name].values())}
+        for one in tested
+    ]
+    return {
+        "shown": cards[:n_shown],
+        "others": cards[n_shown:],
+        "skipped": [name for name in names if name not in levels],
+        "traits": [trait.name for trait in traits],
+    }

@@ -1,10 +1,12 @@
 """Numbers and figures as the page shows them."""
 
 import base64
+import html
 import io
 import math
 import warnings
 from collections.abc import Callable
+from numbers import Integral
 from typing import Any
 
 from mggm._user.messages import count
@@ -12,6 +14,19 @@ from mggm._user.text import xml_text
 
 NOTHING = "–"
 _SMALLEST_P = 1e-300
+_SHARES = ("share", "reference_share", "between", "same_sign")
+_DECIMALS = {
+    "expected": 1,
+    "z_summary": 1,
+    "fold": 1,
+    "score": 0,
+    "score_se": 0,
+    "bic": 0,
+    "aic": 0,
+}
+_ANY_SCALE = ("value", "median")
+
+Row = dict[str, Any]
 
 
 def number(value: float, decimals: int = 0) -> str:
@@ -23,15 +38,47 @@ def measure(value: float) -> str:
     return number(value) if abs(value) >= 1000 else f"{value:.3g}".replace("-", "−")
 
 
-def pvalue(value: float, name: str = "") -> str:
+def pvalue(value: float) -> str:
+    """network.js has its twin."""
     if math.isnan(value):
         return NOTHING
     if value < _SMALLEST_P:
-        return f"{name} < {_SMALLEST_P:g}".strip()
+        return f"< {_SMALLEST_P:g}"
     value = float(f"{value:.12g}")  # or 0.00125 and its q-value, one bit apart, round differently
     # Three digits near 0.05, lest 0.0504 pass for significant.
-    text = f"{value:.3g}" if value >= 0.01 else f"{value:.2g}"
-    return f"{name} = {text}" if name else text
+    return f"{value:.3g}" if value >= 0.01 else f"{value:.2g}".replace("e-0", "e-")
+
+
+class _Html(str):
+    """Text that the templates take as it is."""
+
+    def __html__(self) -> str:
+        return self
+
+
+def cell(row: Row, column: str) -> str:
+    """A number of a table, with its place there. Its column sets its digits, wherever it stands."""
+    value = row[column]
+    if column.endswith(("pvalue", "qvalue")):
+        text = pvalue(value)
+    elif column in _SHARES:
+        text = number(100 * value) + "%" * math.isfinite(value)
+    elif column in _ANY_SCALE:
+        text = measure(value)
+    else:
+        whole = isinstance(value, Integral) or column.startswith("n_")
+        text = number(value, 0 if whole else _DECIMALS.get(column, 2))
+    place = html.escape(f"{row['place']} {column}")
+    return _Html(f'<data value="{place}">{html.escape(text)}</data>')
+
+
+def stated(row: Row, column: str) -> str:
+    """As in "q = 0.01"."""
+    return _Html(f"{column[0]} {'' if row[column] < _SMALLEST_P else '= '}{cell(row, column)}")
+
+
+def listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def shade(correlation: float) -> str:
@@ -65,8 +112,9 @@ def picture(draw: Callable[..., object], size: tuple[float, float]) -> str:
 
 FILTERS: dict[str, Callable[..., str]] = {
     "number": number,
-    "measure": measure,
-    "pvalue": pvalue,
+    "cell": cell,
+    "stated": stated,
     "shade": shade,
     "counted": count,
+    "listed": listed,
 }

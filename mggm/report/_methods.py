@@ -15,7 +15,6 @@ from mggm._store.slots import stored_fit
 from mggm._user.messages import count, some
 from mggm._version import __version__
 from mggm.report._analyses import Analysed
-from mggm.report._clinical import Comparisons
 from mggm.report._model import model_sentences
 from mggm.report._survival import Curves, Survival, screen_of
 
@@ -44,11 +43,11 @@ def of_fit(fit: Analysed, steps: list[str], sections: Mapping[str, Any]) -> dict
         *map(str, np.ravel(fit.stored.get("command", {}).get("samples", []))),
         *_preparation(fit.adata, fit.key),
         *model_sentences(fit.adata, fit.key),
-        *_meaning(fit.stored, sections["programmes"]),
+        *_meaning(fit.stored, sections["programmes"] or {}),
         *_further(fit.stored, sections),
-        *_clinical(sections["clinical"], fit.stored["params"]),
-        *_survival(sections["survival"], sections["held_out"]),
-        *(sentence for one in sections["replications"] for sentence in _replication(one)),
+        *_clinical(sections["clinical"] or {}, fit.stored["params"]),
+        *_survival(sections["outcome"], sections["held_out"]),
+        *(sentence for one in sections["replication"] for sentence in _replication(one)),
     ]
     return _section(sentences, _in_use(fit.stored["params"]))
 
@@ -129,7 +128,7 @@ def _meaning(stored: Mapping[str, Any], programmes: Mapping[str, Any]) -> Iterat
             f"{n_folds} parts of the samples."
         )
     params = stored.get("modules", {}).get("params", {})
-    if programmes["modules"] and "within" in params:
+    if programmes.get("rows") and "within" in params:
         yield (
             f"Programmes of {params['min_size']} or more genes were communities (Louvain's method, "
             f"resolution {params['resolution']:g}) of genes that share their nearest neighbours by "
@@ -138,7 +137,7 @@ def _meaning(stored: Mapping[str, Any], programmes: Mapping[str, Any]) -> Iterat
             "its genes then correlated in the other half (one-sided t-test, p ≤ 0.05). Its score "
             "is the sum of its standardised genes, each weighted by how it follows the others."
         )
-    elif programmes["modules"]:  # from formats 1 to 3
+    elif programmes.get("rows"):  # from formats 1 to 3
         yield (
             f"Modules of {params['min_size']} or more genes were the consensus of repeated runs of "
             f"Louvain's method (resolution {params['resolution']:g}) on the edges and each "
@@ -153,7 +152,7 @@ def _meaning(stored: Mapping[str, Any], programmes: Mapping[str, Any]) -> Iterat
             f"Each cluster's markers were ranked by Cohen's d against all others, with {test}"
             f"{_MARKER_GAPS.get(stored['params'].get('missing'), '')}."
         )
-    if sets := programmes["sets"]:
+    if sets := programmes.get("sets"):
         params = sets["params"]
         yield (
             f"Enrichment in {sets['source']} (sets of {params['min_size']} to {params['max_size']} "
@@ -165,18 +164,16 @@ def _meaning(stored: Mapping[str, Any], programmes: Mapping[str, Any]) -> Iterat
                 "To name the programmes, the genes that follow each most closely (r ≥ 0.5), "
                 "fitted or not, were tested too."
             )
-    if programmes["grid"]:
-        timed = any(cell["trait"] == "survival" for cell in programmes["grid"][0])
+    if programmes.get("grid"):
         yield (
             "Scores were related to clusters and traits by Spearman's correlation"
-            + (" and to survival by Cox regression" if timed else "")
             + (", with blocks as the units of the tests." if related else ".")
         )
 
 
 def _further(stored: Mapping[str, Any], sections: Mapping[str, Any]) -> Iterator[str]:
-    if note := sections["checks"]["note"]:
-        yield note
+    if sections["checks"] and (summary := sections["checks"]["summary"]):
+        yield summary["note"]
     if "resample" in stored:
         params = stored["resample"]["params"]
         yield (
@@ -186,12 +183,23 @@ def _further(stored: Mapping[str, Any], sections: Mapping[str, Any]) -> Iterator
     if found := sections["regulators"]:
         by = "activities, estimated from known targets" if found["has_prior"] else "expression"
         yield (
-            f"For each gene, {count(found['n_regulators'], 'regulator was', 'regulators were')} "
-            f"ranked by ridge regression on their {by}, within clusters."
+            "For each gene and programme, "
+            f"{count(found['n_regulators'], 'regulator was', 'regulators were')} "
+            f"ranked by ridge regression on their {by}, with the differences between clusters "
+            "at half weight."
+        )
+    if found := sections["contrast"]:
+        params = found["params"]
+        within = f", within each {params['by']}" if found["by"] else ""
+        yield (
+            f"Scores and genes were tested against {params['term']} in the linear model "
+            f"{params['formula']}{within}, with the "
+            "fit's covariates and cohorts, any blocks as random effects, and the genes' variances "
+            "moderated (Smyth 2004)."
         )
     if (found := sections["differences"]) and found["network"]:
         yield (
-            f"Each module's mean correlation was compared by {found['network']['groups']}, and "
+            f"Each programme's mean correlation was compared by {found['network']['groups']}, and "
             "all edges together by permutation."
         )
     if found and (edges := found["edges"]):
@@ -201,13 +209,13 @@ def _further(stored: Mapping[str, Any], sections: Mapping[str, Any]) -> Iterator
         )
 
 
-def _clinical(clinical: Comparisons, params: Mapping[str, Any]) -> Iterator[str]:
-    if clinical.shown:
+def _clinical(clinical: Mapping[str, Any], params: Mapping[str, Any]) -> Iterator[str]:
+    if clinical.get("shown"):
         yield (
             "Clusters were compared on categories by Pearson's χ² test (with "
             f"{SHUFFLES:,} shuffles where an expected count was below 5) and on measurements by "
             "the Kruskal-Wallis test, with Benjamini-Hochberg q-values over "
-            f"{count(len(clinical.shown) + len(clinical.others), 'column')}."
+            f"{count(len(clinical['shown']) + len(clinical['others']), 'column')}."
         )
         parts = [f"given {_listed(params[p])}" for p in ("covariates", "cohort") if p in params]
         parts += [f"with each {params['block']} as one unit"] if "block" in params else []
@@ -231,7 +239,7 @@ def _survival(survival: Survival | None, held_out: Curves | None) -> Iterator[st
             f"Survival ({survival.time}, {survival.event}) was estimated by the Kaplan-Meier "
             f"method{test if curves.rows[0]['df'] else ''}."
         )
-        if survival.forest:
+        if survival.hazards:
             given = adjustments(curves.params)
             yield (
                 "Hazard ratios came from Cox models with Efron's ties, "

@@ -1,4 +1,4 @@
-"""The sentences of the methods paragraph that describe the fit itself."""
+"""The sentences that describe the fit itself: its design, and its part of the methods."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 
+from mggm._genes.omics import omic_columns
 from mggm._store.slots import stored_fit
 from mggm._user.messages import count, some
+from mggm.report._analyses import Analysed
 
 _PROCEDURES = {
     "bh": "Benjamini-Hochberg",
@@ -18,6 +20,24 @@ _PROCEDURES = {
 _GAPS = {"random": "missing at random", "low": "below their gene's lowest measured value"}
 
 Stored = Mapping[str, Any]
+
+
+def design(fit: Analysed) -> list[str]:
+    """What the fit was told of the samples."""
+    stored, params, omics = fit.stored, fit.stored["params"], omic_columns(fit.adata)
+    cohorts = np.ravel(stored.get("cohorts", ()))
+    covariates = np.ravel(params.get("covariates", ()))
+    parts = {
+        f"The omics {some(omics, 20)} were fitted together.": omics,
+        f"The cohorts {some(cohorts, 20)} each have their own scale.": cohorts.size,
+        f"Expression was adjusted for {some(covariates, 20)}.": covariates.size,
+        f"Samples with the same {params.get('block')} count as related.": "block" in params,
+        "Samples count as independent.": "block" not in params,
+        "No covariate, such as a batch, was adjusted for.": not covariates.size,
+        "The noise of counting was modelled.": "counting_noise" in stored,
+        f"Missing values count as {_GAPS.get(params.get('missing'))}.": "missing" in params,
+    }
+    return [sentence for sentence, holds in parts.items() if holds]
 
 
 def model_sentences(adata: AnnData, key: str) -> Iterator[str]:
@@ -128,6 +148,7 @@ def _edges(stored: Stored) -> Iterator[str]:
     procedure = _PROCEDURES.get(name := str(params.get("fdr_method")), name)
     yield (
         "Pairs of genes were tested for partial correlation given selected other genes"
-        f"{within if int(stored['n_clusters']) > 1 else ''}. The {procedure} procedure at a false "
-        f"discovery rate of {params['fdr']:g} gave {count(len(stored['edges']), 'edge')}."
+        f"{within if int(stored['n_clusters']) > 1 else ''}. The {procedure} procedure at a "
+        f"target false discovery rate of {params['fdr']:g} gave "
+        f"{count(len(stored['edges']), 'edge')}."
     )

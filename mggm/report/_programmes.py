@@ -1,70 +1,94 @@
-"""The report on programmes: their names, gene sets and links to traits."""
+"""The report on programmes: their names, regulators, gene sets and ties to traits."""
 
 from typing import Any
 
-import pandas as pd
-
-from mggm import get
-from mggm._input.values import Columns
+from mggm import pl
+from mggm._store.modules import Modules
+from mggm._user.palette import module_palette
 from mggm.report._analyses import Analysed
-from mggm.report._network import Network
+from mggm.report._format import Row
 
-_N_ROWS = 30
+_N_ROWS, _N_COLUMNS = 20, 30
 _N_TOLD = 12
-_N_LINKS = 3
+_N_SETS = 4
+_N_RINGS = 16
+_N_TIES = 3
 _WORTH_TELLING = 0.2
-"""A correlation. Those with survival are small by nature, since most follow-up is cut short."""
+"""A correlation."""
 
 
-def describe(fit: Analysed, network: Network, traits: Columns) -> dict[str, Any]:
-    discs = {disc["id"]: (number, disc["color"]) for number, disc in enumerate(network.discs)}
-    modules = [dict(row) for row in fit.rows("modules", "modules")]
-    about = {row["module"]: row for row in modules}
-    listed = [about.get(row["id"], {}) | row for row in fit.rows("programmes", "modules")]
-    # An object that has lost its values has only the modules.
-    listed = listed or [row | fit.named("module", row["module"]) for row in modules]
-    for row in listed:
-        sets = fit.best_sets("module", row["id"])
-        row["sets"] = [one for one in sets if f" {one['set']}," not in row["evidence"]]
-        row["disc"], row["color"] = discs.get(row["id"], (None, None))
-    cells = None
-    if listed:
-        options: dict[str, Any] = {"key": fit.key, "traits": traits, "n_rows": _N_ROWS}
-        cells = fit.attempt("traits", lambda: get.table(fit.adata, "trait_grid", **options))
+def describe(fit: Analysed, traits: list[str]) -> dict[str, Any]:
+    ids = Modules.read(fit.adata, fit.key).names if fit.has("modules") else []
+    colors = dict(zip(ids, module_palette(len(ids)), strict=True))
+    hazards = {r["term"]: r for r in fit.rows("hazard_ratios", "survival") if r["kind"] == "module"}
+    rows = [
+        row
+        | {
+            "sets": fit.best_sets("module", row["id"], _N_SETS),
+            "color": colors[row["parent"] or row["id"]],
+            "hazard": hazards.get(row["id"]),
+        }
+        for row in fit.rows("programmes", "modules")
+    ]
+    broad = [row for row in rows if not row["parent"]]
+    cells = _cells(fit, {row["id"]: row["label"] for row in broad}, traits) if rows else []
+    side = 2.15 * min(len(broad), _N_RINGS) ** 0.5 + 1
     return {
-        "modules": modules,
-        "factors": [],
-        "listed": listed,
-        "clearest": _clearest(listed),
+        "rows": rows,
+        "broad": broad,
+        "told": _told(rows),
         "sets": fit.stored.get("enrichment"),
         "unmatched": fit.unmatched,
-        "grid": []
-        if cells is None
-        else [row.to_dict("records") for _, row in cells.groupby("row")],
-        "links": [] if cells is None else _strongest(cells, fit.key),
+        "figure": fit.figure("the plot of the network", pl.network, (side, side)) if rows else None,
+        "grid": _grid(cells),
+        "ties": _strongest(cells),
     }
 
 
-def _clearest(programmes: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """The gene sets that name a programme on the strongest evidence, with all that each names."""
-    found: dict[str, list[str]] = {}
-    by_sets = [row for row in programmes if row["basis"] == "gene set"]
-    for row in sorted(by_sets, key=lambda row: row["qvalue"]):
-        found.setdefault(row["name"].removesuffix(_suffix(row)), []).append(row["id"])
-    return [{"name": name, "ids": ids} for name, ids in found.items()][:_N_TOLD]
+def _told(programmes: list[Row]) -> list[Row]:
+    """One of each name that a gene set gives, and the broad ones first."""
+    found: dict[str, Row] = {}
+    for row in sorted(programmes, key=lambda row: bool(row["parent"])):
+        if row["basis"] == "gene set":
+            endings = (f" ({gene})" for gene in row["genes"].split(", "))
+            name = row["name"].removesuffix(next(filter(row["name"].endswith, endings), ""))
+            found.setdefault(name, row)
+    return list(found.values())[:_N_TOLD] or [row for row in programmes if not row["parent"]][:3]
 
 
-def _suffix(row: dict[str, Any]) -> str:
-    """The leading gene that tells it from its namesakes, if it has any."""
-    endings = (f" ({gene})" for gene in row["genes"].split(", "))
-    return next(filter(row["name"].endswith, endings), "")
+def _cells(fit: Analysed, labels: dict[str, str], traits: list[str]) -> list[Row]:
+    """Survival is left to its own section, where it is adjusted as the user asked."""
+    return [
+        row | {"label": labels[row["id"]]}
+        for row in fit.rows("associations")
+        if row["kind"] == "module" and row["id"] in labels
+        if row["type"] == "cluster" or (row["type"] != "survival" and row["trait"] in traits)
+    ]
 
 
-def _strongest(cells: pd.DataFrame, key: str) -> list[dict[str, Any]]:
-    """For the traits with the clearest links, the programme that is most raised with each."""
-    cells = cells[cells["significant"] & (cells["trait"] != key)]
-    timed = (cells["trait"] == "survival") & (cells["trait_label"] != "survival")
-    size = cells["effect"].where(cells["level"] != "", cells["effect"].abs())
-    cells = cells[timed | (size >= _WORTH_TELLING)]
-    cells = cells.sort_values("effect", key=abs, ascending=False).drop_duplicates("trait")
-    return list(cells.head(_N_LINKS).to_dict("records"))
+def _grid(cells: list[Row]) -> list[list[Row]]:
+    """Of too many programmes or traits, those with the strongest ties stay."""
+    ranked = sorted(cells, key=lambda cell: (cell["qvalue"] <= 0.05, _size(cell)), reverse=True)
+    # Nearly all programmes differ between the clusters, which says little about any of them.
+    by_traits = sorted(ranked, key=lambda cell: cell["type"] == "cluster")
+    ids = list(dict.fromkeys(cell["id"] for cell in by_traits))[:_N_ROWS]
+    columns = list(dict.fromkeys((cell["trait"], cell["level"]) for cell in ranked))[:_N_COLUMNS]
+    grid: dict[str, list[Row]] = {}
+    for cell in cells:
+        if cell["id"] in ids and (cell["trait"], cell["level"]) in columns:
+            grid.setdefault(cell["id"], []).append(cell)
+    return list(grid.values())
+
+
+def _size(cell: Row) -> float:
+    return max(0.0, abs(float(cell["correlation"])))  # which is 0 for NaN
+
+
+def _strongest(cells: list[Row]) -> list[Row]:
+    """For the traits with the clearest ties, the programme that is most raised with each."""
+    found: dict[str, Row] = {}
+    for cell in sorted(cells, key=_size, reverse=True):
+        size = cell["correlation"] if cell["level"] else _size(cell)
+        if cell["type"] != "cluster" and cell["qvalue"] <= 0.05 and size >= _WORTH_TELLING:
+            found.setdefault(cell["trait"], cell)
+    return list(found.values())[:_N_TIES]

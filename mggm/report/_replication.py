@@ -1,7 +1,6 @@
 """The report on whether another cohort's fit holds in this one."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,6 @@ from mggm import pl
 from mggm._store.slots import is_fit
 from mggm.report import _survival
 from mggm.report._analyses import Analysed
-from mggm.report._format import picture
 
 SUFFIX = "_replication"
 _N_HUBS = 12
@@ -31,15 +29,14 @@ def describe(
     cohort: Analysed, time: str | None, event: str | None, unit: str | None
 ) -> dict[str, Any] | None:
     adata, key = cohort.adata, cohort.key
-    draw = partial(picture, partial(pl.replication, adata, key=key), (6.2, 4.2))
-    if (figure := cohort.attempt("the replication", draw)) is None:
+    if cohort.table("replication") is None:
         return None
     result = adata.uns[key + SUFFIX]
     predicted = key in adata.obs and not is_fit(adata.uns.get(key))  # else a later fit replaced it
     return {
         **result,
         "key": key,
-        "figure": figure,
+        "figure": cohort.figure("the plot of the replication", pl.replication, (6.2, 4.2)),
         "verdict": _verdict(result),
         "hubs": [row for row in cohort.rows("replication_hubs") if row["tested"]][:_N_HUBS],
         "clusters": cohort.rows("replication_clusters"),

@@ -1,5 +1,7 @@
 """Write a fit as the files that other programs open."""
 
+import html
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,20 +17,26 @@ from mggm._user.atomic import FilePath, staged
 from mggm._user.messages import warn
 from mggm._user.outputs import (
     FIT,
-    OPTIONAL_TABLES,
     PREDICTIONS,
     REPLICATION,
     REPLICATION_REPORT,
     REPLICATION_TABLES,
     REPORT,
     RESULTS,
+    TABLES,
 )
 from mggm._user.text import write_tsv, xml_text
 from mggm.report import _replication
 from mggm.report._analyses import Analysed
-from mggm.report._write import write
+from mggm.report._write import Page, write
 
-_NEEDS = {"hazard_ratios": "survival", "regulons": "regulators"}
+_NEEDS = {
+    **dict.fromkeys(["genes", "factors", "loadings", "programmes"]),
+    **dict.fromkeys(["associations", "programme_genes"], "modules"),
+    **dict.fromkeys(["regulons", "programme_regulators"], "regulators"),
+    "hazard_ratios": "survival",
+}
+"""The result that a table is of, where that has another name."""
 
 
 def write_results(
@@ -41,13 +49,11 @@ def write_results(
     Parameters
     ----------
     adata
-        Fitted by `mggm.tl.fit`. It is not changed. Modules, markers and gene sets that it lacks
-        are found with their defaults, and saved with the fit.
+        Fitted by `mggm.tl.fit`. It is not changed. Programmes, markers, gene sets and survival
+        that it lacks are found with their defaults, and saved with the fit.
     folder
-        Gets `fit.h5ad`, `network.graphml`, `report.html`, and as `.tsv` the tables `clusters`,
-        `edges`, `genes`, `markers`, `modules`, `factors`, `loadings`, `scores`, `enrichment`,
-        `associations`, `programmes`, `calibration`, `hazard_ratios`, `regulons`,
-        `differential_edges` and `differential_modules`. One with nothing to tell has no rows. After
+        Gets `fit.h5ad`, `network.graphml`, `report.html`, and as `.tsv` the tables that
+        docs/report.md lists. That of an analysis that was not run has only its header. After
         `mggm.tl.regulators`, the graph is directed and has the regulons too.
     key
         The fit.
@@ -62,14 +68,16 @@ def write_results(
     folder = Path(folder).expanduser()
     with staged(folder, RESULTS, flag("overwrite", overwrite)) as stage:
         fit = Analysed.of(adata, key)
-        changes = []
+        # The page first, since the files must hold the very tables that it shows.
+        page, changes = fit.attempt("the report", partial(Page.of, fit)), []
         for name, table in _tables(fit).items():
             changes += write_tsv(table, stage / f"{name}.tsv")
         changes += write_h5ad(fit.adata, stage / FIT)
         _write_graphml(fit, stage / "network.graphml")
-        changes += fit.warnings
-        write(fit.adata, stage / REPORT, key=key, warnings=changes)
-    for text in changes:
+        if not (page and fit.attempt("the report", partial(page.write, stage / REPORT, changes))):
+            text = "<!doctype html><meta charset=utf-8><p>" + html.escape("; ".join(fit.warnings))
+            (stage / REPORT).write_text(text, "utf-8", "backslashreplace")
+    for text in changes + fit.warnings:
         warn(text)
     return folder
 
@@ -129,27 +137,20 @@ def _clusters(adata: AnnData, key: str, fitted: AnnData) -> pd.DataFrame:
 def _tables(fit: Analysed) -> dict[str, pd.DataFrame]:
     """Every file is always written, so that none of an earlier run stays behind."""
 
-    def table(name: str, needs: str | None, *columns: str) -> pd.DataFrame:
+    def table(name: str, needs: str | None, header: str = "sample") -> pd.DataFrame:
         found = fit.table(name, needs)
-        return pd.DataFrame(columns=list(columns)) if found is None else found
+        return pd.DataFrame(columns=header.split()) if found is None else found
 
-    scores = [table("module_scores", "modules", "sample"), table("factor_scores", None, "sample")]
-    loadings = table("loadings", None, "gene")
-    return {
+    scores = [table("module_scores", "modules"), table("factor_scores", None)]
+    tables = {
         "clusters": _clusters(fit.adata, fit.key, fit.adata),
         "edges": get.edges(fit.adata, key=fit.key),
-        "genes": table("genes", None, "gene"),
-        "markers": table("markers", "markers", "cluster", "gene"),
-        "modules": table("modules", "modules", "module"),
-        "factors": table("factors", None, "factor"),
-        "loadings": loadings if fit.rows("factors") else loadings.head(0),
         "scores": scores[1].iloc[:, :1].join([part.iloc[:, 1:] for part in scores]),
-        "enrichment": table("enrichment", "enrichment", "kind", "id", "set"),
-        "associations": table("associations", "modules", "kind", "id", "trait"),
-        "programme_genes": table("programme_genes", "modules", "programme", "gene"),
-        "programmes": table("programmes", None, "kind", "id"),
-        **{name: table(name, _NEEDS.get(name, name), "note") for name in OPTIONAL_TABLES},
     }
+    for name, header in TABLES.items():
+        if name not in tables:
+            tables[name] = table(name, _NEEDS.get(name, name), header)
+    return tables | ({} if fit.rows("factors") else {"loadings": tables["loadings"].head(0)})
 
 
 def _write_graphml(fit: Analysed, path: Path) -> None:

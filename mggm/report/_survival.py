@@ -1,28 +1,31 @@
 """The report on survival: by cluster, and in held-out patients."""
 
+import math
 import warnings
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 from anndata import AnnData
 
-from mggm import get, pl, tl
+from mggm import pl, tl
 from mggm._analysis.survival import adjustments, strata_of, was_screened
 from mggm._input.outcome import time_name
 from mggm._store.slots import Slots, is_fit
 from mggm._user import terms
 from mggm._user.messages import MggmWarning
 from mggm.report._analyses import Analysed
-from mggm.report._format import picture
+from mggm.report._format import Row
+
+_N_SCORES = 8
+"""So many programmes, and as many activities, stand beside the clusters."""
 
 
 @dataclass(frozen=True)
 class Curves:
-    rows: list[dict[str, Any]]
+    rows: list[Row]
     """Of the table `log_rank`: a cluster each, with the test of them all."""
     params: dict[str, Any]
-    figure: str
+    figure: str | None
     unit: str
 
     @property
@@ -42,7 +45,7 @@ class Survival:
     screened: bool
     """Whether the genes were chosen for their link to survival."""
     warnings: list[str]
-    hazards: list[dict[str, Any]] = field(default_factory=list)
+    hazards: list[Row] = field(default_factory=list)
     forest: str | None = None
 
 
@@ -86,28 +89,42 @@ def by_cluster(
                 raise
             return Survival(time, event, None, False, [str(error)])
     raised = [str(warning.message) for warning in caught if warning.category is MggmWarning]
-    curves = _curves(adata, key, fit.stored["survival"]["params"], unit)
-    raised = [
-        text for text in raised if "chosen by the survival" not in text
-    ]  # told in its section
-    hazards = [row for row in fit.rows("hazard_ratios") if row["kind"] in ("cluster", "covariate")]
-    n_rows = len(hazards) + 6 + 6 * (f"{key}_activity" in adata.obsm)
-    draw = partial(picture, partial(pl.hazard_ratios, adata, key=key), (6.2, 2.2 + 0.17 * n_rows))
-    forest = fit.attempt("the forest plot", draw)
+    raised = [text for text in raised if "chosen by the survival" not in text]  # told in place
+    stored = fit.stored["survival"]["hazard_ratios"]
+    fit.keep(
+        "hazard_ratios", stored.astype(dict.fromkeys(stored.select_dtypes("category"), object))
+    )
+    curves, hazards = _curves(fit, fit.stored["survival"]["params"], unit), _hazards(fit)
+    kinds, forest = {row["kind"] for row in fit.rows("hazard_ratios")}, None
+    if hazards and ("module" in kinds or "factor" not in kinds):  # else it would draw the factors
+        size = 6.2, 2.2 + 0.17 * len(hazards)
+        forest = fit.figure("the forest plot", pl.hazard_ratios, size, n_top=_N_SCORES)
     return Survival(time, event, curves, was_screened(adata, key), raised, hazards, forest)
+
+
+def _hazards(fit: Analysed) -> list[Row]:
+    def of(kind: str) -> list[Row]:
+        return [row for row in fit.rows("hazard_ratios") if row["kind"] == kind]
+
+    def first(kind: str) -> list[Row]:
+        tested = (row for row in of(kind) if not math.isnan(row["pvalue"]))
+        return sorted(tested, key=lambda row: row["pvalue"])[:_N_SCORES]
+
+    programmes = [
+        row | {"term": fit.named("module", row["term"])["label"]} for row in first("module")
+    ]
+    return [*of("cluster"), *of("covariate"), *programmes, *first("activity")]
 
 
 def held_out(fit: Analysed, unit: str | None) -> Curves | None:
     if fit.table("held_out_survival", "held_out_survival") is None:
         return None
-    params = fit.stored["held_out_survival"]["params"]
-    curves = partial(_curves, fit.adata, f"{fit.key}_risk", params, unit)
-    return fit.attempt("held-out survival", curves)
+    return _curves(fit.under(f"{fit.key}_risk"), fit.stored["held_out_survival"]["params"], unit)
 
 
-def _curves(adata: AnnData, key: str, params: dict[str, Any], unit: str | None) -> Curves:
+def _curves(fit: Analysed, params: dict[str, Any], unit: str | None) -> Curves | None:
     options: dict[str, Any] = {"time": params["time"], "event": params["event"], "time_unit": unit}
-    table = get.table(adata, "log_rank", key=key, **options)
-    draw = partial(pl.survival, adata, key=key, **options)
-    figure = picture(draw, (5.6, 3.6 + 0.2 * len(table)))
-    return Curves(table.to_dict("records"), params, figure, "years" if unit else params["time"])
+    if not (rows := fit.rows("log_rank", **options)):
+        return None
+    figure = fit.figure("the survival curves", pl.survival, (5.6, 3.6 + 0.2 * len(rows)), **options)
+    return Curves(rows, params, figure, "years" if unit else params["time"])

@@ -2,10 +2,12 @@
 
 import base64
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,7 +15,7 @@ from anndata import AnnData
 
 from mggm import get
 from mggm._input.steps import preparation
-from mggm._input.values import Columns, column_names, obs_column
+from mggm._input.values import Columns, column_names
 from mggm._store.slots import is_fit, stored_fit
 from mggm._user import terms
 from mggm._user.arguments import choice, flag
@@ -23,6 +25,7 @@ from mggm.report import (
     _clinical,
     _further,
     _methods,
+    _model,
     _network,
     _programmes,
     _replication,
@@ -33,8 +36,26 @@ from mggm.report._analyses import Analysed
 from mggm.report._format import FILTERS
 
 TIME_UNITS = ("days", "months", "years")
-_TITLES = {"report": "Clusters and gene network", "replication": "A fit in another cohort"}
-_SCRIPTS = ("page.js", "drawing.js", "network.js")
+_TITLES = {"report": "Subtypes, programmes and links", "replication": "A fit in another cohort"}
+_SCRIPTS = ("page.js", "drawing.js", "search.js", "network.js")
+_MENU = {
+    "story": "Summary",
+    "warnings": "Warnings",
+    "clusters": "Subtypes",
+    "programmes": "Programmes",
+    "regulators": "Regulators",
+    "network": "Links",
+    "checks": "Checks",
+    "contrast": "Contrast",
+    "differences": "Differences",
+    "omics": "Omics",
+    "cohorts": "Cohorts",
+    "clinical": "Clinical data",
+    "survival": "Survival",
+    "replication": "Replication",
+    "methods": "Methods",
+}
+"""The sections in order. Each has a template, and is shown if there is something by its name."""
 _FollowUp = tuple[str | None, str | None, str | None]
 """The columns of time and event, and the unit of time."""
 
@@ -55,15 +76,16 @@ def write(
 ) -> Path:
     """Write a fit as one HTML file that works offline.
 
-    It holds a summary, the warnings, the subtypes, the modules and factors, the network to explore,
-    clinical data, survival and a methods paragraph. Of a cohort that has been through
-    `mggm.tl.replicate` and has no fit of its own, it tells the replication.
+    It leads from the subtypes to the programmes, their regulators and the links between genes, and
+    ends with clinical data, survival and a methods paragraph. Of a cohort that has been through
+    `mggm.tl.replicate` and has no fit of its own, it tells the replication. A plot or section that
+    fails is left out, and the page's warnings say why.
 
     Parameters
     ----------
     adata
-        Fitted by `mggm.tl.fit`. It is not changed. Modules, markers and gene sets that it lacks
-        are found with their defaults. Any other analysis is shown if it has been run.
+        Fitted by `mggm.tl.fit`. It is not changed. Programmes, markers and gene sets that it
+        lacks are found with their defaults. Any other analysis is shown if it has been run.
     path
         The file to write.
     key
@@ -71,7 +93,7 @@ def write(
     title
         The heading.
     clinical
-        The `obs` columns to compare with clusters and modules. By default, all that can be.
+        The `obs` columns to compare with clusters and programmes. By default, all that can be.
     time, event
         The `obs` columns of follow-up. By default those that `mggm.tl.survival` or
         `mggm.pp.screen_survival` used, or else `"os_time"` and `"os_event"` if they exist.
@@ -90,94 +112,136 @@ def write(
     """
     if not (isinstance(adata, AnnData) and key in _replication.keys(adata)):
         stored_fit(adata, key)
-    command = adata.uns.get(key, {}).get("command", {})
-    if not isinstance(title := command.get("title") if title is None else title, str | None):
+    if not isinstance(title, str | None):
         raise ValueError(f"{terms.argument('title')} must be a text, not {terms.literal(title)}")
-    if (time_unit := command.get("time_unit") if time_unit is None else time_unit) is not None:
+    if time_unit is not None:
         choice("time_unit", time_unit, TIME_UNITS)
-    clinical = command.get("compare") if clinical is None else clinical
     chosen = None if clinical is None else column_names(clinical, "clinical")
     steps, warnings = _sentences("steps", steps), _sentences("warnings", warnings)
     path = Path(path).expanduser()
-
     with staged(path.parent, [path.name], flag("overwrite", overwrite)) as stage:
-        fit = Analysed.of(adata, key)
-        follow_up = time, event, time_unit
+        page = Page.of(Analysed.of(adata, key), title, chosen, (time, event, time_unit), steps)
+        page.write(stage / path.name, warnings)
+    return path
+
+
+@dataclass(frozen=True)
+class Page:
+    fit: Analysed
+    title: str
+    parts: dict[str, Any]
+    """What the templates read."""
+
+    @classmethod
+    def of(
+        cls,
+        fit: Analysed,
+        title: str | None = None,
+        chosen: list[str] | None = None,
+        follow_up: _FollowUp = (None, None, None),
+        steps: Sequence[str] = (),
+    ) -> Self:
+        """What is not given is as the command line recorded it."""
+        command = fit.stored.get("command", {})
+        if chosen is None and "compare" in command:
+            chosen = column_names(command["compare"], "clinical")
+        follow_up = *follow_up[:2], follow_up[2] or command.get("time_unit")
         if is_fit(fit.stored):
-            template, sections = "report", _of_fit(fit, chosen, steps, follow_up)
+            kind, parts = "report", _of_fit(fit, chosen, list(steps), follow_up)
         else:
-            template, sections = "replication", _of_replication(fit, steps, follow_up)
-        reading = adata.uns.get("mggm_read", {})
-        steps_taken = reading, preparation(adata), command, fit.stored
+            kind, parts = "replication", _of_replication(fit, list(steps), follow_up)
+        return cls(fit, (command.get("title") if title is None else title) or _TITLES[kind], parts)
+
+    def write(self, path: Path, warnings: list[str]) -> Path:
+        fit, reading = self.fit, self.fit.adata.uns.get("mggm_read", {})
+        parts = self.parts | {"file": reading.get("path"), "notes": _list(reading, "notes")}
+        sections = {
+            name: fit.attempt(f"the section “{title}”", partial(_render, f"sections/{name}", parts))
+            for name, title in _MENU.items()
+            if parts.get(name)
+        }
+        steps_taken = reading, preparation(fit.adata), fit.stored.get("command", {}), fit.stored
         kept = [text for part in steps_taken for text in _list(part, "warnings")]
-        of_survival = sections["survival"].warnings if sections["survival"] else []
+        of_survival = parts["outcome"].warnings if parts["outcome"] else []
         raised = [
             *(str(text) for text in kept if text not in of_survival),
-            *sections.pop("changes"),
+            *parts["changes"],
             *fit.warnings,
             *(f"survival: {text}" for text in of_survival),
             *warnings,
         ]
-        page = _render(
-            template,
-            title=title or _TITLES[template],
-            file=reading.get("path"),
-            notes=_list(reading, "notes"),
-            warnings=list(dict.fromkeys(raised)),
-            **sections,
-        )
-        (stage / path.name).write_bytes(page.encode("utf-8", "backslashreplace"))
-    return path
+        parts["warnings"] = list(dict.fromkeys(raised))
+        sections["warnings"] = _render("sections/warnings", parts)
+        scripts = [_asset(name) for name in (_SCRIPTS if sections.get("network") else _SCRIPTS[:1])]
+        parts |= {
+            "title": self.title,
+            "sections": [(n, title, sections[n]) for n, title in _MENU.items() if sections.get(n)],
+            "style": _asset("report.css"),
+            "scripts": scripts,
+            # The page's security policy lets these scripts run, and nothing else.
+            "digests": [
+                base64.b64encode(hashlib.sha256(one.encode()).digest()).decode() for one in scripts
+            ],
+        }
+        path.write_bytes(_render("page.html", parts).encode("utf-8", "backslashreplace"))
+        return path
 
 
 def _of_fit(
     fit: Analysed, chosen: list[str] | None, steps: list[str], follow_up: _FollowUp
 ) -> dict[str, Any]:
-    adata, key = fit.adata, fit.key
-    labels = obs_column(adata, key, "key").astype("category").cat.remove_unused_categories()
-    survival = _survival.by_cluster(fit, *follow_up)
-    outcome = [] if survival is None else [survival.time, *survival.time.split(","), survival.event]
-    clinical = _clinical.compare(adata, key, labels, chosen, outcome)
-    network = _network.describe(fit)
-    others = [_replication.describe(fit.under(k), *follow_up) for k in _replication.keys(adata)]
-    sections = {
-        "n_samples": adata.n_obs,
+    def made(part: str, describe: Callable[..., Any], *more: Any, asked: bool = False) -> Any:
+        return fit.attempt(part, partial(describe, fit, *more), asked=asked)
+
+    outcome = made("survival", _survival.by_cluster, *follow_up, asked=True)
+    own = [] if outcome is None else [outcome.time, *outcome.time.split(","), outcome.event]
+    clinical = made("clinical data", _clinical.compare, chosen, own, asked=True)
+    programmes = made("programmes", _programmes.describe, clinical["traits"] if clinical else [])
+    network = made("the links", _network.describe, programmes, asked=True)
+    others = (
+        fit.attempt("a replication", partial(_replication.describe, fit.under(key), *follow_up))
+        for key in _replication.keys(fit.adata)
+    )
+    parts = {
+        "story": True,
+        "survival": True,
+        "n_samples": fit.adata.n_obs,
+        "n_clusters": fit.adata.obs[fit.key].nunique(),
         "params": fit.stored["params"],
-        "changes": list(_changes_since_fit(fit, network)),
-        "clusters": _subtypes.clusters(fit, labels),
-        "pictures": _subtypes.pictures(fit, clinical),
-        "selection": _subtypes.selection(fit),
-        "programmes": _programmes.describe(fit, network, clinical.traits),
+        "design": made("the design", _model.design),
+        "changes": list(_changes_since_fit(fit)),
+        "clusters": made("subtypes", _subtypes.describe, clinical),
+        "programmes": programmes,
         "network": network,
-        "hubs": _network.hubs(fit, network),
-        "neighbours": _network.neighbours(fit, network),
         "clinical": clinical,
-        "survival": survival,
-        "held_out": _survival.held_out(fit, follow_up[2]),
-        "replications": list(filter(None, others)),
-        **_further.describe(fit),
+        "outcome": outcome,
+        "held_out": made("held-out survival", _survival.held_out, follow_up[2]),
+        "replication": list(filter(None, others)),
+        **{name: made(name, describe) for name, describe in _further.SECTIONS.items()},
     }
-    return sections | {"methods": _methods.of_fit(fit, steps, sections)}
+    return parts | {"methods": made("the methods", _methods.of_fit, steps, parts)}
 
 
 def _of_replication(cohort: Analysed, steps: list[str], follow_up: _FollowUp) -> dict[str, Any]:
     get.table(cohort.adata, "replication", key=cohort.key)  # without it there is nothing to tell
     found = _replication.describe(cohort, *follow_up) or {}
     return {
+        "story": False,
         "changes": [],
-        "survival": found["survival"],
-        "replications": [found],
+        "outcome": found["survival"],
+        "replication": [found],
         "methods": _methods.of_replication(found, steps),
     }
 
 
-def _changes_since_fit(fit: Analysed, network: _network.Network) -> Iterator[str]:
+def _changes_since_fit(fit: Analysed) -> Iterator[str]:
     if fit.adata.n_obs != (n_samples := int(fit.stored["n_samples"])):
         yield (
             f"the fit used {count(n_samples, 'sample')}; the tables of clusters, clinical data and "
             f"survival show the {fit.adata.n_obs:,} that the object now holds"
         )
-    if lost := len(fit.stored["edges"]) - network.n_edges:
+    edges = fit.table("edges")
+    if edges is not None and (lost := len(fit.stored["edges"]) - len(edges)):
         yield (
             f"genes were removed after the fit, and with them {count(lost, 'edge')}; the false "
             "discovery rate holds for the whole network, and not for each part of it"
@@ -197,17 +261,16 @@ def _sentences(argument: str, value: Any) -> list[str]:
     return texts
 
 
-def _render(template: str, **sections: Any) -> str:
+def _asset(name: str) -> str:
+    return (resources.files("mggm.report") / "assets" / name).read_text(encoding="utf-8")
+
+
+@cache
+def _templates() -> Any:
     import jinja2
 
-    def asset(name: str) -> str:
-        return (resources.files("mggm.report") / "assets" / name).read_text(encoding="utf-8")
-
-    scripts = [asset(name) for name in (_SCRIPTS if "network" in sections else _SCRIPTS[:1])]
-    # The page's security policy lets these scripts run, and nothing else.
-    digests = [base64.b64encode(hashlib.sha256(s.encode()).digest()).decode() for s in scripts]
     environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(asset),
+        loader=jinja2.FunctionLoader(_asset),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -215,5 +278,8 @@ def _render(template: str, **sections: Any) -> str:
     )
     environment.filters.update(FILTERS)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    page = environment.get_template(f"{template}.html.jinja")
-    return page.render(style=asset("report.css"), scripts=scripts, digests=digests, **sections)
+    return environment
+
+
+def _render(template: str, parts: dict[str, Any]) -> str:
+    return str(_templates().get_template(f"{template}.jinja").render(parts))

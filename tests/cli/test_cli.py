@@ -23,6 +23,7 @@ FILES |= {f"{name}.tsv" for name in ("markers", "modules", "factors", "loadings"
 FILES |= {"enrichment.tsv", "associations.tsv", "programmes.tsv", "calibration.tsv", "regulons.tsv"}
 FILES |= {"programme_genes.tsv"}
 FILES |= {"hazard_ratios.tsv", "differential_edges.tsv", "differential_modules.tsv"}
+FILES |= {"clinical.tsv", "contrast.tsv", "programme_regulators.tsv"}
 
 
 @pytest.fixture(scope="module")

@@ -14,6 +14,7 @@ from scipy import stats
 import mggm
 from mggm._analysis.trait_tests import _compare
 from mggm._analysis.traits import _trait
+from mggm._user.outputs import RESULTS
 from mggm.core.design import Design
 
 
@@ -24,14 +25,16 @@ def adata():
 
 def section(path, name):
     found = re.search(rf'<section id="{name}">(.*?)</section>', path.read_text("utf-8"), re.S)
-    return " ".join(html.unescape(re.sub("<[^>]*>", " ", found[1])).split())
+    return " ".join(
+        html.unescape(re.sub("<[^>]*>", " ", re.sub("</?data[^>]*>", "", found[1]))).split()
+    )
 
 
 def test_sections_state_the_fit_and_leave_it_alone(adata, tmp_path):
     before = set(adata.uns["mggm"]), list(adata.obs)
     path = mggm.report.write(adata, tmp_path / "r.html", steps="We did this.", warnings=["Mind"])
     assert (set(adata.uns["mggm"]), list(adata.obs)) == before
-    assert re.search("0: .* 90 60% ", section(path, "clusters"))
+    assert re.search("0: .* 90 0 ", section(path, "clusters"))
     assert "2 (chosen)" in section(path, "clusters")
     assert "=1+1 0 60" in section(path, "clinical")
     assert "Mind" in section(path, "warnings")
@@ -62,7 +65,7 @@ def test_preprocessing_screen_hubs_and_the_fits_warnings_are_told(adata, tmp_pat
     mggm.tl.hubs(adata, n_folds=2, n_jobs=1)
     mggm.tl.held_out_survival(adata, n_folds=2, n_jobs=1)
     mggm.report.write(adata, path, overwrite=True)
-    assert "2 of 2" in section(path, "hubs")
+    assert "Times a hub" in section(path, "network")
     held_out = adata.uns["mggm"]["held_out_survival"]
     assert re.search(f"held-out.*χ² = {held_out['statistic']:.2f}", section(path, "survival"))
     assert "In held-out patients" in section(path, "story")
@@ -77,7 +80,7 @@ def test_the_story_names_subtypes_and_programmes_from_the_data(tmp_path):
     story = section(path, "story")
     assert "Cluster 1: subtype Basal has 64 samples" in story
     assert f"{programmes.name_of(programmes.analysed(), 'CD2')}” is higher with higher age" in story
-    assert "HOXA" in section(path, "neighbours")
+    assert re.search(r"\d+ joins? (neighbours|paralogs)", section(path, "network"))
     order = re.findall('<section id="(.*?)">', path.read_text("utf-8"))
     assert order[:5] == ["story", "warnings", "clusters", "programmes", "network"]
 
@@ -108,7 +111,7 @@ def test_no_losing_number_of_clusters_is_fitted_again(adata, tmp_path, monkeypat
 def test_programmes_are_shown_without_any_edge(tmp_path, n_factors):
     adata = fitted_quietly(programmes.cohort(), 1, n_factors=n_factors, fdr=1e-200)
     path = mggm.report.write(adata, tmp_path / "r.html")
-    assert "has 0 edges" in section(path, "story")
+    assert "has 0 direct links" in section(path, "story")
     assert "HOXA" in section(path, "programmes")
     assert "left out" not in section(path, "warnings")
     assert "factor" not in section(path, "story")
@@ -124,18 +127,23 @@ def test_what_an_edited_object_no_longer_allows_is_left_out_and_said(tmp_path):
     assert f"gave {len(mggm.get.edges(adata))} edges" in section(path, "methods")
 
 
-def test_a_cohort_with_a_replication_and_no_fit(tmp_path):
-    reference, new = programmes.analysed(), programmes.cohort(seed=1)
-    mggm.tl.replicate(new, reference, n_jobs=1)
-    mggm.report.write_predictions(new, reference, tmp_path)
-    result, text = (
-        new.uns["mggm_replication"],
-        section(tmp_path / "replication.html", "replication"),
-    )
-    assert f"An estimated {result['share']:.0%} of the tested edges hold" in text
-    assert f"χ² = {new.uns['mggm']['survival']['statistic']:.2f}" in text
-    written = pd.read_csv(tmp_path / "replication.tsv", sep="\t")
-    assert written["status"].tolist() == result["table"]["status"].tolist()
+@pytest.mark.parametrize(
+    ("broken", "lost"),
+    [
+        ("mggm.pl.survival", "the survival curves"),
+        ("mggm.report._network._layout", "the links"),
+        ("mggm.report._programmes._grid", "programmes"),
+        ("mggm.report._write._of_fit", "the report"),
+    ],
+)
+def test_a_part_that_fails_costs_only_itself(adata, tmp_path, monkeypatch, broken, lost):
+    monkeypatch.setattr(broken, lambda *_, **__: 1 / 0)
+    with pytest.warns(mggm.MggmWarning):
+        mggm.report.write_results(adata, tmp_path)
+    assert {path.name for path in tmp_path.iterdir()} == set(RESULTS)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert re.findall("left out (.*?): ZeroDivisionError", page) == [lost]
+    assert ("Log-rank" in page and "Methods" in page) == (lost != "the report")
 
 
 def test_replicates_do_not_make_a_column_look_linked_to_the_clusters():
@@ -154,7 +162,7 @@ def test_one_cluster_no_edge_no_clinical_data(tmp_path):
     with pytest.warns(mggm.MggmWarning, match="5 genes are too few"):
         mggm.tl.fit(adata, 1, progress=False)
     path = mggm.report.write(adata, tmp_path / "r.html")
-    assert "no edges" in section(path, "hubs")
+    assert "no hubs" in section(path, "network")
     assert "nothing to compare" in section(path, "clinical")
     assert "No follow-up" in section(path, "survival")
 

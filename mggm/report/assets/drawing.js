@@ -94,8 +94,8 @@ function networkDrawing(holder) {
     const at = new Map(nodes.map((node) => [node.gene, node]));
     const label = labeller(width, height, nodes);
     const names = [
-      ...discs.map(({ id, title, x, y, r, module }) => {
-        const about = { "data-module": module, fill: "#222" };
+      ...discs.map(({ id, title, x, y, r }) => {
+        const about = { "data-module": id, fill: "#222" };
         const tight = width < 600 && view.zoom === 1;
         const above = (_, h) => [[x, y - r - h], [x, y - r], [x, y]];
         return (!tight && label(title, above, about, true)) || label(id || title, () => [[x, y]], about, true);
@@ -107,8 +107,8 @@ function networkDrawing(holder) {
     holder.replaceChildren(shape("svg", { viewBox: `0 0 ${width} ${bottom}`, width, height: bottom, "font-family": FONT, "font-size": SIZE },
       shape("rect", { width, height: bottom, fill: "#fff" }),
       shape("svg", { width, height },
-        ...discs.map(({ x, y, r, color, module, label: name }) =>
-          shape("circle", { class: "disc", "data-module": module, cx: x, cy: y, r, fill: color, opacity: 0.15 }, shape("title", {}, name))),
+        ...discs.map(({ x, y, r, color, id, label: name }) =>
+          shape("circle", { class: "disc", "data-module": id, cx: x, cy: y, r, fill: color, opacity: 0.15 }, shape("title", {}, name))),
         ...scene.edges.map(({ ends, correlation, opacity }) => {
           const [a, b] = ends.map((gene) => at.get(gene));
           const thickness = (0.5 + 6 * Math.abs(correlation)) * Math.min(1, largest / 9);

@@ -15,6 +15,9 @@ function download(name, extension, href) {
 
 const asFile = (text, type) => URL.createObjectURL(new Blob([text], { type }));
 
+// What saving a table on the page adds to it: by the table's id, a function from its rows to more.
+const widenSaved = {};
+
 // As in the folder's tables, text that a spreadsheet would calculate gets an apostrophe.
 function saveRows(name, rows) {
   const cell = (value) => {
@@ -31,6 +34,7 @@ function saveRows(name, rows) {
 
 (() => {
   const PAPER_WIDTH = 690; // pixels between the margins of A4, which is narrower than US Letter
+  const N_UNFOLDED = 20;
   const all = (selector) => [...document.querySelectorAll(selector)];
   const button = (text, onclick) => make("button", { className: "save", onclick }, text);
   const headingOf = (element) => all("h2, h3")
@@ -51,7 +55,12 @@ function saveRows(name, rows) {
     }
   });
   for (const table of tables) {
-    const save = () => saveRows(headingOf(table), [...table.rows].map((row) => [...row.cells].map((c) => c.dataset.value ?? c.innerText)));
+    const save = () => {
+      table.classList.add("saving"); // a hidden row has no innerText of its own
+      const rows = [...table.rows].map((row) => [...row.cells].map((cell) => (table.id === "traits" ? cell.textContent : cell.innerText)));
+      table.classList.remove("saving");
+      saveRows(headingOf(table), widenSaved[table.id]?.(rows) ?? rows);
+    };
     const frame = make("div", { className: "frame" });
     const hint = make("div", { className: "hint" }, "Scroll sideways for more columns →");
     const holder = make("div", { className: "table" }, hint, frame, make("div", { className: "tools" }, button("Save table", save)));
@@ -59,12 +68,26 @@ function saveRows(name, rows) {
     frame.append(table);
     watcher.observe(frame);
     watcher.observe(table);
+    const folded = [...table.tBodies[0].rows].slice(N_UNFOLDED);
+    if (folded.length > 5) {
+      const more = make("button", { className: "more screen" }, `Show all ${N_UNFOLDED + folded.length} rows`);
+      more.onclick = () => {
+        for (const row of folded) row.classList.remove("folded");
+        more.remove();
+        Object.assign(folded[0], { tabIndex: -1 }).focus();
+      };
+      for (const row of folded) row.classList.add("folded");
+      holder.lastChild.prepend(more);
+    }
     // On a phone, a table of words is a list, and each cell carries its heading.
     for (const cell of table.matches(".words") ? table.querySelectorAll("td") : []) {
       cell.dataset.heading = table.rows[0].cells[cell.cellIndex].textContent;
     }
   }
 
+  for (const cell of all("#traits td")) cell.title = `r = ${cell.textContent}`;
+  const menu = document.querySelector("nav");
+  new ResizeObserver(() => document.documentElement.style.setProperty("--menu", `${menu.offsetHeight}px`)).observe(menu);
   for (const section of all("section")) section.tabIndex = -1; // a link to it then takes the focus along
 
   let unfolded = [];

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import anndata
+import mudata
 import numpy as np
 import pandas as pd
 import pytest
@@ -28,3 +29,13 @@ def test_a_stored_fit_gives_the_edges_and_predictions_that_it_gave_then(version,
         pd.testing.assert_frame_equal(now, table, check_dtype=False, check_index_type=False)
     mggm.report.write(adata, tmp_path / "report.html", key=key)
     assert f"{len(edges)} edges" in (tmp_path / "report.html").read_text("utf-8")
+
+
+@pytest.mark.filterwarnings("ignore:::mudata")
+@pytest.mark.filterwarnings("ignore:.*names are not unique")
+@pytest.mark.parametrize("version", range(4, FORMAT_VERSION + 1))
+def test_a_stored_fit_of_several_omics_gives_its_tables(version):
+    mdata = mudata.read_h5mu(Path(__file__).with_name(f"format-{version}.h5mu"))
+    for name, table in mdata.uns["expected"].items():
+        now = mggm.get.table(mdata, name)[table.columns]
+        pd.testing.assert_frame_equal(now, table, check_dtype=False, check_index_type=False)

@@ -15,6 +15,9 @@ for (version in seq_len(format_version)) {
       expect_equal(new$mggm_factors, then$new_factors)
       expect_equal(mggm_table(then$x, "loadings"), then$loadings)
     }
+    if (version >= 4L && requireNamespace("MultiAssayExperiment")) {
+      expect_equal(mggm_table(then$omics, "omic_links"), then$omic_links)
+    }
     page <- mggm_report(then$x, withr::local_tempfile(fileext = ".html"))
     edges <- paste(nrow(then$edges), "edges")
     expect_length(grepRaw(edges, readBin(page, "raw", 1e7)), 1)

@@ -45,6 +45,7 @@ def cohort():
     """With modules, a gene that was not chosen, one that was dropped, and a wide clinical table."""
     adata = programmes.cohort()
     adata.X[:, adata.var_names.get_loc("ZNF551")] = 0
+    adata.obs["hospital"] = "ours"
     for j in range(4):
         adata.obs[f"centre of surgery {j}"] = np.random.default_rng(j).choice([*"ABCDEF"], 160)
     with warnings.catch_warnings():
@@ -300,13 +301,14 @@ def test_names_stay_text(open_report, adata, tmp_path):
     adata = adata.copy()
     adata.obs["mggm"] = adata.obs["mggm"].cat.rename_categories(odd_names.NAMES[:2])
     mggm.tl.modules(adata, min_size=3)
-    members = adata.var_names[adata.var["mggm_module"] == "M1"]
-    mggm.tl.enrich(adata, {odd_names.NAMES[1]: members[:4]}, min_size=2, fdr=0.999, verbose=False)
+    table = mggm.get.table(adata, "programme_genes")
+    members = table["gene"][table["programme"] == (last := table["programme"].iloc[-1])]
+    mggm.tl.enrich(adata, {odd_names.NAMES[1]: list(members)}, min_size=2, verbose=False)
     texts = {"title": odd_names.NAMES[1], "warnings": odd_names.NAMES, "steps": odd_names.NAMES}
     page = open_report(mggm.report.write(adata, tmp_path / "r.html", **texts))
     assert page.title() == page.inner_text("h1") == odd_names.NAMES[1]
     assert page.locator("#warnings li").all_text_contents() == odd_names.NAMES
-    page.locator("#list .module").first.click()
+    page.click(f"#list [data-module='{last}']")
     assert page.text_content("#facts .set .name") == odd_names.NAMES[1]
     for name in odd_names.NAMES:
         page.fill("#search", name)

@@ -48,7 +48,7 @@ def leading_genes(adata: AnnData, key: str) -> Genes:
         return {}
     modules, labels = Modules.read(adata, key), gene_labels(adata)
     pairs = zip(modules.names, modules.genes, strict=True)
-    return {name: list(labels[genes[:N_LEADING]]) for name, genes in pairs}
+    return {name: list(labels[genes[: max(N_LEADING, genes.size // 5)]]) for name, genes in pairs}
 
 
 def factor_ends(adata: AnnData, key: str) -> tuple[Genes, Genes, Floats]:

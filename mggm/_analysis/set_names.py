@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -23,17 +24,18 @@ from mggm.core.types import Ints
 N_LEADING = 20
 _FDR = 0.001
 """Co-expressed genes are not independent, so a set that is barely significant often misleads."""
-_ADJUSTED_FDR = 0.01
+_CONFIRMED = 1e-4
 _MIN_HITS = 4
 _SHARE = 0.15
 """Of the leading genes. A set that holds fewer describes a corner of the list."""
 _MATCH = 0.25
 """The geometric mean of that share, and of the share of the set that the list holds. A vague set
 fails by the second."""
-_GENERAL = 0.2
+_GENERAL = 0.15
 """A process that takes in more of the genes, as "biological regulation" does, says nothing."""
-_MOST = 0.5
-"""What a band must hold, since a few neighbours make theirs significant."""
+_SHARES = {"GO": 0.25, "band": 0.5}
+"""More for GO, of whose thousands of sets one is sure to fit a little, and for a band, which a few
+neighbours make significant."""
 _PLAINNESS = 1.5
 """A hallmark or cell type gives the name unless another set matches this many times as well."""
 _CLAIMS = {
@@ -41,6 +43,10 @@ _CLAIMS = {
         ["interferon alpha response", "interferon gamma response"], "interferon response"
     ),
     **dict.fromkeys(["estrogen response early", "estrogen response late"], "estrogen response"),
+    **dict.fromkeys(["E2F targets", "G2M checkpoint", "proliferating cells"], "proliferation"),
+    "MYC targets V1": "housekeeping genes or MYC targets",
+    "MYC targets V2": "nucleolar genes or MYC targets",
+    "hepatocytes": "liver or plasma proteins",
     "fat (adipogenesis)": "adipogenesis",
     "TNFA signaling via NFKB": "NF-kB or immediate early response",
     **dict.fromkeys(["allograft rejection", "epithelial mesenchymal transition"], ""),
@@ -50,8 +56,9 @@ _CLAIMS = {
         for way in ("up", "down")
     },
 }
-"""Hallmarks whose titles claim more than their genes can show, and what those do show. In tissue,
-the genes of graft rejection are simply lymphocytes', and those of the transition fibroblasts'."""
+"""Shipped sets whose titles claim more than their genes can show, and what those do show. In
+tissue, the genes of graft rejection are simply lymphocytes', and those of the transition
+fibroblasts'."""
 _GO_ID = re.compile(r" \(GO:\d+\)$")
 _LISTS = {"": "its {n} genes", "up": "its {n} highest genes", "down": "its {n} lowest genes"}
 _WIDER_LISTS = {
@@ -81,7 +88,7 @@ def set_names(adata: AnnData, key: str, leading: dict[Owner, list[str]]) -> dict
         with suppress(StaleError, UnknownKeyError):
             table = source(adata, key).query(f"qvalue <= {_FDR}")
             human = human or _human_by_label(adata)
-            for row in table.itertuples():
+            for row in _without_rivals(table, leading, human).itertuples():
                 owner, down = (row.kind, row.id), row.direction == "down"
                 if owner not in leading or (down and row.kind == "cluster") or not _title(row):
                     continue
@@ -89,6 +96,24 @@ def set_names(adata: AnnData, key: str, leading: dict[Owner, list[str]]) -> dict
                 if (match := _match(row, own)) and _beyond_chance(row, human):
                     options.append(((not down, lists is _LISTS, match), owner, _name(row, lists)))
     return {owner: name for _, owner, name in sorted(options, key=lambda option: option[0])}
+
+
+def _without_rivals(
+    table: pd.DataFrame, leading: dict[Owner, list[str]], human: dict[str, int]
+) -> pd.DataFrame:
+    """A cell type stays only with twice the markers of any other, among the leading genes if it has
+    some there. Else the list is a mix of types, or of one that has no set."""
+    types = table[table["source"] == PLAIN_SOURCES["cell_types"]]
+    asked = [
+        (row.kind, row.id) in leading and _beyond_chance(row, human) for row in types.itertuples()
+    ]
+    types, beaten = types[np.array(asked, dtype=bool)], []
+    for (kind, id_, _), rows in types.groupby(["kind", "id", "direction"]):
+        top = set(leading[kind, id_])
+        held = np.array([len(top.intersection(_genes(row))) for row in rows.itertuples()])
+        held = held if held.any() else rows["overlap"].to_numpy()
+        beaten += list(rows.index[held < 2 * np.sort(np.r_[0, held])[-2]])
+    return table.drop(index=beaten)
 
 
 def _human_by_label(adata: AnnData) -> dict[str, int]:
@@ -101,7 +126,9 @@ def _genes(row: Any) -> list[str]:
 
 def _title(row: Any) -> str:
     return str(
-        _CLAIMS.get(row.set, row.set) if row.source == "hallmark" else _GO_ID.sub("", row.set)
+        _CLAIMS.get(row.set, row.set)
+        if row.source in PLAIN_SOURCES.values()
+        else _GO_ID.sub("", row.set)
     )
 
 
@@ -109,9 +136,12 @@ def _match(row: Any, leading: list[str] | None) -> float:
     """How well the set and the list describe each other, or 0 if too poorly for a name."""
     if row.source == "GO" and row.set_size > _GENERAL * row.background:
         return 0
-    share = np.isin(leading, _genes(row)).mean() if leading else row.overlap / row.list_size
+    share = row.overlap / row.list_size
+    if leading:
+        held = np.isin(leading, _genes(row))
+        share = max(held.mean(), held[:N_LEADING].mean())
     match = float(np.sqrt(share * row.overlap / row.set_size))
-    if share < (_MOST if row.source == "band" else _SHARE) or match < _MATCH:
+    if share < _SHARES.get(row.source, _SHARE) or match < _MATCH:
         return 0
     return match * (_PLAINNESS if row.source in PLAIN_SOURCES.values() else 1)
 
@@ -124,7 +154,7 @@ def _beyond_chance(row: Any, human: dict[str, int]) -> bool:
     background = int(np.clip(alike, row.list_size + row.set_size - row.overlap, row.background))
     overlap, *sizes = (n - repeats for n in (row.overlap, row.set_size, row.list_size, background))
     pvalue = upper_tail(np.array([overlap]), np.array(sizes[:1]), *sizes[1:])[0]
-    return bool(overlap >= _MIN_HITS and pvalue * row.qvalue <= _ADJUSTED_FDR * row.pvalue)
+    return bool(overlap >= _MIN_HITS and pvalue <= _CONFIRMED)
 
 
 def _independent(human: Ints) -> int:

@@ -53,6 +53,7 @@ def test_twelve_samples_of_counts_are_aligned_and_contrasted(tmp_path):
     assert scores.mean() == pytest.approx(0)
     new.write_h5ad(tmp_path / "new.h5ad")
     new = ad.read_h5ad(tmp_path / "new.h5ad")
+    mggm.pp.prepare(new, verbose=False)
     mggm.tl.contrast(new, "~ arm")
     first = table(new, "contrast").iloc[0]
     assert (first["id"], first["significant"]) == (name, True)

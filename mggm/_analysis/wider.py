@@ -43,8 +43,9 @@ def wider_table(
     if "modules" in stored_fit(adata, key):
         scores = {"module": Modules.read(adata, key).scores, **scores}
     owners = [(kind, str(k)) for kind, each in scores.items() for k in range(each.shape[1])]
-    stored = stored_fit(adata, key).get("modules")
-    within = np.array([kind == "factor" or searched_within(stored) for kind, _ in owners], bool)
+    stored = stored_fit(adata, key)
+    inside = [kind == "factor" or searched_within(stored["modules"]) for kind, _ in owners]
+    within = np.array(inside, dtype=np.bool_)
     genes, correlations = _correlations(adata, key, np.hstack(list(scores.values())), within)
     if not owners or genes.size < 2 * _LIST_SIZE:
         return None

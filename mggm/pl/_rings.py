@@ -47,8 +47,8 @@ def draw(
             arrow = {"arrowstyle": "-|>", "color": INK, "lw": 0.6, "shrinkA": 0, "shrinkB": 1}
             where: dict[str, Any] = {"xycoords": name, "textcoords": "data", "arrowprops": arrow}
             where |= {"ha": "center", "va": "center", "color": INK, "fontstyle": "italic"}
-            ends = (0.5, 1), (x, y + _REGULATORS)
-            ax.annotate(literal(disc.module_regulators), *ends, **where, **style)
+            where |= {"xy": (0.5, 1), "xytext": (x, y + _REGULATORS)}
+            ax.annotate(literal(disc.module_regulators), **where, **style)
     for gene in nodes.loc[labelled].itertuples():
         side = np.sign(gene.x - gene.module_x)
         beside: dict[str, Any] = {"ha": "left" if side > 0 else "right", "va": "center"}

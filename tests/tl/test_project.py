@@ -4,6 +4,7 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
+from omics import as_mudata, omics
 from programmes import HOX, T_CELL, analysed, cohort, module_of
 
 import mggm
@@ -89,3 +90,22 @@ def test_the_shell_projects_and_then_contrasts(tmp_path, monkeypatch):
     np.testing.assert_allclose(scores, expected, atol=1e-5)
     assert main(shlex.split("contrast out/projected.h5ad '~ arm' -o arm.tsv")) == 0
     assert pd.read_csv("arm.tsv", sep="\t")["id"][0] == module_of(reference, "CD2")
+
+
+@pytest.mark.filterwarnings("ignore:::mudata", "ignore:.*names are not unique")
+@pytest.mark.filterwarnings("ignore::mggm.MggmWarning")
+def test_several_omics_are_projected_and_only_products_regulate():
+    def given():
+        found = omics()
+        found["rna"].X[:, 12:] += np.random.default_rng(1).normal(size=(160, 1))
+        return as_mudata(found)
+
+    mggm.pp.prepare(reference := given(), verbose=False)
+    mggm.tl.fit(reference, 1, progress=False, n_jobs=1)
+    mggm.tl.modules(reference)
+    mggm.tl.project(new := given(), reference)
+    scores = (table(each, "module_scores").set_index("sample") for each in (new, reference))
+    assert pd.DataFrame.corrwith(*scores).min() > 0.99
+    mggm.tl.regulators(reference)
+    kinds = {name.partition(":")[0] for name in table(reference, "regulators")["regulator"]}
+    assert kinds == {"rna", "protein"}

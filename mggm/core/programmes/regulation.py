@@ -63,7 +63,8 @@ def coherence(genes: Floats, prior: Floats, rng: np.random.Generator) -> tuple[F
     other genes do; or among all genes, if the regulator has a large part of those. Unknown signs
     count as 1.
     """
-    root = (np.linalg.qr(genes, mode="r") if len(genes) > genes.shape[1] else genes).T.copy()
+    tall = len(genes) > genes.shape[1]  # then any root of the correlations is quicker
+    root = np.asarray(np.linalg.qr(genes, mode="r") if tall else genes).T.copy()
     weights, (means, pvalues) = np.nan_to_num(prior, nan=1), np.empty((2, prior.shape[1]))
     pools = np.flatnonzero(weights.any(axis=1)), np.arange(len(weights))
     known, anywhere = (rng.permuted(np.tile(pool, (_SHUFFLES, 1)), axis=1) for pool in pools)

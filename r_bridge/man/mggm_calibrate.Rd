@@ -28,12 +28,13 @@ partial correlation as \code{"calibration"}, and both in words as
 \description{
 Plants a known network in data with the samples' own clusters, factors,
 covariates, blocks, gaps and distributions, fits them alike, and counts the
-errors.
+errors. It prints the result, and warns if that rests on too few edges or
+samples.
 }
 \examples{
 \dontshow{if (mggm_check(quiet = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 se <- mggm_fit(mggm_simulate(n_genes = 30), groups = "true_cluster")
-mggm_table(mggm_calibrate(se), "calibration_summary")$note
+se <- mggm_calibrate(se)
 \dontshow{\}) # examplesIf}
 }
 \seealso{

@@ -62,8 +62,9 @@ class CountLogs:
         return np.asarray(np.log1p(counts / self.depths[:, None]) / math.log(self.base))
 
     def take(self, rows: Ints) -> Self:
-        parts = (None if one is None else one[rows] for one in (self.measured, self.cohorts))
-        return type(self)(self.depths[rows], self.base, *parts)
+        if self.measured is None or self.cohorts is None:
+            return type(self)(self.depths[rows], self.base)
+        return type(self)(self.depths[rows], self.base, self.measured[rows], self.cohorts[rows])
 
 
 def shallow_means(means: Floats, n_samples: int = 0) -> bool:

@@ -91,7 +91,7 @@ def fill_gaps(problem: Problem, threads: int) -> Filled:
     n_draws = max(2, min(_DRAWS, _STACK_VALUES // (len(problem.values) * problem.columns.size)))
     kept, means, unseen = [], np.zeros(draw.size), np.zeros(draw.size)
     links = sparse.csr_matrix((problem.columns.size,) * 2)
-    progress.stage("Filling the gaps", _BURN_IN + n_draws)
+    progress.stage("Drawing the missing values", _BURN_IN + n_draws)
     for step in range(_BURN_IN + n_draws):
         problem.values[places] = draw
         samples = problem.standardise(problem.groups)

@@ -82,9 +82,8 @@ class Whitener:
         )
         used = np.argsort(slopes == 0, axis=1, kind="stable")
         used = used[:, : np.count_nonzero(slopes, axis=1).max()]
-        parents, slopes, shrinkage = (
-            np.take_along_axis(one, used, axis=1) for one in (parents, slopes, shrinkage)
-        )
+        kept = np.arange(size)[:, None], used
+        parents, slopes, shrinkage = parents[kept], slopes[kept], shrinkage[kept]
         parents, noise = np.where(slopes != 0, parents, -1), np.maximum(noise, MIN_NOISE)
         return type(self)(scale, ranks, parents, slopes, noise, shrinkage)
 

@@ -93,7 +93,7 @@ class WeakFactors:
     def _cosines(self) -> Singles:
         """Of a sample of pairs, ascending."""
         some = self._directions[:: -(-len(self.loadings) // _SAMPLED_GENES)]
-        return np.sort(np.abs(some @ some.T)[np.triu_indices(len(some), 1)])
+        return np.asarray(np.sort(np.abs(some @ some.T)[np.triu_indices(len(some), 1)]))
 
     def variances(self, rows: Ints, columns: Ints) -> Floats:
         """Genes that the known factors move alike are the likeliest to share one. That is not

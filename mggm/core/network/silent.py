@@ -9,7 +9,7 @@ import numpy as np
 from mggm.core.problem import Problem
 from mggm.core.runtime.parallel import blocks
 from mggm.core.stats.scaling import Scaling
-from mggm.core.types import Ints, Singles
+from mggm.core.types import Floats, Ints, Singles
 
 _BLOCK_VALUES = 2**21
 
@@ -19,11 +19,11 @@ def spare_silent(
     problem: Problem,
     scaling: Scaling,
     labels: Ints,
-    levels: Singles | None = None,
+    latent: Floats | None = None,
 ) -> Singles:
     """Where most of a cluster lies at a gene's floor, keep as much of the adjustment as fits.
 
-    `levels` are the samples × genes that were cleaned, if not the problem's own values.
+    `latent` are the samples × genes that were cleaned, if not the problem's own values.
     """
     result = cleaned
     for label in np.unique(labels):
@@ -35,7 +35,7 @@ def spare_silent(
                 continue
             result = cleaned.copy() if result is cleaned else result
             place = np.ix_(part.start + silent, rows)
-            measured = values.T[silent] if levels is None else levels.T[place]
+            measured = values.T[silent] if latent is None else latent.T[place]
             measured = measured / scaling.scale[part][silent, None]
             measured -= measured.mean(axis=1, keepdims=True)
             adjusted = cleaned[place]

@@ -24,6 +24,7 @@ test_that("the checks of a fit are stored and read", {
   saveRDS(se, path)
   se <- readRDS(path)
   expect_lt(metadata(se)$mggm_calibration$fdr, 0.25)
+  expect_message(suppressWarnings(mggm_calibrate(se, n_runs = 1)), "simulated data sets")
   expect_identical(mggm_edges(se)$frequency[[1]], 1)
   parts <- mggm_subcluster(se, "0", n_clusters = 2)$mggm_sub
   expect_identical(levels(parts), c("0.0", "0.1", "1"))

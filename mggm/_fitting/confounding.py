@@ -19,7 +19,7 @@ _CHANCE = 1e-4
 _SPREAD = 1.3
 _MOST_GENES, _MOST_LEVELS = 500, 20
 _FEWEST_SUBJECTS, _MOST_REPEATS, _SUBJECTS_PER_CLUSTER = 6, 25, 4
-_TOGETHER = 0.8
+_TOGETHER = 0.6
 """The share of the pairs of a subject's samples that lie in one cluster, beyond chance."""
 
 

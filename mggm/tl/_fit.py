@@ -204,7 +204,7 @@ def _warn_of_confounding(
         notes.append(subject_note(adata, result, inputs.slots.key))
     if design.embedding is not None:
         notes.append(embedding_note(result, design.covariates))
-    genes = gene_labels(adata)[inputs.expression.columns]
+    genes = list(gene_labels(adata)[inputs.expression.columns])
     columns = crossing_columns(inputs.slots, len(result.crossing), params)
     notes += [crossing_note(*one, genes) for one in zip(result.crossing, columns, strict=True)]
     for note in filter(None, notes):

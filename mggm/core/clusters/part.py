@@ -146,7 +146,7 @@ class Part:
         """Each gene's squared partial correlation with a split in two, less chance."""
         contrast = self.residuals(labels.astype(np.float64))
         contrast /= max(float(np.linalg.norm(contrast)), 1e-9) * np.sqrt(self.size)
-        return np.asarray(self.genes @ contrast.astype(np.float32), float) ** 2 - 1 / self.size
+        return np.asarray((self.genes @ contrast.astype(np.float32)) ** 2 - 1 / self.size, float)
 
     def explained(self, labels: Ints) -> float:
         """The standardised sum of squares between two groups."""

@@ -5,7 +5,7 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm._genes.symbols import Texts, texts
-from mggm._store.modules import Modules, stored_members
+from mggm._store.modules import Modules, searched_within, stored_members
 from mggm._store.slots import stored_fit
 from mggm.core.cohort import replication
 from mggm.core.cohort.preservation import preservation
@@ -90,9 +90,11 @@ def cluster_table(
 def module_table(
     reference: AnnData, key: str, values: Floats, labels: Ints, rng: np.random.Generator
 ) -> pd.DataFrame:
-    """Within the new cohort's clusters. `values` are its samples × the fit's genes."""
+    """Within the new cohort's clusters if they were found so. `values` are its samples × genes."""
     stored = stored_fit(reference, key)
     names = Modules.read(reference, key).names if "modules" in stored else []
+    if names and not searched_within(stored["modules"]):
+        labels = np.zeros_like(labels)
     seen = np.fmax.reduce(values) > np.fmin.reduce(values)
     genes = np.ascontiguousarray(unit_columns(residuals(values[:, seen], indicators(labels).T)).T)
     rows = []

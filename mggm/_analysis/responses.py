@@ -160,12 +160,24 @@ def contrast_dots(
         x=texts(dots["x"]),
         position=dots["x"].astype(float) if is_number else pd.factorize(dots["x"], sort=True)[0],
         is_number=is_number,
-        mean=dots.groupby(["color", "x"], observed=True)["value"].transform("mean"),
+        mean=_means(dots, is_number),
         x_label=against,
         color_label=color or "",
         y_label=f"{id} ({'expression' if kind == 'gene' else 'score'})",
         caption=_caption(contrast_table(adata, key), kind, name) if result else "",
     )
+
+
+def _means(dots: pd.DataFrame, is_number: bool) -> pd.Series:
+    """By colour and place; or a straight line if most dots stand alone, as they do by age."""
+    places = dots.groupby(["color", "x"], observed=True)["value"]
+    means = places.transform("mean")
+    if is_number and 2 * places.ngroups > len(dots):
+        for _, own in dots.groupby("color", observed=True):
+            x = own["x"].astype(float) - own["x"].mean()
+            slope = x @ own["value"] / max(x @ x, 1e-300)
+            means[own.index] = own["value"].mean() + slope * x
+    return means
 
 
 def response(adata: AnnData, key: str, id: str, argument: str = "id") -> tuple[str, str, Floats]:

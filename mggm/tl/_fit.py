@@ -142,7 +142,7 @@ def fit(
     `var["mggm_degree"]`, `var["mggm_index"]`, `varm["mggm_means"]`
         Each gene's edges, its place among the fitted genes (−1 if left out) and its cluster means.
     `var["mggm_reliability"]`
-        For the logs of shallow counts, whose noise and depth are then in the model: the share of
+        For the logs of counts, whose noise and depth are then in the model: the share of
         each fitted gene's variance within clusters that is not counting noise.
     `varp["mggm_connectivities"]`, `varp["mggm_scores"]`, `varp["mggm_precision_<k>"]`
         The edges' absolute partial correlations, their signed z-scores, and each cluster's

@@ -140,3 +140,11 @@ def test_the_shell_writes_the_same_table(course, tmp_path):
     assert main(["contrast", str(tmp_path), "~ arm * time.h", "-o", str(tmp_path / "c.tsv")]) == 0
     found = pd.read_csv(tmp_path / "c.tsv", sep="\t")
     np.testing.assert_allclose(found["pvalue"], result(course)["pvalue"])
+
+
+def test_a_trend_over_distinct_values_is_drawn_as_its_line(course):
+    adata = course.copy()
+    adata.obs["age"] = np.random.default_rng(0).normal(50, 10, adata.n_obs)
+    dots = mggm.get.table(adata, "contrast_dots", id=adata.var_names[0], against="age")
+    line = np.polyfit(dots["position"], dots["value"], 1)
+    assert dots["mean"].to_numpy() == pytest.approx(np.polyval(line, dots["position"]))

@@ -1,5 +1,6 @@
 import anndata
 import numpy as np
+import programmes
 import pytest
 import regulons
 from fits import fitted_quietly
@@ -39,6 +40,14 @@ def test_modules_are_preserved_unless_their_genes_are_shuffled():
     lost, kept = reference.var["mggm_module"][["g0", "g21"]]
     assert table.loc[lost, "status"] == "fails"
     assert table.loc[kept, "z_summary"] > 10
+
+
+@pytest.mark.filterwarnings("ignore::mggm.MggmWarning")
+def test_a_programme_that_lies_between_the_clusters_recurs():
+    reference, new = programmes.analysed(), programmes.cohort(seed=1)
+    mggm.tl.replicate(new, reference, n_jobs=1)
+    table = mggm.get.table(new, "replication_modules").set_index("module")
+    assert table.loc[programmes.module_of(reference, programmes.GENES[-1]), "z_density"] > 10
 
 
 @pytest.mark.filterwarnings("ignore:new (lacks|has)")

@@ -26,6 +26,7 @@ def compare(fit: Analysed, chosen: list[str] | None, own: list[str]) -> dict[str
         elsewhere = {key, *own, params.get("groups"), params.get("block")}
         names = [str(name) for name in adata.obs if name not in elsewhere]
         names = [name for name in names if not name.startswith(f"{key}_")]
+        names = [name for name in names if name.partition(":")[2] not in adata.obs]  # an omic's
     else:
         traits, names = [], list(dict.fromkeys(chosen))
         for name in names:

@@ -24,18 +24,18 @@ _DECIMALS = {
     "bic": 0,
     "aic": 0,
 }
-_ANY_SCALE = ("value", "median")
+_ANY_SCALE = ("value", "median", "estimate")
 
 Row = dict[str, Any]
 
 
 def number(value: float, decimals: int = 0) -> str:
-    return f"{value:,.{decimals}f}".replace("-", "−") if math.isfinite(value) else NOTHING
+    return f"{value:z,.{decimals}f}".replace("-", "−") if math.isfinite(value) else NOTHING
 
 
 def measure(value: float) -> str:
     """Give a value on an unknown scale to three digits or more."""
-    return number(value) if abs(value) >= 1000 else f"{value:.3g}".replace("-", "−")
+    return number(value) if not abs(value) < 999.5 else f"{value:.3g}".replace("-", "−")
 
 
 def pvalue(value: float) -> str:
@@ -63,7 +63,7 @@ def cell(row: Row, column: str) -> str:
         text = pvalue(value)
     elif column in _SHARES:
         text = number(100 * value) + "%" * math.isfinite(value)
-    elif column in _ANY_SCALE:
+    elif column in _ANY_SCALE or (column.startswith("ci_") and "estimate" in row):
         text = measure(value)
     else:
         whole = isinstance(value, Integral) or column.startswith("n_")

@@ -2,6 +2,7 @@
 
 import platform
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from importlib import metadata
 from typing import Any
 
@@ -53,7 +54,8 @@ def of_fit(fit: Analysed, steps: list[str], sections: Mapping[str, Any]) -> dict
 
 
 def of_replication(found: Mapping[str, Any], steps: list[str]) -> dict[str, Any]:
-    sentences = [*steps, *_replication(found), *_survival(found["survival"], None)]
+    survival = found["survival"] and replace(found["survival"], hazards=[])  # they are not shown
+    sentences = [*steps, *_replication(found), *_survival(survival, None)]
     return _section(sentences, dict(sorted(found["params"].items())))
 
 
@@ -131,7 +133,7 @@ def _meaning(stored: Mapping[str, Any], programmes: Mapping[str, Any]) -> Iterat
     if programmes.get("rows") and "within" in params:
         yield (
             f"Programmes of {params['min_size']} or more genes were communities (Louvain's method, "
-            f"resolution {params['resolution']:g}) of genes that share their nearest neighbours by "
+            f"resolution {params['resolution']:g}) of genes that share their closest partners by "
             f"correlation{' within clusters' * bool(params['within'])}, at a broad and a fine "
             "level. One was kept if it was found again in most of ten halves of the samples, and "
             "its genes then correlated in the other half (one-sided t-test, p ≤ 0.05). Its score "

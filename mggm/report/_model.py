@@ -35,7 +35,7 @@ def design(fit: Analysed) -> list[str]:
         "Samples count as independent.": "block" not in params,
         "No covariate, such as a batch, was adjusted for.": not covariates.size,
         "The noise of counting was modelled.": "counting_noise" in stored,
-        f"Missing values count as {_GAPS.get(params.get('missing'))}.": "missing" in params,
+        f"Any missing values count as {_GAPS.get(params.get('missing'))}.": "missing" in params,
     }
     return [sentence for sentence, holds in parts.items() if holds]
 

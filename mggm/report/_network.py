@@ -87,7 +87,7 @@ def describe(fit: Analysed, programmes: dict[str, Any] | None) -> dict[str, Any]
             "linked": (ends[(ends == j).any(axis=1) & ~plain].sum(axis=1) - j).tolist(),
         }
         for j in ranking[:_N_HUBS].tolist()
-        if telling[j]
+        if telling[j] > 1
     ]
     return {
         "data": data,

@@ -1,5 +1,6 @@
 """The report on programmes: their names, regulators, gene sets and ties to traits."""
 
+import math
 from typing import Any
 
 from mggm import pl
@@ -8,8 +9,8 @@ from mggm._user.palette import module_palette
 from mggm.report._analyses import Analysed
 from mggm.report._format import Row
 
-_N_ROWS, _N_COLUMNS = 20, 30
-_N_TOLD = 12
+_N_ROWS, _N_COLUMNS = 30, 30
+_FEWEST_TOLD, _MOST_TOLD = 5, 12
 _N_SETS = 4
 _N_RINGS = 16
 _N_TIES = 3
@@ -21,7 +22,7 @@ def describe(fit: Analysed, traits: list[str]) -> dict[str, Any]:
     ids = Modules.read(fit.adata, fit.key).names if fit.has("modules") else []
     colors = dict(zip(ids, module_palette(len(ids)), strict=True))
     hazards = {r["term"]: r for r in fit.rows("hazard_ratios", "survival") if r["kind"] == "module"}
-    rows = [
+    rows: list[Row] = [
         row
         | {
             "sets": fit.best_sets("module", row["id"], _N_SETS),
@@ -32,10 +33,11 @@ def describe(fit: Analysed, traits: list[str]) -> dict[str, Any]:
     ]
     broad = [row for row in rows if not row["parent"]]
     cells = _cells(fit, {row["id"]: row["label"] for row in broad}, traits) if rows else []
-    side = 2.15 * min(len(broad), _N_RINGS) ** 0.5 + 1
+    side = 2.15 * math.ceil(min(len(broad), _N_RINGS) ** 0.5) + 1
     return {
         "rows": rows,
         "broad": broad,
+        "tested": "within" in fit.stored.get("modules", {}).get("params", ()),  # since format 4
         "told": _told(rows),
         "sets": fit.stored.get("enrichment"),
         "unmatched": fit.unmatched,
@@ -46,14 +48,15 @@ def describe(fit: Analysed, traits: list[str]) -> dict[str, Any]:
 
 
 def _told(programmes: list[Row]) -> list[Row]:
-    """One of each name that a gene set gives, and the broad ones first."""
+    """One of each name that a gene set gives, the broad ones first; if those are few, others."""
     found: dict[str, Row] = {}
     for row in sorted(programmes, key=lambda row: bool(row["parent"])):
         if row["basis"] == "gene set":
             endings = (f" ({gene})" for gene in row["genes"].split(", "))
             name = row["name"].removesuffix(next(filter(row["name"].endswith, endings), ""))
             found.setdefault(name, row)
-    return list(found.values())[:_N_TOLD] or [row for row in programmes if not row["parent"]][:3]
+    others = [row for row in programmes if not row["parent"] and row["basis"] != "gene set"]
+    return [*found.values(), *others][: min(max(len(found), _FEWEST_TOLD), _MOST_TOLD)]
 
 
 def _cells(fit: Analysed, labels: dict[str, str], traits: list[str]) -> list[Row]:

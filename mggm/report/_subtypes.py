@@ -1,10 +1,12 @@
 """The report on the clusters: what they are, how they look, and how their number was chosen."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from mggm import pl
+from mggm._genes.symbols import gene_labels, texts
 from mggm._store.slots import Slots
 from mggm.report._analyses import Analysed
 
@@ -36,7 +38,7 @@ def describe(fit: Analysed, clinical: dict[str, Any] | None) -> dict[str, Any]:
     ]
     crossing: dict[str, list[str]] = {}
     for row in fit.rows("crossing"):
-        crossing.setdefault(row["column"], []).append(row.get("symbol") or row["gene"])
+        crossing.setdefault(row["column"], []).append(row["gene"])
     bars = [
         card["name"]
         for card in (clinical["shown"] if clinical else [])
@@ -46,7 +48,7 @@ def describe(fit: Analysed, clinical: dict[str, Any] | None) -> dict[str, Any]:
     drawn = {"annotations": bars[:_N_BARS], "n_genes": _HEATMAP_GENES}
     return {
         "rows": rows,
-        "crossing": crossing,
+        "crossing": {column: _labels(fit, genes) for column, genes in crossing.items()},
         "map": fit.figure("the map", pl.samples, (5.2, 4)),
         "heatmap": fit.figure("the heatmap", pl.heatmap, (6.3, 5.2), **drawn),
         **_selection(fit),
@@ -58,8 +60,12 @@ def _markers(fit: Analysed, cluster: str, direction: str) -> list[str]:
         return []
     table = table[table["significant"] & (table["cluster"] == cluster)]
     table = table[table["direction"] == direction].sort_values("effect", key=abs, ascending=False)
-    symbols = table.get("symbol", table["gene"])
-    return list(symbols.where(symbols != "", table["gene"])[:_N_MARKERS])
+    return _labels(fit, table["gene"][:_N_MARKERS])
+
+
+def _labels(fit: Analysed, genes: Iterable[str]) -> list[str]:
+    labels = dict(zip(texts(fit.adata.var_names), gene_labels(fit.adata), strict=True))
+    return [labels[gene] for gene in genes]
 
 
 def _selection(fit: Analysed) -> dict[str, Any]:

@@ -90,6 +90,7 @@ def by_cluster(
             return Survival(time, event, None, False, [str(error)])
     raised = [str(warning.message) for warning in caught if warning.category is MggmWarning]
     raised = [text for text in raised if "chosen by the survival" not in text]  # told in place
+    raised = [text for text in raised if "no log-rank" not in text or adata.obs[key].nunique() > 1]
     stored = fit.stored["survival"]["hazard_ratios"]
     fit.keep(
         "hazard_ratios", stored.astype(dict.fromkeys(stored.select_dtypes("category"), object))

@@ -154,7 +154,10 @@ class Page:
 
     def write(self, path: Path, warnings: list[str]) -> Path:
         fit, reading = self.fit, self.fit.adata.uns.get("mggm_read", {})
-        parts = self.parts | {"file": reading.get("path"), "notes": _list(reading, "notes")}
+        parts: dict[str, Any] = self.parts | {
+            "file": reading.get("path"),
+            "notes": _list(reading, "notes"),
+        }
         sections = {
             name: fit.attempt(f"the section “{title}”", partial(_render, f"sections/{name}", parts))
             for name, title in _MENU.items()

@@ -234,12 +234,15 @@ def test_a_genes_view_has_the_numbers_of_get_gene(open_report, tmp_path):
 
 
 def test_the_focus_never_hides_under_the_menu(open_report, report):
-    page = open_report(report, width=820)  # where the menu takes two lines
+    page = open_report(report, width=820)
     page.locator("#methods .save").last.focus()
-    covered = "menu => document.activeElement.getBoundingClientRect().top < menu.offsetHeight"
-    for _ in range(60):
+    below = "menu => document.activeElement.getBoundingClientRect().top - menu.offsetHeight"
+    gaps = []
+    while page.locator("main :focus").count():
+        gaps.append(page.locator("nav").evaluate(below))
         page.keyboard.press("Shift+Tab")
-        assert not page.locator("nav").evaluate(covered)
+    assert len(gaps) > 30
+    assert min(gaps) >= 0
 
 
 def test_every_figure_and_table_can_be_saved(open_report, small, adata):
@@ -282,6 +285,8 @@ def test_on_a_phone_the_page_scrolls_and_hidden_columns_are_announced(open_repor
     expect(page.locator(".table:has(#traits) .hint")).to_be_visible()
     assert page.evaluate("document.documentElement.scrollWidth") == 390
     assert boxes(page, ".words, .table:not(.cut) table, nav a")[:, 2].max() <= 390
+    counts = page.locator(".words td.count:visible")
+    assert counts.evaluate_all("all => all.every(cell => cell.scrollWidth <= cell.clientWidth + 1)")
     page.hover("#graph")
     before = page.evaluate("scrollY")
     page.mouse.down()

@@ -6,6 +6,7 @@ from collections import Counter
 from html.parser import HTMLParser
 
 import anndata
+import networkx as nx
 import numpy as np
 import omics
 import pandas as pd
@@ -100,13 +101,44 @@ def test_with_cohorts_regulators_a_contrast_and_differences(everything):
     )
     unsure = (clusters.filter(like="probability").max(axis=1) < 0.9).groupby(clusters["cluster"])
     links = Counter([*edges["source"], *edges["target"]])
-    assert found.tallies == [*unsure.sum(), *(n for _, n in links.most_common(10))]
+    assert found.tallies == [*unsure.sum(), *(n for _, n in links.most_common(10) if n > 1)]
     page = (everything / "report.html").read_text("utf-8")
     hazards = mggm.get.table(adata, "hazard_ratios").query("kind == 'module' and qvalue <= 0.05")
     genes = mggm.get.table(adata, "contrast").query("kind == 'gene'")
-    assert re.search(f"adjusted for age, within each study,.* {len(hazards)} programme", page, re.S)
+    assert "Hazard ratios are adjusted for age, within each study." in page
+    assert re.search(rf"\s{len(hazards)} programmes? go(es)? with survival", page)
     assert f"{genes['significant'].sum()} of {len(genes)} gene tests" in page
     assert f"The network has {len(edges)} direct links" in page
+
+
+def test_every_analysis_reaches_the_folder_the_report_and_the_methods(everything):
+    adata = regulons.analysed()
+    for name in ("calibration", "hazard_ratios", "regulons", "differential_modules", "programmes"):
+        assert len(pd.read_csv(everything / f"{name}.tsv", sep="\t")) == len(
+            mggm.get.table(adata, name)
+        )
+    page = (everything / "report.html").read_text("utf-8")
+    assert {"checks", "cohorts", "regulators", "differences"} <= set(
+        re.findall('<section id="(.*?)"', page)
+    )
+    assert "left out" not in page.partition('<section id="warnings">')[2].partition("</section>")[0]
+    methods = page.partition('<section id="methods">')[2]
+    for words in (
+        "of the edges found were false",
+        "Cochran",
+        "adjusted for age",
+        "ridge",
+        "(A, B)",
+    ):
+        assert words in methods
+
+    graph, links = (
+        nx.read_graphml(everything / "network.graphml"),
+        mggm.get.table(adata, "regulons"),
+    )
+    directed = {(a, b) for a, b, kind in graph.edges(data="interaction") if kind == "regulates"}
+    assert directed == set(zip(links["regulator"], links["target"], strict=True))
+    assert graph.number_of_edges() == len(links) + len(mggm.get.edges(adata))
 
 
 def test_a_table_that_has_no_rows_has_the_header_that_it_would_have(everything, tmp_path):

@@ -35,7 +35,7 @@
   const counted = (n, noun) => `${n.toLocaleString("en")} ${noun}${n === 1 ? "" : "s"}`;
   const short = (q) => (q >= 0.0001 ? String(q) : q.toExponential());
   const rounded = (q) => (q < 1e-300 ? "< 1e-300" : short(Number(q.toPrecision(q >= 0.01 ? 3 : 2)))); // as _format.pvalue
-  const signed = (r) => r?.toFixed(2).replace("-", "−") ?? "–";
+  const signed = (r) => r?.toFixed(2).replace(/^-(0\.00)$/, "$1").replace("-", "−") ?? "–";
   const level = () => `q ≤ ${short(state.q)}${state.hide ? ", without neighbours and paralogs" : ""}`;
   const say = (text) => { byId("status").textContent = text; };
   const hiddenOf = (edges) => {
@@ -215,7 +215,8 @@
     else scene = programme ? programmeView(programme, links) : overview(links);
     if (scene && !scene.nodes.length) byId("notice").append(make("p", {}, "There is nothing to draw."));
     byId("picture").classList.toggle("empty", !scene?.nodes.length);
-    // On paper, the overview would only repeat the section on programmes.
+    // On paper, the overview's list would only repeat other tables, and its discs another figure.
+    byId("explorer").classList.toggle("overview", !state.gene.trim() && !programme);
     byId("explorer").classList.toggle("repeats", Boolean(scene?.discs.length));
     drawing.show(scene?.nodes.length ? scene : null, keepView);
     byId("slider").value = stops.findIndex((stop) => stop >= state.q);

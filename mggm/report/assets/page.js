@@ -69,7 +69,7 @@ function saveRows(name, rows) {
     watcher.observe(frame);
     watcher.observe(table);
     const folded = [...table.tBodies[0].rows].slice(N_UNFOLDED);
-    if (folded.length > 5) {
+    if (folded.length > 10) {
       const more = make("button", { className: "more screen" }, `Show all ${N_UNFOLDED + folded.length} rows`);
       more.onclick = () => {
         for (const row of folded) row.classList.remove("folded");

@@ -31,6 +31,7 @@ def table(adata: AnnData, name: str, *, key: str = "mggm", **options: Any) -> pd
         `"markers"`, `"enrichment"`, `"hubs"`, `"heterogeneity"`, `"differential_edges"`,
         `"differential_modules"`, `"regulons"`, `"regulators"`, `"calibration"`, `"consensus"`,
         `"survival"`, `"hazard_ratios"`, `"replication"`, `"contrast"`, `"programme_genes"`.
+        Of the search: `"levels"`, `"crossing"`. Of several omics: `"omics"`, `"omic_links"`.
         Against the columns of `obs`: `"associations"`, `"cluster_traits"`, `"names"`. The data
         of each plot are a table too; the error for an unknown name lists them all.
     key

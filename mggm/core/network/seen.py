@@ -87,7 +87,7 @@ class WeakFactors:
     @cached_property
     def _directions(self) -> Singles:
         lengths = np.linalg.norm(self.loadings, axis=1, keepdims=True)
-        return (self.loadings / np.maximum(lengths, 1e-30)).astype(np.float32)
+        return np.asarray((self.loadings / np.maximum(lengths, 1e-30)).astype(np.float32))
 
     @cached_property
     def _cosines(self) -> Singles:

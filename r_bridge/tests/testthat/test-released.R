@@ -137,7 +137,7 @@ released[["0.2.0"]] <- list(
   mggm_write_predictions = function(new, reference, folder, key = "mggm", overwrite = FALSE) NULL,
   mggm_write_results = function(x, folder, key = "mggm", overwrite = FALSE) NULL
 )
-# 0.3.0 lists only what it added or changed.
+# From here on, a release lists only what it added or changed.
 released[["0.3.0"]] <- utils::modifyList(released[["0.2.0"]], list(
   mggm_calibrate = function(x, n_runs = 5, key = "mggm", rng = 0, n_jobs = NULL) NULL,
   mggm_differential_edges = function(x, fdr = 0.05, key = "mggm", n_jobs = NULL,
@@ -196,10 +196,40 @@ released[["0.3.0"]] <- utils::modifyList(released[["0.2.0"]], list(
   mggm_survival = function(x, time = "os_time", event = "os_event", strata = NULL, key = "mggm",
     block = NULL, covariates = NULL) NULL
 ))
+released[["0.4.0"]] <- utils::modifyList(released[["0.3.0"]], list(
+  mggm_contrast = function(x, formula, term = NULL, by = NULL, block = NULL, mask_var = NULL,
+    fdr = 0.05, key = "mggm") NULL,
+  mggm_fit = function(x, n_clusters = "auto", method = "refined", fdr = 0.05, groups = NULL,
+    covariates = NULL, assay = NULL, mask_var = NULL, all_scores = FALSE, combine = "stouffer",
+    fdr_method = NULL, max_clusters = NULL, n_init = NULL, n_iter = 20, burn_in = 10,
+    screen_fdr = 0.2, max_neighbors = NULL, progress = NULL, key_added = "mggm", rng = 0,
+    n_jobs = NULL, n_factors = "auto", block = NULL, missing = NULL, all_networks = FALSE,
+    cohort = NULL, cluster_genes = NULL, use_rep = NULL) NULL,
+  mggm_modules = function(x, resolution = 1, min_size = 10, key = "mggm", rng = 0,
+    within = FALSE) NULL,
+  mggm_plot_contrast = function(x, id, against = NULL, color = NULL, key = "mggm", file = NULL,
+    width = NULL, height = NULL, draw = NULL) NULL,
+  mggm_plot_network = function(x, genes = NULL, depth = 1, n_labels = NULL, color = NULL,
+    fdr = NULL, max_genes = 1000, key = "mggm", rng = 0, file = NULL, by_module = TRUE,
+    width = NULL, height = NULL, draw = NULL, cluster = NULL, plain = TRUE, n_programmes = 16) NULL,
+  mggm_plot_omic_links = function(x, key = "mggm", file = NULL, width = NULL, height = NULL,
+    draw = NULL) NULL,
+  mggm_plot_omics = function(x, n_rows = 20, key = "mggm", file = NULL, width = NULL,
+    height = NULL, draw = NULL) NULL,
+  mggm_project = function(new, reference, align = "auto", assay = NULL, key = "mggm",
+    key_added = NULL) NULL,
+  mggm_read = function(path, clinical = NULL, samples_in = "auto", id_column = NULL, sheet = NULL,
+    clinical_sheet = NULL, assay = NULL, repeated_genes = "error", encoding = NULL, decimal = NULL,
+    max_gigabytes = 2, verbose = TRUE, name_column = NULL, value_columns = NULL,
+    skip_rows = NULL) NULL,
+  mggm_regulators = function(x, regulators = NULL, prior = NULL, min_targets = 5, fdr = 0.05,
+    key = "mggm", rng = 0, sign_column = NULL, verbose = TRUE) NULL,
+  mggm_tcga_brca = function(full = FALSE, cache_dir = NULL, omics = NULL) NULL
+))
 # nolint end
 
 test_that("every released call still means what it did, by position too", {
-  expect_identical(lengths(released), c("0.1.0" = 31L, "0.2.0" = 46L, "0.3.0" = 62L))
+  expect_identical(unname(lengths(released)), c(31L, 46L, 62L, 67L))
   for (functions in released) {
     for (name in names(functions)) {
       then <- as.list(formals(functions[[name]]))

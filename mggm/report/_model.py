@@ -33,7 +33,7 @@ def design(fit: Analysed) -> list[str]:
         f"Expression was adjusted for {some(covariates, 20)}.": covariates.size,
         f"Samples with the same {params.get('block')} count as related.": "block" in params,
         "Samples count as independent.": "block" not in params,
-        "No covariate, such as a batch, was adjusted for.": not covariates.size,
+        "Expression was not adjusted for a batch or any other covariate.": not covariates.size,
         "The noise of counting was modelled.": "counting_noise" in stored,
         f"Any missing values count as {_GAPS.get(params.get('missing'))}.": "missing" in params,
     }

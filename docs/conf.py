@@ -19,11 +19,14 @@ exclude_patterns = [".*", "**/.*", "docs/_*", "r_bridge/inst"]
 # For each page, the pages below it in the sidebar, under captions.
 contents = {
     "README": {
-        "Start": ["docs/start-python", "docs/start-r", "docs/start-shell", "vignettes/README"],
+        "Start": [
+            *("docs/start-python", "docs/start-r", "docs/start-shell", "docs/designs"),
+            *("docs/other-tools", "docs/terms", "vignettes/README"),
+        ],
         "Guide": [
             *("docs/files", "docs/prepare", "docs/subtypes", "docs/programmes", "docs/genes"),
-            *("docs/regulators", "docs/cohorts", "docs/groups", "docs/cells", "docs/report"),
-            *("docs/omics", "docs/reporting", "docs/r"),
+            *("docs/regulators", "docs/groups", "docs/cohorts", "docs/cells", "docs/omics"),
+            *("docs/report", "docs/reporting", "docs/r"),
         ],
         "Reference": [
             *("docs/api", "docs/reference/r", "docs/cli", "docs/results", "docs/plots"),

@@ -39,14 +39,16 @@ def with_tables(page: str, tables: Mapping[str, str]) -> str:
 
 
 def publish(folder: Path, tables: Mapping[str, str], figures: Mapping[str, Figure]) -> None:
-    """Put each table into the page of `folder` that has its marker, and the figures into img/."""
+    """Renew the tables and figures that the pages of `folder` show. They need not show them all."""
     pages = {page: page.read_text("utf-8") for page in sorted(folder.glob("*.md"))}
     for name, text in tables.items():
         homes = [page for page in pages if f"<!-- table: {name} -->" in pages[page]]
-        if len(homes) != 1:
-            raise ValueError(f"one page of {folder} must have the line <!-- table: {name} -->")
-        pages[homes[0]] = with_tables(pages[homes[0]], {name: text})
-        homes[0].write_text(pages[homes[0]], "utf-8")
+        if len(homes) > 1:
+            raise ValueError(f"only one page of {folder} may have the line <!-- table: {name} -->")
+        for home in homes:
+            pages[home] = with_tables(pages[home], {name: text})
+            home.write_text(pages[home], "utf-8")
     for name, figure in figures.items():
-        (folder / "img").mkdir(exist_ok=True)
-        figure.savefig(folder / "img" / f"{name}.png", dpi=110)
+        if any(f"img/{name}.png" in text for text in pages.values()):
+            (folder / "img").mkdir(exist_ok=True)
+            figure.savefig(folder / "img" / f"{name}.png", dpi=110)

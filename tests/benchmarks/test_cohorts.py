@@ -1,7 +1,6 @@
 """The measures of the study on real cohorts, on a folder with a known truth."""
 
 import re
-import shutil
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,6 @@ import mggm
 from benchmarks.cohorts import __main__ as command
 from benchmarks.cohorts import data, peers, trials
 from benchmarks.cohorts.answer import Question
-from benchmarks.common.cache import ROOT
 
 
 def test_the_command_scores_a_folder_and_writes_its_pages(tmp_path, monkeypatch):
@@ -25,8 +23,8 @@ def test_the_command_scores_a_folder_and_writes_its_pages(tmp_path, monkeypatch)
     adata.to_df().to_csv(folder / "expr.csv.gz")
     first, second = (adata.var_names[side] for side in adata.varp["true_graph"].nonzero())
     pd.DataFrame({"gene_a": first, "gene_b": second}).to_csv(folder / "gold.csv")
-    for page in ("study.md", "study-cohorts.md"):
-        shutil.copy(ROOT / "docs" / page, tmp_path)
+    places = "".join(f"<!-- table: {name} --><!-- end -->\n" for name in ("links", "signs"))
+    (tmp_path / "study-cohorts.md").write_text(f"{places}![](img/study-links.png)", "utf-8")
     monkeypatch.setattr(trials, "_N_SPLITS", 1)
     options = ["--cohorts=band", "--jobs=1", f"--cache={tmp_path}", f"--docs={tmp_path}", "--write"]
     command.main([str(tmp_path), *options, "--parts", "links", "signs"])

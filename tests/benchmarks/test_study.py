@@ -77,7 +77,7 @@ def test_only_the_marked_table_is_replaced():
         markdown.with_tables(page.replace("<!-- end -->", "", 1), {"x": ""})
 
 
-def test_the_command_fills_every_table_and_keeps_the_peers_figures(tmp_path, monkeypatch):
+def test_the_command_fills_the_pages_tables_and_keeps_the_peers_figures(tmp_path, monkeypatch):
     def fake(value):
         lines = {"curve": list(RECALLS), "bic": [3, 2, 1, 2, 3], "n_clusters": 3}
         monkeypatch.setattr(
@@ -100,18 +100,17 @@ def test_the_command_fills_every_table_and_keeps_the_peers_figures(tmp_path, mon
         text = (cache.ROOT / "docs" / name).read_text("utf-8")
         blank = re.sub(r"(<!-- table: \S+ -->).*?(<!-- end)", r"\1unfilled\2", text, flags=re.S)
         (tmp_path / name).write_text(blank, "utf-8")
+    (tmp_path / "figures.md").write_text("![](img/study-hard.png)", "utf-8")
 
     fake(0.125)
     assert "0.125" not in run("--parts=hard", "--first-seed=5")
     assert "0.125" not in run("--parts=hard", "--only=refined")
     pages = run()
-    of_cohorts = {"links", "signs", "steady"}
-    of_scripts = {"tissue", "calibration", "module", "differential", "breast"}
-    assert set(re.findall(r"table: (\w+)\S* -->unfilled", pages)) == of_cohorts | of_scripts
-    drawn = {file.stem.removeprefix("study-") for file in (tmp_path / "img").iterdir()}
-    assert drawn == set(re.findall(r"img/study-(\S+)\.png", pages)) - of_cohorts
+    of_scripts = {"tissue", "calibration", "one", "breast"}
+    assert set(re.findall(r"table: (\w+)\S* -->unfilled", pages)) == of_scripts
+    assert [file.name for file in (tmp_path / "img").iterdir()] == ["study-hard.png"]
     fake(0.875)
-    assert "| hub | 0.875 | 0.125 | 0.125 | 0.125 |" in run("--parts=hard", "--only=refined")
+    assert "| hub | 0.875 / 0.88 | 0.125 / 0.12 |" in run("--parts=hard", "--only=refined")
 
 
 def test_the_classifier_that_knows_the_truth_errs_as_theory_says():

@@ -15,6 +15,7 @@ from scipy.spatial.distance import pdist
 
 import mggm
 from mggm import pl
+from mggm._user.messages import unwarned
 from mggm.core.network.layout import positions
 
 PLOTS = [
@@ -38,7 +39,8 @@ def adata():
     adata.obs["os_time"], adata.obs["os_event"] = rng.exponential(900, 300), rng.random(300) < 0.5
     adata.obs["$x^$"] = rng.choice(["_a", r"$\b$", None], 300)
     mggm.tl.fit(adata, [2, 3], n_jobs=1)
-    mggm.tl.hubs(adata, n_folds=2, n_jobs=1)
+    with unwarned():  # half of the samples give unsteady clusters
+        mggm.tl.hubs(adata, n_folds=2, n_jobs=1)
     return adata
 
 

@@ -34,6 +34,7 @@ def test_a_module_that_falls_apart_is_found_and_others_seldom():
 
 def test_modules_are_preserved_unless_their_genes_are_shuffled():
     reference, new = regulons.analysed(), regulons.cohort(seed=1)
+    mggm.tl.modules(reference, within=True)
     new.X[:, :20] = np.random.default_rng(0).permuted(new.X[:, :20], axis=0)
     mggm.tl.replicate(new, reference, n_jobs=1)
     table = mggm.get.table(new, "replication_modules").set_index("module")

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from designs import FLIPPED, N_SAMPLES, PARTS, SETS, SHIFTED, Study
 from fits import edge_scores, fitted_quietly
+from scipy.stats import norm
 
 import mggm
 from mggm._analysis.survival import current_survival
@@ -78,7 +79,7 @@ def survival(study, adata):
         if len(pvalues) <= 3:
             mggm.tl.survival(adata)
             wald = adata.uns["mggm"]["survival"]["hazard_ratios"]["pvalue"][0]
-            assert wald == pytest.approx(pvalues[-1], abs=0.05)
+            assert norm.isf(wald / 2) == pytest.approx(norm.isf(pvalues[-1] / 2), abs=0.2)
     return pvalues[:-1], pvalues[-1:]
 
 

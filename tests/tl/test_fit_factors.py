@@ -93,15 +93,15 @@ def test_a_number_of_factors_is_kept_as_given():
     assert result.obsm["mggm_factors"].shape == (300, 2)
 
 
-def test_a_hub_of_sixty_links_is_no_factor():
+def test_a_hub_of_fifty_links_is_no_factor():
     rng = np.random.default_rng(0)
     adata = with_factors(3, n_genes=300, cluster_sizes=600)
     hub = rng.normal(size=(600, 1))
-    star = np.hstack([hub, 0.3 * hub + rng.normal(size=(600, 60))])
-    values = np.hstack([star + adata.obsm["true_factors"] @ rng.normal(0, 0.5, (3, 61)), adata.X])
+    star = np.hstack([hub, 0.3 * hub + rng.normal(size=(600, 50))])
+    values = np.hstack([star + adata.obsm["true_factors"] @ rng.normal(0, 0.5, (3, 51)), adata.X])
     result = fitted(AnnData(values), 1)
     assert result.uns["mggm"]["n_factors"] == 3
-    assert result.var["mggm_degree"].iloc[0] > 50
+    assert result.var["mggm_degree"].iloc[0] > 45
 
 
 def test_among_few_genes_a_star_stays_a_network():

@@ -78,8 +78,9 @@ def _search(part: Part, white: Floats) -> list[Modes]:
     alike = np.minimum(differing, part.size - differing) <= smaller / 10
     distinct = np.flatnonzero(~np.triu(alike, 1).any(axis=0) & (smaller > 0))
     tries = [(places[:, k], float(sides[k].mean())) for k in distinct]
-    # EM for two groups would cut a row of three through the middle one.
-    lines = np.hstack([leads, places[:, distinct]])
+    # EM for two groups would cut a row of three through the middle one. Relatives pull each other
+    # along a discriminant, and so carve a valley into that group.
+    lines = leads if part.blocks.max() + 1 < part.size else np.hstack([leads, places[:, distinct]])
     if (flatness := _flatness(lines)).min() < _FLAT:
         tries += [(lines[:, flatness.argmin()], share) for share in np.arange(1, 8) / 8]
     found = (_tested(part, white, line, share) for line, share in tries)

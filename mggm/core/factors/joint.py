@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from mggm.core.factors.components import Components, most_factors
-from mggm.core.factors.whitener import MIN_NOISE, Residual, Whitener
+from mggm.core.factors.whitener import Residual, Whitener, floored
 from mggm.core.network.seen import SeenFactors
 from mggm.core.problem import Problem
 from mggm.core.runtime import progress
@@ -113,7 +113,7 @@ def _estimate(
 
 def _independent(centred: Singles, explained: Floats | float) -> Whitener:
     variances = np.einsum("ij,ij->i", centred, centred, dtype=np.float64) / centred.shape[1]
-    return Whitener.diagonal(np.maximum(variances - explained, MIN_NOISE))
+    return Whitener.diagonal(floored(variances - explained))
 
 
 def _weighted(centred: Singles, tails: Floats) -> Singles:

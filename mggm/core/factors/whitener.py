@@ -67,7 +67,7 @@ class Whitener:
     def refitted(self, covariance: Singles, dof: float, threads: int) -> Self:
         """One step of the local linear approximation (Zou and Li 2008), in the same order."""
         size = len(covariance)
-        scale = np.sqrt(np.maximum(covariance.diagonal(), MIN_NOISE, dtype=np.float64))
+        scale = np.sqrt(floored(covariance.diagonal().astype(np.float64)))
         ranks = _hubs_first(covariance, scale) if self.ranks is None else self.ranks
         penalties = _PENALTY * np.sqrt(2 * math.log(max(size, 10)) * self.noise / max(dof, 5))
         padding = (0, 0), (0, _MAX_SLOPES - self.parents.shape[1])
@@ -117,6 +117,11 @@ class Whitener:
 
     def apply(self, data: Singles) -> Singles:
         return np.asarray(self.matrix.astype(np.float32) @ data)
+
+
+def floored(variances: Floats) -> Floats:
+    """Raised to a share of the larger ones: within clusters far apart, all of them are tiny."""
+    return np.maximum(variances, MIN_NOISE * max(float(np.quantile(variances, 0.9)), 1e-9))
 
 
 def _hubs_first(covariance: Singles, scale: Floats) -> Ints:

@@ -34,8 +34,9 @@ test_that("a MultiAssayExperiment gets its results, and keeps them when saved an
   part <- x[paste0("G", 9:1), 90:11, ]
   expect_identical(sum(mggm_adjacency(part)["rna:G3", ] != 0), 1L)
   expect_identical(mggm_table(part, "omic_links")$n_samples, c(80L, 70L, 70L))
-  expect_s3_class(mggm_plot_omics(x, draw = FALSE), "ggplot")
-  expect_s3_class(mggm_plot_omic_links(x, draw = FALSE), "ggplot")
+  withr::local_pdf(NULL)
+  expect_identical(nrow(expect_silent(mggm_plot_omics(x))$data), 2L)
+  expect_identical(sum(expect_silent(mggm_plot_omic_links(x))$data$n_edges), nrow(edges))
   expect_identical(suppressWarnings(mggm_predict(given[, 1:30, ], x))$mggm, x$mggm[1:30])
 })
 

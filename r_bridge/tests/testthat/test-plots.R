@@ -18,14 +18,18 @@ inked <- function(draw) {
 
 test_that("every plot is a ggplot that draws itself, in a loop too, with no bitmap", {
   plots <- grep("^mggm_plot_", getNamespaceExports("mggm"), value = TRUE)
-  for (name in setdiff(plots, "mggm_plot_cluster_colors")) {
+  elsewhere <- paste0("mggm_plot_", c("cluster_colors", "omics", "omic_links"))
+  for (name in setdiff(plots, elsewhere)) {
     x <- switch(name,
       mggm_plot_replication = replicated(),
       mggm_plot_cohorts = joined(),
       mggm_plot_trace = mggm_fit(simulated(), 2, method = "paper", n_init = 1),
       analysed()
     )
-    given <- c(list(x), if (name == "mggm_plot_gene") "g1")
+    given <- c(list(x), switch(name,
+      mggm_plot_gene = "g1",
+      mggm_plot_contrast = c("g1", "true_cluster")
+    ))
     page <- expect_silent(drawn_svg(plot <- do.call(name, given)))
     expect_s3_class(plot, "ggplot")
     expect_gt(nrow(plot$data), 0, label = name)

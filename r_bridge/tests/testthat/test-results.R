@@ -19,7 +19,7 @@ test_that("matrices have their clusters and modules as column names", {
   x <- mggm_modules(x, min_size = 3)
   expect_identical(colnames(x$mggm_proba), c("large", "small"))
   expect_identical(colnames(rowData(x)$mggm_means), c("large", "small"))
-  expect_identical(colnames(x$mggm_module_scores), levels(rowData(x)$mggm_module))
+  expect_setequal(colnames(x$mggm_module_scores), mggm_table(x, "programmes")$id)
   expect_identical(colnames(mggm_predict(values(), x)$mggm_proba), c("large", "small"))
 })
 

@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from mggm._analysis.enriched import hits, wider_enrichment
 from mggm._analysis.kinds import NEAR
 from mggm._genes.gene_sets import PLAIN_SOURCES
-from mggm._genes.human import UNKNOWN, are_paralogs, human_genes
+from mggm._genes.human import UNKNOWN, are_paralogs, human_genes, processes
 from mggm._genes.resolve import human_rows
 from mggm._genes.symbols import gene_labels
 from mggm._store.stamp import StaleError
@@ -132,9 +133,18 @@ def _title(row: Any) -> str:
     )
 
 
+@cache
+def _general_processes() -> frozenset[str]:
+    """Judged in the genome, since the data may hold many features that GO does not know."""
+    names, members, _ = processes()
+    return frozenset(names[np.diff(members.indptr) > _GENERAL * np.unique(members.indices).size])
+
+
 def _match(row: Any, leading: list[str] | None) -> float:
     """How well the set and the list describe each other, or 0 if too poorly for a name."""
-    if row.source == "GO" and row.set_size > _GENERAL * row.background:
+    if row.source == "GO" and (
+        row.set_size > _GENERAL * row.background or row.set in _general_processes()
+    ):
         return 0
     share = row.overlap / row.list_size
     if leading:

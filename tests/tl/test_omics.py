@@ -210,9 +210,14 @@ def test_the_shell_takes_named_files_and_reads_an_h5mu(fitted, tmp_path, capsys)
     assert "protein:ESR1" in capsys.readouterr().out
 
 
-def test_the_shipped_omics_are_of_the_shipped_tumours():
+def test_the_shipped_omics_are_of_the_shipped_tumours_and_show_the_basal_ones():
     mdata = mggm.datasets.tcga_brca(omics=["rna", "mirna", "methylation"])
     assert [one.shape for one in mdata.mod.values()] == [(676, 5288), (676, 503), (676, 5000)]
     assert mdata.obs["pam50"].equals(mggm.datasets.tcga_brca().obs["pam50"])
     rna, methylation = (mdata[name][:, "MKRN3"].X.ravel() for name in ("rna", "methylation"))
     assert np.corrcoef(rna, methylation)[0, 1] < -0.3
+    mggm.pp.prepare(mdata, top_genes=200, verbose=False)
+    mggm.tl.fit(mdata, 3, n_factors=0, progress=False)
+    assert (
+        mdata.obs["pam50"].eq("Basal").groupby(mdata.obs["mggm"], observed=True).mean().max() > 0.85
+    )

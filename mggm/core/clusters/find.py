@@ -48,6 +48,9 @@ def find_clusters(problem: Problem, workers: Workers) -> Found:
     rows = Blocks.singletons(everyone.size).thinned(SEARCH_SAMPLES)
     part = everyone.take(rows) if rows.size < everyone.size else everyone
     search = Search(part, problem.settings, workers)
+    if problem.omics is not None and np.ptp(problem.omics.codes):
+        # A type that one omic carries crosses the others' own axes, just as a batch would.
+        search = replace(search, most_crossing=0)
     networks = problem.cluster_genes is None and not _has_small_counts(problem)
     tree = (search.with_network() if networks else search).tree()
 

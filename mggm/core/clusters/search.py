@@ -69,6 +69,7 @@ class Search:
     """If networks are to be compared: the genes that have links, free of the factors."""
     correlation: float = 0.0
     """Within blocks."""
+    most_crossing: int = _MOST_CROSSING
 
     def with_network(self) -> Self:
         """Where factors are few and the genes linked, groups may differ in their networks. And the
@@ -105,7 +106,7 @@ class Search:
         """Each split that crosses the clusters becomes a covariate, and the search begins again."""
         part, modes = self.part, find_modes(self.part)
         found = crossing_split(part, modes, many_factors=self._many_factors)
-        if found is not None and len(crossing) < _MOST_CROSSING:
+        if found is not None and len(crossing) < self.most_crossing:
             part = replace(part, covariates=np.column_stack([part.covariates, found]))
             return replace(self, part=part).tree((*crossing, found))
         numbers = self.settings.numbers

@@ -10,7 +10,7 @@ from functools import partial
 
 from mggm.core.clusters.find import find_clusters
 from mggm.core.estimate import Level
-from mggm.core.factors.gaps import fill_gaps
+from mggm.core.factors.missing import impute
 from mggm.core.learn import learn
 from mggm.core.network.correlations import by_falling_size
 from mggm.core.paper.fit import fit_paper
@@ -23,7 +23,7 @@ from mggm.core.types import Ints
 def fit(problem: Problem, workers: Workers) -> Fit:
     if problem.settings.method == "paper":
         return Fit.of(problem, *fit_paper(problem, workers))
-    filled, settings = fill_gaps(problem, workers.threads), problem.settings
+    filled, settings = impute(problem, workers.threads), problem.settings
     problem = replace(problem, values=filled.completed())
     if problem.groups is not None:
         estimate, number = (

@@ -10,7 +10,7 @@ from mggm.core.clusters.rule import learn_rule
 from mggm.core.counts.clusters import latent_problem, merged_overlaps
 from mggm.core.estimate import Estimate
 from mggm.core.factors.cohorts import without_own_factors
-from mggm.core.factors.gaps import Filled, fill_gaps
+from mggm.core.factors.missing import Filled, impute
 from mggm.core.factors.within import Within
 from mggm.core.network.confidence import with_confidence
 from mggm.core.network.correlations import Cluster, split_clusters
@@ -118,7 +118,7 @@ def _of_counts(
 ) -> tuple[_Noise, list[Cluster], Floats]:
     """The same steps on the latent expression. Its clusters know their counting noise."""
     latent, variances, reliabilities = latent_problem(problem, labels, threads)
-    filled = fill_gaps(latent, threads)
+    filled = impute(latent, threads)
     samples = filled.problem.standardise(labels)
     within = Within.of(samples, labels, problem.blocks, problem.settings.n_factors, threads)
     noise = _Noise.of(filled, samples, within, problem, threads)

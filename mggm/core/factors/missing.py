@@ -28,7 +28,7 @@ _SWEEPS = 3
 
 
 @dataclass(frozen=True)
-class Gaps:
+class Missing:
     """Where they are, ordered by gene."""
 
     genes: Ints
@@ -53,12 +53,12 @@ class Gaps:
 @dataclass(frozen=True)
 class Filled:
     problem: Problem
-    """With the last draw in the gaps."""
-    gaps: Gaps | None = None
+    """With the last draw for each missing value."""
+    gaps: Missing | None = None
     kept: tuple[Floats, ...] = ()
     """The draws after burn-in."""
     means: Floats | None = None
-    """Each gap's posterior mean."""
+    """Each missing value's posterior mean."""
     seen: SeenValues | None = None
 
     def draws(self, samples: Standardised) -> Iterator[Singles]:
@@ -73,7 +73,7 @@ class Filled:
             yield data
 
     def completed(self) -> Floats:
-        """Samples × genes as given, with the posterior means in the gaps."""
+        """Samples × genes as given, with the posterior means for the missing values."""
         if self.gaps is None:
             return self.problem.values
         values = self.problem.values.copy()
@@ -81,7 +81,7 @@ class Filled:
         return values
 
 
-def fill_gaps(problem: Problem, threads: int) -> Filled:
+def impute(problem: Problem, threads: int) -> Filled:
     if problem.missing is None or not problem.missing[:, problem.columns].any():
         return Filled(problem)
     rng = np.random.default_rng([problem.settings.seed, 0, 0, 1])
@@ -133,8 +133,8 @@ def _below(mean: Floats, spread: Floats, limit: Floats, rng: np.random.Generator
     return _Conditional(mean + spread * draw, mean - spread * pull, unseen)
 
 
-def _first_draw(problem: Problem, rng: np.random.Generator) -> tuple[Gaps, Floats]:
-    """From each gene's own normal. For low gaps that is the one whose upper part was observed."""
+def _first_draw(problem: Problem, rng: np.random.Generator) -> tuple[Missing, Floats]:
+    """From each gene's own normal. For low values that is the one whose upper part was observed."""
     assert problem.missing is not None
     absent = problem.missing[:, problem.columns]
     genes, samples = np.nonzero(absent.T)
@@ -148,7 +148,7 @@ def _first_draw(problem: Problem, rng: np.random.Generator) -> tuple[Gaps, Float
         spread /= np.sqrt(1 + lift * (cut - lift))
         mean -= spread * lift
     draw = _below(mean[genes], spread[genes], limits[genes], rng).draw
-    return Gaps(genes, samples, limits[genes]), draw
+    return Missing(genes, samples, limits[genes]), draw
 
 
 def _colours(precision: sparse.csr_matrix) -> Ints:
@@ -165,11 +165,11 @@ def _gibbs(
     data: Singles,
     precision: sparse.csr_matrix,
     loadings: Floats,
-    gaps: Gaps,
+    gaps: Missing,
     limits: Floats,
     rng: np.random.Generator,
 ) -> _Conditional:
-    """Draw the factors given all values, and then each gap given its neighbours and the factors."""
+    """Draw the factors given all values, and then each missing value given the rest."""
     values, own, colours = data.astype(np.float64), precision.diagonal(), _colours(precision)
     pulled = precision @ loadings
     root = np.linalg.inv(np.linalg.cholesky(np.eye(loadings.shape[1]) + loadings.T @ pulled))

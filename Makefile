@@ -2,15 +2,24 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-versions lint docs vignettes reproduce cohorts bench tools
+.PHONY: demo test compile test-r test-vignettes test-versions lint docs vignettes reproduce cohorts bench tools
 
 demo: .venv/.mggm
 	$(BIN)/mggm demo -o demo --force
 
-test: lint docs
-	$(BIN)/python scripts/compile.py
+# Steps that use one core run two at a time.
+test: tools
+	$(MAKE) --no-print-directory -j2 -o tools lint docs compile
 	$(BIN)/pytest -q -n auto --dist loadfile
+	$(MAKE) --no-print-directory -j2 -o tools test-r test-vignettes
+
+compile: tools
+	$(BIN)/python scripts/compile.py
+
+test-r: tools
 	scripts/test-r.sh $(BIN)/python
+
+test-vignettes: tools
 	$(BIN)/python vignettes/run.py
 
 lint: tools

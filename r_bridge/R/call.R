@@ -97,16 +97,21 @@ with_named_entries <- function(parts, x, values) {
   if (is_string(groups) && is.logical(parts$obs[[groups]])) {
     parts$obs[[groups]] <- factor(parts$obs[[groups]]) # or TRUE becomes "True"
   }
+  parts <- with_coordinates(parts, x, values)
+  # Python can't name X, and takes no layer to mean the prepared one.
+  means_x <- !is.null(values[["assay"]]) && is.null(values[["layer"]])
+  if (means_x && is.list(parts$uns[[prepare_entry]]) && !"verbose" %in% names(values)) {
+    parts$uns[[prepare_entry]][["layer"]] <- NULL
+  }
+  parts
+}
+
+with_coordinates <- function(parts, x, values) {
   key <- values[["key"]]
   stored <- if (is_string(key) && is.list(parts$uns[[key]])) parts$uns[[key]]$params[["use_rep"]]
   for (name in Filter(is_string, list(values[["basis"]], values[["use_rep"]], stored))) {
     coordinates <- sample_variables(x)[[name]]
     if (is.matrix(coordinates)) parts$obsm[[name]] <- as_plain(coordinates)
-  }
-  # Python can't name X, and takes no layer to mean the prepared one.
-  means_x <- !is.null(values[["assay"]]) && is.null(values[["layer"]])
-  if (means_x && is.list(parts$uns[[prepare_entry]]) && !"verbose" %in% names(values)) {
-    parts$uns[[prepare_entry]][["layer"]] <- NULL
   }
   parts
 }

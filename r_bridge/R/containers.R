@@ -40,7 +40,8 @@ refuse_container <- function(x, argument) {
   }
   fail(
     argument, " must be a SummarizedExperiment, a MultiAssayExperiment, an ",
-    "ExpressionSet, a DGEList, an EList, or a matrix or data frame of genes x samples, not of class ",
+    "ExpressionSet, a DGEList, an EList, or a matrix or data frame of ",
+    "genes x samples, not of class ",
     quoted(class(x)[[1L]])
   )
 }

@@ -1,6 +1,6 @@
 # Each gene's protein follows its RNA. The last 20 patients lack proteins.
 several <- function() {
-  skip_if_not_installed("MultiAssayExperiment")
+  testthat::skip_if_not_installed("MultiAssayExperiment")
   withr::local_seed(1)
   patients <- paste0("P", 1:100)
   type <- rep(0:1, 50)

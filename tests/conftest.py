@@ -1,6 +1,7 @@
 import os
 import shutil
 import signal
+import sys
 
 import matplotlib as mpl
 import pytest
@@ -25,3 +26,10 @@ def pytest_runtest_makereport(item):
         report.outcome = "failed"
         report.longrepr = f"an R test may not be skipped under CI: {report.longrepr}"
     return report
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

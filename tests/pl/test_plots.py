@@ -44,18 +44,13 @@ def adata():
     return adata
 
 
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    plt.close("all")
-
-
 def drawn(ax, kind):
     return [artist for artist in ax.collections if isinstance(artist, kind)]
 
 
 @pytest.mark.parametrize("plot", PLOTS)
 def test_plots_use_the_given_axes_and_change_nothing(adata, plot):
+    plt.close("all")
     figure, ax = plt.subplots(layout="constrained")
     settings, results = dict(plt.rcParams), set(adata.uns["mggm"])
     assert plot(adata, ax=ax) is ax

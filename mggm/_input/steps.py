@@ -109,7 +109,7 @@ def _missing_of_omics(adata: AnnData, missing: str | None, layer: str | None) ->
             f"to {terms.function('pp.prepare')}, for the omics that have one"
         )
     fitted = np.flatnonzero(adata.var.get(SELECTED, np.ones(adata.n_vars)))
-    lacking = any(np.isnan(chunk).any() for _, chunk in source(adata, layer, fitted).chunks())
+    lacking = source(adata, layer, fitted).add_up(lambda x: int(np.isnan(x.dense()).sum()))
     return "random" if missing is None and lacking else missing
 
 

@@ -1,25 +1,42 @@
 """Values in chunks of rows, from a dense, sparse, backed or Dask matrix alike."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
-from operator import add
-from typing import Any, Self
+from functools import partial
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from mggm.core.moments import Moments
+from mggm.core.runtime import progress
 from mggm.core.runtime.parallel import blocks
+from mggm.core.runtime.sums import sum_on_dask, sum_on_threads
 from mggm.core.types import Floats, Ints
 
-_CHUNK_VALUES = 2**23
+Sum = TypeVar("Sum")
+
+CHUNK_VALUES = 2**22
+_UNUSED_SHARE = 8
+"""Genes that are read but not handed out take room too, if they are so many times as many."""
+
+
+@dataclass(frozen=True)
+class Chunk:
+    rows: slice
+    matrix: Any
+    """These rows of all genes, as an array or in CSR form. Don't write to it."""
+    columns: Ints
+
+    def dense(self) -> Floats:
+        """Samples × the source's genes, in memory that the caller owns."""
+        return dense_columns(self.matrix, self.columns)
 
 
 @dataclass(frozen=True)
 class Source:
     matrix: Any
-    """Samples × all genes. Only a chunk of it is in memory at a time, unless it was before."""
+    """Samples × all genes. Only a few chunks are in memory at a time, unless it was before."""
     columns: Ints
     """The genes that are handed out."""
 
@@ -33,20 +50,54 @@ class Source:
     def shape(self) -> tuple[int, int]:
         return int(self.matrix.shape[0]), self.columns.size
 
-    def chunks(self) -> Iterator[tuple[slice, Floats]]:
-        """Rows, and their values in memory that the caller owns."""
-        for rows in blocks(self.shape[0], _CHUNK_VALUES // max(self.matrix.shape[1], 1)):
-            yield rows, dense_columns(in_memory(self.matrix[rows]), self.columns)
+    def parts(self, size: int = CHUNK_VALUES) -> list[slice]:
+        """The rows of chunks of about `size` values. They depend on the shape alone, so sums are
+        the same wherever the matrix is stored, and whoever adds them."""
+        n_samples, width = self.shape[0], max(self.shape[1], self.matrix.shape[1] // _UNUSED_SHARE)
+        count = max(-(-n_samples * width // size), 1)
+        count += count % 2 * (count > 1)
+        return blocks(n_samples, -(-n_samples // count)) or [slice(0, 0)]
+
+    def add_up(
+        self,
+        function: Callable[[Chunk], Sum],
+        threads: int = 1,
+        stage: str | None = None,
+        size: int = CHUNK_VALUES,
+    ) -> Sum:
+        """One pass: the sum of `function` over the chunks, in their order.
+
+        Tuples add by their entries, and lists join, which gives a result for each sample. For a
+        Dask array the function runs on Dask's workers, so it must not write to what it was given.
+        """
+        parts, task = self.parts(size), partial(_of_chunk, function, self.columns)
+        done = progress.advance if stage else lambda: None
+        if stage:
+            progress.stage(stage, len(parts))
+        if hasattr(self.matrix, "dask"):
+            return sum_on_dask(task, self.matrix, parts, done)
+        return sum_on_threads(lambda rows: task(rows, self.matrix[rows]), parts, threads, done)
+
+    def take(self, rows: Ints) -> Self:
+        """Some samples, in memory. `rows` ascend."""
+        if rows.size == self.shape[0]:
+            return self.of(in_memory(self.matrix), self.columns)
+        return self.of(in_memory(self.matrix[rows]), self.columns)
 
     def read(self) -> Floats:
         values = np.empty(self.shape)
-        for rows, chunk in self.chunks():
-            values[rows] = chunk
+        for rows in self.parts():
+            values[rows] = dense_columns(in_memory(self.matrix[rows]), self.columns)
         return values
 
-    def moments(self, groups: Ints) -> Moments:
+    def moments(self, groups: Ints, threads: int = 1) -> Moments:
         n_groups = int(groups.max()) + 1
-        return reduce(add, (Moments.of(x, groups[rows], n_groups) for rows, x in self.chunks()))
+        return self.add_up(lambda x: Moments.of(x.dense(), groups[x.rows], n_groups), threads)
+
+
+def _of_chunk(function: Callable[[Chunk], Sum], columns: Ints, rows: slice, matrix: Any) -> Sum:
+    matrix = in_memory(matrix)
+    return function(Chunk(rows, matrix.tocsr() if sparse.issparse(matrix) else matrix, columns))
 
 
 def in_memory(matrix: Any) -> Any:

@@ -94,10 +94,20 @@ def _estimate(
     found = Components.of(data, _independent(data, 0), most, dof, threads)
     tails = tail_weights(found.distances / blocks.information, len(data) - found.count)[0]
     data = _weighted(data, tails)
+    return Hidden(*alternate(data, found, most, dof, threads, rounds), blocks, tails, dof)
+
+
+def alternate(
+    data: Singles, found: Components, most: int, dof: float, threads: int, rounds: int = _MAX_ROUNDS
+) -> tuple[Whitener, Components]:
+    """From the components of a plain factor analysis to the fixed point.
+
+    Only the covariance, data @ data.T over the number of columns, has a say. So the columns may be
+    samples or any other square root of it, which stands for `dof` samples.
+    """
     found = Components.of(
         data, _independent(data, (found.loadings**2).sum(1)), most, dof, threads, found
     )
-
     residual, whitener = Residual(data, threads), _independent(data, 0)
     for step in range(rounds):
         capped = step < _CAPPED_ROUNDS
@@ -108,7 +118,7 @@ def _estimate(
         same = not capped and before.count == found.count
         if same and np.allclose(before.variances, found.variances, rtol=_SETTLED):
             break
-    return Hidden(whitener, found, blocks, tails, dof)
+    return whitener, found
 
 
 def _independent(centred: Singles, explained: Floats | float) -> Whitener:

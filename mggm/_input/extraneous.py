@@ -2,12 +2,10 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy import sparse
 
 from mggm._genes.omics import OMIC
 from mggm._genes.resolve import ENOUGH_NAMES, are_swapped
@@ -16,16 +14,20 @@ from mggm._input import headings, vendors
 from mggm._input.measures import one_measure
 from mggm._input.steps import merged_by
 from mggm._input.storable import storable_name, unique_names
-from mggm._input.values import stored_matrix
+from mggm._input.values import source
 from mggm._user import terms
 from mggm._user.messages import count, some
+from mggm.core.source import Source
 from mggm.core.types import Bools, Floats
 
 _UNWANTED = re.compile(vendors.joined("unwanted"))
 _FLAGS = re.compile(vendors.joined("flags").replace("~", r"[\W_]*"), re.IGNORECASE)
 _MOST_SAMPLES = 5000
 """More are cells, which come from no table with columns of annotations."""
-_SAMPLE_GENES = 1000
+_MOST_COLUMNS = 4 * _MOST_SAMPLES
+"""With several measures of each sample."""
+_VALUES, _GENES, _CELLS, _END = 150_000, (150, 1000), 500, 100
+"""What is read: genes from all over, the first of many cells, and the genes at either end."""
 _ENOUGH_VALUES = 20
 """So many values of one kind, in a row, are no chance."""
 _GULF = 20
@@ -49,9 +51,10 @@ class Extraneous:
 
 
 def _extraneous(adata: AnnData) -> Extraneous:
-    samples, genes = ([str(name) for name in names] for names in (adata.obs_names, adata.var_names))
     stated = adata.uns.get("mggm_read", {}).get("stated")  # which the user has named one by one
-    samples, genes = [] if stated == "samples" else samples, [] if stated == "genes" else genes
+    are_samples = stated == "samples" or adata.n_obs > _MOST_COLUMNS
+    samples = [] if are_samples else [str(name) for name in adata.obs_names]
+    genes = [] if stated == "genes" else [str(name) for name in adata.var_names]
     of_genes = {i for i, name in enumerate(samples) if headings.describes_genes(name)}
     of_genes |= set(headings.summaries(samples))
     choice = one_measure(samples)
@@ -82,15 +85,6 @@ def _unwanted(adata: AnnData, genes: list[str]) -> list[int]:
     return np.flatnonzero(marked).tolist() if 2 * marked.sum() < marked.size else []
 
 
-def _dense(part: Any) -> Floats:
-    return np.asarray(part.toarray() if sparse.issparse(part) else part, dtype=np.float64)
-
-
-def _matrix(adata: AnnData, layer: str | None) -> Any:
-    matrix = stored_matrix(adata, layer)
-    return matrix.tocsr() if sparse.issparse(matrix) and matrix.format != "csc" else matrix
-
-
 def _annotate(table: pd.DataFrame, names: pd.Index, values: Floats) -> None:
     new = unique_names([*map(str, table.columns), *map(storable_name, names)])[table.shape[1] :]
     for name, column in zip(new, values, strict=True):
@@ -117,10 +111,15 @@ def set_aside(adata: AnnData, layer: str | None = None) -> list[str]:
     extra = _extraneous(adata)
     if not (found := _describe(adata, extra)):
         return []
-    matrix = _matrix(adata, layer)
     rows, columns = extra.gene_annotations, extra.sample_annotations
-    _annotate(adata.var, adata.obs_names[rows], _dense(matrix[rows]))
-    _annotate(adata.obs, adata.var_names[columns], _dense(matrix[:, columns]).T)
+    if rows:
+        _annotate(
+            adata.var, adata.obs_names[rows], source(adata, layer).take(np.array(rows)).read()
+        )
+    if columns:
+        _annotate(
+            adata.obs, adata.var_names[columns], source(adata, layer, np.array(columns)).read().T
+        )
     # AnnData has no public way to subset in place.
     if rows := rows + extra.other_measures:
         adata._inplace_subset_obs(np.delete(np.arange(adata.n_obs), rows))
@@ -171,11 +170,9 @@ def _off_profile(names: pd.Index, values: Floats) -> list[str]:
 
 def _off_scale(names: pd.Index, values: Floats, judged: Bools) -> list[str]:
     """Depth spreads samples evenly; a second measure leaves a gulf between them."""
-    sizes = np.full(len(names), np.nan)
-    if judged.any():
-        sizes[judged] = np.nanquantile(
-            np.where(values == 0, np.nan, abs(values))[judged], 0.9, axis=1
-        )
+    magnitudes = np.sort(np.where(values == 0, np.nan, abs(values)), axis=1)
+    places = 0.9 * (np.isfinite(magnitudes).sum(axis=1) - 1)
+    sizes = np.where(judged, magnitudes[np.arange(len(names)), places.astype(int)], np.nan)
     ordered = np.sort(sizes[judged])
     if not (gulfs := np.flatnonzero(ordered[1:] > _GULF * ordered[:-1])).size:
         return []
@@ -213,20 +210,19 @@ def _odd_samples(names: pd.Index, values: Floats) -> list[str]:
     )
 
 
-def _odd_genes(matrix: Any, names: pd.Index, values: Floats) -> list[str]:
+def _odd_genes(values: Floats, ends: list[tuple[pd.Index, Floats]]) -> list[str]:
     """Find whole numbers at either end of genes that otherwise hold fractions."""
     present = np.isfinite(values) & (values != 0)
     if (values != np.round(values))[present].sum() <= _NEARLY_ALL * present.sum():
         return []
     odd = []
-    for side in (range(len(names)), range(len(names) - 1, -1, -1)):
-        for j in side:
-            cells = _dense(matrix[:, [j]]).ravel()
-            cells = cells[np.isfinite(cells) & (cells != 0)]
+    for names, columns in ends:
+        for name, column in zip(names, columns.T, strict=True):
+            cells = column[np.isfinite(column) & (column != 0)]
             if len(cells) < _ENOUGH_VALUES / 2 or np.any(cells != np.round(cells)):
                 break
-            if cells.size < matrix.shape[0] or np.ptp(cells):  # a constant is set aside anyway
-                odd.append(repr(names[j]))
+            if cells.size < column.size or np.ptp(cells):  # a constant is set aside anyway
+                odd.append(repr(name))
     text = (
         f"only whole numbers stand under {some(odd)}, where the other genes hold fractions; "
         "remove what is an id or a clinical variable"
@@ -236,11 +232,17 @@ def _odd_genes(matrix: Any, names: pd.Index, values: Floats) -> list[str]:
 
 def odd_numbers(adata: AnnData, layer: str | None = None) -> list[str]:
     """Point out numbers of another kind than the rest, whatever their names."""
-    matrix = _matrix(adata, layer)
-    step = -(-adata.n_obs // _MOST_SAMPLES)
-    values = _dense(matrix[:: max(step, 1), :: max(1, adata.n_vars // _SAMPLE_GENES)])
-    samples = _odd_samples(adata.obs_names, values) if step < 2 else []
-    return samples + _odd_genes(matrix, adata.var_names, values)
+    genes = np.arange(adata.n_vars)
+    enough = int(np.clip(_VALUES // max(adata.n_obs, 1), *_GENES))
+    spread, ends = genes[:: max(1, genes.size // enough)], (genes[:_END], genes[::-1][:_END])
+    read = source(adata, layer, np.unique(np.r_[spread, *ends]))
+    if are_cells := adata.n_obs > _MOST_SAMPLES:
+        read = Source.of(read.matrix[:_CELLS], read.columns)
+    table = read.read()
+    values, *outer = (table[:, np.searchsorted(read.columns, part)] for part in (spread, *ends))
+    samples = [] if are_cells else _odd_samples(adata.obs_names, values)
+    names = [adata.var_names[end] for end in ends]
+    return samples + _odd_genes(values, list(zip(names, outer, strict=True)))
 
 
 def _swapped(adata: AnnData) -> list[str]:

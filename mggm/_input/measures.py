@@ -43,6 +43,8 @@ _MEASURE = f"(?P<measure>{_QUALITY}|{_LEVELS}|{_COUNTS})"
 _ALONE = re.compile(rf"{_MEASURE}(?:[._ ]+\d+|\W*)(?P<sample>)", re.I)
 _SUFFIX = re.compile(rf"(?P<sample>.+?)[\W_]+{_MEASURE}[])]?", re.I)
 _PREFIX = re.compile(rf"{_MEASURE}[\W_]+(?P<sample>.+)", re.I)
+_GLANCE = 50
+"""If so many names at each end and from all over have no measure, most of the rest have none."""
 _ALSO_CONDITIONS = frozenset(["norm", "raw", "sd", "se", "cov"])
 """`P1` and `P1_norm` may be a tumour and its normal tissue."""
 
@@ -135,6 +137,9 @@ def _parallel(groups: dict[str, dict[int, str]]) -> dict[str, dict[int, str]]:
 
 def one_measure(names: Sequence[str], assay: str | None = None) -> Choice | None:
     """Choose among the measures, if most of the `names` are those of a sample and a measure."""
+    ends = [*names[:_GLANCE], *names[-_GLANCE:], *names[:: 1 + len(names) // _GLANCE]]
+    if not any(form.fullmatch(name) for name in ends for form in (_ALONE, _SUFFIX, _PREFIX)):
+        return None
     candidates = [_parallel(_by_measure(names, pattern)) for pattern in (_SUFFIX, _PREFIX)]
     groups = max(candidates, key=len)
     covered = {j for columns in groups.values() for j in columns}

@@ -9,6 +9,7 @@ from mggm._genes.omics import OMIC
 from mggm._input.values import GeneMask, source
 from mggm._user import terms
 from mggm._user.messages import UnknownKeyError, count, warn
+from mggm.core.source import Source
 
 PREPARED = "mggm_prepare"
 """The entry of `uns` that `pp.prepare` writes."""
@@ -108,9 +109,11 @@ def _missing_of_omics(adata: AnnData, missing: str | None, layer: str | None) ->
             f"several omics have no one limit of detection; give {terms.setting('missing', 'low')} "
             f"to {terms.function('pp.prepare')}, for the omics that have one"
         )
-    fitted = np.flatnonzero(adata.var.get(SELECTED, np.ones(adata.n_vars)))
-    lacking = source(adata, layer, fitted).add_up(lambda x: int(np.isnan(x.dense()).sum()))
-    return "random" if missing is None and lacking else missing
+    if missing is not None:
+        return missing
+    fitted = source(adata, layer, np.flatnonzero(adata.var.get(SELECTED, np.ones(adata.n_vars))))
+    chunks = (Source.of(fitted.matrix[rows], fitted.columns).read() for rows in fitted.parts())
+    return "random" if any(np.isnan(values).any() for values in chunks) else None
 
 
 def _gone(slot: str) -> UnknownKeyError:

@@ -73,3 +73,32 @@ def test_counts_are_read_back_at_any_depth_and_base_among_missing_values(base, m
     counts, depths = rng.poisson(mean * rng.lognormal(0, 1, (40, 600))), rng.uniform(0.5, 2, 40)
     logs = np.where(rng.random(counts.shape) < 0.1, np.nan, CountLogs(depths, base).logs(counts))
     np.testing.assert_allclose(CountLogs.find(logs).depths, depths, rtol=1e-6)
+
+
+class Watched:
+    """A matrix that counts the rows that are read."""
+
+    def __init__(self, values):
+        self.values, self.shape, self.n_read = values, values.shape, 0
+
+    def __getitem__(self, rows):
+        self.n_read += len(part := self.values[rows])
+        return part
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_matrix])
+@pytest.mark.parametrize("mean", [0.3, 300])
+def test_a_pass_reads_the_depths_of_many_samples(store, mean):
+    rng = np.random.default_rng(0)
+    counts, depths = rng.poisson(mean * rng.lognormal(0, 1, (900, 600))), rng.uniform(0.5, 2, 900)
+    logs = np.where(rng.random(counts.shape) < 0.1, np.nan, CountLogs(depths, 2).logs(counts))
+    np.testing.assert_allclose(CountLogs.find(store(logs), threads=2).depths, depths, rtol=1e-6)
+    logs[-1, -1] = -1
+    assert CountLogs.find(store(logs)) is None
+
+
+@pytest.mark.parametrize("spoil", [lambda x: x, np.sqrt, lambda x: np.log1p(x) - 0.3])
+def test_other_values_cost_only_their_first_rows(spoil):
+    matrix = Watched(spoil(np.tile(counted(), (40, 1)).astype(float)))
+    assert CountLogs.find(matrix) is None
+    assert matrix.n_read < matrix.shape[0] / 4

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mggm.core.factors.components import noise_edge
-from mggm.core.runtime.eigen import leading
+from mggm.core.factors.components import Components, noise_edge
+from mggm.core.factors.whitener import Whitener
 from mggm.core.types import Ints, Singles
 
 _COMPONENTS = 20
@@ -18,12 +18,12 @@ def without_differences(data: Singles, cohorts: Ints, threads: int) -> Singles:
     adds up to a gap between its samples in one cohort and those in another. So does a
     weaker signal, so each cohort is scaled to vary as much along the shared components.
     """
-    axes = []
+    axes, unchanged = [], Whitener.diagonal(np.ones(len(data)))
     for cohort in np.unique(cohorts):
         own = data[:, cohorts == cohort]
         own, size = own - own.mean(axis=1, keepdims=True), own.shape[1]
-        left, singular, _ = leading(own, min(_COMPONENTS, *own.shape), threads)
-        axes.append(left[:, singular**2 / size > own.var() * noise_edge(len(own), size)])
+        found = Components.of(own, unchanged, min(_COMPONENTS, *own.shape), None, threads)
+        axes.append(found.directions[:, found.variances > own.var() * noise_edge(len(own), size)])
     left, singular, _ = np.linalg.svd(np.hstack(axes), full_matrices=False)
     apart = left[:, singular**2 < _DIFFERENCE].astype(np.float32)
     data = data - apart @ (apart.T @ data)

@@ -10,9 +10,9 @@ from typing import Self
 
 import numpy as np
 
-from mggm.core.factors.whitener import Whitener
-from mggm.core.runtime.eigen import leading, times
-from mggm.core.runtime.linalg import row_products
+from mggm.core.factors.whitener import Residual, Whitener
+from mggm.core.runtime.eigen import iterated, leading
+from mggm.core.runtime.linalg import product, row_products
 from mggm.core.types import Floats, Ints, Singles
 
 _EDGE_ERRORS = 2.0
@@ -59,57 +59,65 @@ def factor_shares(variances: Floats, whole: float, n_genes: int, dof: float) -> 
 
 
 @dataclass(frozen=True)
-class Components:
+class _Count:
+    """Of components, in whitened genes whose variances add up to `whole`. Without `dof` to count
+    by, all count in full."""
+
+    whole: float
+    n_genes: int
+    dof: float | None
+
+    def shares(self, variances: Floats) -> Floats:
+        if self.dof is None:
+            return np.ones(variances.size)
+        return factor_shares(variances, self.whole, self.n_genes, self.dof)
+
+    def __call__(self, variances: Floats) -> int:
+        return self.shares(variances).size
+
+
+@dataclass(frozen=True)
+class Axes:
+    """What the network needs to know of the components: nothing about any sample."""
+
     variances: Floats
     """In whitened units, where noise has variance 1."""
     shares: Floats
     """How much of each one's excess variance is put down to a factor."""
-    filters: Floats
-    """Components × genes: gives the scores."""
-    patterns: Floats
-    """Genes × components: what a unit of each score is made of."""
-    leverage: Floats
-    """The degrees of freedom that the factors take from each sample."""
-    directions: Floats
-    """Genes × components: the eigenvectors of the whitened data."""
-    distances: Floats
-    """Each sample's squared whitened distance from the factors, had they been found without it."""
+    span: Singles
+    """Genes × components: their `patterns`, and some more for the next search to start from."""
 
-    @classmethod
-    def of(
-        cls,
+    def following(
+        self,
         data: Singles,
+        residual: Residual,
         whitener: Whitener,
         most: int,
-        dof: float | None,
+        dof: float,
         threads: int,
-        near: Self | None = None,
-    ) -> Self:
-        """Of centred genes × samples. Without `dof` to count by, the first `most` count in full.
+    ) -> "Axes":
+        """Those of the same data under a whitener that was fitted to their `residual`."""
+        if not most:
+            return self
+        if data.shape[1] <= len(data):
+            return _axes(data, whitener.apply(data, threads), whitener, most, dof, threads, self)[0]
+        # Among more samples than genes, the covariance is the smaller matrix to multiply by.
+        matrix = whitener.matrix.astype(np.float32)
+        whole = whitener.total + float(np.square(matrix @ residual.loadings, dtype=float).sum())
+        count, start = _Count(whole, len(data), dof), (matrix @ self.span).astype(np.float64)
 
-        Components that are `near` these save time.
-        """
-        (n_genes, n_samples), white = data.shape, whitener.apply(data)
-        lengths = np.einsum("ij,ij->j", white, white, dtype=np.float64)
+        def covariances(block: Singles) -> Singles:
+            return residual.whole_times(matrix.T @ block)
 
-        def share(squares: Floats) -> Floats:
-            if dof is None:
-                return np.ones(squares.size)
-            return factor_shares(squares / n_samples, float(lengths.mean()), n_genes, dof)
+        variances, left = iterated(lambda block: matrix @ covariances(block), most, count, start)
+        span = covariances(left.astype(np.float32))
+        span[:, : variances.size] /= variances
+        return Axes(variances, count.shares(variances), span)
 
-        start = None if near is None else whitener.matrix @ near.patterns
-        left, singular, right = leading(white, most, threads, lambda s: share(s).size, start)
-        shares = share(singular**2)
-        return cls(
-            singular**2 / n_samples,
-            shares,
-            np.asarray((whitener.matrix.T @ left).T),
-            times(data, right) / singular,
-            right**2 @ shares,
-            left,
-            np.maximum(lengths - right**2 @ singular**2, 1e-12)
-            / np.maximum(1 - (right**2).sum(axis=1), 1e-3) ** 2,
-        )
+    @property
+    def patterns(self) -> Floats:
+        """Genes × components: what a unit of each score is made of."""
+        return self.span[:, : self.count].astype(np.float64)
 
     @property
     def count(self) -> int:
@@ -143,10 +151,80 @@ class Components:
         kept = np.maximum(strength**2 - ratio, 0) / (strength + ratio)
         return np.asarray(self.patterns * np.sqrt(kept))
 
-    def scores(self, data: Singles) -> Floats:
-        return row_products(self.filters, data.T)
 
-    def clean(self, data: Singles) -> Singles:
+def _axes(
+    data: Singles,
+    white: Singles,
+    whitener: Whitener,
+    most: int,
+    dof: float | None,
+    threads: int,
+    near: Axes | None,
+) -> tuple[Axes, Singles]:
+    """Also the samples' scores on the components, each of length 1."""
+    n_genes, n_samples = data.shape
+    if not most:
+        return Axes(np.empty(0), np.empty(0), data[:, :0].copy()), white[:0].T
+    count = _Count(float(np.vecdot(white, white).sum(dtype=np.float64)) / n_samples, n_genes, dof)
+    start = data[:, :0] if near is None else whitener.apply(near.span, threads)
+    wide = white if n_genes < n_samples else white.T
+    start = start if wide is white else product(white.T, start, threads)
+    squares, vectors = leading(
+        wide, most, lambda squares: count(squares / n_samples), start.astype(np.float64), threads
+    )
+    singular, right = np.sqrt(squares), vectors.astype(np.float32)
+    if wide is white:
+        right = product(white.T, right, threads)
+        right[:, : squares.size] /= singular
+    span = product(data, right, threads)
+    span[:, : squares.size] /= singular
+    variances = squares / n_samples
+    return Axes(variances, count.shares(variances), span), right[:, : squares.size]
+
+
+@dataclass(frozen=True)
+class Components(Axes):
+    filters: Floats
+    """Components × genes: gives the scores."""
+    leverage: Floats
+    """The degrees of freedom that the factors take from each sample."""
+    directions: Floats
+    """Genes × components: the eigenvectors of the whitened data."""
+    distances: Floats
+    """Each sample's squared whitened distance from the factors, had they been found without it."""
+
+    @classmethod
+    def of(
+        cls,
+        data: Singles,
+        whitener: Whitener,
+        most: int,
+        dof: float | None,
+        threads: int,
+        near: Axes | None = None,
+    ) -> Self:
+        """Of centred genes × samples. Without `dof` to count by, the first `most` count in full.
+
+        Components that are `near` these save time.
+        """
+        white = whitener.apply(data, threads)
+        axes, right = _axes(data, white, whitener, most, dof, threads, near)
+        squares, span = right.astype(np.float64) ** 2, axes.span
+        span[:, : axes.count] *= np.where((squares * right).sum(axis=0) < 0, -1, 1)
+        left = whitener.matrix @ axes.patterns
+        lengths = np.einsum("ij,ij->j", white, white, dtype=np.float64)
+        return cls(
+            axes.variances,
+            axes.shares,
+            span,
+            np.asarray((whitener.matrix.T @ left).T),
+            squares @ axes.shares,
+            left,
+            np.maximum(lengths - squares @ axes.variances * data.shape[1], 1e-12)
+            / np.maximum(1 - squares.sum(axis=1), 1e-3) ** 2,
+        )
+
+    def clean(self, data: Singles, threads: int = 1) -> Singles:
         """Shrink the scores to what noise would give them: the covariance loses LLᵀ.
 
         That is its mean over draws of the factors. Regressing the scores out would take their
@@ -155,7 +233,8 @@ class Components:
         if not self.count:
             return data
         removed = self.patterns * (1 - np.sqrt(1 - self.excess / self.variances))
-        result: Singles = (-removed).astype(np.float32) @ self.scores(data).astype(np.float32)
+        scores = row_products(self.filters, data.T).astype(np.float32)
+        result = product((-removed).astype(np.float32), scores, threads)
         result += data
         return result
 

@@ -5,12 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from mggm.core.factors.components import Components, most_factors
+from mggm.core.factors.components import Axes, Components, most_factors
 from mggm.core.factors.whitener import Residual, Whitener, floored
 from mggm.core.network.seen import SeenFactors
 from mggm.core.problem import Problem
 from mggm.core.runtime import progress
-from mggm.core.runtime.eigen import times
+from mggm.core.runtime.linalg import row_products
 from mggm.core.stats.blocks import Blocks
 from mggm.core.stats.gaussians import tail_weights
 from mggm.core.stats.scaling import Standardised
@@ -23,8 +23,11 @@ A hub or a small module is a component too. On few genes, that variance shows as
 network takes it up round by round. On many it shows as none, and stays a factor.
 """
 _MAX_ROUNDS, _ROUGH_ROUNDS = 24, 4
-_SETTLED = 1e-3
+_SETTLED = 5e-3
 """The relative change of every factor's variance at which the rounds end."""
+_AT_FIRST = 192
+"""The most components of the start. Beyond, among many samples, lie hundreds that are only the
+network's. The rounds may find more."""
 _LEAST_SEEN = 0.1
 
 
@@ -91,7 +94,7 @@ def _estimate(
     most, data = factors * most_factors(len(data), dof), blocks.whiten(data)
 
     # The start is a plain factor analysis: of genes that are otherwise independent.
-    found = Components.of(data, _independent(data, 0), most, dof, threads)
+    found = Components.of(data, _independent(data, 0), min(most, _AT_FIRST), dof, threads)
     tails = tail_weights(found.distances / blocks.information, len(data) - found.count)[0]
     data = _weighted(data, tails)
     return Hidden(*alternate(data, found, most, dof, threads, rounds), blocks, tails, dof)
@@ -105,20 +108,26 @@ def alternate(
     Only the covariance, data @ data.T over the number of columns, has a say. So the columns may be
     samples or any other square root of it, which stands for `dof` samples.
     """
-    found = Components.of(
-        data, _independent(data, (found.loadings**2).sum(1)), most, dof, threads, found
-    )
+    whitener = _independent(data, (found.loadings**2).sum(axis=1))
+    axes: Axes = Components.of(data, whitener, min(most, _AT_FIRST), dof, threads, found)
     residual, whitener = Residual(data, threads), _independent(data, 0)
     for step in range(rounds):
         capped = step < _CAPPED_ROUNDS
-        covariance = residual.given(found.above(_CAP if capped else 1))
-        whitener = whitener.refitted(covariance, dof - found.shares.sum(), threads)
-        before, found = found, Components.of(data, whitener, most, dof, threads, found)
+        covariance = residual.given(axes.above(_CAP if capped else 1))
+        whitener = whitener.refitted(covariance, dof - axes.shares.sum(), threads)
+        before, axes = axes, axes.following(data, residual, whitener, most, dof, threads)
         progress.advance()
-        same = not capped and before.count == found.count
-        if same and np.allclose(before.variances, found.variances, rtol=_SETTLED):
+        if not capped and _settled(before, axes):
             break
-    return whitener, found
+    return whitener, Components.of(data, whitener, most, dof, threads, axes)
+
+
+def _settled(before: Axes, after: Axes) -> bool:
+    """A component that comes or goes must be one that hardly counts."""
+    both = min(before.count, after.count)
+    changes = np.abs(before.variances[:both] / after.variances[:both] - 1)
+    others = np.r_[before.shares[both:], after.shares[both:]]
+    return bool((changes < _SETTLED).all() and (others < 10 * _SETTLED).all())
 
 
 def _independent(centred: Singles, explained: Floats | float) -> Whitener:
@@ -129,7 +138,7 @@ def _independent(centred: Singles, explained: Floats | float) -> Whitener:
 def _weighted(centred: Singles, tails: Floats) -> Singles:
     if (tails == 1).all():
         return centred
-    result = centred - times(centred, tails[:, None] / tails.sum()).astype(np.float32)
+    result = centred - row_products(tails[None] / tails.sum(), centred).T.astype(np.float32)
     result *= np.sqrt(tails).astype(np.float32)
     return result
 

@@ -10,10 +10,11 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from mggm.core.runtime.jit import kernel
-from mggm.core.runtime.linalg import add_products, gram_matrix
+from mggm.core.runtime.linalg import add_products, gram_matrix, largest, product
 from mggm.core.runtime.parallel import blocks, map_blocks
 from mggm.core.types import Floats, Ints, Singles
 
@@ -32,16 +33,23 @@ class Residual:
     there is one, and it is changed in place."""
 
     def __init__(self, centred: Singles, threads: int) -> None:
-        self.matrix = gram_matrix(centred, threads)
-        self.matrix /= np.float32(centred.shape[1])
-        self.loadings: Floats = np.empty((len(centred), 0))
+        self.matrix = gram_matrix(
+            centred * np.float32(centred.shape[1] ** -0.5), threads, exact=False
+        )
+        self.loadings: Singles = np.empty((len(centred), 0), dtype=np.float32)
         self._threads = threads
 
     def given(self, loadings: Floats) -> Singles:
-        old, self.loadings = self.loadings, loadings
-        left, right = np.hstack([old, -loadings]), np.hstack([old, loadings])
+        old, self.loadings = self.loadings, loadings.astype(np.float32)
+        left, right = np.hstack([old, -self.loadings]), np.hstack([old, self.loadings])
         add_products(self.matrix, left, right, self._threads)
         return self.matrix
+
+    def whole_times(self, block: Singles) -> Singles:
+        """S @ block."""
+        result = product(self.matrix, block, self._threads)
+        result += self.loadings @ (self.loadings.T @ block)
+        return result
 
 
 @dataclass(frozen=True)
@@ -57,6 +65,8 @@ class Whitener:
     noise: Floats
     shrinkage: Floats
     """What the penalty took from the size of each slope."""
+    total: float = math.nan
+    """The whitened variance of the covariance that it was fitted to: 1 a gene, but for floors."""
 
     @classmethod
     def diagonal(cls, variances: Floats) -> Self:
@@ -68,41 +78,47 @@ class Whitener:
         """One step of the local linear approximation (Zou and Li 2008), in the same order."""
         size = len(covariance)
         scale = np.sqrt(floored(covariance.diagonal().astype(np.float64)))
-        ranks = _hubs_first(covariance, scale) if self.ranks is None else self.ranks
+        units = (1 / scale).astype(np.float32)
+        ranks = _hubs_first(covariance, units, threads) if self.ranks is None else self.ranks
         penalties = _PENALTY * np.sqrt(2 * math.log(max(size, 10)) * self.noise / max(dof, 5))
-        padding = (0, 0), (0, _MAX_SLOPES - self.parents.shape[1])
-        parents = np.pad(self.parents, padding, constant_values=-1)
-        slopes, noise = np.pad(self.slopes, padding), np.empty(size)
-        shrinkage = np.maximum(penalties[:, None] - np.abs(slopes) / _CONCAVITY, 0)
-        state = penalties, shrinkage, parents, slopes
+        parents, (slopes, shrinkage) = (
+            np.full((size, _MAX_SLOPES), -1),
+            np.zeros((2, size, _MAX_SLOPES)),
+        )
+        parents[:, : self.parents.shape[1]], slopes[:, : self.parents.shape[1]] = (
+            self.parents,
+            self.slopes,
+        )
+        left = np.empty(size)
+        state = ranks.astype(np.int32), penalties, shrinkage, parents, slopes, left
         map_blocks(
-            lambda part: _lasso(covariance, 1 / scale, ranks, part.start, part.stop, *state, noise),
+            lambda part: _lasso(covariance, units, part.start, part.stop, *state),
             blocks(size, _BLOCK),
             threads,
         )
-        used = np.argsort(slopes == 0, axis=1, kind="stable")
-        used = used[:, : np.count_nonzero(slopes, axis=1).max()]
-        kept = np.arange(size)[:, None], used
-        parents, slopes, shrinkage = parents[kept], slopes[kept], shrinkage[kept]
-        parents, noise = np.where(slopes != 0, parents, -1), np.maximum(noise, MIN_NOISE)
-        return type(self)(scale, ranks, parents, slopes, noise, shrinkage)
-
-    def _square(self, entries: Floats) -> sparse.csr_matrix:
-        used = self.parents >= 0
-        places = np.nonzero(used)[0], self.parents[used]
-        return sparse.csr_matrix((entries[used], places), shape=(len(used),) * 2)
+        used, noise = np.s_[:, : (parents.max(axis=0) >= 0).sum()], np.maximum(left, MIN_NOISE)
+        total = float((left / noise).sum())
+        return type(self)(scale, ranks, parents[used], slopes[used], noise, shrinkage[used], total)
 
     @cached_property
     def matrix(self) -> sparse.csr_matrix:
         """F, which is triangular in the genes' order. F e has independent standard entries."""
-        rows = sparse.identity(len(self.scale)) - self._square(self.slopes)
-        return (sparse.diags(self.noise**-0.5) @ rows @ sparse.diags(1 / self.scale)).tocsr()
+        size = len(self.scale)
+        columns = np.column_stack([np.arange(size), self.parents])
+        used = columns >= 0
+        counts, columns = used.sum(axis=1), columns[used]
+        entries = np.column_stack([np.ones(size), -self.slopes])[used] / self.scale[columns]
+        entries *= np.repeat(self.noise**-0.5, counts)
+        result = sparse.csr_matrix((entries, columns, np.r_[0, np.cumsum(counts)]), (size, size))
+        result.sort_indices()
+        return result
 
     @property
     def links(self) -> sparse.csr_matrix:
         """Symmetric: the share of each slope that the penalty left."""
-        sizes = np.abs(self.slopes)
-        held = self._square(sizes / np.maximum(sizes + self.shrinkage, 1e-300))
+        used = self.parents >= 0
+        sizes, places = np.abs(self.slopes[used]), (np.nonzero(used)[0], self.parents[used])
+        held = sparse.csr_matrix((sizes / (sizes + self.shrinkage[used]), places), (len(used),) * 2)
         return sparse.csr_matrix(held + held.T)
 
     @property
@@ -115,8 +131,8 @@ class Whitener:
         """Of FᵀF."""
         return -float(np.log(self.noise * self.scale**2).sum())
 
-    def apply(self, data: Singles) -> Singles:
-        return np.asarray(self.matrix.astype(np.float32) @ data)
+    def apply(self, data: Singles, threads: int = 1) -> Singles:
+        return product(self.matrix.astype(np.float32), data, threads)
 
 
 def floored(variances: Floats) -> Floats:
@@ -124,23 +140,26 @@ def floored(variances: Floats) -> Floats:
     return np.maximum(variances, MIN_NOISE * max(float(np.quantile(variances, 0.9)), 1e-9))
 
 
-def _hubs_first(covariance: Singles, scale: Floats) -> Ints:
+def _hubs_first(covariance: Singles, units: Singles, threads: int) -> Ints:
     """Rank the genes by the sum of the fourth powers of their correlations. After its hub, a
     spoke needs one slope; before it, many small ones."""
-    strengths = np.empty(scale.size)
-    for part in blocks(scale.size, _BLOCK):
-        squares = (covariance[part] / scale / scale[part, None]) ** 2
-        strengths[part] = np.vecdot(squares, squares)
+
+    def strength(part: slice) -> Floats:
+        squares = covariance[part] * units
+        squares *= squares
+        return np.asarray(np.vecdot(squares, squares) * units[part].astype(np.float64) ** 4)
+
+    strengths = np.concatenate(map_blocks(strength, blocks(units.size, _BLOCK), threads))
     return np.argsort(np.argsort(-strengths, kind="stable"))
 
 
 @kernel
 def _lasso(
     covariance: Singles,
-    units: Floats,
-    ranks: Ints,
+    units: Singles,
     first: int,
     last: int,
+    ranks: NDArray[np.int32],
     penalties: Floats,
     shrinkage: Floats,
     parents: Ints,
@@ -148,41 +167,54 @@ def _lasso(
     noise: Floats,
 ) -> None:
     """Coordinate descent on each gene's `parents`, which the worst violator joins until none is
-    left. The `slopes` that are given are the start."""
-    n_genes, most = parents.shape
-    gradient, among = np.empty(n_genes), np.empty((most, most))
+    left. The `slopes` that are given are the start, and set each one's `shrinkage`."""
+    (n_genes, most), zero = parents.shape, np.float32(0)
+    gradient = np.empty(n_genes, dtype=np.float32)
+    among, own = np.empty((most, most)), np.empty(most)
     for gene in range(first, last):
-        near, slope, size = parents[gene], slopes[gene], 0
+        near, slope, taken, size = parents[gene], slopes[gene], shrinkage[gene], 0
+        unit, rank = units[gene], ranks[gene]
         while True:
             while size < most and near[size] >= 0:
-                for a in range(size + 1):
-                    value = covariance[near[size], near[a]] * units[near[size]] * units[near[a]]
+                new = near[size]
+                for a in range(size):
+                    value = covariance[new, near[a]] * units[new] * units[near[a]]
                     among[size, a] = among[a, size] = value
+                own[size] = covariance[gene, new] * unit * units[new]
+                taken[size] = max(penalties[gene] - abs(slope[size]) / _CONCAVITY, 0)
                 among[size, size], size = 0, size + 1
             for _ in range(_MAX_SWEEPS):
                 change = 0.0
                 for a in range(size):
-                    free = covariance[gene, near[a]] * units[gene] * units[near[a]]
+                    free = own[a]
                     for b in range(size):
                         free -= among[a, b] * slope[b]
-                    new = math.copysign(max(abs(free) - shrinkage[gene, a], 0), free)
-                    change, slope[a] = max(change, abs(new - slope[a])), new
+                    moved = math.copysign(max(abs(free) - taken[a], 0), free)
+                    change, slope[a] = max(change, abs(moved - slope[a])), moved
                 if change < _TOLERANCE:
                     break
+            source = covariance[gene]
             for j in range(n_genes):
-                gradient[j] = covariance[gene, j] * units[gene]
+                gradient[j] = source[j] * unit
             for a in range(size):
-                source, step = covariance[near[a]], slope[a] * units[near[a]]
-                for j in range(n_genes):
+                source, step = covariance[near[a]], np.float32(slope[a] * units[near[a]])
+                for j in range(n_genes * (step != 0)):
                     gradient[j] -= step * source[j]
-            noise[gene] = gradient[gene] * units[gene]
+            noise[gene] = gradient[gene] * unit
             for a in range(size):
                 noise[gene] -= slope[a] * gradient[near[a]] * units[near[a]]
                 gradient[near[a]] = 0
-            worst, largest = -1, penalties[gene]
             for j in range(n_genes):
-                if abs(gradient[j]) * units[j] > largest and ranks[j] < ranks[gene]:
-                    worst, largest = j, abs(gradient[j]) * units[j]
-            if worst < 0 or size == most:
+                violation = abs(gradient[j]) * units[j]
+                gradient[j] = violation if ranks[j] < rank else zero
+            worst = largest(gradient)
+            if not gradient[worst] > penalties[gene] or size == most:
                 break
             near[size] = worst
+        kept = 0
+        for a in range(size):
+            entry = near[a], slope[a], taken[a]
+            near[a], slope[a], taken[a] = -1, 0, 0
+            if entry[1] != 0:
+                near[kept], slope[kept], taken[kept] = entry
+                kept += 1

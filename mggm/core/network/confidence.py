@@ -9,11 +9,10 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from mggm.core.network.graph import Network
-from mggm.core.runtime.eigen import times
-from mggm.core.runtime.linalg import gram_matrix
+from mggm.core.runtime.linalg import gram_matrix, inverse_cholesky, product
 from mggm.core.runtime.parallel import blocks
 from mggm.core.types import Ints, Singles
 
@@ -38,25 +37,27 @@ class _Evidence:
     marginal: Singles
     shrunken: Singles
     spread: float
+    """Of the latter among all pairs. It is negative where the products have the other sign."""
 
     @classmethod
     def of(cls, data: Singles, threads: int) -> Self:
-        """With R = UUᵀ, (R + cI)⁻¹ is a multiple of I − U (UᵀU + cI)⁻¹ Uᵀ."""
-        unit = data / np.linalg.norm(data, axis=1, keepdims=True)
-        if unit.shape[1] > len(unit):
-            values, vectors = np.linalg.eigh(gram_matrix(unit, threads).astype(np.float64))
-            unit = (vectors * np.sqrt(np.maximum(values, 0))).astype(np.float32)
-        identity = np.eye(unit.shape[1])
-        root = linalg.cholesky(gram_matrix(unit.T, threads) + _RIDGE * identity)
-        shrunken = times(unit, linalg.solve_triangular(root, identity))
-        shrunken /= np.sqrt(1 - np.einsum("ij,ij->i", shrunken, shrunken))[:, None]
-        some = shrunken[_sampled(len(unit))]
-        typical = np.median(np.abs(some @ some.T)[np.triu_indices(len(some), 1)])
-        return cls(unit, shrunken.astype(np.float32), float(typical / special.ndtri(0.75)))
+        """With R = UUᵀ, (R + cI)⁻¹ is a multiple of I − U (UᵀU + cI)⁻¹ Uᵀ: the smaller of the
+        two matrices is inverted."""
+        unit = data / np.sqrt(np.vecdot(data, data))[:, None]
+        wide = unit.shape[1] > len(unit)
+        gram = gram_matrix(unit if wide else unit.T, threads, exact=False)
+        gram[np.diag_indices(len(gram))] += _RIDGE
+        root = inverse_cholesky(gram, threads).T
+        shrunken = np.ascontiguousarray(root) if wide else product(unit, root, threads)
+        squares = np.vecdot(shrunken, shrunken)
+        shrunken /= np.sqrt(squares if wide else 1 - squares)[:, None]
+        some = gram_matrix(shrunken[_sampled(len(unit))], threads, exact=False)
+        typical = np.median(np.abs(some[~np.tri(len(some), dtype=bool)])) / special.ndtri(0.75)
+        return cls(unit, shrunken, float(-typical if wide else typical))
 
-    def _sum(self, product: Callable[[Singles], Singles]) -> Singles:
-        marginal = np.arctanh(np.clip(product(self.marginal), -0.999, 0.999))
-        return np.asarray(product(self.shrunken) / self.spread + _MARGINAL * marginal)
+    def _sum(self, products: Callable[[Singles], Singles]) -> Singles:
+        marginal = np.arctanh(np.clip(products(self.marginal), -0.999, 0.999))
+        return np.asarray(products(self.shrunken) / self.spread + _MARGINAL * marginal)
 
     def of_pairs(self, rows: Ints, columns: Ints) -> Singles:
         return self._sum(lambda table: np.einsum("ij,ij->i", table[rows], table[columns]))

@@ -1,118 +1,112 @@
-"""The leading singular vectors of a large matrix."""
+"""The largest eigenvalues of a large matrix, quickest from a guess at their vectors."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 from scipy import linalg
 
-from mggm.core.runtime.parallel import blocks, map_blocks
+from mggm.core.runtime.linalg import gram_matrix, product
 from mggm.core.types import Floats, Singles
 
+Operator = Callable[[Singles], Singles]
+"""Multiplies columns by a symmetric matrix that has no negative eigenvalue."""
+Wanted = Callable[[Floats], int]
+"""Sees the largest eigenvalues, and says how many to keep."""
+
 _EXACT_SIDE = 800
-"""Up to this length of the shorter side, the whole eigenproblem is the quicker way."""
-_KRYLOV_STEPS, _SPARE = 4, 24
-_BLOCK_VALUES = 2**20
-_SUMS = 4
-"""Partial sums. Their number is fixed, so that the number of threads can't change a result."""
+"""Without a guess, the whole eigenproblem is the quicker way up to this size."""
+_SPARE = 24
+"""Vectors beyond those wanted. They speed the others up, and find a value that is rising."""
+_KRYLOV_STEPS, _NARROW = 4, 64
+"""A block of up to so many vectors keeps all its steps in the basis. For a wider one, solving
+within that basis would take longer than the steps."""
+_POWER_STEPS = 3
 
 
-def _gram(tall: Singles, threads: int) -> Floats:
-    """tallᵀ tall, summed in float64."""
-    parts = blocks(len(tall), max(_BLOCK_VALUES // tall.shape[1], tall.shape[1]))
-
-    def total(first: int) -> Floats:
-        result = np.zeros((tall.shape[1],) * 2)
-        for part in parts[first::_SUMS]:
-            wide = tall[part].astype(np.float64)
-            result += wide.T @ wide
-        return result
-
-    return np.asarray(sum(map_blocks(total, range(min(_SUMS, len(parts))), threads)))
-
-
-def times(matrix: Singles, vectors: Floats) -> Floats:
-    """matrix @ vectors, summed in float64 with no float64 copy of the whole matrix."""
-    parts = blocks(len(matrix), _BLOCK_VALUES // matrix.shape[1])
-    return np.vstack([matrix[part].astype(np.float64) @ vectors for part in parts])
-
-
-def top_eigen(
-    gram: Floats, most: int, wanted: Callable[[Floats], int] = len
-) -> tuple[Floats, Floats]:
-    """Eigenvalues and vectors, largest first. `wanted` sees the `most` largest values, and says
-    how many to keep: the values are cheap, and vectors are found for those alone."""
+def top_eigen(gram: Floats, most: int, wanted: Wanted = len) -> tuple[Floats, Floats]:
+    """The `wanted` of the `most` largest eigenvalues, and their vectors with some to spare."""
     size = len(gram)
-    if size < 3:
+    if size <= 2 * _KRYLOV_STEPS * _SPARE:
         values, vectors = np.linalg.eigh(gram)
-        count = wanted(values[::-1][:most])
-        return values[::-1][:count], vectors[:, ::-1][:, :count]
+        values = np.maximum(values[::-1], 1e-12)
+        count = wanted(values[:most])
+        return values[:count], vectors[:, ::-1][:, : count + _SPARE]
+    # The values are cheap, so vectors are found only once their number is known.
     packed, diagonal, off, scales, _ = linalg.lapack.dsytrd(gram, lower=1, lwork=64 * size)
-    values = np.maximum(linalg.eigvalsh_tridiagonal(diagonal, off, lapack_driver="sterf"), 1e-12)
-    if not (count := wanted(values[::-1][:most])):
-        return np.empty(0), np.empty((size, 0))
-    places = size - count, size - 1
+    values = linalg.eigvalsh_tridiagonal(diagonal, off, lapack_driver="sterf")
+    values = np.maximum(values[::-1], 1e-12)
+    count = wanted(values[:most])
+    places = max(size - count - _SPARE, 0), size - 1
     vectors = linalg.eigh_tridiagonal(diagonal, off, False, "i", places, lapack_driver="stemr")[1]
     vectors = vectors[:, ::-1]
     rest = linalg.lapack.dormqr("L", "N", packed[1:, :-1], scales, vectors[1:], 64 * size)[0]
-    return values[::-1][:count], np.vstack([vectors[:1], rest])
+    return values[:count], np.vstack([vectors[:1], rest])
 
 
-def _krylov(matrix: Singles, block: Floats, steps: int, threads: int) -> tuple[Floats, Floats]:
-    """A basis that holds the leading left vectors, and matrix matrixᵀ in that basis."""
-    parts = blocks(matrix.shape[1], -(-matrix.shape[1] // _SUMS))
-    basis, images = np.empty((2, len(matrix), 0))
-    for _ in range(steps):
+def orthonormal(block: Floats) -> Floats:
+    """Columns with the same span. One that repeats the others comes back short."""
+    gram = block.T @ block
+    gram[np.diag_indices(len(gram))] *= 1 + 1e-12
+    gram[np.diag_indices(len(gram))] += 1e-300
+    return np.asarray(block @ linalg.lapack.dtrtri(np.linalg.cholesky(gram), lower=1)[0].T)
+
+
+def _krylov(times: Operator, block: Floats) -> tuple[Floats, Floats]:
+    """A basis that holds the leading vectors, and its image."""
+    basis, images = np.empty((2, len(block), 0))
+    for _ in range(_KRYLOV_STEPS):
         for _ in range(2):  # twice is enough to stay orthogonal
-            block = block - basis @ (basis.T @ block)
-            squares, axes = np.linalg.eigh(block.T @ block)
-            block = block @ (axes / np.sqrt(np.maximum(squares, 1e-12 * squares[-1] + 1e-300)))
-        basis, quick = np.hstack([basis, block]), block.astype(np.float32)
-        block = np.sum(map_blocks(partial(_image, matrix, quick), parts, threads), 0, np.float64)
+            block = orthonormal(block - basis @ (basis.T @ block))
+        basis, block = np.hstack([basis, block]), times(block.astype(np.float32)).astype(np.float64)
         images = np.hstack([images, block])
-    return basis, basis.T @ images
+    return basis, images
 
 
-def _image(matrix: Singles, block: Singles, columns: slice) -> Singles:
-    return matrix[:, columns] @ (matrix[:, columns].T @ block)
+def _powers(times: Operator, block: Floats) -> tuple[Floats, Floats]:
+    """The same by subspace iteration. Its shift centres the unwanted eigenvalues on zero."""
+    for _ in range(_POWER_STEPS):
+        basis = orthonormal(block)
+        image = times(basis.astype(np.float32)).astype(np.float64)
+        block = image - np.einsum("ij,ij->j", basis, image).min() / 2 * basis
+    return basis, image
 
 
-def _iterated(
-    wide: Singles, most: int, wanted: Callable[[Floats], int], start: Floats, threads: int
-) -> tuple[Floats, Floats] | None:
-    """None if so many are wanted that the whole problem is the quicker way."""
-    while True:
-        spare = max(_SPARE, start.shape[1] // 4)
-        fresh = np.random.default_rng(0).standard_normal((len(wide), spare))
-        block = np.hstack([start / np.linalg.norm(start, axis=0), fresh / np.sqrt(len(wide))])
-        if 2 * _KRYLOV_STEPS * block.shape[1] > len(wide):
-            return None
-        basis, gram = _krylov(wide, block, _KRYLOV_STEPS, threads)
-        squares, vectors = top_eigen(gram, min(most, 2 * block.shape[1]), wanted)
+def _columns(width: int) -> int:
+    """How many columns a block of this width has multiplied."""
+    return width * (_KRYLOV_STEPS if width <= _NARROW else _POWER_STEPS)
+
+
+def iterated(times: Operator, most: int, wanted: Wanted, start: Floats) -> tuple[Floats, Floats]:
+    """As `top_eigen`, by a few steps from the vectors in `start`, which may be none.
+
+    Values near those left out are somewhat low. A call that starts from the result refines it.
+    """
+    size, width = len(start), max(start.shape[1], _SPARE)
+    while 2 * width < size and (width > _NARROW or 2 * _columns(width) < size):
+        fresh = np.random.default_rng(width).standard_normal((size, width - start.shape[1]))
+        basis, images = (_krylov if width <= _NARROW else _powers)(times, np.hstack([start, fresh]))
+        values, vectors = top_eigen(basis.T @ images, most, wanted)
         start = basis @ vectors
-        if squares.size < block.shape[1]:
-            return squares, start
+        if values.size <= width - _SPARE // 3:
+            return values, start
+        # If even the last one is wanted, nothing tells how many more there are.
+        width = min(values.size * (4 if values.size >= width else 1), most) + _SPARE
+    return top_eigen(times(np.eye(size, dtype=np.float32)).astype(np.float64), most, wanted)
 
 
 def leading(
-    matrix: Singles,
-    most: int,
-    threads: int,
-    wanted: Callable[[Floats], int] = len,
-    start: Floats | None = None,
-) -> tuple[Floats, Floats, Floats]:
-    """Left vectors, singular values and right vectors. `wanted` is as in `top_eigen`, and `start`
-    is a guess at some of the left vectors."""
-    if not most:
-        return np.empty((len(matrix), 0)), np.empty(0), np.empty((matrix.shape[1], 0))
-    tall, found = matrix if len(matrix) >= matrix.shape[1] else matrix.T, None
-    if tall.shape[1] > _EXACT_SIDE:
-        start = np.empty((len(matrix), 0)) if start is None else start
-        start = times(matrix.T, start) if tall is matrix else start
-        found = _iterated(tall.T, most, wanted, start, threads)
-    squares, short = found or top_eigen(_gram(tall, threads), most, wanted)
-    singular = np.sqrt(np.maximum(squares, 1e-12))
-    long = times(tall, short) / singular
-    left, right = (long, short) if tall is matrix else (short, long)
-    signs = np.where((right * right * right).sum(axis=0) < 0, -1.0, 1.0)
-    return left * signs, singular, right * signs
+    wide: Singles, most: int, wanted: Wanted, start: Floats, threads: int
+) -> tuple[Floats, Floats]:
+    """The same for wide @ wide.T, which is formed only where that saves time."""
+    size, width = start.shape
+    if size > _EXACT_SIDE and size > 4 * _columns(width):
+        return iterated(
+            lambda block: product(wide, product(wide.T, block, threads), threads),
+            most,
+            wanted,
+            start,
+        )
+    gram = gram_matrix(wide, threads, exact=False)
+    if not width:
+        return top_eigen(gram.astype(np.float64), most, wanted)
+    return iterated(lambda block: product(gram, block, threads), most, wanted, start)

@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import joblib
 from joblib.parallel import SequentialBackend, get_active_backend
@@ -75,6 +75,11 @@ def map_blocks(
         finally:
             stop.set()
             go.set()
+
+
+def together(threads: int, *tasks: Callable[[], Any]) -> list[Any]:
+    """The results of tasks that don't depend on each other, which may run at the same time."""
+    return map_blocks(lambda task: task(), tasks, threads)
 
 
 def _run_task(function: Callable[[Item, int], Result], item: Item, threads: int) -> Result:

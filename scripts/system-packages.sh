@@ -23,7 +23,7 @@ case "$*" in
       rmarkdown:r-cran-rmarkdown survival:r-cran-survival glasso:r-cran-glasso
       qvalue:r-bioc-qvalue huge:r-cran-huge mclust:r-cran-mclust jsonlite:r-cran-jsonlite
       ConsensusClusterPlus:r-bioc-consensusclusterplus
-      MultiAssayExperiment:r-bioc-multiassayexperiment
+      MultiAssayExperiment:r-bioc-multiassayexperiment HDF5Array:r-bioc-hdf5array
     )
     ;;
   *) echo "usage: $0 [--r-only | --python-only]" >&2; exit 2 ;;

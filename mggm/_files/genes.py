@@ -117,6 +117,8 @@ def resolve_repeats(
             "genes that have layers can't be merged; use "
             f"{terms.setting('repeated_genes', 'rename')}"
         )
+    if hasattr(adata.X, "dask"):  # it was left on disk for its size
+        source.check_size(np.inf)
     values = dense_columns(stored_matrix(adata, None), np.arange(adata.n_vars))
     groups = pd.Series(names).groupby(names, sort=False).indices
     kept = {name: int(positions[0]) for name, positions in groups.items()}

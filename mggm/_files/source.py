@@ -35,6 +35,7 @@ _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
 }
 DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 ZIP = b"PK\x03\x04"
+HDF5 = b"\x89HDF", b"MuData (format"
 # UTF-32 comes first because its mark starts with UTF-16's.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -137,9 +138,11 @@ def first_bytes(source: Source) -> bytes:
         raise FileNotFoundError(f"there is no file {source.path}; check the path")
     if not source.path.is_file():
         raise source.error("this is a pipe or a device; save the table to a file first")
-    source.check_size(source.path.stat().st_size)
     with source.path.open("rb") as file:
-        return file.read(16)
+        start = file.read(16)
+    if not start.startswith(HDF5):  # its reader judges the parts that it loads
+        source.check_size(source.path.stat().st_size)
+    return start
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,11 @@
 import io
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import anndata
 import h5py
@@ -134,7 +135,8 @@ class _Mender:
             return self.mapping(value, where)
         if sparse.issparse(value):
             return value if value.format in {"csr", "csc"} else value.tocsr()
-        if isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
+        is_array = isinstance(value, np.ndarray) or hasattr(value, "dask")
+        if is_array and value.dtype.kind in "biufc":
             return value
         if isinstance(value, tuple | set | frozenset | range):
             value = list(value)
@@ -187,44 +189,71 @@ def storable(adata: AnnData) -> tuple[AnnData, list[str]]:
 def write_h5ad(adata: AnnData, path: Path) -> list[str]:
     """Write `adata`, whatever its annotations are, and return warnings of what had to change."""
     twin, changes = storable(adata)
-    with path.open("w+b", buffering=0) as disk, h5py.File(file := _Spilling(disk), "w") as store:
+    with hdf5_file(path) as store:
         write_elem(store, "/", twin)  # write_h5ad would turn the user's text into categories
-    if file.refusal is not None:
-        raise file.refusal
     return changes
 
 
+@contextmanager
+def hdf5_file(path: Path) -> Iterator[h5py.File]:
+    """A new file, of which a full disk is an `OSError`. Dask arrays stop at their next block."""
+    from dask.callbacks import Callback
+
+    with path.open("w+b", buffering=0) as disk:
+        file = _Spilling(disk)
+        with h5py.File(file, "w") as store, cast("Any", Callback)(pretask=file.check):
+            yield store
+    file.check()
+
+
 class _Spilling:
-    """A file that carries on in memory once the system refuses a write.
+    """A file that keeps its further writes in memory once the system refuses one.
 
     HDF5 crashes both if a write fails and if it can't read back what it wrote.
     """
 
     def __init__(self, file: io.FileIO) -> None:
-        self._file: io.FileIO | io.BytesIO = file
+        self._file = file
         self.refusal: OSError | None = None
+        self._spilt: list[tuple[int, bytes]] = []
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._file, name)
 
-    def _spill(self, refusal: OSError) -> None:
-        place, self.refusal = self._file.tell(), refusal
-        self._file.seek(0)
-        self._file = io.BytesIO(self._file.read())
-        self._file.seek(place)
+    def check(self, *_: object) -> None:
+        if self.refusal is not None:
+            raise self.refusal
 
     def write(self, data: Any) -> int:
         left = memoryview(data).cast("B")
-        while left:
+        while left and self.refusal is None:
             try:
                 left = left[self._file.write(left) :]
             except OSError as refusal:
-                self._spill(refusal)
+                self.refusal = refusal
+        if left:
+            self._spilt.append((self._file.tell(), bytes(left)))
         return memoryview(data).nbytes
+
+    def seek(self, place: int, whence: int = io.SEEK_SET) -> int:
+        place = self._file.seek(place, whence)
+        if whence == io.SEEK_END:
+            place = self._file.seek(max([place, *(at + len(data) for at, data in self._spilt)]))
+        return place
+
+    def readinto(self, buffer: Any) -> int:
+        into, first = memoryview(buffer).cast("B"), self._file.tell()
+        found = self._file.readinto(into) or 0
+        into[found:] = bytes(len(into) - found)
+        for place, data in self._spilt:
+            start, stop = max(place, first), min(place + len(data), first + len(into))
+            if start < stop:
+                into[start - first : stop - first] = data[start - place : stop - place]
+        return len(into)
 
     def truncate(self, size: int) -> int:
         try:
             self._file.truncate(size)
         except OSError as refusal:
-            self._spill(refusal)
+            self.refusal = self.refusal or refusal
         return size

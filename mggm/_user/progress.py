@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from numba.core import event
@@ -17,6 +18,7 @@ _LOG_PAUSE = 30.0
 """Seconds between a log's lines within one stage, which are also a quarter of it apart."""
 _FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} [{elapsed}]"
 _COMPILING = "mggm is compiling its numerical code; later fits skip this wait."
+_silenced = ContextVar("silenced", default=False)
 
 
 class _Bar:
@@ -101,10 +103,17 @@ def _is_screen(stream: Any) -> bool:
 
 @contextmanager
 def progress_bar(progress: bool | None) -> Iterator[None]:
-    """Show the steps of a fit on standard error: always, never, or with None once it is long."""
-    if progress is False or sys.stderr is None:
-        with reporting_to(None):
-            yield
+    """Show the steps of a fit on standard error: always, never, or with None once it is long.
+
+    Inside a block that is never shown, None means never too.
+    """
+    if progress is False or (progress is None and _silenced.get()) or sys.stderr is None:
+        token = _silenced.set(True)
+        try:
+            with reporting_to(None):
+                yield
+        finally:
+            _silenced.reset(token)
         return
     display = _Display(_PATIENCE if progress is None else 0)
     try:

@@ -16,7 +16,7 @@ from mggm._analysis.survival import shared_block
 from mggm._genes.gene_sets import SHIPPED
 from mggm._input.steps import SELECTED, is_derived, preparation
 from mggm._input.storable import write_h5ad
-from mggm._input.values import stored_matrix
+from mggm._input.values import source
 from mggm._user.atomic import staged
 from mggm._user.messages import count, warn
 from mggm._user.outputs import (
@@ -258,7 +258,7 @@ def _cohorts(
     )
     if as_samples > as_genes:
         raise ValueError(f"{options.expression[0].name} is the other way round; see --samples-in")
-    new = AnnData(stored_matrix(read, options.layer), read.obs, read.var, obsm=dict(read.obsm))
+    new = AnnData(source(read, options.layer).matrix, read.obs, read.var, obsm=dict(read.obsm))
     new.uns["mggm_read"] = read.uns["mggm_read"]
     layer = reference.uns[options.key]["params"].get("layer")
     if layer is not None and not is_derived(reference, layer):

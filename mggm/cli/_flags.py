@@ -73,7 +73,7 @@ def add_reading(parser: argparse.ArgumentParser, *, several: bool = False) -> No
         "--max-gigabytes",
         type=types.positive,
         metavar="GB",
-        help="unpacked size limit (default: 2)",
+        help="most to load; a larger .h5ad or .zarr stays on disk (default: 2)",
     )
 
 

@@ -1,10 +1,13 @@
 """Run a command, and turn whatever stops it into one line and an exit code."""
 
+import gc
 import signal
 import threading
 import traceback
+from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from importlib import import_module
 
 from mggm._user.messages import TooLargeError
 from mggm._user.terms import spelt_in
@@ -37,6 +40,27 @@ def _catching_termination() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
+def _load_library() -> None:
+    """Its modules last as long as the process, so the garbage collector need not go over them."""
+    gc.disable()
+    try:
+        import_module("mggm.cli._commands")
+        import_module("mggm.report")
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def _run(options: Namespace, console: Console, is_whole_process: bool) -> None:
+    if is_whole_process:  # after parsing, which keeps --help quick
+        _load_library()
+    from mggm._user.progress import progress_bar
+    from mggm.cli import _commands
+
+    with progress_bar(False) if options.quiet else nullcontext():
+        getattr(_commands, options.command)(options, console)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line `argv`, by default the process's own, and return its exit code."""
     try:
@@ -46,9 +70,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     console = Console(quiet=options.quiet)
     try:
         with _catching_termination(), console.collecting_warnings(), spelt_in(Shell(options.flags)):
-            from mggm.cli import _commands  # after parsing, which keeps --help quick
-
-            getattr(_commands, options.command)(options, console)
+            _run(options, console, argv is None)
     except (KeyboardInterrupt, _Terminated) as stop:
         console.error("stopped before the end")
         return _SIGNALLED + (signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from anndata import AnnData
 
-from mggm._files.source import ZIP, Source, first_bytes
+from mggm._files.source import HDF5, ZIP, Source, first_bytes
 from mggm._files.table.matrix import Matrix, plain_matrix
 from mggm._files.table.parquet import columnar_matrix, is_columnar
 from mggm._files.table.sheet import load_sheet, no_sheet
@@ -39,7 +39,7 @@ def _load_folder(
     no_sheet(source)
     if objects.is_zarr(source):
         _no_assay(source, assay)
-        return objects.read_zarr(source)
+        return objects.read_zarr(source, source.max_gigabytes)
     paths = list_files(source)
     matrices = [path for path in paths if MATRIX.fullmatch(path.name)]
     if matrices := matrices or [path for path in paths if is_10x_h5(path)]:
@@ -62,10 +62,12 @@ def load(
     if objects.is_rds(source):
         _no_layout(source)
         return objects.read_rds(source, assay)
-    if (is_hdf5 := start.startswith(objects.HDF5)) or MATRIX.fullmatch(source.path.name):
+    if (is_hdf5 := start.startswith(HDF5)) or MATRIX.fullmatch(source.path.name):
         _no_layout(source)
         _no_assay(source, assay)
-        return objects.read_hdf5(source) if is_hdf5 else read_matrices(source, [source.path])
+        if is_hdf5:
+            return objects.read_hdf5(source, source.max_gigabytes)
+        return read_matrices(source, [source.path])
     if is_columnar(source):
         no_sheet(source)
         return columnar_matrix(source, assay)

@@ -61,6 +61,12 @@ def _from_matrix(source: Source, matrix: Matrix, side: str, genes: Axis, samples
     )
 
 
+def _transposed(source: Source, adata: AnnData) -> AnnData:
+    if hasattr(adata.X, "dask"):  # each sample would lie in every block
+        source.check_size(np.inf)
+    return adata.T.copy()
+
+
 def _or_name_column(loaded: Matrix | AnnData, in_rows: bool) -> str:
     others = (
         in_rows and isinstance(loaded, Matrix) and not loaded.format and loaded.rows.annotations
@@ -151,7 +157,8 @@ def read(
     decimal
         `"."` or `","`. By default it is found from the numbers.
     max_gigabytes
-        Refuse a file that is larger than this when unpacked, or at 8 bytes a cell.
+        Refuse a file that is larger than this when unpacked, or at 8 bytes a cell. The values
+        of a larger .h5ad or .zarr stay on disk as Dask arrays, unless they are stored by gene.
     verbose
         Print what was assumed, and the progress through a folder, on standard error.
     name_column
@@ -224,7 +231,7 @@ def read(
     if isinstance(loaded, Matrix):
         adata = _from_matrix(source, loaded, side, genes, samples)
     else:
-        adata = loaded if side == usual else loaded.T.copy()
+        adata = loaded if side == usual else _transposed(source, loaded)
     cure = _or_name_column(loaded, side == "columns")
     adata = resolve_repeats(source, adata, names, genes.places, repeated_genes, cure)
     stated = (
@@ -288,7 +295,8 @@ def read_clinical(
 def read_fit(path: FilePath, key: str) -> AnnData:
     """Read a saved fit as it is. Its layers may make it larger than any file that `read` takes."""
     source = file_source(path, max_gigabytes=np.inf)
-    adata = objects.read_zarr(source) if objects.is_zarr(source) else objects.read_hdf5(source)
+    reader = objects.read_zarr if objects.is_zarr(source) else objects.read_hdf5
+    adata = reader(source, MAX_GIGABYTES)
     if f"{key}_projection" not in adata.uns:
         stored_fit(adata, key)
     return adata

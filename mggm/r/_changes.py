@@ -1,6 +1,7 @@
 """Finds what a call added to, changed in or removed from an AnnData, so R can leave the rest."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,8 @@ def same(old: Any, new: Any) -> bool:
         return all(same(getattr(old, field), getattr(new, field)) for field in fields)
     if type(old) is not type(new):
         return False
+    if hasattr(old, "dask"):  # an assay on disk, which calls may subset but never write to
+        return True
     if isinstance(old, np.ndarray):
         return old.dtype == new.dtype and (
             np.array_equal(old, new) or (old.dtype.kind == "f" and np.array_equal(old, new, True))
@@ -52,7 +55,7 @@ def _holds(entries: Mapping[str, Any], name: str, value: Any) -> bool:
     return name in entries and same(entries[name], value)
 
 
-def changes(before: AnnData, after: AnnData) -> RObject:
+def changes(before: AnnData, after: AnnData, folder: Path) -> RObject:
     """Describe how to turn the `snapshot` into `after`, for `apply_changes` in the R package."""
     samples, genes = after.obsm[POSITION].ravel(), after.varm[POSITION].ravel()
     kept = {
@@ -68,9 +71,9 @@ def changes(before: AnnData, after: AnnData) -> RObject:
         slot: {name: x for name, x in new[slot].items() if not _holds(old[slot], name, x)}
         for slot in SLOTS
     }
-    written = encode_contents(changed)
+    written = encode_contents(changed, folder)
     if not same(before.X, after.X):
-        written["X"] = encode_assay(after.X)
+        written["X"] = encode_assay(after.X, folder)
     removed = {
         slot: _encode.texts(name for name in old[slot] if name not in new[slot]) for slot in SLOTS
     }

@@ -1,8 +1,9 @@
 """Answers a request from the R package, in a worker or in the process that hosts R.
 
 A request is an R list: the `version` of the R package, the `name` of a function, the `objects`
-(as parts) and other `arguments` to pass by name. The response holds `warnings` and one of
-`changes`, `parts`, `value`, `error` and `interrupted`.
+(as parts) and other `arguments` to pass by name, and the `folder` for new assays that are too large
+for memory. The response holds `warnings` and one of `changes`, `parts`, `value`, `error` and
+`interrupted`.
 """
 
 import inspect
@@ -10,6 +11,7 @@ import traceback
 import warnings
 from collections.abc import Callable
 from functools import reduce
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -64,14 +66,15 @@ def _call(request: dict[str, RObject]) -> dict[str, Any]:
         for name, value in _decode.items(request["arguments"])
     }
     objects = {name: _parts.to_anndata(parts) for name, parts in _decode.items(request["objects"])}
+    folder = Path(_decode.decode(request["folder"]))
     if "copy" in parameters:  # the mark of a function that writes to its first argument
         adata = objects[next(iter(parameters))]
         before = _changes.snapshot(adata)
         function(**objects, **arguments)
-        return {"changes": _changes.changes(before, adata)}
+        return {"changes": _changes.changes(before, adata, folder)}
     result = function(**objects, **arguments)
     if isinstance(result, AnnData):
-        return {"parts": _parts.from_anndata(result)}
+        return {"parts": _parts.from_anndata(result, folder)}
     return {"value": encode(result)}
 
 

@@ -7,6 +7,8 @@ transposed here and nowhere else.
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -15,7 +17,8 @@ from scipy import sparse
 
 from mggm._user import terms
 from mggm._user.messages import some, warn
-from mggm.r import _decode, _encode
+from mggm.core.source import in_memory
+from mggm.r import _decode, _encode, _on_disk
 from mggm.r._derived import derived
 from mggm.r._session import RObject
 
@@ -45,6 +48,12 @@ def _decode_matrix(value: RObject) -> Any:
     return _decode.decode(value) if _decode.kind(value) == "list" else _decode.array(value)
 
 
+def _decode_assay(value: RObject) -> Any:
+    if _decode.inherits(value, "mggm_on_disk"):
+        return _on_disk.opened(_decode.decode(value))
+    return _decode_matrix(value).T
+
+
 def _decode_aligned(value: RObject, index: pd.Index) -> Any:
     entry = _decode_matrix(value)
     if isinstance(entry, pd.DataFrame):
@@ -62,8 +71,8 @@ def to_anndata(value: RObject) -> AnnData:
     }
     with allow_repeated_names():
         return AnnData(
-            X=_decode_matrix(parts["X"]).T if "X" in parts else None,
-            layers={name: _decode_matrix(x).T for name, x in _decode.items(parts["layers"])},
+            X=_decode_assay(parts["X"]) if "X" in parts else None,
+            layers={name: _decode_assay(x) for name, x in _decode.items(parts["layers"])},
             obs=_decode.table(parts["obs"], samples),
             var=_decode.table(parts["var"], genes),
             uns={name: _decode.decode(entry) for name, entry in _decode.items(parts["uns"])},
@@ -71,11 +80,12 @@ def to_anndata(value: RObject) -> AnnData:
         )
 
 
-def encode_assay(values: Any) -> RObject:
-    for load in ("to_memory", "compute"):  # backed and Dask arrays
-        if hasattr(values, load):
-            values = getattr(values, load)()
-    return _encode.matrix((values if sparse.issparse(values) else values[...]).T)
+def encode_assay(values: Any, folder: Path | None = None) -> RObject:
+    """With a `folder`, a Dask array reaches R as a file in it."""
+    if folder is not None and hasattr(values, "dask"):
+        about = _encode.encode(_on_disk.saved(values, folder))
+        return _encode.with_attributes(about, {"class": "mggm_on_disk"})
+    return _encode.matrix(in_memory(values).T)
 
 
 def _encode_aligned(entry: Any) -> RObject:
@@ -85,19 +95,19 @@ def _encode_aligned(entry: Any) -> RObject:
 
 
 _ENCODERS: dict[str, Callable[[Any], RObject]] = {
-    "layers": encode_assay,
     "obs": _encode.column,
     "var": _encode.column,
     "uns": _encode.encode,
 }
 
 
-def encode_contents(entries: Contents) -> dict[str, RObject]:
+def encode_contents(entries: Contents, folder: Path | None = None) -> dict[str, RObject]:
     """Convert each entry that R can hold, and warn of the rest."""
     left_out: list[str] = []
+    encoders = _ENCODERS | {"layers": partial(encode_assay, folder=folder)}
 
     def convert(slot: str, mapping: Mapping[str, Any], path: str | None = None) -> RObject:
-        converted, encoder = [], _ENCODERS.get(slot, _encode_aligned)
+        converted, encoder = [], encoders.get(slot, _encode_aligned)
         for name, entry in mapping.items():
             if path is None:
                 inner = terms.slot(slot, name)
@@ -116,7 +126,7 @@ def encode_contents(entries: Contents) -> dict[str, RObject]:
     return parts
 
 
-def from_anndata(adata: AnnData) -> RObject:
+def from_anndata(adata: AnnData, folder: Path | None = None) -> RObject:
     for axis in ("obs", "var"):
         if not (columns := getattr(adata, axis).columns).is_unique:
             repeated = some(columns[columns.duplicated()].unique())
@@ -129,10 +139,10 @@ def from_anndata(adata: AnnData) -> RObject:
                 r="the file's second matrix, raw, was left out; save it from Python on its own",
             )
         )
-    parts = encode_contents(contents(adata))
+    parts = encode_contents(contents(adata), folder)
     parts["obs_names"] = _encode.texts(adata.obs_names)
     parts["var_names"] = _encode.texts(adata.var_names)
     parts["derived"] = _encode.encode(derived(adata))
     if (values := adata.X) is not None:
-        parts["X"] = encode_assay(values)
+        parts["X"] = encode_assay(values, folder)
     return _encode.encode(parts)

@@ -85,8 +85,9 @@ fitted_assays <- function(x, key, chain = FALSE) {
   if (!is.null(fitted)) c(if (chain) assay_chain(x, fitted) else fitted, imputed_assay(key))
 }
 
-# Of an assay on disk only `rows` are read, if they are given.
-plain_assay <- function(x, assay, rows = NULL) {
+# Of a small assay on disk only `rows` are read, if they are given. A large one
+# stays there, unless it is wanted `in_memory`.
+plain_assay <- function(x, assay, rows = NULL, in_memory = FALSE) {
   position <- which(assay_names(x) == assay)
   if (length(position) > 1L) {
     fail(
@@ -96,6 +97,10 @@ plain_assay <- function(x, assay, rows = NULL) {
   }
   values <- SummarizedExperiment::assay(x, position, withDimnames = FALSE)
   if (is_table(values)) values <- as.matrix(values)
+  if (is_on_disk(values)) check_files(values, assay)
+  if (!in_memory && stays_on_disk(values)) {
+    return(on_disk_assay(values))
+  }
   if (is_on_disk(values) && !is.null(rows)) {
     return(some_rows(values, rows))
   }

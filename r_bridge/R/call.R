@@ -160,6 +160,7 @@ ask_python <- function(name, request = list(), call = NULL) {
   request$arguments <- Map(plain_argument, arguments, names(arguments))
   request$objects <- as.list(request$objects)
   request$name <- name
+  request$folder <- assay_folder(request$objects)
   request$version <- unname(getNamespaceVersion("mggm"))
   hosted <- getOption("mggm.dispatcher")
   if (is.null(hosted) && name != "bridge.versions") offer_install()

@@ -18,6 +18,7 @@
 #'   UTF-8, else Windows-1252.
 #' @param decimal `"."` or `","`. By default it is found from the numbers.
 #' @param max_gigabytes Refuse a file that is larger than this when unpacked.
+#'   The values of a larger `.h5ad` or `.zarr` come as an assay on disk.
 #' @param verbose Say what was assumed.
 #' @param name_column The column that names the rows. By default the first,
 #'   unless it can't and another can.
@@ -75,7 +76,7 @@ mggm_report <- function(x, path, key = "mggm", title = NULL, clinical = NULL,
 #' dir(mggm_write_results(se, tempfile()))
 #' @export
 mggm_write_results <- function(x, folder, key = "mggm", overwrite = FALSE) {
-  write_whole("report.write_results", list(adata = export_parts(x)))
+  write_whole("report.write_results", list(adata = export_parts(x, in_memory = FALSE)))
 }
 
 #' Write the clusters of a new cohort
@@ -96,7 +97,7 @@ mggm_write_predictions <- function(new, reference, folder, key = "mggm",
                                    overwrite = FALSE) {
   reference <- joined_omics(reference)
   stored_fit(reference, key, "reference")
-  objects <- list(new = export_parts(new), reference = take_apart(reference))
+  objects <- list(new = export_parts(new, in_memory = FALSE), reference = take_apart(reference))
   write_whole("report.write_predictions", objects)
 }
 
@@ -128,7 +129,7 @@ write_whole <- function(name, objects, twin = sys.parent()) {
 #' file.size(mggm_write_h5ad(mggm_simulate(), tempfile(fileext = ".h5ad")))
 #' @export
 mggm_write_h5ad <- function(x, path, assay = NULL, overwrite = FALSE) {
-  write_whole("bridge.write_h5ad", list(adata = export_parts(x, assay)))
+  write_whole("bridge.write_h5ad", list(adata = export_parts(x, assay, in_memory = FALSE)))
 }
 
 #' Read an `.h5ad` file as it is

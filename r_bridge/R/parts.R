@@ -59,12 +59,12 @@ plain_pairs <- function(x, slot) {
 
 # `main` names the assay that is X, and `layers` the others to send. What can't
 # cross is dropped, and listed in the attribute "left_out".
-take_apart <- function(x, main = NULL, layers = character(), more = list()) {
+take_apart <- function(x, main = NULL, layers = character(), more = list(), in_memory = FALSE) {
   samples <- split_table(x, "obs")
   genes <- split_table(x, "var")
   names(layers) <- layers
   slots <- list(
-    layers = lapply(layers, plain_assay, x = x),
+    layers = lapply(layers, plain_assay, x = x, in_memory = in_memory),
     obs = samples$flat, obsm = samples$wide, obsp = plain_pairs(x, "obsp"),
     var = genes$flat, varm = genes$wide, varp = plain_pairs(x, "varp"),
     uns = plain_metadata(x)
@@ -76,7 +76,7 @@ take_apart <- function(x, main = NULL, layers = character(), more = list()) {
   parts <- lapply(slots, function(slot) named_list(Filter(is_plain, slot)))
   parts$obs_names <- axis_names(colnames(x), ncol(x))
   parts$var_names <- axis_names(rownames(x), nrow(x))
-  if (!is.null(main)) parts$X <- required_assay(x, main)
+  if (!is.null(main)) parts$X <- required_assay(x, main, in_memory = in_memory)
   structure(
     parts,
     class = "mggm_parts",
@@ -86,8 +86,8 @@ take_apart <- function(x, main = NULL, layers = character(), more = list()) {
   )
 }
 
-required_assay <- function(x, assay, rows = NULL) {
-  values <- plain_assay(x, assay, rows)
+required_assay <- function(x, assay, ...) {
+  values <- plain_assay(x, assay, ...)
   if (!is_plain(values)) {
     fail(
       "the assay ", quoted(assay), " is not a matrix of numbers; ",
@@ -115,12 +115,12 @@ default_main <- function(x) {
 }
 
 # The whole object, to live on as an AnnData.
-export_parts <- function(x, assay = NULL, need_main = TRUE) {
+export_parts <- function(x, assay = NULL, need_main = TRUE, in_memory = TRUE) {
   x <- as_experiment(x)
   main <- if (is.null(assay)) default_main(x) else assay
   if (need_main) main <- choose_assay(x, main)
   more <- if (is_single_cell(x)) single_cell_parts(x)
-  parts <- take_apart(x, main, setdiff(assay_names(x), main), more)
+  parts <- take_apart(x, main, setdiff(assay_names(x), main), more, in_memory)
   if (!is.null(main)) parts <- with_known_values(parts, x, main)
   if (!is.null(main) && main != "X") parts <- record_main(parts, main)
   left_out <- c(unlist(attr(parts, "left_out")), unmatched_slots(x))

@@ -56,6 +56,10 @@ reference_parts <- function(x, reference) {
   reference <- as_experiment(reference, "reference")
   check_comparable(x, reference)
   labels <- assay_names(reference)
+  made <- Filter(function(name) !is.null(step_record(reference, name)), labels)
+  fitted <- unlist(lapply(fit_keys(reference), fitted_assays, x = reference))
+  read <- unlist(lapply(c(made, fitted, measured_assay(reference)), assay_chain, x = reference))
+  labels <- setdiff(labels, setdiff(assays_on_disk(reference), read))
   take_apart(reference, if ("X" %in% labels) "X", setdiff(labels, "X"))
 }
 

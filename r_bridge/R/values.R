@@ -169,6 +169,8 @@ from_plain <- function(value) {
       ),
       i = value$i, p = value$p, x = value$x, Dim = value$dim
     )
+  } else if (inherits(value, "mggm_on_disk")) {
+    hdf5_assay(value)
   } else if (is.list(value) && !is.object(value)) {
     lapply(value, from_plain)
   } else {

@@ -49,7 +49,8 @@ UTF-8, else Windows-1252.}
 
 \item{decimal}{\code{"."} or \code{","}. By default it is found from the numbers.}
 
-\item{max_gigabytes}{Refuse a file that is larger than this when unpacked.}
+\item{max_gigabytes}{Refuse a file that is larger than this when unpacked.
+The values of a larger \code{.h5ad} or \code{.zarr} come as an assay on disk.}
 
 \item{verbose}{Say what was assumed.}
 

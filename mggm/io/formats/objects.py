@@ -2,17 +2,21 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import anndata
 import h5py
 from anndata import AnnData
 
-from mggm._files.source import Source, blocks, first_bytes
+from mggm._files.source import GIGABYTE, HDF5, Source, blocks, first_bytes
 from mggm._store.mudata import Joined
+from mggm.core.source import CHUNK_VALUES
 from mggm.io.formats.tenx import from_h5
 
-HDF5 = b"\x89HDF", b"MuData (format"
+_MOST_CHUNKS = 8
+"""A block read from disk holds at most so many chunks of a pass."""
 
 
 def _read(source: Source, reader: Callable[[Path], AnnData]) -> AnnData:
@@ -31,15 +35,60 @@ def _read(source: Source, reader: Callable[[Path], AnnData]) -> AnnData:
             ) from None
 
 
-def read_hdf5(source: Source) -> AnnData:
+def _size(node: Any) -> int:
+    """Unpacked: HDF5 and Zarr compress inside, so the size of a file says little."""
+    if not hasattr(node, "keys"):
+        return int(getattr(node, "nbytes", 0))
+    return sum(_size(node[name]) for name in node)
+
+
+def _left_on_disk(source: Source, root: Any, total: int, most_loaded: float) -> set[str]:
+    """The matrices to read by blocks of samples, if the whole is over `most_loaded` gigabytes.
+
+    Only the rest is held to the source's limit.
+    """
+    left = dict[str, Any]()
+    if total > most_loaded * GIGABYTE:
+        names = "X", "raw/X", *(f"layers/{name}" for name in root.get("layers", ()))
+        found = {name: root[name] for name in names if name in root}
+        left = {
+            name: node
+            for name, node in found.items()
+            if node.attrs.get("encoding-type") in ("array", "csr_matrix")
+        }
+    source.check_size(total - sum(map(_size, left.values())))
+    if left:
+        source.note(f"the values stay on disk, as the content is over {most_loaded:g} GB")
+    return {f"/{name}" for name in left}
+
+
+def _with_dask(root: Any, left: set[str]) -> AnnData:
+    from anndata.experimental import read_dispatched, read_elem_lazy
+
+    def read(usual: Callable[[Any], Any], elem_name: str, elem: Any, **_: object) -> Any:
+        if elem.name not in left:
+            return usual(elem)
+        is_sparse = "shape" in elem.attrs
+        n_samples, n_genes = map(int, elem.attrs["shape"] if is_sparse else elem.shape)
+        rows = max(CHUNK_VALUES // max(n_genes, 1), 1)
+        if not is_sparse and elem.chunks:  # a chunk is unpacked whole, however little of it is read
+            rows = min(-(-rows // elem.chunks[0]) * elem.chunks[0], _MOST_CHUNKS * rows)
+        return read_elem_lazy(elem, chunks=(max(min(rows, n_samples), 1), n_genes))
+
+    return read_dispatched(root, read)
+
+
+def _h5ad_with_dask(left: set[str], path: Path) -> AnnData:
+    with h5py.File(path.resolve(), "r") as file:
+        return _with_dask(file, left)
+
+
+def read_hdf5(source: Source, most_loaded: float) -> AnnData:
     if not first_bytes(source).startswith(HDF5):
         raise source.error("this is not an .h5ad file")
-    sizes = []
     try:
         with h5py.File(source.path, "r") as file:
-            # HDF5 compresses inside, so the size of the file says little.
-            file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
-            source.check_size(sum(sizes))
+            left = _left_on_disk(source, file, _size(file), most_loaded)
             has_omics = "mod" in file
             complete = "obs" in file and "var" in file
             if not complete and (counts := from_h5(source, file)) is not None:
@@ -48,6 +97,8 @@ def read_hdf5(source: Source) -> AnnData:
         raise source.damaged(cause) from None
     if not complete:
         raise source.error("this HDF5 file is not an .h5ad; convert it with scanpy")
+    if left:
+        return _read(source, partial(_h5ad_with_dask, left))
     return _read_omics(source) if has_omics else _read(source, anndata.read_h5ad)
 
 
@@ -65,13 +116,8 @@ def is_zarr(source: Source) -> bool:
     return any((source.path / name).is_file() for name in ("zarr.json", ".zgroup"))
 
 
-def read_zarr(source: Source) -> AnnData:
+def read_zarr(source: Source, most_loaded: float) -> AnnData:
     import zarr
-
-    def size(node: object) -> int:
-        if not isinstance(node, zarr.Group):
-            return int(getattr(node, "nbytes", 0))
-        return sum(size(node[name]) for name in node)
 
     if not all((source.path / name).is_dir() for name in ("obs", "var")):
         raise source.error("this Zarr store holds no AnnData; name the folder that has obs and var")
@@ -81,11 +127,12 @@ def read_zarr(source: Source) -> AnnData:
             "pip install --upgrade zarr anndata"
         )
     try:
-        total = size(zarr.open_group(str(source.path), mode="r"))
+        root = zarr.open_group(str(source.path.resolve()), mode="r")
+        total = _size(root)
     except (OSError, KeyError, ValueError) as cause:
         raise source.damaged(cause) from None
-    source.check_size(total)
-    return _read(source, anndata.read_zarr)
+    left = _left_on_disk(source, root, total, most_loaded)
+    return _read(source, (lambda _: _with_dask(root, left)) if left else anndata.read_zarr)
 
 
 def is_rds(source: Source) -> bool:

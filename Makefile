@@ -1,28 +1,34 @@
 # Each target installs what it needs into .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+DOCS_TOOLS := .venv/.docs
 
-.PHONY: demo test compile test-r test-vignettes test-versions lint docs vignettes reproduce cohorts bench tools
+# uv compiles no bytecode. If Python kept none either, each process would start 7 s later.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test compile test-python test-r test-vignettes test-versions lint docs vignettes \
+  reproduce cohorts bench tools system-packages
 
 demo: .venv/.mggm
 	$(BIN)/mggm demo -o demo --force
 
-# Steps that use one core run two at a time.
-test: tools
-	$(MAKE) --no-print-directory -j2 -o tools lint docs compile
-	$(BIN)/pytest -q -n auto --dist loadfile
-	$(MAKE) --no-print-directory -j2 -o tools test-r test-vignettes
+# Each step starts once it has what it needs, so that no core waits.
+test:
+	$(MAKE) --no-print-directory -j DOCS_TOOLS=.venv/.dev lint docs test-python test-r test-vignettes
 
-compile: tools
+compile: .venv/.dev
 	$(BIN)/python scripts/compile.py
 
-test-r: tools
+test-python: tools compile
+	$(BIN)/pytest -q -n auto --dist loadfile
+
+test-r: tools compile
 	scripts/test-r.sh $(BIN)/python
 
-test-vignettes: tools
+test-vignettes: compile
 	$(BIN)/python vignettes/run.py
 
-lint: tools
+lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
@@ -34,7 +40,7 @@ test-versions:
 	scripts/test-versions.sh newest $(ARGS)
 
 # Always afresh: Sphinx would not repeat the warnings of pages that have not changed.
-docs: .venv/.docs
+docs: $(DOCS_TOOLS)
 	rm -rf docs/_build
 	$(BIN)/sphinx-build -W -q -c docs . docs/_build/html
 	@echo "Open docs/_build/html/index.html"
@@ -54,10 +60,11 @@ cohorts: tools
 bench: tools
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
-tools:
-	scripts/system-packages.sh
-	$(MAKE) --no-print-directory .venv/.dev
+tools: system-packages .venv/.dev
 	scripts/install-rpy2.sh $(BIN)/python
+
+system-packages: | $(BIN)/pip
+	scripts/system-packages.sh
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \

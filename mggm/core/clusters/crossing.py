@@ -86,6 +86,6 @@ def _crosses_continuum(part: Part, split: Modes) -> bool:
         return False
     points = directions(left * np.sqrt(singular))
     count = min(round(part.size**0.5), sides.sum() // 2) + 1
-    near = sides[nearest_neighbours(points, part.blocks, count)]
-    shares = (near.sum(axis=1) - sides) / (count - 1)
+    near = nearest_neighbours(points, part.blocks, count, part.threads)
+    shares = (near[:, sides == 1].sum(axis=1) - sides) / np.maximum(near.sum(axis=1) - 1, 1)
     return bool(shares[sides == 1].mean() - shares[sides == 0].mean() < _MIXED)

@@ -45,6 +45,7 @@ class Found:
 
 def find_clusters(problem: Problem, workers: Workers) -> Found:
     everyone = _part(without_depth(problem, workers.threads), workers)
+    everyone = replace(everyone, threads=workers.threads)
     rows = Blocks.singletons(everyone.size).thinned(SEARCH_SAMPLES)
     part = everyone.take(rows) if rows.size < everyone.size else everyone
     search = Search(part, problem.settings, workers)

@@ -1,18 +1,22 @@
 """Some samples as the search sees them: free of the covariates, and on their own components."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
 from scipy import special
 
 from mggm.core.factors.components import noise_edge
+from mggm.core.runtime.eigen import Operator
+from mggm.core.runtime.linalg import product
+from mggm.core.runtime.parallel import blocks, map_blocks
 from mggm.core.types import Floats, Ints, Singles
 
 FEW_GENES, COMPONENTS = 500, 20
 _SAMPLES_PER_COMPONENT = 6
 _POWER_STEPS = 3
+_BLOCK_VALUES = 2**18
 _ROUNDING = 1e-4
 """Of a gene's spread over all samples: what float32 leaves of a constant."""
 _LEVEL = 1e-3
@@ -32,6 +36,7 @@ class Part:
     blocks: Ints
     embedded: bool = False
     """Whether the rows are the dimensions of the user's embedding, and no genes."""
+    threads: int = 1
 
     @property
     def size(self) -> int:
@@ -61,10 +66,15 @@ class Part:
     def _standardised(self) -> tuple[Singles, Floats]:
         """The genes that vary within this part, and their spreads in it."""
         design = self.design.astype(np.float32)
-        data = self.data - (self.data @ design) @ design.T
-        scale = np.sqrt(np.einsum("ij,ij->i", data, data) / self.size)
+        data, scale = np.empty(self.data.shape, np.float32), np.empty(len(self.data), np.float32)
+
+        def fill(part: slice) -> None:
+            own = self.data[part] - np.dot(self.data[part] @ design, design.T)
+            scale[part] = np.sqrt(np.vecdot(own, own) / self.size)
+            np.divide(own, np.maximum(scale[part], _ROUNDING)[:, None], out=data[part])
+
+        map_blocks(fill, blocks(len(data), _BLOCK_VALUES // self.size), self.threads)
         varies = scale > _ROUNDING
-        data /= np.maximum(scale, _ROUNDING)[:, None]
         return data if varies.all() else data[varies], (scale * self.spreads)[varies]
 
     @property
@@ -78,16 +88,22 @@ class Part:
         data, spreads = self._standardised
         if self.embedded or not (scores := self._of_all).size:
             return np.asarray(spreads / spreads.max(initial=0))
-        shared = ((data @ np.linalg.qr(scores)[0].astype(np.float32)) ** 2).sum(axis=1) / self.size
+        shared = self._shares(data, scores).sum(axis=1)
         width = scores.shape[1]
         chance = special.betaincinv(width / 2, (self.dof - width) / 2, 1 - _LEVEL)
         follows = shared >= min(chance, np.quantile(shared, 0.98))
         usual, most = np.quantile(spreads[follows], [0.5, 0.98])
         return np.asarray(np.minimum(spreads, np.where(follows, most, usual)) / most)
 
-    @property
-    def variable(self) -> Ints:
-        return np.sort(np.argsort(-self.weights, kind="stable")[:FEW_GENES])
+    def variable(self, count: int = FEW_GENES) -> Ints:
+        """The genes of most weight. Among scaled genes, which all tie, rounding has no say."""
+        return np.sort(np.argsort(-np.round(self.weights, 4), kind="stable")[:count])
+
+    def _shares(self, data: Singles, scores: Floats) -> Singles:
+        """Genes × components: what each explains of a gene's variance, beyond those before it."""
+        return (
+            product(data, np.linalg.qr(scores)[0].astype(np.float32), self.threads) ** 2 / self.size
+        )
 
     def _above_noise(self, data: Singles) -> Floats:
         """Samples × the principal components that independent genes would not give."""
@@ -95,15 +111,17 @@ class Part:
         if not data.size or not most:
             return np.empty((self.size, 0))
         if self.embedded:
-            return principal_components(data * self.weights[:, None].astype(np.float32), most)
+            return principal_components(
+                data * self.weights[:, None].astype(np.float32), most, self.threads
+            )
         if len(data) <= min(most, self.room):
-            return principal_components(data, most)
+            return principal_components(data, most, self.threads)
         # With equal lengths, an outlier or a heavy tail makes no component of its own. But the
         # noise of short samples then might, so a component must stand out on both scales.
-        lengths = np.linalg.norm(data, axis=0) + np.float32(1e-20)
-        even = principal_components(data / lengths, most)
+        lengths = np.sqrt(np.einsum("ij,ij->j", data, data)) + np.float32(1e-20)
+        even = principal_components(data / lengths, most, self.threads)
         scores = even * lengths[:, None]
-        shares = (data @ np.linalg.qr(scores)[0].astype(np.float32)) ** 2 / self.size
+        shares = self._shares(data, scores)
         # Genes whose noise differs in size count as fewer.
         noise = np.maximum(1 - np.cumsum(shares, axis=1) + shares, _ROUNDING)
         before = np.arange(even.shape[1])
@@ -124,7 +142,7 @@ class Part:
         """Of the most variable genes, among which a type that a dozen mark shows; and of all, for
         a faint shift of many. Empty where there is only noise."""
         many = len(self.genes) > FEW_GENES and not self.embedded
-        found = [self._above_noise(self.genes[self.variable])] if many else []
+        found = [self._above_noise(self.genes[self.variable()])] if many else []
         return [scores for scores in [*found, self._of_all] if scores.size]
 
     @property
@@ -180,14 +198,25 @@ class Part:
         return bool(min(skewed, special.ndtr(excess * np.sqrt(worth))) > _LEVEL)
 
 
-def principal_components(centred: Singles, count: int) -> Floats:
-    """The samples' scores, by subspace iteration from a start that their order does not sway."""
-    width = min(count + 12, *centred.shape)
-    start = np.random.default_rng(0).standard_normal((len(centred), width), dtype=np.float32)
-    basis = np.linalg.qr(centred.T @ start)[0]
+def principal_components(centred: Singles, count: int, threads: int = 1) -> Floats:
+    """The samples' scores."""
+    times, transposed = (partial(product, one, threads=threads) for one in (centred, centred.T))
+    return subspace_scores(times, transposed, centred.shape, count)
+
+
+def subspace_scores(
+    times: Operator, transposed: Operator, shape: tuple[int, ...], count: int
+) -> Floats:
+    """The same for a matrix that is known by its products and those of its transpose.
+
+    It is subspace iteration, from a start that the order of the columns does not sway.
+    """
+    width = min(count + 12, *shape)
+    start = np.random.default_rng(0).standard_normal((shape[0], width), dtype=np.float32)
+    basis = np.linalg.qr(transposed(start))[0]
     for _ in range(_POWER_STEPS):
-        basis = np.linalg.qr(centred.T @ (centred @ basis))[0]
-    projected = (centred @ basis).astype(np.float64)
+        basis = np.linalg.qr(transposed(times(basis)))[0]
+    projected = times(basis).astype(np.float64)
     squares, axes = np.linalg.eigh(projected.T @ projected)
     kept = np.flatnonzero(squares > _ROUNDING**2 * squares[-1])[::-1][:count]
     return np.asarray(basis @ axes[:, kept] * np.sqrt(squares[kept]))

@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from mggm.core.clusters.crossing import crossing_split
-from mggm.core.clusters.graph import Graph
+from mggm.core.clusters.graph import Neighbours
 from mggm.core.clusters.modes import Modes, find_modes
 from mggm.core.clusters.networks import Networks, clearly_positive
 from mggm.core.clusters.part import FEW_GENES, Part
@@ -20,12 +20,13 @@ from mggm.core.clusters.tree import Fork, Tree
 from mggm.core.factors.joint import Hidden, find_hidden
 from mggm.core.resample import subsamples
 from mggm.core.runtime import progress
+from mggm.core.runtime.parallel import map_blocks
 from mggm.core.runtime.workers import Workers
 from mggm.core.settings import MIN_CLUSTER_SIZE, MIN_SPLIT_SIZE, Settings
 from mggm.core.stats.agreement import agreement
 from mggm.core.stats.blocks import Blocks
 from mggm.core.stats.scaling import indicators
-from mggm.core.types import Bools, Floats, Ints, Singles
+from mggm.core.types import Floats, Ints, Singles
 
 _BEYOND = 2
 """Levels that "auto" adds below its choice, for the user to read."""
@@ -78,18 +79,18 @@ class Search:
         if part.embedded or part.size < _FEWEST:
             return self
         pilot = part.take(Blocks.singletons(part.size).thinned(_PILOT))
-        count = self._hidden(pilot, pilot.genes[pilot.variable]).components.count
+        count = self._hidden(pilot, pilot.genes[pilot.variable()]).components.count
         if count * _SAMPLES_PER_FACTOR > pilot.size:
             return self
-        kept = np.sort(np.argsort(-part.weights, kind="stable")[:_WHITENED])
+        kept = part.variable(_WHITENED)
         hidden = self._hidden(part, genes := part.genes[kept])
         if 10 * hidden.whitener.n_slopes < min(kept.size, FEW_GENES):
             return self
-        matrix, data = hidden.whitener.matrix, hidden.whitener.apply(genes)
+        matrix, data = hidden.whitener.matrix, hidden.whitener.apply(genes, part.threads)
         slopes = np.ravel(abs(matrix).sum(axis=1)) / matrix.diagonal()
         linked = np.sort(np.argsort(-slopes, kind="stable")[:FEW_GENES])
         white = replace(part, data=data, spreads=part.weights[kept] / data.std(axis=1))
-        noise = hidden.components.clean(genes)[linked]
+        noise = hidden.components.clean(genes, part.threads)[linked]
         return replace(self, part=white, noise=noise, correlation=hidden.blocks.correlation)
 
     def _hidden(self, part: Part, genes: Singles) -> Hidden:
@@ -125,9 +126,19 @@ class Search:
             self.settings.numbers,
         )
         parts, stabilities = [self.part], [np.ones(1)]
-        splits = [self._split(self.part, leaves == 0, modes) if last > 1 else None]
-        while len(parts) < last and any(splits):
-            offers = [(split, k) for k, split in enumerate(splits) if split]
+        splits = {0: self._of_modes(self.part, modes) if last > 1 else None}
+        unasked = [0] * (last > 1)
+        while True:
+            # Any two modes come before any two networks, which take long to find.
+            by_modes = any(split and split.kind in {"modes", "gap"} for split in splits.values())
+            if self.noise is not None and not (by_modes or (told and len(parts) == last)):
+                unasked = [k for k in unasked if splits[k] is None]
+                asked = [(parts[k], self.noise.compress(leaves == k, axis=1)) for k in unasked]
+                found = map_blocks(lambda one: self._of_networks(*one), asked, self.part.threads)
+                splits, unasked = splits | dict(zip(unasked, found, strict=True)), []
+            offers = [(split, k) for k, split in splits.items() if split]
+            if len(parts) == last or not offers:
+                break
             (split, parent), new = max(offers, key=lambda offer: offer[0].rank), len(parts)
             # A doubtful difference between networks is the best cut only where nothing else shows.
             if split.kind == "cut" and (not told or any(part.width for part in parts)):
@@ -137,13 +148,16 @@ class Search:
             stabilities.append(np.r_[stabilities[-1], stabilities[-1][parent]])
             stabilities[-1][[parent, new]] *= split.stability()
             parts.append(parts[parent])
-            splits.append(None)
             for k in (parent, new):
                 parts[k], splits[k] = self.part.take(np.flatnonzero(leaves == k)), None
-                if not told or len(parts) < last:
-                    splits[k] = self._split(parts[k], leaves == k, find_modes(parts[k]))
+            if not told or len(parts) < last:
+                sides = parts[parent], parts[new]
+                splits[parent], splits[new] = map_blocks(
+                    lambda side: self._of_modes(side, find_modes(side)), sides, self.part.threads
+                )
+                unasked = sorted({*unasked, parent, new})
             progress.advance()
-        more = any(split and split.kind != "cut" for split in splits)
+        more = any(split.kind != "cut" for split, _ in offers)
         supported = 1 + sum(fork.kind != "cut" for fork in forks) + more
         return Tree(leaves, forks, stabilities, supported), parts
 
@@ -153,8 +167,6 @@ class Search:
         Parts that one normal population can't explain come first, and "auto" cuts only those.
         Those that hold nothing but noise come last.
         """
-        whole = Graph.of(self.part)
-        graph = replace(whole, groups=tree.leaves) if tree.forks else whole
         doubt = self.part.size < _TESTABLE and not tree.forks and self.part.is_structured
         priorities = [
             1 + (doubt or not part.is_normal(part.components[-1])) if part.width else 0
@@ -162,12 +174,20 @@ class Search:
         ]
         # k clusters span k − 1 dimensions.
         most = sum(part.width for part, rank in zip(parts, priorities, strict=True) if rank == 2)
-        supported = max(tree.supported, min(whole.number, tree.supported + most))
+        neighbours, threads = Neighbours.of(self.part), self.part.threads
+        folds, supported = _subsamples(self.part.blocks, tree.leaves), tree.supported
+        graph, *others = neighbours.graphs(tree.leaves, folds, threads)
+        if most:
+            whole = neighbours.graphs(0 * tree.leaves, [], threads)[0] if tree.forks else graph
+            supported = max(supported, min(whole.number, supported + most))
 
         depth = last if self.settings.numbers else min(supported + _BEYOND, last)
         leaves, forks, stabilities = tree.leaves.copy(), [*tree.forks], [*tree.stabilities]
-        folds, origins = _subsamples(self.part.blocks, leaves), list(range(tree.depth))
-        repeats = [(rows, leaves[rows], graph.take(rows).cuts(priorities)) for rows in folds]
+        origins = list(range(tree.depth))
+        repeats = [
+            (rows, leaves[rows], other.cuts(priorities))
+            for rows, other in zip(folds, others, strict=True)
+        ]
         for parent, moved in islice(graph.cuts(priorities), depth - tree.depth):
             leaves[moved] = new = len(origins)
             forks.append(Fork(parent, "cut", False))
@@ -180,11 +200,11 @@ class Search:
             progress.advance()
         return Tree(leaves, forks, stabilities, supported)
 
-    def _split(self, part: Part, members: Bools, modes: list[Modes]) -> Split | None:
+    def _of_modes(self, part: Part, modes: list[Modes]) -> Split | None:
         if self._many_factors:
             modes = [one for one in modes if one.separate and part.is_broad(one.labels)]
         if not modes:
-            return None if self.noise is None else self._of_networks(part, self.noise[:, members])
+            return None
         valleys = [one for one in modes if one.separate]
         best = max(valleys, key=lambda one: one.explained, default=modes[0])
 
@@ -200,7 +220,6 @@ class Search:
         rows, seed = Blocks(part.blocks, self.correlation).thinned(part.size), self.settings.seed
         if rows.size < MIN_SPLIT_SIZE:
             return None
-        noise = np.ascontiguousarray(noise)
         found = Networks.of(noise, rows, list(range(self.settings.n_init)), seed, self.workers)
         labels, gains = found.labels, found.gains
         if np.bincount(labels, minlength=2).min() < MIN_CLUSTER_SIZE:

@@ -73,13 +73,15 @@ class Within:
         """The degrees of freedom that each sample loses to relatives and factors."""
         return 1 - self.hidden.blocks.information + self.factors.leverage
 
-    def clean(self, data: Singles, *, relatedness: bool = True) -> Singles:
+    def clean(self, data: Singles, *, relatedness: bool = True, threads: int = 1) -> Singles:
         """Remove the factors and the relatedness, and keep the clusters' means."""
         if not (self.factors.count or (relatedness and self.hidden.blocks.related)):
             return data
         means = _spread_out(self.means, self.labels)
         centred = data - means
-        means += self.factors.clean(self.hidden.blocks.whiten(centred) if relatedness else centred)
+        means += self.factors.clean(
+            self.hidden.blocks.whiten(centred) if relatedness else centred, threads
+        )
         return means
 
     def mixture(self, *, shrunk: bool = True) -> Mixture:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -10,12 +11,12 @@ from scipy import special
 from mggm.core.network.correlations import Cluster, pool
 from mggm.core.network.forward import Correlations, select_neighbours
 from mggm.core.network.graph import Network, Sets, n_pairs, strongest, unique_pairs
-from mggm.core.network.pairs import PairTests
+from mggm.core.network.pairs import pair_scores
 from mggm.core.network.prior import EdgePrior
 from mggm.core.network.seen import Seen, WeakFactors
 from mggm.core.omics import Omics
 from mggm.core.runtime import progress
-from mggm.core.runtime.parallel import blocks, map_blocks
+from mggm.core.runtime.parallel import blocks, map_blocks, together
 from mggm.core.settings import Settings
 from mggm.core.stats import fdr
 from mggm.core.types import Floats, Ints, Singles
@@ -55,9 +56,16 @@ def refined_network(
     sets, rows, columns, prior = _conditioning(clusters, search, omics, threads)
     scorer = _Scorer(clusters, sets, settings.combine, seen)
     if weak is not None and weak.count:
-        width = max(scorer.null_width(threads), 1) ** min(weak.count, 1)
-        scorer = replace(scorer, width=width, seen=[*seen, weak])
-    scores = scorer.scores(rows, columns, threads)
+        scorer, plain = replace(scorer, seen=[*seen, weak]), scorer
+        width, scores = together(
+            threads,
+            partial(plain.null_width, threads),
+            partial(scorer.scores, rows, columns, threads),
+        )
+        scorer = replace(scorer, width=max(width, 1) ** min(weak.count, 1))
+        scores /= scorer.width
+    else:
+        scores = scorer.scores(rows, columns, threads)
     lean = _sign_lean(scores, n_pairs(n_genes)) if settings.combine == "stouffer" else 0.0
     scorer, scores = replace(scorer, lean=lean), _leaning(scores, lean)
     every = np.zeros((n_genes, n_genes), dtype=np.float32) if settings.all_scores else None
@@ -104,7 +112,7 @@ def _conditioning(
     chosen = np.isin(genes * n_genes + members, sets.owners * n_genes + sets.members)
     inclusion = chosen.astype(np.float64)
     for step in _STEPS:
-        scores = PairTests.of(judges, sets, rows, columns, threads).combined(settings.combine)
+        scores = pair_scores(judges, sets, rows, columns, settings.combine, threads)
         prior = EdgePrior.of(scores, pooled.dof, n_pairs(n_genes), near)
         inclusion += step * (np.tile(prior.probabilities(scores), 2) - inclusion)
         keep = np.flatnonzero(inclusion > _MIN_INCLUSION)
@@ -161,10 +169,9 @@ class _Scorer:
     lean: float = 0.0
 
     def scores(self, rows: Ints, columns: Ints, threads: int) -> Floats:
-        tests = PairTests.of(self.clusters, self.sets, rows, columns, threads)
-        scores = tests.combined(self.combine)
-        for seen in self.seen:
-            scores /= np.sqrt(seen.variances(rows, columns))
+        scores = pair_scores(self.clusters, self.sets, rows, columns, self.combine, threads)
+        for variances in map_blocks(lambda seen: seen.variances(rows, columns), self.seen, threads):
+            scores /= np.sqrt(variances)
         return _leaning(scores / self.width, self.lean)
 
     def null_width(self, threads: int) -> float:

@@ -21,7 +21,7 @@ class Sets:
 
     @classmethod
     def of(cls, n_genes: int, genes: Ints, members: Ints, inclusion: Floats | None = None) -> Self:
-        order = np.argsort(genes, kind="stable")
+        order = by_gene(genes)
         starts = np.r_[0, np.cumsum(np.bincount(genes, minlength=n_genes))]
         firmness = np.ones(genes.size) if inclusion is None else inclusion[order]
         return cls(starts, members[order].astype(np.int64, copy=False), firmness)
@@ -33,6 +33,12 @@ class Sets:
     @property
     def owners(self) -> Ints:
         return np.repeat(np.arange(self.starts.size - 1), self.sizes)
+
+
+def by_gene(genes: Ints) -> Ints:
+    """A stable order. NumPy sorts 16 bits by radix, several times as fast."""
+    narrow = genes.max(initial=0) < 2**16
+    return np.argsort(genes.astype(np.uint16) if narrow else genes, kind="stable")
 
 
 def strongest(genes: Ints, strength: Floats, limit: int) -> Ints:

@@ -6,8 +6,9 @@ from typing import Self
 import numpy as np
 
 from mggm.core.network.correlations import Cluster
-from mggm.core.network.graph import Sets
-from mggm.core.network.partial import partial_correlations
+from mggm.core.network.graph import Sets, by_gene
+from mggm.core.network.partial import Partials, partial_correlations
+from mggm.core.runtime.parallel import blocks, map_blocks
 from mggm.core.stats.combine import chi_square_scores
 from mggm.core.types import Floats, Ints
 
@@ -18,6 +19,26 @@ _MARGIN = 0.975
 Benjamini-Hochberg would sit at its level or just above."""
 _CAUTION = 0.1
 """The power of the sides' correlation that multiplies a score."""
+_BLOCK = 2**14
+
+
+def pair_scores(
+    clusters: list[Cluster], sets: Sets, rows: Ints, columns: Ints, combine: str, threads: int
+) -> Floats:
+    """Test each pair given either gene's set, in each cluster, and join those tests."""
+    genes = np.r_[rows, columns]
+    order = by_gene(genes)
+    back = np.empty_like(order)
+    back[order] = np.arange(order.size)
+    back = back.reshape(2, -1)
+    partners = Sets.of(sets.starts.size - 1, genes[order], np.r_[columns, rows][order])
+    found = [partial_correlations(cluster, sets, partners, threads) for cluster in clusters]
+
+    def scores(part: slice) -> Floats:
+        tests = PairTests.of(clusters, found, back[:, part], rows[part], columns[part])
+        return tests.combined(combine)
+
+    return np.concatenate([[], *map_blocks(scores, blocks(rows.size, _BLOCK), threads)])
 
 
 @dataclass(frozen=True)
@@ -32,26 +53,23 @@ class PairTests:
 
     @classmethod
     def of(
-        cls, clusters: list[Cluster], sets: Sets, rows: Ints, columns: Ints, threads: int
+        cls,
+        clusters: list[Cluster],
+        partials: list[Partials],
+        back: Ints,
+        rows: Ints,
+        columns: Ints,
     ) -> Self:
-        """Test each pair given either gene's set.
+        """`back` has the places of each pair's two sides among a cluster's `partials`.
 
         Let a_j be the residual sd of j given its own set over that given i's. The test from i's
         side has a signal ∝ 1 / a_j, and the sides' correlation is a_i a_j, so the best weights are
         1 / a_j − a_j. Where the correlation is low, a missed neighbour does most harm to the null,
         so the score is shrunk a little.
         """
-        genes = np.r_[rows, columns]
-        order = np.argsort(genes, kind="stable")
-        back = np.empty_like(order)
-        back[order] = np.arange(order.size)
-        back = back.reshape(2, -1)
-        partners = Sets.of(sets.starts.size - 1, genes[order], np.r_[columns, rows][order])
-
         sides, weights = [], []
         own, other = np.full((2, *back.shape), 1e-30)
-        for cluster in clusters:
-            found = partial_correlations(cluster, sets, partners, threads)
+        for cluster, found in zip(clusters, partials, strict=True):
             dof = found.dof[back]
             usable = dof.min(axis=0) >= 2
             dof = np.maximum(dof, 2)

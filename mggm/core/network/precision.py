@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.sparse import csgraph
 
 from mggm.core.network.correlations import Cluster
@@ -22,6 +22,7 @@ MAX_WORK = 3e8
 _TOLERANCE = 1e-4
 """The length of the largest change to a row of correlations at which the iteration stops."""
 _PIECE = 200
+_RUN = 32
 _MAX_STRIDE = 1.7
 _MAX_SWEEPS = 200
 _RIDGES = (1e-6, 1e-3, 0.03, 0.3, 3.0)
@@ -53,11 +54,12 @@ class _Blend:
     deviation: Floats
     dof: float
 
-    def dense(self, genes: Ints) -> Floats:
-        result = np.zeros((genes.size,) * 2)
-        for cluster, loading in zip(self.clusters, self.loadings[:, genes], strict=True):
-            if loading.any():
-                result += cluster.among(genes) * loading[:, None] * loading
+    def dense(self, genes: Ints, correlations: list[Singles]) -> Floats:
+        """Among some genes, from each cluster's `correlations` among them."""
+        result, loadings = np.zeros((genes.size,) * 2), self.loadings[:, genes]
+        for part in blocks(genes.size, _RUN):
+            for own, loading in zip(correlations, loadings, strict=True):
+                result[part] += own[part] * loading * loading[part, None]
         return result
 
     def unit(self) -> Singles:
@@ -92,12 +94,16 @@ def _sweep(
 ) -> float:
     """One pass of Algorithm 17.1 of Hastie, Tibshirani and Friedman (2009); returns the change.
 
-    Each update is lengthened by `stride`. Below 2 it still raises the determinant.
+    Each update is lengthened by `stride`. Below 2 it still raises the determinant. Columns are
+    slow to write, so those of a run of genes are written together, and before that on demand.
     """
     n_genes, change = len(fitted), 0.0
     row = np.empty(n_genes)
     for gene in range(n_genes):
-        near = members[starts[gene] : starts[gene + 1]]
+        near, first = members[starts[gene] : starts[gene + 1]], gene - gene % _RUN
+        for a in range(len(near)):
+            for j in range(first, gene):
+                fitted[near[a], j] = fitted[j, near[a]]
         slope = slopes[starts[gene] : starts[gene + 1]]
         for a in range(len(near)):
             slope[a] = targets[starts[gene] + a]
@@ -116,7 +122,13 @@ def _sweep(
             row[j] = fitted[gene, j] + stride * row[j]
         change = max(change, squares)
         for j in range(n_genes):
-            fitted[gene, j] = fitted[j, gene] = row[j]
+            fitted[gene, j] = row[j]
+        for j in range(first, min(first + _RUN, n_genes)):
+            fitted[j, gene] = row[j]
+        if gene == first + _RUN - 1 or gene == n_genes - 1:
+            for j in range(n_genes):
+                for a in range(first, gene + 1):
+                    fitted[j, a] = fitted[a, j]
     return math.sqrt(change)
 
 
@@ -152,18 +164,39 @@ def _pieces(graph: sparse.csr_matrix) -> list[Ints]:
 
 
 def _exact(
-    blend: _Blend, graph: sparse.csr_matrix, pieces: list[Ints], crowding: Floats
-) -> tuple[sparse.csr_matrix, float]:
-    found = [_piece(blend.dense(one), graph[one][:, one], crowding[one]) for one in pieces]
-    whole = sparse.block_diag([matrix for matrix, _ in found], format="csr")
-    back = np.argsort(np.concatenate(pieces))
-    return whole[back][:, back], sum(log_determinant for _, log_determinant in found)
+    blends: list[_Blend], graph: sparse.csr_matrix, pieces: list[Ints], sets: Sets, threads: int
+) -> list[tuple[sparse.csr_matrix, sparse.csr_matrix, float]]:
+    """For each blend its precision matrix, the same as its density's, and the log determinant."""
+    crowding, back = (
+        [_crowding(sets, blend.dof) for blend in blends],
+        np.argsort(np.concatenate(pieces)),
+    )
+
+    def estimates(genes: Ints) -> list[tuple[sparse.csr_matrix, float]]:
+        correlations = map_blocks(lambda cluster: cluster.among(genes), blends[0].clusters, threads)
+        links = Sets.of(
+            genes.size, *(ends.astype(np.int64) for ends in graph[genes][:, genes].nonzero())
+        )
+        return map_blocks(
+            lambda k: _piece(blends[k].dense(genes, correlations), links, crowding[k][genes]),
+            range(len(blends)),
+            threads,
+        )
+
+    result = []
+    for found in zip(*map_blocks(estimates, pieces, threads), strict=True):
+        whole = sparse.block_diag([matrix for matrix, _ in found], format="csr")[back][:, back]
+        result.append((whole, whole, sum(log_determinant for _, log_determinant in found)))
+    return result
 
 
-def _piece(
-    correlations: Floats, graph: sparse.csr_matrix, crowding: Floats
-) -> tuple[sparse.csr_matrix, float]:
-    sets = Sets.of(len(correlations), *(ends.astype(np.int64) for ends in graph.nonzero()))
+def _crowding(sets: Sets, dof: float) -> Floats:
+    crowded, result = np.flatnonzero(sets.sizes >= dof / 2), np.zeros(sets.sizes.size)
+    result[crowded] = result[sets.members[np.isin(sets.owners, crowded)]] = _CROWDED_RIDGE
+    return result
+
+
+def _piece(correlations: Floats, sets: Sets, crowding: Floats) -> tuple[sparse.csr_matrix, float]:
     owners = sets.owners
     for ridge in _RIDGES:
         fitted = correlations.copy()
@@ -176,8 +209,8 @@ def _piece(
         rows = sparse.diags(1 / left) @ _regression_matrix(sets, slopes)
         precision = ((rows + rows.T) / 2).tocsr()
         try:
-            root = linalg.cholesky(precision.toarray(), overwrite_a=True, check_finite=False)
-        except linalg.LinAlgError:
+            root = np.linalg.cholesky(precision.toarray())
+        except np.linalg.LinAlgError:
             continue
         return precision, 2 * float(np.log(root.diagonal()).sum())
     raise FloatingPointError("no precision matrix fits this graph; use a smaller fdr")
@@ -222,15 +255,13 @@ def _regressions(unit: Singles, sets: Sets, ridges: Floats) -> tuple[sparse.csr_
     return _regression_matrix(sets, slopes), left
 
 
-def _nodewise(
-    blend: _Blend, sets: Sets, crowding: Floats
-) -> tuple[sparse.csr_matrix, sparse.csr_matrix, float]:
+def _nodewise(blend: _Blend, sets: Sets) -> tuple[sparse.csr_matrix, sparse.csr_matrix, float]:
     """A precision matrix from each gene's regression on its neighbours, and a density.
 
     That matrix's determinant is out of reach, so the density regresses each gene on its
     neighbours of higher degree only, which gives a triangular factor.
     """
-    unit, ridges = blend.unit(), _RIDGES[1] + crowding
+    unit, ridges = blend.unit(), _RIDGES[1] + _crowding(sets, blend.dof)
     rows, left = _regressions(unit, sets, ridges)
     root = sparse.diags(1 / np.sqrt(left))
     scaled = root @ rows @ sparse.diags(np.sqrt(left))
@@ -242,7 +273,11 @@ def _nodewise(
     earlier = ranks[sets.members] < ranks[sets.owners]
     parents = Sets.of(len(unit), sets.owners[earlier], sets.members[earlier])
     rows, left = _regressions(unit, parents, ridges)
-    return precision, sparse.diags(1 / np.sqrt(left)) @ rows, -float(np.log(left).sum())
+    return (
+        (precision + precision.T) / 2,
+        sparse.diags(1 / np.sqrt(left)) @ rows,
+        -float(np.log(left).sum()),
+    )
 
 
 def rescaled(matrix: sparse.csr_matrix, rows: Floats, columns: Floats) -> sparse.csr_matrix:
@@ -267,26 +302,18 @@ def recover(
     pieces = _pieces(graph)
     exact = max(map(len, pieces)) <= EXACT_LIMIT and (sets.sizes**3.0).sum() <= max_work
 
-    def estimate(k: int) -> tuple[sparse.csr_matrix, sparse.csr_matrix, float]:
-        blend = _blend(clusters, k, pseudo_samples)
-        crowded = np.flatnonzero(sets.sizes >= blend.dof / 2)
-        crowding = np.zeros(n_genes)
-        crowding[crowded] = _CROWDED_RIDGE
-        crowding[sets.members[np.isin(sets.owners, crowded)]] = _CROWDED_RIDGE
-        units = 1 / blend.deviation
-        change = 2 * float(np.log(units).sum())
-        if exact:
-            precision, log_determinant = _exact(blend, graph, pieces, crowding)
-            precision = rescaled(precision, units, units)
-            return precision, precision, log_determinant + change
-        precision, factor, log_determinant = _nodewise(blend, sets, crowding)
-        precision = rescaled((precision + precision.T) / 2, units, units)
-        return precision, rescaled(factor, np.ones(n_genes), units), log_determinant + change
-
-    if math.isinf(pseudo_samples):
-        estimates = [estimate(0)] * len(clusters)
+    copies = len(clusters) if math.isinf(pseudo_samples) else 1
+    blends = [_blend(clusters, k, pseudo_samples) for k in range(len(clusters) // copies)]
+    if exact:
+        found = _exact(blends, graph, pieces, sets, threads)
     else:
-        estimates = map_blocks(estimate, range(len(clusters)), threads)
+        found = map_blocks(lambda blend: _nodewise(blend, sets), blends, threads)
+    estimates = []
+    for blend, (precision, factor, log_determinant) in zip(blends, found, strict=True):
+        units = 1 / blend.deviation
+        precision = rescaled(precision, units, units)
+        matrix = precision if exact else rescaled(factor, np.ones(n_genes), units)
+        estimates += [(precision, matrix, log_determinant + 2 * np.log(units).sum())] * copies
     precisions, matrices, log_determinants = map(list, zip(*estimates, strict=True))
     sizes = np.array([cluster.size for cluster in clusters])
     means = np.array([cluster.mean for cluster in clusters])

@@ -11,7 +11,7 @@ from mggm.core.omics import Omics
 from mggm.core.runtime.parallel import blocks
 from mggm.core.types import Floats, Ints, Singles
 
-_BLOCK_VALUES = 2**20
+_BLOCK_VALUES = 2**17
 _SAMPLED_GENES = 1000
 _ERROR = 50
 """With q factors and ν degrees of freedom, a score's variance grows by so many times q / ν²."""

@@ -9,7 +9,7 @@ from mggm.core.runtime.linalg import gram_matrix, product
 from mggm.core.types import Floats, Singles
 
 Operator = Callable[[Singles], Singles]
-"""Multiplies columns by a symmetric matrix that has no negative eigenvalue."""
+"""Multiplies columns by a matrix. Here it is symmetric, and has no negative eigenvalue."""
 Wanted = Callable[[Floats], int]
 """Sees the largest eigenvalues, and says how many to keep."""
 

@@ -6,10 +6,11 @@ keeps clear of a crash in OpenBLAS's threaded `syrk` on very wide matrices.
 """
 
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError
 from contextvars import ContextVar, copy_context
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import joblib
 from joblib.parallel import SequentialBackend, get_active_backend
@@ -21,6 +22,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _stop_signals: ContextVar[tuple[threading.Event, ...]] = ContextVar("stop_signals", default=())
+_idle: ContextVar[threading.Semaphore | None] = ContextVar("idle", default=None)
+"""The threads that may yet work. Nested calls share them: one takes up what another leaves."""
 
 
 def thread_count(n_jobs: int | None) -> int:
@@ -46,35 +49,92 @@ def check_stop() -> None:
         raise CancelledError
 
 
-def map_blocks(
-    function: Callable[[Item], Result], items: Sequence[Item], threads: int
-) -> list[Result]:
-    """Apply `function` to each item on threads of this process, and keep the order."""
+class _Team(Generic[Item, Result]):
+    """The calling thread works through the items, and others join it as they become idle."""
 
-    def run(item: Item) -> Result:
-        check_stop()
-        return function(item)
+    def __init__(self, function: Callable[[Item], Result], items: Sequence[Item], threads: int):
+        self.function, self.queue = function, deque(enumerate(items))
+        self.results: dict[int, Result] = {}
+        self.errors: list[BaseException] = []
+        self.helpers: list[threading.Thread] = []
+        self.idle, self.stop = _idle.get() or threading.Semaphore(threads - 1), threading.Event()
+        self.context, self.starting = copy_context(), threading.Lock()
+        self.context.run(_idle.set, self.idle)
+        self.context.run(_stop_signals.set, (*_stop_signals.get(), self.stop))
 
-    if threads == 1 or len(items) <= 1:
-        return [run(item) for item in items]
-    go, stop = threading.Event(), threading.Event()
-    context = copy_context()
-    context.run(_stop_signals.set, (*_stop_signals.get(), stop))
-
-    def start() -> None:
-        limit_this_thread()
-        # The pool never waits for a thread whose start Ctrl-C cut short, so none may work before
-        # all have started.
-        go.wait()
-
-    with ThreadPoolExecutor(threads, thread_name_prefix="mggm", initializer=start) as pool:
+    def _take(self) -> None:
         try:
-            results = pool.map(lambda item: context.copy().run(run, item), items)
-            go.set()
-            return list(results)
+            index, item = self.queue.popleft()
+        except IndexError:  # another thread was quicker
+            return
+        try:
+            self.context.copy().run(check_stop)
+            self.results[index] = self.context.copy().run(self.function, item)
+        except BaseException as error:
+            self.errors.append(error)
+            self.stop.set()
+
+    def _help(self) -> None:
+        try:
+            limit_this_thread()
+            with self.starting:  # if Ctrl-C cut this thread's start short, nobody waits for it
+                pass
+            while self.queue and not self.stop.is_set():
+                self._take()
         finally:
-            stop.set()
-            go.set()
+            self.idle.release()
+
+    def _recruit(self, most: int) -> None:
+        with self.starting:
+            try:
+                while len(self.helpers) < min(most, len(self.queue)) - 1 and self.idle.acquire(
+                    False
+                ):
+                    self.helpers.append(threading.Thread(target=self._help, name="mggm"))
+                    self.helpers[-1].start()
+            except BaseException:
+                self.stop.set()
+                raise
+
+    def _wait(self) -> None:
+        for helper in self.helpers:
+            if helper.is_alive():
+                helper.join()
+
+    def run(self, most: int) -> list[Result]:
+        try:
+            while self.queue and not self.stop.is_set():
+                self._recruit(most)
+                self._take()
+            if self.helpers:
+                self.idle.release()
+                self._wait()
+                self.idle.acquire()
+        finally:
+            self.stop.set()
+            self._wait()
+        if self.errors:  # the first is the cause, and the others were cancelled by it
+            raise self.errors[0]
+        return [self.results[index] for index in range(len(self.results))]
+
+
+def map_blocks(
+    function: Callable[[Item], Result],
+    items: Sequence[Item],
+    threads: int,
+    at_once: int | None = None,
+) -> list[Result]:
+    """Apply `function` to each item on threads of this process, and keep the order.
+
+    It may call this again with the same `threads`: no more than that many work at any time.
+    """
+    if threads > 1 and len(items) > 1:
+        return _Team(function, items, threads).run(min(threads, at_once or threads))
+    results = []
+    for item in items:
+        check_stop()
+        results.append(function(item))
+    return results
 
 
 def together(threads: int, *tasks: Callable[[], Any]) -> list[Any]:
@@ -95,7 +155,7 @@ def run_tasks(
     at_once: int | None = None,
     done: Callable[[], object] = lambda: None,
 ) -> list[Result]:
-    """Run independent fits as `function(item, threads)`, where `threads` is that fit's share.
+    """Run independent fits as `function(item, threads)`, which share those threads.
 
     They run on threads, `at_once` at most, unless `joblib.parallel_config` names a backend with
     workers of its own, such as Dask. Then that backend decides, and each fit takes one thread.
@@ -110,12 +170,11 @@ def run_tasks(
         return results
 
     threads = thread_count(n_jobs)
-    workers = max(1, min(threads, len(tasks), at_once or threads))
 
     def run(task: Item) -> Result:
-        result = function(task, threads // workers)
+        result = function(task, threads)
         done()
         return result
 
     with serial_blas():
-        return map_blocks(run, tasks, workers)
+        return map_blocks(run, tasks, threads, at_once)

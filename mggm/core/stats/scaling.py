@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mggm.core.runtime.parallel import blocks
+from mggm.core.runtime.parallel import blocks, map_blocks
 from mggm.core.stats import least_squares
 from mggm.core.types import Floats, Ints, Singles
 
-_BLOCK_VALUES = 2**21
+_BLOCK_VALUES = 2**18
 _CONSTANT = 1e-12
 """A spread below this share of the gene's size is rounding."""
 _EXPLAINED = 1e-6
@@ -77,7 +77,7 @@ def _projection(covariates: Floats, labels: Ints | None) -> tuple[Floats, Floats
 
 def _residuals(block: Floats, covariates: Floats, projection: Floats) -> tuple[Floats, Scaling]:
     """Standardise some columns. A constant one comes back as zeros, with scale 0."""
-    size = np.maximum(np.abs(block).max(axis=0), np.finfo(float).tiny)
+    size = np.maximum(np.maximum(block.max(axis=0), -block.min(axis=0)), np.finfo(float).tiny)
     residuals = block / size
     centre = residuals.mean(axis=0)
     residuals -= centre
@@ -92,29 +92,40 @@ def _residuals(block: Floats, covariates: Floats, projection: Floats) -> tuple[F
     return residuals, Scaling(centre * size, effects * size, scale * size * varies)
 
 
-def usable_genes(values: Floats, covariates: Floats) -> Genes:
+def _gene_blocks(n_genes: int, n_samples: int) -> list[slice]:
+    """Small enough for the cache, and wide enough to read whole lines of it."""
+    return blocks(n_genes, max(_BLOCK_VALUES // n_samples, 16))
+
+
+def usable_genes(values: Floats, covariates: Floats, threads: int = 1) -> Genes:
     """Find constant genes and copies (in any units), and put the rest in a canonical order."""
     n_samples, n_genes = values.shape
     projection, _ = _projection(covariates, None)
-    parts, lengths = blocks(n_genes, _BLOCK_VALUES // n_samples), np.zeros(n_samples)
-    for part in parts:
-        lengths += (_residuals(values[:, part], covariates, projection)[0] ** 2).sum(axis=1)
+    parts, keys, scales = _gene_blocks(n_genes, n_samples), np.empty(n_genes), np.empty(n_genes)
+
+    def squares(part: slice) -> Floats:
+        residuals = _residuals(values[:, part], covariates, projection)[0]
+        return np.asarray(np.einsum("ij,ij->i", residuals, residuals))
+
     # A sample's weight goes by its rank in length, so the samples' order has no say.
+    lengths = np.sum(map_blocks(squares, parts, threads), axis=0)
     probe = np.random.default_rng(0).standard_normal(int(n_samples))[lengths.argsort().argsort()]
     probe /= np.linalg.norm(probe) * np.sqrt(n_samples)
-    keys, scales = np.empty(n_genes), np.empty(n_genes)
-    for part in parts:
+
+    def measure(part: slice) -> None:
         residuals, scaling = _residuals(values[:, part], covariates, projection)
         keys[part], scales[part] = np.abs(probe @ residuals), scaling.scale
+
+    map_blocks(measure, parts, threads)
     order = np.argsort(keys, kind="stable")
     order = order[scales[order] > 0]
 
     original = np.arange(n_genes)
-    ends = np.searchsorted(keys[order], keys[order] + _KEY_WINDOW)
-    for part in blocks(order.size, 64):
-        if (ends[part] == np.arange(part.start, part.stop) + 1).all():
-            continue
-        near = order[part.start : ends[part.stop - 1]]
+    close = np.diff(keys[order]) < _KEY_WINDOW
+    suspects = order[np.r_[close, False] | np.r_[False, close]] if order.size else order
+    ends = np.searchsorted(keys[suspects], keys[suspects] + _KEY_WINDOW)
+    for part in blocks(suspects.size, 64):
+        near = suspects[part.start : ends[part.stop - 1]]
         residuals, _ = _residuals(values[:, near], covariates, projection)
         correlations = residuals[:, : part.stop - part.start].T @ residuals / n_samples
         for same in np.abs(correlations) > 1 - _COPY:
@@ -123,20 +134,29 @@ def usable_genes(values: Floats, covariates: Floats) -> Genes:
     kept = order[original[order] == order]
     if copies.size:  # they had a say in the order
         kept = np.sort(kept)
-        kept = kept[usable_genes(values[:, kept], covariates).order]
+        kept = kept[usable_genes(values[:, kept], covariates, threads).order]
     return Genes(kept, np.flatnonzero(scales == 0), copies, original[copies])
 
 
 def standardise(
-    values: Floats | Singles, columns: Ints, covariates: Floats, labels: Ints | None = None
+    values: Floats | Singles,
+    columns: Ints,
+    covariates: Floats,
+    labels: Ints | None = None,
+    threads: int = 1,
 ) -> Standardised:
     projection, leverage = _projection(covariates, labels)
     data = np.empty((columns.size, len(values)), dtype=np.float32)
     centre, scale = np.empty(columns.size), np.empty(columns.size)
     effects = np.empty((covariates.shape[1], columns.size))
-    for part in blocks(columns.size, _BLOCK_VALUES // len(values)):
-        block = values[:, columns[part]].astype(np.float64, copy=False)
+    places = np.argsort(columns)  # neighbours in memory are read together
+
+    def fill(part: slice) -> None:
+        rows = places[part]
+        block = values[:, columns[rows]].astype(np.float64, copy=False)
         residuals, scaling = _residuals(block, covariates, projection)
-        data[part] = residuals.T
-        centre[part], effects[:, part], scale[part] = scaling.centre, scaling.effects, scaling.scale
+        data[rows] = residuals.T
+        centre[rows], effects[:, rows], scale[rows] = scaling.centre, scaling.effects, scaling.scale
+
+    map_blocks(fill, _gene_blocks(columns.size, len(values)), threads)
     return Standardised(data, Scaling(centre, effects, scale), leverage)

@@ -11,16 +11,17 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from mggm._fitting.options import Clusters, checked_embedding, read_settings
-from mggm._fitting.run import Data, check_memory, run
+from mggm._fitting.run import Data, run
 from mggm._input.blocks import read_blocks
-from mggm._input.values import check_finite, dense_columns
+from mggm._input.values import check_finite
 from mggm._user import arguments as check
+from mggm._user.progress import progress_bar
 from mggm.core.cohort.assignment import assign
 from mggm.core.counts.logs import CountLogs
 from mggm.core.design import Design
 from mggm.core.network.graph import embedded, symmetric
 from mggm.core.observation import Observation
-from mggm.core.stats.scaling import indicators
+from mggm.core.source import Source
 from mggm.core.types import Floats, Ints
 
 
@@ -131,26 +132,28 @@ class MixtureGGM(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         settings, n_jobs = read_settings(given, n_samples), check.job_count(self.n_jobs)
         progress = None if self.progress is None else check.flag("progress", self.progress)
         blocks = None if block is None else _read_blocks(block, n_samples)
-        counts = CountLogs.find(matrix)
-        check_memory(settings, n_samples, n_genes, counts is not None)
-        values, rows = self._dense(matrix), [f"row {i}" for i in range(n_samples)]
-
-        design, observation = Design.plain(n_samples, blocks), Observation(settings.missing, counts)
+        source, rows = Source.of(matrix), [f"row {i}" for i in range(n_samples)]
+        design = Design.plain(n_samples, blocks)
         if use_rep is not None:
             design = replace(design, embedding=_read_embedding(use_rep, n_samples))
-        data = Data(values, self._names(), rows, design, observation)
-        result = run(data, settings, n_jobs, progress)
+        with progress_bar(progress):
+            observation = Observation(settings.missing, CountLogs.find(source))
+            data = Data(source, self._names(), rows, design, observation, self._check)
+            result = run(data, settings, n_jobs)
 
-        lowest = np.nanmin(values[:, result.columns], axis=0)
-        self._limits = lowest if self.missing == "low" else np.full_like(lowest, np.nan)
-        values[:, result.columns] = result.completed[:, result.columns]
-
-        network, places, members = result.network, result.columns, indicators(result.labels)
+        network, places = result.network, result.columns
+        self._limits = np.full(places.size, np.nan)
+        if self.missing is not None:
+            values = source.read()
+            if self.missing == "low":
+                self._limits = np.nanmin(values[:, places], axis=0)
+            values[:, places] = result.completed[:, places]
+            source = Source.of(values)
         ends = n_genes, places[network.rows], places[network.columns]
         self._model, self._columns = result.model, places
-        self.n_clusters_, self.labels_ = len(members), result.labels
+        self.n_clusters_, self.labels_ = len(result.precisions), result.labels
         self.weights_ = result.model.mixture.weights
-        self.means_ = members @ values / members.sum(axis=1)[:, None]
+        self.means_ = source.means(result.labels)
         self.precisions_ = [embedded(matrix, places, n_genes) for matrix in result.precisions]
         self.adjacency_ = symmetric(*ends, np.ones(network.rows.size)).astype(bool)
         self.partial_correlations_ = symmetric(*ends, result.partial_correlations)
@@ -197,7 +200,8 @@ class MixtureGGM(ClusterMixin, BaseEstimator):  # type: ignore[misc]
 
     def _assign(self, X: ArrayLike) -> tuple[Floats, Floats]:
         check_is_fitted(self, "labels_")
-        values = self._dense(self._validated(X, reset=False))[:, self._columns]
+        self._check(values := Source.of(self._validated(X, reset=False)).read())
+        values = values[:, self._columns]
         gaps, design, scaling = np.isnan(values), np.empty((len(values), 0)), self._model.scaling
         if not gaps.any():
             return self._model.assign(values, design)
@@ -214,10 +218,8 @@ class MixtureGGM(ClusterMixin, BaseEstimator):  # type: ignore[misc]
         numbered = [f"column {j}" for j in range(self.n_features_in_)]
         return list(getattr(self, "feature_names_in_", numbered))
 
-    def _dense(self, matrix: Any) -> Floats:
-        values = dense_columns(matrix, np.arange(matrix.shape[1]))
+    def _check(self, values: Floats) -> None:
         try:
             check_finite(values, self._names(), allow_missing=self.missing is not None)
         except ValueError as error:
             raise ValueError(f"X contains NaN or infinity: {error}") from None
-        return values

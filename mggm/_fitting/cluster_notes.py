@@ -62,8 +62,9 @@ def crossing_note(split: Crossing, column: str, genes: Sequence[str]) -> str:
 
 
 def embedding_note(result: Fit, covariates: Floats) -> str:
-    memberships = result.model.assign(result.completed[:, result.columns], covariates)[0]
-    share = (memberships.argmax(axis=1) == result.labels).mean()
+    values, held = result.completed[:, result.columns], result.held
+    memberships = result.model.memberships(values, covariates[held])
+    share = (memberships.argmax(axis=1) == result.labels[held]).mean()
     text = (
         f"the fitted genes give only {share:.0%} of the samples the cluster that they have in "
         f"{terms.argument('use_rep')}, so {terms.function('tl.predict')} will not repeat these "

@@ -11,7 +11,7 @@ from mggm._user import terms
 from mggm._user.messages import some
 from mggm.core.cohort.joint import spread_ratios
 from mggm.core.result import Fit
-from mggm.core.types import Floats, Ints
+from mggm.core.types import Ints
 
 _ONE_LEVEL = 0.95
 """The share of a cluster that must come from one level, where chance would seldom give that."""
@@ -24,10 +24,11 @@ _TOGETHER = 0.6
 
 
 def covariate_notes(
-    columns: pd.DataFrame, values: Floats, labels: Ints, names: Sequence[str], *, found: bool
+    columns: pd.DataFrame, result: Fit, names: Sequence[str], *, found: bool
 ) -> Iterator[str]:
     """`found` says that the clusters were searched for, not given."""
-    values = values[:, :: 1 + values.shape[1] // _MOST_GENES]
+    labels, held = result.labels, result.held
+    values = result.completed[:, :: 1 + result.completed.shape[1] // _MOST_GENES]
     for name, column in columns.items():
         levels, texts = pd.factorize(column)
         is_number = pd.api.types.is_numeric_dtype(column) and len(texts) > 2
@@ -35,7 +36,7 @@ def covariate_notes(
             continue
         if found and (note := following_note(str(name), levels, labels, names)):
             yield note
-        ratios = spread_ratios(values, levels, labels)
+        ratios = spread_ratios(values, levels[held], labels[held])
         if ratios.max() > _SPREAD:
             yield (
                 f"the levels of {name!r} differ in spread: genes vary about {ratios.max():.1f} "

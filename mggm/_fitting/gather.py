@@ -8,7 +8,7 @@ import numpy as np
 from anndata import AnnData
 
 from mggm._fitting.options import checked_embedding, is_auto, read_settings
-from mggm._fitting.run import Data, check_memory
+from mggm._fitting.run import Data
 from mggm._genes.listed import listed_genes
 from mggm._genes.same_gene import omics_of
 from mggm._input.blocks import read_blocks
@@ -18,10 +18,9 @@ from mggm._input.design import categories, read_design, read_embedding
 from mggm._input.extraneous import doubts
 from mggm._input.steps import merged_by, preparation, prepared_input, prepared_missing
 from mggm._input.values import (
-    Expression,
+    Chosen,
     check_anndata,
     column_names,
-    expression,
     selected_genes,
 )
 from mggm._store.slots import Slots
@@ -38,7 +37,6 @@ from mggm.core.types import Floats, Ints
 class Inputs:
     data: Data
     settings: Settings
-    expression: Expression
     coding: Covariates
     slots: Slots
     layer: str | None
@@ -75,25 +73,24 @@ class Inputs:
         if given["block"] is not None:
             read_blocks(adata, given["block"])
         coding = Covariates.learn(adata, names)
-        counts = count_logs(adata, layer)
-        check_memory(settings, adata.n_obs, int(mask.sum()), counts is not None)
-
-        read = expression(adata, layer=layer, mask_var=mask, allow_missing=missing is not None)
+        read = Chosen.of(adata, layer, mask, missing is not None)
+        counts = count_logs(adata, layer, given["n_jobs"])
         for note in [*coding.doubts(adata), *([] if preparation(adata) else doubts(adata, layer))]:
             warn(note)
         design = read_design(adata, coding, {"block": given["block"], "cohort": cohort})
         design = replace(design, groups=groups, embedding=_read_embedding(adata, given))
         data = Data(
-            read.values,
+            read.source,
             read.genes,
-            list(map(str, adata.obs_names)),
+            adata.obs_names,
             design,
-            Observation(settings.missing, counts, omics_of(adata, read.columns)),
+            Observation(settings.missing, counts, omics_of(adata, read.source.columns)),
+            read.check,
             group_names,
             None if named is None else named[mask],
         )
         mask_name = mask_var if isinstance(mask_var, str) else None
-        return cls(data, settings, read, coding, slots, layer, mask_name, cohort)
+        return cls(data, settings, coding, slots, layer, mask_name, cohort)
 
 
 def _read_embedding(adata: AnnData, given: Mapping[str, Any]) -> Floats | None:

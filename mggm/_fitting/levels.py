@@ -5,10 +5,11 @@ from anndata import AnnData
 
 from mggm._genes.omics import OMIC
 from mggm._input.steps import preparation, transforms
-from mggm._input.values import dense_columns, has_matrix, stored_matrix
+from mggm._input.values import dense_columns, has_matrix, source
 from mggm.core.stats.measurements import common_level, kind_of_values
 from mggm.core.types import Floats, Ints
 
+_MOST_SAMPLES = 2000
 _FEWEST_GENES, _MOST_GENES = 50, 1000
 """A smaller panel may well be one pathway, whose genes rise together."""
 _WITHIN, _OVERALL = 0.2, 0.35
@@ -33,17 +34,17 @@ def level_note(
     """
     if OMIC in adata.var:  # each has a level of its own, which prepare has judged
         return ""
-    values = _log_values(adata, layer)
+    rows, values = _log_values(adata, layer)
     if values.shape[1] < _FEWEST_GENES:
         return ""
-    design = np.empty((len(values), 0)) if covariates is None else covariates
+    design = np.empty((len(values), 0)) if covariates is None else covariates[rows]
     levels, overall = common_level(values, design)
     steady = values[:, np.argsort(np.nanstd(values, axis=0))[: values.shape[1] // 4]]
     steady = steady if steady.shape[1] >= _FEWEST_GENES else values
     in_steady = common_level(steady, design)[1]
     differ = (overall > _OVERALL or in_steady > _STEADY) and (values < 0).mean() < _MOST_NEGATIVE
     if labels is not None and max(overall, in_steady) > _WITHIN:
-        members = np.eye(labels.max() + 1)[labels]
+        members = np.eye(labels.max() + 1)[labels[rows]]
         within = (common_level(part, np.hstack([design, members]))[1] for part in (values, steady))
         differ = differ or max(within) > _WITHIN
         between = (levels @ members) ** 2 @ (1 / np.maximum(members.sum(axis=0), 1))
@@ -60,16 +61,17 @@ def level_note(
     return text if differ else ""
 
 
-def _log_values(adata: AnnData, layer: str | None) -> Floats:
-    """Some well-measured genes, from before ranks took the place of their values."""
+def _log_values(adata: AnnData, layer: str | None) -> tuple[Ints, Floats]:
+    """Some samples and their well-measured genes, from before ranks replaced the values."""
     last = transforms(adata, layer)[1].get(str(layer), {})
     if last.get("step") == "gaussianize" and has_matrix(adata, last["params"].get("layer")):
         layer = last["params"].get("layer")
-    matrix = stored_matrix(adata, layer)
-    expressed = np.flatnonzero(2 * np.ravel((matrix != 0).sum(axis=0)) > adata.n_obs)
+    everyone = source(adata, layer)
+    matrix = everyone.take(rows := everyone.runs(_MOST_SAMPLES)).matrix
+    expressed = np.flatnonzero(2 * np.ravel((matrix != 0).sum(axis=0)) > rows.size)
     values = dense_columns(matrix, expressed[:: 1 + expressed.size // _MOST_GENES])
     values[np.isinf(values)] = np.nan
     values = values[:, np.fmax.reduce(values) > np.fmin.reduce(values)]
     if kind_of_values(values) != "logged" and not (values < 0).any():
-        return np.log1p(values)
-    return values
+        return rows, np.log1p(values)
+    return rows, values

@@ -1,6 +1,6 @@
 """From checked arrays to a fit: the step that `tl.fit` and `MixtureGGM` share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,20 +10,22 @@ from mggm._fitting.diagnostics import data_notes, network_notes, shape_notes
 from mggm._fitting.samples import copy_notes, stand_ins
 from mggm._user import terms
 from mggm._user.messages import TooLargeError, count, some, warn
-from mggm._user.progress import progress_bar
 from mggm.core.cohort.joint import common_scale
 from mggm.core.design import Design
 from mggm.core.factors.components import most_factors
 from mggm.core.fit import find_labels, fit
 from mggm.core.observation import Observation
+from mggm.core.population import Population
 from mggm.core.problem import Problem
 from mggm.core.result import Fit
 from mggm.core.runtime.memory import Footprint, available_memory
 from mggm.core.runtime.parallel import serial_blas
 from mggm.core.runtime.workers import Workers
-from mggm.core.settings import MIN_CLUSTER_SIZE, Settings
+from mggm.core.settings import MIN_CLUSTER_SIZE, SEARCH_SAMPLES, Settings
+from mggm.core.source import Source
 from mggm.core.stats.least_squares import basis
 from mggm.core.stats.scaling import usable_genes
+from mggm.core.stream.subsample import subsample
 from mggm.core.types import Bools, Floats
 
 _SCALE_RANGE = 1e-140, 1e140
@@ -35,19 +37,50 @@ _JOINING_ROUNDS = 2
 class Data:
     """Samples × genes with NaN for missing values, and what is known of them."""
 
-    values: Floats
+    source: Source
     genes: Sequence[str]
     samples: Sequence[str]
     design: Design
     observation: Observation
+    check: Callable[[Floats], None]
+    """Refuses values that are not finite, in the caller's words."""
     group_names: Sequence[str] = ()
     cluster_genes: Bools | None = None
 
 
-def check_memory(settings: Settings, n_samples: int, n_genes: int, counts: bool = False) -> None:
-    """Call it before the data are made dense."""
-    needed = Footprint.of(n_samples, n_genes, settings, counts).least
-    if needed > (free := available_memory()):
+@dataclass(frozen=True)
+class _Held:
+    """The samples that are in memory: all, or a subsample of the `population`."""
+
+    values: Floats
+    samples: Sequence[str]
+    design: Design
+    observation: Observation
+    population: Population | None = None
+
+
+def run(data: Data, settings: Settings, n_jobs: int | None) -> Fit:
+    """Fit, and warn of what is doubtful in the data and in the result."""
+    workers = _workers(data, settings, n_jobs)
+    with serial_blas():
+        held = _held(data, settings, workers.threads)
+        if data.design.cohorts is not None:
+            held = _joined(data, held, settings, workers)
+        found = fit(_problem(data, held, settings, workers.threads, warns=True), workers)
+    for note in [
+        *cluster_notes(found, settings, data.group_names),
+        *network_notes(found, settings),
+    ]:
+        warn(note)
+    return found
+
+
+def _workers(data: Data, settings: Settings, n_jobs: int | None) -> Workers:
+    """As many as the memory allows. Call it before the data are made dense."""
+    n_samples, n_genes = data.source.shape
+    held = n_samples if settings.holds_all else min(n_samples, 2 * SEARCH_SAMPLES)
+    footprint = Footprint.of(held, n_genes, settings, data.observation.counts is not None)
+    if (needed := footprint.least) > (free := available_memory()):
         how = terms.argument("top_genes") + terms.phrase(
             f" of {terms.function('pp.prepare')}", shell=""
         )
@@ -58,65 +91,64 @@ def check_memory(settings: Settings, n_samples: int, n_genes: int, counts: bool 
             + (f"leave out {terms.setting('all_scores', True)}, or " if settings.all_scores else "")
             + cure
         )
+    return Workers(n_jobs, footprint.tasks_at_once())
 
 
-def run(data: Data, settings: Settings, n_jobs: int | None, progress: bool | None) -> Fit:
-    """Fit, and warn of what is doubtful in the data and in the result."""
-    n_samples, n_genes = data.values.shape
-    footprint = Footprint.of(n_samples, n_genes, settings, data.observation.counts is not None)
-    workers = Workers(n_jobs, footprint.tasks_at_once())
-    with progress_bar(progress), serial_blas():
-        if data.design.cohorts is not None:
-            data = _joined(data, settings, workers)
-        problem = _problem(data, settings, warns=True)
-        found = fit(problem, workers)
-    for note in [
-        *cluster_notes(found, settings, data.group_names),
-        *network_notes(found, settings),
-    ]:
-        warn(note)
-    return found
+def _held(data: Data, settings: Settings, threads: int) -> _Held:
+    design, observation = data.design, data.observation
+    if settings.holds_all or data.source.shape[0] <= SEARCH_SAMPLES:
+        held = _Held(data.source.read(), data.samples, design, observation)
+    else:
+        everyone, values = subsample(
+            data.source, design, observation.counts, SEARCH_SAMPLES, threads
+        )
+        rows, names = everyone.rows, [data.samples[i] for i in everyone.rows.tolist()]
+        held = _Held(values, names, design.take(rows), observation.take(rows), everyone)
+    data.check(held.values)
+    return held
 
 
-def _joined(data: Data, settings: Settings, workers: Workers) -> Data:
+def _joined(data: Data, held: _Held, settings: Settings, workers: Workers) -> _Held:
     """The cohorts' scales depend on the clusters, and the clusters on the scales."""
-    design, cohorts = data.design, data.design.strata
+    design, cohorts = held.design, held.design.strata
     labels = np.zeros_like(cohorts) if design.groups is None else design.groups
     adjusted = replace(design, covariates=design.nuisance)
-    if (counts := data.observation.counts) is not None:
-        counts = replace(counts, measured=data.values, cohorts=cohorts)
-        data = replace(data, observation=replace(data.observation, counts=counts))
+    if (counts := held.observation.counts) is not None:
+        counts = replace(counts, measured=held.values, cohorts=cohorts)
+        held = replace(held, observation=replace(held.observation, counts=counts))
     for _ in range(_JOINING_ROUNDS if design.groups is None else 0):
-        trial = replace(data, values=common_scale(data.values, cohorts, labels), design=adjusted)
-        labels = find_labels(_problem(trial, settings), workers)
-    return replace(data, values=common_scale(data.values, cohorts, labels))
+        trial = replace(held, values=common_scale(held.values, cohorts, labels), design=adjusted)
+        labels = find_labels(_problem(data, trial, settings, workers.threads), workers)
+    return replace(held, values=common_scale(held.values, cohorts, labels))
 
 
-def _problem(data: Data, settings: Settings, *, warns: bool = False) -> Problem:
-    design, counts = data.design, data.observation.counts
+def _problem(
+    data: Data, held: _Held, settings: Settings, threads: int, *, warns: bool = False
+) -> Problem:
+    design, counts, named = held.design, held.observation.counts, data.cluster_genes
     n_terms = basis(design.covariates).shape[1] - 1
-    _check_covariates(len(data.values), n_terms, max(settings.numbers, default=1))
-    values, missing, notes = stand_ins(data.values, data.genes, data.samples)
+    _check_covariates(len(held.values), n_terms, max(settings.numbers, default=1))
+    values, missing, notes = stand_ins(held.values, data.genes, held.samples)
     _check_range(values, data.genes)
-    genes = usable_genes(values, design.covariates)
+    genes = usable_genes(values, design.covariates, threads)
     if genes.order.size < 2:
         raise ValueError(
             f"a network needs at least 2 genes that vary and differ, and there are "
             f"{genes.order.size} among the {len(data.genes):,} given; choose others"
         )
-    if data.cluster_genes is not None and not data.cluster_genes[genes.order].any():
+    if named is not None and not named[genes.order].any():
         raise ValueError(f"none of {terms.argument('cluster_genes')} varies; name others")
     _check_factors(settings.n_factors, genes.order.size, len(values) - n_terms)
     counts = counts if settings.method == "refined" else None
-    observation = replace(data.observation, counts=counts)
+    observation = replace(held.observation, counts=counts)
     problem = Problem(
-        values, genes.order, settings, design, observation, missing, data.cluster_genes
+        values, genes.order, settings, design, observation, missing, named, held.population
     )
     if warns:
         notes += data_notes(values, data.genes, genes)
         if counts is None:
             notes += shape_notes(values, data.genes, np.sort(genes.order))
-        notes += copy_notes(problem, data.samples)
+        notes += copy_notes(problem, held.samples)
         for note in notes:
             warn(note)
     return problem

@@ -28,7 +28,7 @@ def stand_ins(
     if (empty := np.flatnonzero(missing.all(axis=1))).size:
         raise ValueError(
             f"{count(empty.size, 'sample has', 'samples have')} no value for any gene "
-            f"({some(sample_names[i] for i in empty.tolist())}); drop those samples"
+            f"({some(str(sample_names[i]) for i in empty.tolist())}); drop those samples"
         )
     seen = len(values) - missing.sum(axis=0)
     least = max(_MIN_SEEN, int(np.ceil(_MIN_SEEN_SHARE * len(values))))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -39,6 +39,28 @@ def check_anndata(adata: object, name: str = "adata") -> None:
             f"{name} must be an AnnData of samples × genes, not {type(adata).__name__}; "
             "wrap a matrix or data frame with anndata.AnnData, or load a file with mggm.read"
         )
+    if not (isinstance(adata.obs, pd.DataFrame) and isinstance(adata.var, pd.DataFrame)):
+        _load_annotations(adata)
+
+
+def _load_annotations(adata: AnnData) -> None:
+    """Of what `read_lazy` left on disk, all but the matrices of values. No content changes."""
+    if adata.is_view:
+        adata._init_as_actual(adata.copy())
+    tables = [_loaded(adata.obs), _loaded(adata.var)]
+    adata.obs, adata.var = tables
+    for place in (adata.obsm, adata.varm, adata.varp):
+        for name in list(place):
+            place[name] = _loaded(place[name])
+    adata.uns = _loaded(dict(adata.uns))
+
+
+def _loaded(entry: Any) -> Any:
+    if isinstance(entry, dict):
+        return {name: _loaded(value) for name, value in entry.items()}
+    if hasattr(entry, "to_memory"):
+        return entry.to_memory()
+    return entry.compute() if hasattr(entry, "dask") else entry
 
 
 def writable(adata: AnnData, *, copy: bool) -> AnnData:
@@ -184,6 +206,33 @@ def check_finite(values: Floats, genes: Sequence[str], *, allow_missing: bool = 
         )
 
 
+@dataclass(frozen=True)
+class Chosen:
+    """Some genes of a layer, not yet read."""
+
+    source: Source
+    genes: list[str]
+    allow_missing: bool
+    hint: str
+
+    @classmethod
+    def of(cls, adata: AnnData, layer: str | None, mask_var: GeneMask, allow_missing: bool) -> Self:
+        matrix, columns = _matrix(adata, layer), selected_genes(adata, mask_var)
+        if adata.n_obs == 0 or columns.size == 0:
+            raise ValueError(
+                f"there is nothing to analyse: {count(adata.n_obs, 'sample')} and "
+                f"{count(columns.size, 'gene')}; loosen the filter or mask that chose them"
+            )
+        genes = [str(name) for name in adata.var_names[columns]]
+        return cls(Source.of(matrix, columns), genes, allow_missing, raw_hint(adata, layer))
+
+    def check(self, values: Floats) -> None:
+        try:
+            check_finite(values, self.genes, allow_missing=self.allow_missing)
+        except ValueError as error:
+            raise ValueError(f"{error}{self.hint}") from None
+
+
 def expression(
     adata: AnnData,
     *,
@@ -192,16 +241,6 @@ def expression(
     allow_missing: bool = False,
 ) -> Expression:
     """Read the chosen layer and genes, from dense, sparse, viewed or backed storage alike."""
-    matrix, columns = _matrix(adata, layer), selected_genes(adata, mask_var)
-    if adata.n_obs == 0 or columns.size == 0:
-        raise ValueError(
-            f"there is nothing to analyse: {count(adata.n_obs, 'sample')} and "
-            f"{count(columns.size, 'gene')}; loosen the filter or mask that chose them"
-        )
-    genes = [str(name) for name in adata.var_names[columns]]
-    values = Source.of(matrix, columns).read()
-    try:
-        check_finite(values, genes, allow_missing=allow_missing)
-    except ValueError as error:
-        raise ValueError(f"{error}{raw_hint(adata, layer)}") from None
-    return Expression(values, genes, columns)
+    chosen = Chosen.of(adata, layer, mask_var, allow_missing)
+    chosen.check(values := chosen.source.read())
+    return Expression(values, chosen.genes, chosen.source.columns)

@@ -9,7 +9,7 @@ import pandas as pd
 from anndata import AnnData
 
 from mggm._input.covariates import Covariates
-from mggm._input.values import Expression, source
+from mggm._input.values import source
 from mggm._store.model import model_to_arrays
 from mggm._store.slots import FORMAT_VERSION, NOT_FITTED, Slots, is_fit
 from mggm._user import terms
@@ -57,13 +57,15 @@ def fit_entries(
     adata: AnnData,
     slots: Slots,
     result: Fit,
-    data: Expression,
+    genes: tuple[Sequence[str], Ints],
     clusters: list[str],
     coding: Covariates,
     params: dict[str, Any],
     cohorts: Ints | None,
+    threads: int,
 ) -> Entries:
-    network, places, n_vars = result.network, data.columns[result.columns], adata.n_vars
+    """`genes` are the names and positions of those that were given to the fit."""
+    network, places, n_vars = result.network, genes[1][result.columns], adata.n_vars
     ends = places[network.rows], places[network.columns]
     index = np.full(n_vars, NOT_FITTED)
     index[places] = np.arange(places.size)
@@ -76,7 +78,7 @@ def fit_entries(
         varp[slots.precision(k)] = embedded(matrix, places, n_vars)
 
     matrix, layers = source(adata, params.get("layer")).matrix, {}
-    summary = _summary(result, np.array(data.genes, dtype=object)[result.columns], clusters, params)
+    summary = _summary(result, np.array(genes[0], dtype=object)[result.columns], clusters, params)
     summary["model"] |= coding.to_arrays()
     if coding.levels:
         summary["covariate_coding"] = np.array(coding.describe(), dtype=object)
@@ -98,7 +100,7 @@ def fit_entries(
     if result.reliabilities is not None:
         var[slots.reliability] = np.full(n_vars, np.nan)
         var[slots.reliability][places] = result.reliabilities
-    means = np.ascontiguousarray(Source.of(matrix).moments(result.labels).observed_means.T)
+    means = Source.of(matrix).means(result.labels, threads, "Averaging the clusters").T.copy()
     splits = {str(number): level.labels for number, level in result.levels.items()}
     obs = {slots.key: pd.Categorical.from_codes(result.labels, clusters)}
     if crossing := crossing_columns(slots, len(result.crossing), params):

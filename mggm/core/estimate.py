@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -38,6 +39,9 @@ class Estimate:
     blocks: Blocks | None = None
     reliabilities: Floats | None = None
     """Of the genes, if their counting noise was in the model."""
+    factors: Floats | None = None
+    densities: Floats | None = None
+    """The factors' scores and the log densities of all samples, if a pass has found them."""
 
     @classmethod
     def of(
@@ -47,13 +51,17 @@ class Estimate:
         mixture: Mixture,
         network: Network,
         recovery: Recovery,
+        weights: Floats | None = None,
+        threads: int = 1,
     ) -> Self:
-        densities = normalise(recovery.density.log_joint(samples.data))[1]
-        total = float(densities.sum()) - densities.size * samples.scaling.log_volume
+        """With `weights` the `samples` are a subsample, and the likelihood is estimated."""
+        densities = normalise(recovery.density.log_joint(samples.data, threads=threads))[1]
+        mean = float(np.average(densities, weights=weights)) - samples.scaling.log_volume
+        total = mean * memberships.shape[1]
         model = Model(samples.scaling, mixture)
         return cls(memberships, model, network, recovery, total)
 
-    @property
+    @cached_property
     def labels(self) -> Ints:
         return np.asarray(self.memberships.argmax(axis=0))
 

@@ -1,135 +1,73 @@
 """Given the clusters: their model, their hidden factors and their network."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import Self
-
-import numpy as np
+from dataclasses import replace
 
 from mggm.core.clusters.rule import learn_rule
-from mggm.core.counts.clusters import latent_problem, merged_overlaps
 from mggm.core.estimate import Estimate
-from mggm.core.factors.cohorts import without_own_factors
-from mggm.core.factors.missing import Filled, impute
-from mggm.core.factors.within import Within
+from mggm.core.factors.missing import Filled
+from mggm.core.model import Model
 from mggm.core.network.confidence import with_confidence
-from mggm.core.network.correlations import Cluster, split_clusters
+from mggm.core.network.correlations import by_falling_size
 from mggm.core.network.edges import NETWORK_STEPS, refined_network
 from mggm.core.network.precision import recover
-from mggm.core.network.seen import Seen, WeakFactors
-from mggm.core.network.silent import spare_silent
-from mggm.core.problem import Problem
+from mggm.core.residuals import Residuals
 from mggm.core.runtime import progress
-from mggm.core.stats.scaling import Standardised, indicators
-from mggm.core.types import Floats, Ints, Singles
+from mggm.core.stats.scaling import indicators
+from mggm.core.stream.labels import Labelled
+from mggm.core.stream.residuals import streamed_residuals
+from mggm.core.types import Ints
 
 _PSEUDO_SAMPLES = 10
 """Of the pooled covariance in each cluster's: nothing to a large cluster, much to a tiny one."""
 
 
-@dataclass(frozen=True)
-class _Noise:
-    """The samples less their factors, side by side for each draw of any missing values."""
-
-    data: Singles
-    leverage: Floats
-    within: Within
-    seen: list[Seen]
-    weak: WeakFactors
-
-    @classmethod
-    def of(
-        cls, filled: Filled, samples: Standardised, within: Within, measured: Problem, threads: int
-    ) -> Self:
-        problem, labels, left = filled.problem, within.labels, samples
-        draws: Iterable[Singles] = filled.draws(samples)
-        seen: list[Seen] = []
-        pooled = within.factors
-        if problem.cohorts is not None and problem.settings.n_factors is None:
-            design = problem.cohorts, labels, problem.blocks
-            draws, left, own = without_own_factors(draws, samples, *design, threads)
-            seen += own
-            # A factor that is too weak for any one cohort shows in all together.
-            within = Within.of(left, labels, problem.blocks, None, threads)
-        latent = None if problem is measured else problem.values
-        draws = [
-            spare_silent(within.clean(x), measured, samples.scaling, labels, latent) for x in draws
-        ]
-        leverage = np.tile(1 - (1 - left.leverage - within.leverage) / len(draws), len(draws))
-        seen += [one for one in (within.hidden.seen(), filled.seen) if one is not None]
-        dof = float(labels.size - labels.max() - 1 - (left.leverage + within.leverage).sum())
-        weak = WeakFactors(pooled.loadings, float(pooled.shares.sum()), dof, problem.omics)
-        return cls(np.hstack(draws) if len(draws) > 1 else draws[0], leverage, within, seen, weak)
-
-    @property
-    def n_draws(self) -> int:
-        return self.leverage.size // self.within.labels.size
-
-    def clusters(self, labels: Ints, threads: int) -> list[Cluster]:
-        tails = np.tile(self.within.tails, self.n_draws) if np.isfinite(self.within.df) else None
-        labels = np.tile(labels, self.n_draws)
-        return split_clusters(self.data, labels, self.leverage, threads, tails)
-
-
 def learn(filled: Filled, task: tuple[Ints, bool, bool], threads: int) -> tuple[Estimate, Ints]:
-    """The model of some clusters, and their network; and which of them each final cluster was."""
+    """The model of some clusters, and their network; and which of them each final cluster was.
+
+    The task's labels are of all samples, whether they are held or not.
+    """
     (labels, networks_differ, chosen), problem = task, filled.problem
     settings = replace(problem.settings, all_scores=problem.settings.all_scores and chosen)
-    samples = problem.standardise(labels)
-    rule = learn_rule(problem, samples, labels, networks_differ, threads)
-    memberships = rule.memberships if problem.groups is None else indicators(labels)
-    labels, reliabilities = rule.within.labels, None
+    samples, known = problem.standardise(labels[problem.held], threads), problem.groups is not None
+    rule = learn_rule(problem, samples, labels[problem.held], networks_differ, threads)
+    mixture, origins, labelled = rule.mixture, rule.origins, None
 
-    if problem.counts is None:
-        noise = _Noise.of(filled, samples, rule.within, problem, threads)
-        tested = clusters = noise.clusters(labels, threads)
+    if problem.population is None:
+        memberships = indicators(labels) if known else rule.memberships
+        left = Residuals.of(filled, samples, rule.within, memberships, threads)
     else:
-        merged = merged_overlaps(memberships)[labels]
-        noise, tested, reliabilities = _of_counts(problem, merged, threads)
-        clusters = tested if (merged == labels).all() else noise.clusters(labels, threads)
-        logs = rule.within.clean(samples.data)
-        clusters = [_in_units(one, logs[:, labels == k]) for k, one in enumerate(clusters)]
-        del logs
-    hidden, seen, weak, n_draws = noise.within.hidden, noise.seen, noise.weak, noise.n_draws
-    del noise
+        everyone, model = (
+            problem.population.of_genes(problem.columns),
+            Model(samples.scaling, mixture),
+        )
+        labelled = Labelled.of(everyone, model, labels if known else None, threads)
+        if not known:
+            order = by_falling_size(labelled.labels)[1]
+            labelled, mixture, origins = labelled.take(order), mixture.take(order), origins[order]
+        memberships = labelled.memberships
+        left = streamed_residuals(problem, everyone, samples, rule, labelled, threads)
 
     progress.stage("Learning the network", NETWORK_STEPS + 1)
     network = refined_network(
-        tested,
+        left.tested,
         settings,
         threads,
-        seen,
-        weak=weak,
+        left.seen,
+        weak=left.weak,
         alike=not networks_differ,
         omics=problem.omics,
     )
-    if chosen and weak.count:
-        network = with_confidence(network, samples.data, weak.count, threads)
-    recovery = recover(clusters, network, _PSEUDO_SAMPLES * n_draws, threads)
-    recovery = replace(recovery, density=replace(recovery.density, loadings=rule.mixture.loadings))
+    if chosen and left.weak.count:
+        network = with_confidence(network, samples.data, left.weak.count, threads)
+    recovery = recover(left.clusters, network, _PSEUDO_SAMPLES * left.n_draws, threads)
+    recovery = replace(recovery, density=replace(recovery.density, loadings=mixture.loadings))
     progress.advance()
-    estimate = Estimate.of(samples, memberships, rule.mixture, network, recovery)
-    estimate = replace(estimate, trace=rule.trace, converged=rule.converged)
-    return replace(estimate, blocks=hidden.blocks, reliabilities=reliabilities), rule.origins
-
-
-def _of_counts(
-    problem: Problem, labels: Ints, threads: int
-) -> tuple[_Noise, list[Cluster], Floats]:
-    """The same steps on the latent expression. Its clusters know their counting noise."""
-    latent, variances, reliabilities = latent_problem(problem, labels, threads)
-    filled = impute(latent, threads)
-    samples = filled.problem.standardise(labels)
-    within = Within.of(samples, labels, problem.blocks, problem.settings.n_factors, threads)
-    noise = _Noise.of(filled, samples, within, problem, threads)
-    clusters = noise.clusters(labels, threads)
-    for k, cluster in enumerate(clusters):
-        left = np.maximum((cluster.deviation * samples.scaling.scale) ** 2, 1e-30)
-        clusters[k] = replace(cluster, noise=np.minimum(variances[:, k] / left, 1) * cluster.varies)
-    return noise, clusters, reliabilities
-
-
-def _in_units(cluster: Cluster, logs: Singles) -> Cluster:
-    """Its correlations, with the means and spreads of the values as they were given."""
-    mean, deviation = logs.mean(axis=1, dtype=np.float64), logs.std(axis=1, dtype=np.float64)
-    return replace(cluster, mean=mean, deviation=deviation * cluster.varies)
+    return replace(
+        Estimate.of(samples, memberships, mixture, network, recovery, problem.weights, threads),
+        trace=rule.trace,
+        converged=rule.converged,
+        blocks=left.blocks,
+        reliabilities=left.reliabilities,
+        factors=None if labelled is None else labelled.factors,
+        densities=None if labelled is None else labelled.densities,
+    ), origins

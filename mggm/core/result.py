@@ -51,8 +51,9 @@ class Crossing:
 
     @classmethod
     def of(cls, problem: Problem, labels: Ints, clusters: Ints) -> Self:
-        design = np.hstack([indicators(clusters).T, problem.covariates])
-        free = labels - design @ np.linalg.lstsq(design, labels.astype(np.float64))[0]
+        sides = labels[problem.held].astype(np.float64)
+        design = np.hstack([indicators(clusters[problem.held]).T, problem.covariates])
+        free = sides - design @ np.linalg.lstsq(design, sides)[0]
         differences = free @ problem.values / max(float(free @ free), 1e-9)
         sizes = np.abs(differences[problem.columns]) / problem.values.std(axis=0)[problem.columns]
         columns = problem.columns[np.argsort(-sizes, kind="stable")[:_CROSSING_GENES]]
@@ -83,7 +84,9 @@ class Fit:
     """Samples × hidden factors."""
     blocks: Blocks | None
     completed: Floats
-    """The input, with the posterior means in the fitted genes' gaps."""
+    """The samples that were held, with the posterior means for the fitted genes' missing values."""
+    held: Ints | slice
+    """Where those are among all."""
     stability: Floats | None = None
     """Of each cluster, if they come from the tree."""
     separate: Bools | None = None
@@ -123,16 +126,17 @@ class Fit:
             matrices=[_permuted(matrix, order) for matrix in mixture.matrices],
             loadings=mixture.all_loadings[order],
         )
-        columns, values = problem.columns[order], problem.values
-        factors = np.empty((len(values), mixture.all_loadings.shape[1]))
-        for part in tiles(len(values) * bool(factors.size), _BLOCK_VALUES // columns.size):
-            data = scaling.apply(values[part, columns], problem.covariates[part]).T
-            factors[part] = mixture.factor_scores(data, best.memberships[:, part]).T
+        columns, values, factors = problem.columns[order], problem.values, best.factors
+        if factors is None:
+            factors = np.empty((len(values), mixture.all_loadings.shape[1]))
+            for part in tiles(len(values) * bool(factors.size), _BLOCK_VALUES // columns.size):
+                data = scaling.apply(values[part, columns], problem.covariates[part]).T
+                factors[part] = mixture.factor_scores(data, best.memberships[:, part]).T
         seen = np.ones(columns.size)
         if problem.missing is not None:
             seen -= problem.missing[:, columns].mean(axis=0)
         dofs = (best.recovery.dof - 2) * seen[network.rows] * seen[network.columns]
-        change = labels.size * scaling.log_volume
+        change = len(values) * scaling.log_volume
         bare = {number: replace(level, estimate=None) for number, level in levels.items()}
         return cls(
             columns,
@@ -151,6 +155,7 @@ class Fit:
             factors,
             best.blocks,
             values,
+            problem.held,
             reliabilities=None if best.reliabilities is None else best.reliabilities[order],
         )
 

@@ -38,3 +38,9 @@ class Settings:
     """The numbers of clusters to choose from, ascending; none for "auto"."""
     max_clusters: int | None = None
     seed: int = 0
+
+    @property
+    def holds_all(self) -> bool:
+        """Whether the fit draws labels or missing values, for which it needs every sample at hand.
+        A fit of several cohorts counts as having missing values."""
+        return self.method == "paper" or self.missing is not None

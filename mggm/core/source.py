@@ -17,6 +17,7 @@ from mggm.core.types import Floats, Ints
 Sum = TypeVar("Sum")
 
 CHUNK_VALUES = 2**22
+_RUNS = 20
 _UNUSED_SHARE = 8
 """Genes that are read but not handed out take room too, if they are so many times as many."""
 
@@ -67,8 +68,8 @@ class Source:
     ) -> Sum:
         """One pass: the sum of `function` over the chunks, in their order.
 
-        Tuples add by their entries, and lists join, which gives a result for each sample. For a
-        Dask array the function runs on Dask's workers, so it must not write to what it was given.
+        Tuples add by their entries, lists join, and None adds nothing. For a Dask array the
+        function runs on Dask's workers, so it must not write to what it was given.
         """
         parts, task = self.parts(size), partial(_of_chunk, function, self.columns)
         done = progress.advance if stage else lambda: None
@@ -84,6 +85,14 @@ class Source:
             return self.of(in_memory(self.matrix), self.columns)
         return self.of(in_memory(self.matrix[rows]), self.columns)
 
+    def runs(self, size: int) -> Ints:
+        """Up to `size` rows from all over the matrix, in a few runs, which are quick to read."""
+        if (n_samples := self.shape[0]) <= size:
+            return np.arange(n_samples)
+        length = max(size // _RUNS, 1)
+        starts = np.linspace(0, n_samples - length, size // length).astype(np.int64)
+        return np.unique(starts[:, None] + np.arange(length))
+
     def read(self) -> Floats:
         values = np.empty(self.shape)
         for rows in self.parts():
@@ -93,6 +102,23 @@ class Source:
     def moments(self, groups: Ints, threads: int = 1) -> Moments:
         n_groups = int(groups.max()) + 1
         return self.add_up(lambda x: Moments.of(x.dense(), groups[x.rows], n_groups), threads)
+
+    def means(self, groups: Ints, threads: int = 1, stage: str | None = None) -> Floats:
+        """Groups × genes, of the values that are not NaN. Sparse chunks stay sparse."""
+        sums, counts = self.add_up(partial(_sums, groups, int(groups.max()) + 1), threads, stage)
+        return np.asarray(sums / np.where(counts > 0, counts, np.nan))
+
+
+def _sums(groups: Ints, n_groups: int, chunk: Chunk) -> tuple[Floats, Floats]:
+    groups = groups[chunk.rows]
+    members = (groups == np.arange(n_groups)[:, None]).astype(np.float64)
+    with np.errstate(invalid="ignore"):
+        sums = np.asarray(members @ chunk.matrix)[:, chunk.columns]
+    counts = np.repeat(members.sum(axis=1, keepdims=True), chunk.columns.size, axis=1)
+    if (odd := np.flatnonzero(~np.isfinite(sums).all(axis=0))).size:
+        found = Moments.of(dense_columns(chunk.matrix, chunk.columns[odd]), groups, n_groups)
+        sums[:, odd], counts[:, odd] = found.means * found.counts, found.counts
+    return sums, counts
 
 
 def _of_chunk(function: Callable[[Chunk], Sum], columns: Ints, rows: slice, matrix: Any) -> Sum:

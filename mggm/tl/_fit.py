@@ -21,7 +21,9 @@ from mggm._store.design import design_matrix, design_slot
 from mggm._store.write import crossing_columns, fit_entries, write_fit
 from mggm._user import arguments as check
 from mggm._user.messages import kept_warnings, warn
+from mggm._user.progress import progress_bar
 from mggm.core.result import Fit
+from mggm.core.runtime.parallel import thread_count
 
 
 def fit(
@@ -172,15 +174,15 @@ def fit(
     given = dict(locals())
     n_jobs, copy = check.job_count(n_jobs), check.flag("copy", copy)
     progress = None if progress is None else check.flag("progress", progress)
-    with kept_warnings() as notes:
+    with kept_warnings() as notes, progress_bar(progress):
         inputs = Inputs.gather(adata, given)
-        result = run(inputs.data, inputs.settings, n_jobs, progress)
+        result = run(inputs.data, inputs.settings, n_jobs)
         clusters = list(inputs.data.group_names) or [str(k) for k in range(len(result.precisions))]
         params, design = _params(inputs, given), inputs.data.design
         _warn_of_confounding(adata, inputs, result, clusters, params)
-
-    known = inputs.coding, params, design.cohorts
-    entries = fit_entries(adata, inputs.slots, result, inputs.expression, clusters, *known)
+        genes = inputs.data.genes, inputs.data.source.columns
+        known = inputs.coding, params, design.cohorts, thread_count(n_jobs)
+        entries = fit_entries(adata, inputs.slots, result, genes, clusters, *known)
     entries["obsm"][design_slot(inputs.slots.key)] = design_matrix(design, params)
     entries["uns"][inputs.slots.key]["warnings"] = np.array(notes, dtype=object)
     adata = writable(adata, copy=copy)
@@ -195,7 +197,7 @@ def _warn_of_confounding(
 ) -> None:
     design, labels, found = inputs.data.design, result.labels, inputs.data.design.groups is None
     table = covariate_table(adata, list(inputs.coding.levels))
-    notes = list(covariate_notes(table, result.completed, labels, clusters, found=found))
+    notes = list(covariate_notes(table, result, clusters, found=found))
     if design.cohorts is None:
         notes.append(level_note(adata, inputs.layer, design.covariates, labels))
     elif found:
@@ -204,7 +206,7 @@ def _warn_of_confounding(
         notes.append(subject_note(adata, result, inputs.slots.key))
     if design.embedding is not None:
         notes.append(embedding_note(result, design.covariates))
-    genes = list(gene_labels(adata)[inputs.expression.columns])
+    genes = list(gene_labels(adata)[inputs.data.source.columns])
     columns = crossing_columns(inputs.slots, len(result.crossing), params)
     notes += [crossing_note(*one, genes) for one in zip(result.crossing, columns, strict=True)]
     for note in filter(None, notes):

@@ -2,10 +2,10 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
-from scipy import special
 
 from mggm.core.clusters.part import COMPONENTS, Part, principal_components
 from mggm.core.clusters.search import Search
@@ -16,17 +16,22 @@ from mggm.core.counts.logs import shallow_means
 from mggm.core.estimate import Level
 from mggm.core.network.correlations import by_falling_size
 from mggm.core.problem import Problem
+from mggm.core.runtime.parallel import blocks
 from mggm.core.runtime.workers import Workers
 from mggm.core.settings import SEARCH_SAMPLES
 from mggm.core.stats.blocks import Blocks
+from mggm.core.stats.gaussians import normalise
 from mggm.core.stats.scaling import indicators
-from mggm.core.types import Floats, Ints
+from mggm.core.stream.view import View
+from mggm.core.types import Floats, Ints, Singles
+
+_BLOCK = 4096
 
 
 @dataclass(frozen=True)
 class Found:
     tree: Tree
-    places: Floats
+    places: Singles
     """Samples × the leading components and the directions between the leaves."""
 
     def following(self, labels: Ints, number: int) -> Self:
@@ -37,17 +42,18 @@ class Found:
         """Its score is BIC's, of normal clusters with one covariance among the `places`."""
         tree, (size, width) = self.tree, self.places.shape
         labels, price = tree.labels(number), (number - 1) * (width + 1) * math.log(size) / 2
-        scores = special.logsumexp(_log_joint(self.places, labels, self.places), axis=0)
+        scores = normalise(_log_joint(self.places, labels, self.places))[1]
         stability = float(tree.stabilities[number - 1][labels].mean())
         kind = tree.forks[number - 2].kind if number > 1 else ""
         return Level(by_falling_size(labels)[0], None, stability, scores - price / size, kind)
 
 
 def find_clusters(problem: Problem, workers: Workers) -> Found:
-    everyone = _part(without_depth(problem, workers.threads), workers)
-    everyone = replace(everyone, threads=workers.threads)
-    rows = Blocks.singletons(everyone.size).thinned(SEARCH_SAMPLES)
-    part = everyone.take(rows) if rows.size < everyone.size else everyone
+    held, rows = _part(without_depth(problem, workers.threads), workers), problem.held
+    held = replace(held, threads=workers.threads)
+    if problem.population is None and held.size > SEARCH_SAMPLES:
+        rows = Blocks.singletons(held.size).thinned(SEARCH_SAMPLES)
+    part = held if problem.population or isinstance(rows, slice) else held.take(rows)
     search = Search(part, problem.settings, workers)
     if problem.omics is not None and np.ptp(problem.omics.codes):
         # A type that one omic carries crosses the others' own axes, just as a batch would.
@@ -55,22 +61,40 @@ def find_clusters(problem: Problem, workers: Workers) -> Found:
     networks = problem.cluster_genes is None and not _has_small_counts(problem)
     tree = (search.with_network() if networks else search).tree()
 
-    guides = np.column_stack([principal_components(part.genes, COMPONENTS), *tree.crossing])
+    guides = np.column_stack(
+        [principal_components(part.genes, COMPONENTS, part.threads), *tree.crossing]
+    )
     axes = part.data @ np.hstack([guides, indicators(tree.leaves)[1:].T]).astype(np.float32)
     left, singular, _ = np.linalg.svd(axes.astype(np.float64), full_matrices=False)
-    places = (everyone.data.T @ left[:, singular > 1e-5 * singular[0]].astype(np.float32)).astype(
-        float
-    )
-    if rows.size == everyone.size:
+    axes = left[:, singular > 1e-5 * singular[0]].astype(np.float32)
+    places = _places(problem, axes, workers.threads) if problem.population else held.data.T @ axes
+    if isinstance(rows, slice):
         return Found(tree, places)
 
     def extended(labels: Ints) -> Ints:
-        result = np.asarray(_log_joint(places[rows], labels, places).argmax(axis=0))
+        joint = _log_joint(places[rows], labels, places, problem.weights)
+        result = np.asarray(joint.argmax(axis=0))
         result[rows] = labels
         return result
 
     crossing = [extended(labels) for labels in tree.crossing]
     return Found(replace(tree, leaves=extended(tree.leaves), crossing=crossing), places)
+
+
+def _places(problem: Problem, axes: Singles, threads: int) -> Singles:
+    """Of the whole population, along these axes of what the search read."""
+    everyone, columns = problem.population, problem.columns
+    assert everyone is not None
+    if (embedding := everyone.design.embedding) is not None:
+        held = embedding[everyone.rows]
+        varies = (spreads := held.std(axis=0)) > 0
+        return np.asarray(
+            ((embedding - held.mean(axis=0))[:, varies] / spreads[varies]) @ axes, "f4"
+        )
+    if problem.cluster_genes is not None:
+        columns = columns[problem.cluster_genes[columns]]
+    task = partial(View.of(everyone, problem.values[:, columns], threads).project, axes)
+    return np.vstack(everyone.of_genes(columns).source.add_up(task, threads, "Placing the samples"))
 
 
 def _has_small_counts(problem: Problem) -> bool:
@@ -87,7 +111,7 @@ def _part(problem: Problem, workers: Workers) -> Part:
         spreads = centred.std(axis=1)
         data = (centred[spreads > 0] / spreads[spreads > 0, None]).astype(np.float32)
         return Part(data, spreads[spreads > 0], problem.covariates, problem.blocks, embedded=True)
-    samples = problem.standardise()
+    samples = problem.standardise(threads=workers.threads)
     data, spreads = samples.data, samples.scaling.scale
     if (omics := problem.omics) is not None:  # each has units of its own
         medians = {k: np.median(spreads[omics.codes == k]) for k in np.unique(omics.codes)}
@@ -100,15 +124,22 @@ def _part(problem: Problem, workers: Workers) -> Part:
     return Part(data, spreads, problem.covariates, problem.blocks)
 
 
-def _log_joint(known: Floats, labels: Ints, points: Floats) -> Floats:
-    """Clusters × points, by linear discriminant analysis of the `known` ones."""
-    members = indicators(labels)
-    sizes = np.maximum(members.sum(axis=1), 1e-9)
-    means = members @ known / sizes[:, None]
-    within = known - means[labels]
-    variances, axes = np.linalg.eigh(within.T @ within / len(known))
-    variances = np.maximum(variances, 1e-6 * known.var(axis=0).mean())
-    means, white = (table @ (axes / np.sqrt(variances)) for table in (means, points))
-    distances = (means**2).sum(axis=1)[:, None] - 2 * means @ white.T + (white**2).sum(axis=1)
-    constant = np.log(2 * np.pi * variances).sum()
-    return np.asarray(np.log(sizes / labels.size)[:, None] - (distances + constant) / 2)
+def _log_joint(
+    known: Singles, labels: Ints, points: Singles, weights: Floats | None = None
+) -> Floats:
+    """Clusters × points, by linear discriminant analysis of the `known` ones, which may stand for
+    as many as their `weights`."""
+    sizes = np.maximum(np.bincount(labels), 1e-9)
+    means = np.column_stack([np.bincount(labels, one) for one in known.T]) / sizes[:, None]
+    within = (known[part] - means[labels[part]] for part in blocks(len(known), _BLOCK))
+    variances, axes = np.linalg.eigh(sum(one.T @ one for one in within) / len(known))
+    between = np.cov(means.T, aweights=sizes, ddof=0).reshape(axes.shape).trace()
+    variances = np.maximum(variances, 1e-6 * (variances.sum() + between) / variances.size)
+    whitening, shares = axes / np.sqrt(variances), np.maximum(np.bincount(labels, weights), 1e-9)
+    means, result = means @ whitening, np.empty((sizes.size, len(points)))
+    constant = np.log(2 * np.pi * variances).sum() + (means**2).sum(axis=1)
+    for part in blocks(len(points), _BLOCK):
+        white = points[part] @ whitening
+        result[:, part] = means @ white.T - np.vecdot(white, white) / 2
+    result += (np.log(shares / shares.sum()) - constant / 2)[:, None]
+    return result

@@ -25,6 +25,8 @@ class Rule:
     """For each cluster, its number among those that were given."""
     trace: list[Step]
     converged: bool
+    n_factors: int | None
+    """If the data are not to choose."""
 
 
 def learn_rule(
@@ -56,6 +58,12 @@ def learn_rule(
         # Shrinkage has closed a cut through a continuum, which the user asked for.
         mixture, trace, converged = within.mixture(shrunk=False), [], True
         joint = mixture.log_joint(data)
+    if (weights := problem.weights) is not None:  # rare types have more than their share
+        own = labels if known else joint.argmax(axis=0)
+        sizes = (np.bincount(own, x, len(joint)) + 1e-9 for x in (weights, None))
+        shares = mixture.weights * np.divide(*sizes)
+        joint += np.log(shares / shares.sum() / mixture.weights)[:, None]
+        mixture = replace(mixture, weights=shares / shares.sum())
     if not known:
         found, kept = by_falling_size(joint.argmax(axis=0))
         mixture, joint, origins = mixture.take(kept), joint[kept], origins[kept]
@@ -64,7 +72,7 @@ def learn_rule(
     trace = trace or [
         Step(float(densities.sum()), int((origins[within.labels] != labels).sum()), False)
     ]
-    return Rule(mixture, memberships, within, origins, trace, converged)
+    return Rule(mixture, memberships, within, origins, trace, converged, wanted)
 
 
 def _has_factors(data: Singles, labels: Ints, threads: int) -> bool:

@@ -5,18 +5,16 @@ A count is Poisson about depth × the cluster's rate × exp(x), and the latent e
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property
 from typing import Self, TypeVar
 
 import numpy as np
-from scipy import sparse, special
+from scipy import interpolate, special
 
-from mggm.core.counts import lognormal
-from mggm.core.counts.lognormal import SPREADS
+from mggm.core.counts.lognormal import SPREADS, Lognormal, log_likelihoods
 from mggm.core.counts.logs import CountLogs
 from mggm.core.runtime.parallel import blocks, map_blocks
-from mggm.core.stats.scaling import indicators
-from mggm.core.types import Bools, Floats, Ints, Singles
+from mggm.core.types import Floats, Ints, Singles
 
 Found = TypeVar("Found")
 
@@ -25,8 +23,7 @@ _BETWEEN_CLUSTERS = 0.3
 """How far the log of a gene's spread varies between clusters, before their counts are seen."""
 _PRIOR_ROUNDS = 20
 _MEDIAN_SQUARE = special.ndtri(0.75) ** 2
-_NO_MEAN = 1e-12
-"""A missing value is read as a count of 0 with this mean, which tells nothing."""
+_FINER = 8
 
 
 @dataclass(frozen=True)
@@ -62,108 +59,142 @@ def latent_expression(
     return Counts.of(logs, columns, form, labels, threads).with_free_depths().latent()
 
 
+def fitted_spreads(logs: Floats) -> Floats:
+    """From log-likelihoods, genes × clusters × spreads, to the mean places in the tables.
+
+    A rare gene borrows from the other genes, and in a small cluster from the other clusters.
+    """
+    pooled, prior = logs.sum(axis=1), np.zeros(SPREADS.size)
+    for _ in range(_PRIOR_ROUNDS):
+        of_genes = special.softmax(pooled + prior, axis=1)
+        prior = np.log(of_genes.sum(axis=0) + 1 / SPREADS.size)
+    steps = np.log(SPREADS[:, None] / SPREADS) / _BETWEEN_CLUSTERS
+    near = np.log(of_genes @ special.softmax(-(steps**2) / 2, axis=1))
+    # Many samples tell a spread more finely than the tables' steps.
+    places = np.arange(SPREADS.size)
+    finer = np.linspace(0, places[-1], _FINER * places[-1] + 1)
+    between = interpolate.CubicSpline(places, np.eye(places.size))(finer).T
+    posteriors = (logs + near[:, None]).swapaxes(0, 1)
+    return np.column_stack([special.softmax(one @ between, axis=1) @ finer for one in posteriors])
+
+
+@dataclass(frozen=True)
+class FreeDepths:
+    """Depths that link no genes.
+
+    A total count is mostly that of the few deepest genes, so dividing by it links those
+    negatively. As far as these genes make up the total, which shows in how little their sum
+    varies, the depth is measured anew, with each gene weighted by its information. That
+    measure has noise from the same genes, so as much of it as noise would give is left in.
+    """
+
+    closed: float
+    centres: Floats
+    """Of the new depths' logs, in each cluster."""
+    spread: float
+
+    @classmethod
+    def of(cls, sums: Floats, depths: Floats, labels: Ints) -> Self:
+        """`sums` are those of `Lognormal.depth_sums`."""
+        closed = max(1 - np.sqrt(np.median(sums[2] ** 2 / sums[3]) / _MEDIAN_SQUARE), 0)
+        logs = _measured_anew(sums, depths, closed)
+        centres = np.bincount(labels, logs) / np.bincount(labels)
+        return cls(closed, centres, float((logs - centres[labels]).std()))
+
+    def depths(self, sums: Floats, given: Floats, labels: Ints | int) -> Floats:
+        logs = _measured_anew(sums, given, self.closed)
+        noise = 1 / np.maximum(np.sqrt(sums[1]) * self.spread, 1)
+        return np.asarray(np.exp(logs - self.closed * noise * (logs - self.centres[labels])))
+
+
+def _measured_anew(sums: Floats, depths: Floats, closed: float) -> Floats:
+    return np.asarray(np.log(depths) + closed * np.log((sums[0] + 0.5) / (sums[1] + 0.5)))
+
+
 @dataclass(frozen=True)
 class Counts:
-    counts: Singles
-    """Genes × samples, NaN where missing."""
+    counts: list[Singles]
+    """For each cluster, genes × its samples; NaN where missing."""
     labels: Ints
     depths: Floats
     threads: int
 
     @classmethod
     def of(cls, logs: Floats, columns: Ints, form: CountLogs, labels: Ints, threads: int) -> Self:
-        counts = np.empty((columns.size, len(logs)), np.float32)
-        for part in _parts(*counts.shape):
-            counts[part] = form.counts(logs[:, columns[part]]).T
-        return cls(counts, labels, form.depths, threads)
+        def read(rows: Ints) -> Singles:
+            counts, own = np.empty((columns.size, rows.size), np.float32), form.take(rows)
+
+            def fill(part: slice) -> None:
+                counts[part] = own.counts(logs[np.ix_(rows, columns[part])]).T
+
+            map_blocks(fill, blocks(columns.size, _BLOCK_VALUES // max(rows.size, 1)), threads)
+            return counts
+
+        form = replace(form, measured=None)
+        return cls([read(rows) for rows in _members(labels)], labels, form.depths, threads)
+
+    @cached_property
+    def rates(self) -> Floats:
+        """Genes × clusters."""
+
+        def rates(k: int, counts: Singles, depths: Floats) -> Floats:
+            seen = ~np.isnan(counts)
+            totals = counts.sum(axis=1, dtype=np.float64, where=seen)
+            return np.asarray(totals / np.maximum(np.einsum("ij,j->i", seen, depths), 1e-300))
+
+        return np.column_stack(self._each(rates))
 
     @property
     def totals(self) -> Floats:
         """Genes × clusters, had no value been missing."""
-        members = indicators(self.labels).T
-        rates = np.vstack(self._each(lambda part: self._rates(part, members)))
-        return np.asarray(rates * (self.depths @ members))
+        return np.asarray(self.rates * np.bincount(self.labels, self.depths))
 
-    def spreads(self) -> Ints:
-        """Genes × clusters: the latent standard deviations, by their places in the tables.
-
-        A rare gene borrows from the other genes, and in a small cluster from the other clusters.
-        """
-        log_likelihoods = np.concatenate(self._each(self._log_likelihoods))
-        pooled, prior = log_likelihoods.sum(axis=1), np.zeros(SPREADS.size)
-        for _ in range(_PRIOR_ROUNDS):
-            of_genes = special.softmax(pooled + prior, axis=1)
-            prior = np.log(of_genes.sum(axis=0) + 1 / SPREADS.size)
-        steps = np.log(SPREADS[:, None] / SPREADS) / _BETWEEN_CLUSTERS
-        near = np.log(of_genes @ special.softmax(-(steps**2) / 2, axis=1))
-        chances = special.softmax(log_likelihoods + near[:, None], axis=2)
-        return np.asarray(np.rint(chances @ np.arange(SPREADS.size)), dtype=np.int64)
+    @cached_property
+    def models(self) -> list[Lognormal]:
+        rates = self.rates.T
+        found = self._each(lambda k, counts, depths: log_likelihoods(counts, rates[k], depths))
+        spreads = fitted_spreads(np.stack(found, axis=1))
+        return [Lognormal(*one) for one in zip(rates, spreads.T, strict=True)]
 
     def latent(self) -> Latent:
-        spreads, members = self.spreads(), indicators(self.labels).T
-        values = np.empty(self.counts.shape[::-1], dtype=np.float32)
+        models, members = self.models, _members(self.labels)
+        values = np.empty((self.labels.size, len(self.rates)), dtype=np.float32)
 
-        def fill(part: slice) -> tuple[Floats, Floats]:
-            (counts, means, seen), spread = self._read(part), spreads[part][:, self.labels]
-            sizes, revealed = np.maximum(seen @ members, 1), lognormal.reliabilities(spread, means)
-            typical = np.maximum((revealed * seen) @ members / sizes, 1e-12)
-            found = lognormal.posterior_means(spread, means, counts) * seen
-            found *= np.sqrt(typical[:, self.labels] / revealed)
-            found -= (found @ members / sizes)[:, self.labels] * seen
-            values[:, part] = found.T
-            return found**2 @ members / sizes, typical
+        def fill(k: int, counts: Singles, depths: Floats) -> Floats:
+            seen, typical = ~np.isnan(counts), models[k].reliabilities(depths)
+            sizes, found = np.maximum(seen.sum(axis=1), 1), models[k].scores(counts, depths)
+            found -= (found.sum(axis=1, dtype=np.float64) / sizes).astype(np.float32)[
+                :, None
+            ] * seen
+            found *= np.sqrt(typical).astype(np.float32)[:, None]
+            values[members[k]] = found.T
+            variances = np.einsum("ij,ij->i", found, found, dtype=np.float64) / sizes
+            return np.array([variances, typical, models[k].deviations])
 
-        variances, reliabilities = map(np.vstack, zip(*self._each(fill), strict=True))
-        return Latent(values, variances, reliabilities, SPREADS[spreads])
+        return Latent(values, *np.stack(self._each(fill), axis=2))
+
+    @cached_property
+    def depth_sums(self) -> Floats:
+        models, sums = self.models, np.empty((4, self.labels.size))
+        found = self._each(lambda k, counts, depths: models[k].depth_sums(counts, depths))
+        sums[:, np.concatenate(_members(self.labels))] = np.hstack(found)
+        return sums
+
+    @property
+    def free_depths(self) -> FreeDepths:
+        return FreeDepths.of(self.depth_sums, self.depths, self.labels)
 
     def with_free_depths(self) -> Self:
-        """With depths that link no genes.
+        depths = self.free_depths.depths(self.depth_sums, self.depths, self.labels)
+        return replace(self, depths=depths)
 
-        A total count is mostly that of the few deepest genes, so dividing by it links those
-        negatively. As far as these genes make up the total, which shows in how little their sum
-        varies, the depth is measured anew, with each gene weighted by its information. That
-        measure has noise from the same genes, so as much of it as noise would give is left in.
-        """
-        sums = np.sum(self._each(partial(self._sums, self.spreads())), axis=0)
-        observed, expected, excess, variance = sums
-        closed = max(1 - np.sqrt(np.median(excess**2 / variance) / _MEDIAN_SQUARE), 0)
-        logs = np.log(self.depths) + closed * np.log((observed + 0.5) / (expected + 0.5))
-        centred = logs - (np.bincount(self.labels, logs) / np.bincount(self.labels))[self.labels]
-        noise = 1 / np.maximum(np.sqrt(expected) * centred.std(), 1)
-        return replace(self, depths=np.exp(logs - closed * noise * centred))
-
-    def _sums(self, spreads: Ints, part: slice) -> Floats:
-        """Each sample's weighted counts and their mean; its plain excess and its variance."""
-        (counts, means, _), spread = self._read(part), spreads[part][:, self.labels]
-        information = lognormal.reliabilities(spread, means) / SPREADS[spread] ** 2
-        variances = means + means**2 * np.expm1(SPREADS**2)[spread]
-        terms = information * counts / means, information, counts - means, variances
-        return np.array([term.sum(axis=0) for term in terms])
-
-    def _each(self, function: Callable[[slice], Found]) -> list[Found]:
-        return map_blocks(function, _parts(*self.counts.shape), self.threads)
-
-    def _read(self, part: slice) -> tuple[Floats, Floats, Bools]:
-        """Some genes' counts, the means that their clusters and depths give, and which are seen."""
-        seen, rates = ~np.isnan(self.counts[part]), self._rates(part, indicators(self.labels).T)
-        means = np.maximum(rates[:, self.labels] * seen * self.depths, _NO_MEAN)
-        return np.where(seen, self.counts[part], np.float64(0)), means, seen
-
-    def _rates(self, part: slice, members: Floats) -> Floats:
-        depths = (~np.isnan(self.counts[part]) * self.depths) @ members
-        return np.asarray(np.nan_to_num(self.counts[part]) @ members / np.maximum(depths, 1e-300))
-
-    def _log_likelihoods(self, part: slice) -> Floats:
-        """Genes × clusters × spreads."""
-        counts, means, _ = self._read(part)
-        found = lognormal.likelihood_cells(means, counts)[:, np.argsort(self.labels, kind="stable")]
-        starts = np.r_[0, np.cumsum(np.tile(np.bincount(self.labels), len(found)))]
-        table = lognormal.tables().log_likelihoods
-        tallies = sparse.csr_matrix(
-            (np.ones(found.size), found.ravel(), starts), shape=(starts.size - 1, len(table))
+    def _each(self, function: Callable[[int, Singles, Floats], Found]) -> list[Found]:
+        """Of each cluster's number, counts and depths."""
+        depths = [self.depths[rows] for rows in _members(self.labels)]
+        return map_blocks(
+            lambda k: function(k, self.counts[k], depths[k]), range(len(depths)), self.threads
         )
-        return np.asarray(tallies @ table).reshape(len(found), -1, SPREADS.size)
 
 
-def _parts(n_genes: int, n_samples: int) -> list[slice]:
-    return blocks(n_genes, _BLOCK_VALUES // n_samples)
+def _members(labels: Ints) -> list[Ints]:
+    return [np.flatnonzero(labels == k) for k in range(labels.max() + 1)]

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -17,29 +17,42 @@ _CONSTANT = 1e-5
 @dataclass(frozen=True)
 class Cluster:
     unit: Singles
-    """Genes × members, centred and of length 1, so that a dot product is a correlation."""
+    """Genes × members, centred and of length 1, so that a dot product is a correlation. Fewer
+    columns with the same products may stand for the members."""
     gram: Singles
     """unit @ unit.T, or empty where that would be large: then products are taken on demand."""
+    size: int
     mean: Floats
     deviation: Floats
     """0 for a gene that is constant here; its row of `unit` is zeros."""
     dof: float
     """The number of members, less one for the mean and their share of the covariates."""
+    excess_kurtosis: Floats
     noise: Floats | None = None
     """The share of each gene's variance that is counting noise, if the data are counts."""
 
-    @property
-    def size(self) -> int:
-        return int(self.unit.shape[1])
+    @classmethod
+    def of(
+        cls,
+        centred: Singles,
+        size: int,
+        mean: Floats,
+        deviation: Floats,
+        dof: float,
+        excess: Floats,
+        n_clusters: int,
+        threads: int,
+    ) -> Self:
+        """`centred` is scaled in place."""
+        varies, unit = deviation >= _CONSTANT, centred
+        unit /= np.where(varies, _lengths(unit), np.inf).astype(np.float32)[:, None]
+        small = len(unit) <= max(EXACT_LIMIT, math.sqrt(GRAM_VALUES / n_clusters), size)
+        gram = gram_matrix(unit, threads) if small else np.empty((0, 0), dtype=np.float32)
+        return cls(unit, gram, size, mean, deviation * varies, dof, np.maximum(excess, 0) * varies)
 
     @property
     def varies(self) -> Bools:
         return self.deviation > 0
-
-    @cached_property
-    def excess_kurtosis(self) -> Floats:
-        fourth = np.einsum("ij,ij,ij,ij->i", *[self.unit] * 4)
-        return np.asarray(np.maximum(self.size * fourth - 3, 0), np.float64)
 
     def among(self, genes: Ints) -> Singles:
         return (
@@ -54,25 +67,19 @@ def split_clusters(
     data: Singles, labels: Ints, leverage: Floats, threads: int, weights: Floats | None = None
 ) -> list[Cluster]:
     """`weights` tame samples with heavy tails. They bear on the correlations alone."""
-    clusters, widest = [], max(EXACT_LIMIT, math.sqrt(GRAM_VALUES / (labels.max() + 1)))
-    for label in range(labels.max() + 1):
+    clusters, n_clusters = [], int(labels.max()) + 1
+    for label in range(n_clusters):
         members = np.flatnonzero(labels == label)
-        unit = np.take(data, members, axis=1)
+        unit, size = np.take(data, members, axis=1), members.size
         mean = unit.mean(axis=1, dtype=np.float64)
         unit -= mean.astype(np.float32)[:, None]
-        length = _lengths(unit)
-        deviation = length / np.sqrt(members.size)
-        deviation[deviation < _CONSTANT] = 0
+        deviation, dof = _lengths(unit) / np.sqrt(size), float(size - 1 - leverage[members].sum())
         if weights is not None:
             shares = (weights[members] / weights[members].sum()).astype(np.float32)
             unit -= row_products(shares[None], unit).T.astype(np.float32)
             unit *= np.sqrt(shares)
-            length = _lengths(unit)
-        unit /= np.where(deviation > 0, length, np.inf).astype(np.float32)[:, None]
-        small = len(data) <= max(widest, members.size)
-        gram = gram_matrix(unit, threads) if small else np.empty((0, 0), dtype=np.float32)
-        dof = members.size - 1 - leverage[members].sum()
-        clusters.append(Cluster(unit, gram, mean, deviation, float(dof)))
+        excess = size * (_lengths(unit * unit) / np.maximum(_lengths(unit), 1e-30) ** 2) ** 2 - 3
+        clusters.append(Cluster.of(unit, size, mean, deviation, dof, excess, n_clusters, threads))
     return clusters
 
 
@@ -92,7 +99,8 @@ def pool(clusters: list[Cluster], threads: int) -> Cluster:
         unit *= scale[:, None]
         gram = gram_matrix(unit, threads)
     no_samples = np.empty((scale.size, 0), dtype=np.float32)
-    return Cluster(no_samples, gram, np.zeros(scale.size), (totals > 0) * 1.0, float(dofs.sum()))
+    zeros = np.zeros(scale.size)
+    return Cluster(no_samples, gram, 0, zeros, (totals > 0) * 1.0, float(dofs.sum()), zeros)
 
 
 def _lengths(rows: Singles) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from mggm.core.problem import Problem
 from mggm.core.runtime.parallel import blocks
 from mggm.core.stats.scaling import Scaling
-from mggm.core.types import Floats, Ints, Singles
+from mggm.core.types import Bools, Floats, Ints, Singles
 
 _BLOCK_VALUES = 2**21
 
@@ -28,18 +28,26 @@ def spare_silent(
     result = cleaned
     for label in np.unique(labels):
         rows = np.flatnonzero(labels == label)
-        for part in blocks(len(cleaned), _BLOCK_VALUES // rows.size):
-            values = problem.values[np.ix_(rows, problem.columns[part])]
-            silent = np.flatnonzero(2 * (values == values.min(axis=0)).sum(axis=0) > rows.size)
-            if not silent.size:
-                continue
-            result = cleaned.copy() if result is cleaned else result
-            place = np.ix_(part.start + silent, rows)
-            measured = values.T[silent] if latent is None else latent.T[place]
-            measured = measured / scaling.scale[part][silent, None]
+        own = problem.values[rows]
+        silent = np.flatnonzero(is_silent(own)[problem.columns])
+        for part in blocks(silent.size, _BLOCK_VALUES // rows.size):
+            result, genes = cleaned.copy() if result is cleaned else result, silent[part]
+            place = np.ix_(genes, rows)
+            measured = own.T[problem.columns[genes]] if latent is None else latent.T[place]
+            measured = measured / scaling.scale[genes, None]
             measured -= measured.mean(axis=1, keepdims=True)
-            adjusted = cleaned[place]
-            removed = measured - adjusted + (means := adjusted.mean(axis=1, keepdims=True))
-            fits = np.vecdot(measured, removed) / (np.vecdot(removed, removed) + 1e-30)
-            result[place] = means + measured - fits.clip(0, 1)[:, None] * removed
+            means = (adjusted := cleaned[place]).mean(axis=1, keepdims=True)
+            result[place] = means + spared(measured, adjusted - means)
     return result
+
+
+def is_silent(values: Floats) -> Bools:
+    """Of a cluster's samples × genes."""
+    return np.asarray(2 * np.count_nonzero(values == values.min(axis=0), axis=0) > len(values))
+
+
+def spared(measured: Floats | Singles, adjusted: Singles) -> Floats:
+    """Both are a cluster's centred genes × samples."""
+    removed = measured - adjusted
+    fits = np.vecdot(measured, removed) / (np.vecdot(removed, removed) + 1e-30)
+    return np.asarray(measured - fits.clip(0, 1)[:, None] * removed)

@@ -12,6 +12,8 @@ Sum = TypeVar("Sum")
 
 
 def added(first: Any, second: Any) -> Any:
+    if first is None or second is None:
+        return second if first is None else first
     if isinstance(first, tuple):
         return tuple(added(*pair) for pair in zip(first, second, strict=True))
     return first + second
@@ -29,8 +31,7 @@ def sum_on_threads(
         waiting[index] = task(parts[index])
         with lock:
             while count in waiting:
-                total = added(total, waiting.pop(count)) if count else waiting.pop(count)
-                count += 1
+                total, count = added(total, waiting.pop(count)), count + 1
             done()
 
     with serial_blas():
@@ -63,13 +64,13 @@ def sum_on_dask(
 
 
 def _on_cluster(client: Any, total: Any, markers: Any, done: Callable[[], object]) -> Any:
-    import distributed
+    from dask.distributed import as_completed
 
     with warnings.catch_warnings():  # the samples' labels and design have to travel
         warnings.filterwarnings("ignore", "Sending large graph")
         futures = client.compute([total, *markers])
     try:
-        for future in cast("Any", distributed).as_completed(futures[1:]):
+        for future in as_completed(futures[1:]):
             future.result()
             future.release()  # or a worker's death would have its chunk read for this alone
             done()

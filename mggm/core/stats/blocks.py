@@ -67,15 +67,23 @@ class Blocks:
         shares = (1 / self.sizes).astype(np.float32), (self.codes, np.arange(self.codes.size))
         return np.ascontiguousarray((sparse.csr_matrix(shares) @ data.T)[self.codes].T)
 
+    @property
+    def multipliers(self) -> tuple[float, Floats]:
+        """What `whiten` multiplies by: a sample's difference from its block's mean, and each
+        block's mean."""
+        between = 1 / np.sqrt(1 + (np.bincount(self.codes) - 1) * self.correlation)
+        if self.merged:
+            return 0.0, between * math.sqrt(self.codes.size / self.count)
+        return 1 / math.sqrt(1 - self.correlation), between
+
     def whiten(self, centred: Singles) -> Singles:
         """Independent samples with the same covariance; or, if merged, repeated block means."""
         if not self.related:
             return centred
-        means = self.means(centred)
-        result = means * np.sqrt(self.weights).astype(np.float32)
-        if self.merged:
-            return np.asarray(result * np.float32(math.sqrt(self.codes.size / self.count)))
-        return np.asarray(result + (centred - means) / np.float32(math.sqrt(1 - self.correlation)))
+        (within, between), means = self.multipliers, self.means(centred)
+        return np.asarray(
+            means * between.astype(np.float32)[self.codes] + (centred - means) * within
+        )
 
     def independent(self, table: Floats) -> tuple[Floats, Ints]:
         """Whiten samples × anything, with one row for a merged block; and whose rows those are."""

@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from mggm.core.runtime.parallel import blocks
+from mggm.core.runtime.parallel import blocks, map_blocks
 from mggm.core.types import Floats, Ints, Singles
 
-_BLOCK_VALUES = 2**21
+_BLOCK_VALUES = 2**19
 
 
 def log_kernel(distances: Floats, n_genes: int, df: float) -> Floats:
@@ -57,6 +60,10 @@ def normalise(log_joint: Floats) -> tuple[Floats, Floats]:
     return joint / total, top + np.log(total)
 
 
+def _parts(data: Singles | Floats) -> list[slice]:
+    return blocks(data.shape[1], max(_BLOCK_VALUES // len(data), 64))
+
+
 @dataclass(frozen=True)
 class Mixture:
     """Cluster k is normal, or t with `df`, about its mean with scatter K_k⁻¹ + LLᵀ."""
@@ -73,42 +80,52 @@ class Mixture:
     loadings: Floats | None = None
     """L, genes × hidden factors, which the clusters share."""
 
-    def log_joint(self, data: Singles | Floats) -> Floats:
+    def log_joint(
+        self, data: Singles | Floats, precision: DTypeLike = np.float64, threads: int = 1
+    ) -> Floats:
         """log π_k + log density, as clusters × samples, for genes × samples."""
-        distances, log_determinants = self.distances(data)
+        distances, log_determinants = self.distances(data, precision, threads)
         constants = np.log(self.weights) + log_determinants / 2
         return np.asarray(constants[:, None] + log_kernel(distances, len(data), self.df))
 
-    def distances(self, data: Singles | Floats) -> tuple[Floats, Floats]:
+    def distances(
+        self, data: Singles | Floats, precision: DTypeLike = np.float64, threads: int = 1
+    ) -> tuple[Floats, Floats]:
         """Squared Mahalanobis distances, clusters × samples, and −log det of each scatter."""
-        n_genes, n_samples = data.shape
-        distances = np.empty((self.weights.size, n_samples))
+        distances = np.empty((self.weights.size, data.shape[1]))
         log_determinants = self.log_determinants.copy()
-        for alike in self._alike():
-            matrix, (root, reading) = self.matrices[alike[0]], self._factor_posterior(alike[0])
+        for alike, root, reading in self._shared:
             log_determinants[alike] -= 2 * np.log(root.diagonal()).sum()
-            centre = self.means[alike].mean(axis=0)[:, None]
+            centre, matrix = self.means[alike].mean(axis=0)[:, None], self.matrices[alike[0]]
             offsets = self.means[alike].T - centre
             pulled = matrix.T @ (matrix @ offsets) if self.factored else matrix @ offsets
             pulled -= reading.T @ (reading @ offsets)
+            rows, parts = np.vstack([pulled.T, reading]), _parts(data)
+            terms = centre.astype(precision), matrix.astype(precision), rows.astype(precision)
+            task = partial(self._from_centre, data, len(alike), *terms)
             lengths = np.einsum("ij,ij->j", pulled, offsets)[:, None]
-            for part in blocks(n_samples, _BLOCK_VALUES // n_genes):
-                centred = data[:, part] - centre
-                product = matrix @ centred
-                own = np.einsum("ij,ij->j", product, product if self.factored else centred)
-                own -= ((reading @ centred) ** 2).sum(axis=0)
-                distances[alike, part] = own + lengths - 2 * pulled.T @ centred
+            for part, found in zip(parts, map_blocks(task, parts, threads), strict=True):
+                distances[alike, part] = found + lengths
         return distances, log_determinants
 
-    def factor_scores(self, data: Singles | Floats, memberships: Floats) -> Floats:
+    def _from_centre(
+        self, data: Any, count: int, centre: Floats, matrix: Any, rows: Floats, part: slice
+    ) -> Floats:
+        centred = data[:, part] - centre
+        product, scores = matrix @ centred, (rows @ centred).astype(np.float64)
+        own = np.einsum("ij,ij->j", product, product if self.factored else centred)
+        return np.asarray(own - (scores[count:] ** 2).sum(axis=0) - 2 * scores[:count])
+
+    def factor_scores(
+        self, data: Singles | Floats, memberships: Floats, precision: DTypeLike = np.float64
+    ) -> Floats:
         """The factors' posterior means, factors × samples; `memberships` is clusters × samples."""
-        n_genes, n_samples = data.shape
-        scores = np.zeros((self.all_loadings.shape[1], n_samples))
-        for alike in self._alike() if scores.size else []:
-            root, reading = self._factor_posterior(alike[0])
+        scores = np.zeros((self.all_loadings.shape[1], data.shape[1]))
+        for alike, root, reading in self._shared if scores.size else []:
             slopes, shares = np.linalg.solve(root.T, reading), memberships[alike]
             scores -= slopes @ self.means[alike].T @ shares
-            for part in blocks(n_samples, _BLOCK_VALUES // n_genes):
+            slopes = slopes.astype(precision)
+            for part in _parts(data):
                 scores[:, part] += shares[:, part].sum(axis=0) * (slopes @ data[:, part])
         return scores
 
@@ -130,12 +147,13 @@ class Mixture:
         """`loadings`, with no columns where there are no factors."""
         return np.empty((self.means.shape[1], 0)) if self.loadings is None else self.loadings
 
-    def _alike(self) -> list[list[int]]:
-        """The clusters, grouped by their matrix: those that share one share most of the work."""
+    @cached_property
+    def _shared(self) -> list[tuple[list[int], Floats, Floats]]:
+        """The clusters, grouped by their matrix, with the `_factor_posterior` of each group."""
         groups: dict[bytes, list[int]] = {}
         for k, matrix in enumerate(self.matrices):
             groups.setdefault(matrix.data.tobytes() + matrix.indices.tobytes(), []).append(k)
-        return list(groups.values())
+        return [(alike, *self._factor_posterior(alike[0])) for alike in groups.values()]
 
     def _factor_posterior(self, k: int) -> tuple[Floats, Floats]:
         """C with CCᵀ = I + LᵀKL, and R = C⁻¹LᵀK. By Woodbury, the scatter's inverse is K − RᵀR."""

@@ -5,7 +5,7 @@ from scipy import integrate, stats
 from mggm.core.counts.clusters import merged_overlaps
 from mggm.core.counts.draws import draw_counts
 from mggm.core.counts.latent import Counts
-from mggm.core.counts.lognormal import SPREADS, cells, count_places, mean_places, tables
+from mggm.core.counts.lognormal import SPREADS, Lognormal, log_likelihoods
 from mggm.core.counts.logs import CountLogs
 
 
@@ -37,16 +37,19 @@ def test_the_tables_match_quadrature(place, log_mean, count):
         grid = np.linspace(-9 * spread, 9 * spread, 4001)
         return integrate.simpson(term(grid), x=grid)
 
-    (cell,) = cells(mean_places(np.array([log_mean])), count_places(np.array([float(count)])))
-    assert tables().log_likelihoods[cell, place] == pytest.approx(np.log(moment(0)), abs=1e-3)
-    assert tables().posterior_means[place, cell] == pytest.approx(moment(1) / moment(0), abs=1e-3)
+    counts, rates, depths = np.full((1, 1), count, np.float32), np.exp([log_mean]), np.ones(1)
+    found = log_likelihoods(counts, rates, depths)[0, place]
+    assert found == pytest.approx(np.log(moment(0)), abs=1e-3)
+    model = Lognormal(rates, np.array([float(place)]))
+    mean = model.scores(counts, depths)[0] * np.sqrt(model.reliabilities(depths))
+    assert mean == pytest.approx(moment(1) / moment(0), abs=1e-3)
 
 
 @pytest.mark.parametrize("spread", [0.4, 1.0])
 def test_a_reliability_is_the_squared_correlation_with_the_true_level(spread):
     counts, depths, truth = drawn(np.geomspace(0.1, 60, 30), spread)
     found = read(counts, depths)
-    assert np.median(SPREADS[found.spreads()]) == pytest.approx(spread, rel=0.1)
+    assert np.median(found.latent().spreads) == pytest.approx(spread, rel=0.1)
     levels = found.latent()
     squares = stats.pearsonr(levels.values, truth).statistic ** 2
     np.testing.assert_allclose(levels.reliabilities[:, 0], squares, atol=0.07)
@@ -85,7 +88,7 @@ def test_drawn_counts_keep_the_means_the_spreads_and_the_effect_of_the_design():
     again = draw_counts(real, treated * 1.0, rng.normal(size=counts.shape), rng)
     twin = read(again, depths, labels)
     np.testing.assert_allclose(twin.totals, real.totals, rtol=0.15)
-    assert SPREADS[twin.spreads()].mean() == pytest.approx(SPREADS[real.spreads()].mean(), rel=0.1)
+    assert twin.latent().spreads.mean() == pytest.approx(real.latent().spreads.mean(), rel=0.1)
     assert again[treated[:, 0] == 0].mean() / again[treated[:, 0] == 1].mean() == pytest.approx(
         0.6, abs=0.06
     )

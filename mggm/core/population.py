@@ -1,0 +1,23 @@
+"""All the samples, where a fit holds only some of them."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from mggm.core.counts.logs import CountLogs
+from mggm.core.design import Design
+from mggm.core.source import Source
+from mggm.core.types import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Population:
+    source: Source
+    design: Design
+    counts: CountLogs | None
+    rows: Ints
+    """The subsample that is held, ascending."""
+    weights: Floats
+    """How many samples each of those stands for."""
+
+    def of_genes(self, columns: Ints) -> Self:
+        return replace(self, source=replace(self.source, columns=self.source.columns[columns]))

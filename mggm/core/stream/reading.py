@@ -1,0 +1,115 @@
+"""From a chunk as it is stored to float32 genes × samples, in one step.
+
+The arithmetic is the same for dense and sparse chunks, so their results agree to the last bit.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from mggm.core.counts.logs import CountLogs
+from mggm.core.runtime.jit import kernel, subroutine
+from mggm.core.source import Chunk
+from mggm.core.stats.scaling import Scaling
+from mggm.core.types import Floats, Ints, Singles
+
+_RUN = 16
+"""Samples that fill a line of the processor's cache."""
+
+
+def standardised(chunk: Chunk, centre: Floats, scale: Floats, rows: Ints | None = None) -> Singles:
+    """Of all the chunk's samples, or of these `rows` of it."""
+    return _read(chunk, rows, (centre, 1 / scale, np.empty(0), 0.0))
+
+
+def counted(chunk: Chunk, form: CountLogs, rows: Ints | None = None) -> Singles:
+    """The counts whose logs the chunk holds. `form` is of all samples."""
+    zeros, depths = np.zeros(chunk.columns.size), np.array(form.depths[chunk.rows])
+    return _read(chunk, rows, (zeros, zeros + 1, depths, math.log(form.base)))
+
+
+def adjusted(data: Singles, scaling: Scaling, covariates: Floats) -> Singles:
+    """Take the covariates' effects out of standardised `data`, in place."""
+    if covariates.size:
+        data -= (scaling.effects / scaling.scale).T.astype(np.float32) @ covariates.T.astype("f4")
+    return data
+
+
+def _read(chunk: Chunk, rows: Ints | None, recipe: tuple[Floats, Floats, Floats, float]) -> Singles:
+    matrix, columns = chunk.matrix, np.array(chunk.columns)
+    rows = np.arange(matrix.shape[0]) if rows is None else rows
+    result = np.empty((columns.size, rows.size), np.float32)
+    if matrix.dtype not in {np.dtype(np.float32), np.dtype(np.float64)}:
+        matrix = matrix.astype(np.float64)
+    if not sparse.issparse(matrix):
+        _of_dense(np.ascontiguousarray(matrix), columns, rows, *recipe, result)
+        return result
+    if not matrix.has_canonical_format:
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+    places = np.full(matrix.shape[1], -1)
+    places[columns] = np.arange(columns.size)
+    _of_sparse(matrix.indptr, matrix.indices, matrix.data, places, rows, *recipe, result)
+    return result
+
+
+@subroutine
+def _count(value: float, depth: float, unit: float) -> float:
+    return float(np.rint(math.expm1(value * unit) * depth))
+
+
+@kernel
+def _of_dense(
+    matrix: Any,
+    columns: Ints,
+    rows: Ints,
+    centre: Floats,
+    factor: Floats,
+    depths: Floats,
+    unit: float,
+    result: Singles,
+) -> None:
+    for first in range(0, len(rows), _RUN):
+        for gene in range(len(columns)):
+            column = np.uint64(columns[gene])
+            for i in range(np.uint64(first), np.uint64(min(first + _RUN, len(rows)))):
+                value = float(matrix[np.uint64(rows[i]), column])
+                if unit and value:
+                    value = _count(value, depths[rows[i]], unit)
+                result[gene, i] = (value - centre[gene]) * factor[gene]
+
+
+@kernel
+def _of_sparse(
+    starts: Any,
+    indices: Any,
+    values: Any,
+    places: Ints,
+    rows: Ints,
+    centre: Floats,
+    factor: Floats,
+    depths: Floats,
+    unit: float,
+    result: Singles,
+) -> None:
+    run = np.empty((len(result), _RUN), np.float32)
+    for first in range(0, len(rows), _RUN):
+        size = min(_RUN, len(rows) - first)
+        for gene in range(len(result)):
+            for i in range(_RUN):
+                run[gene, i] = -centre[gene] * factor[gene]
+        for i in range(size):
+            row = rows[first + i]
+            for entry in range(starts[row], starts[row + 1]):
+                place = places[indices[entry]]
+                if place >= 0:
+                    value = float(values[entry])
+                    if unit:
+                        value = _count(value, depths[row], unit)
+                    run[place, i] = (value - centre[place]) * factor[place]
+        for gene in range(len(result)):
+            line = result[gene, first : first + size]
+            for i in range(size):
+                line[i] = run[gene, i]

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy import stats
 
 from mggm._analysis.scores import sample_scores
 from mggm._analysis.trait_tests import compare_each, partial_correlations
@@ -24,6 +23,7 @@ from mggm.core.design import Design
 from mggm.core.linear_model import linear_model
 from mggm.core.stats import cox
 from mggm.core.stats.fdr import tested_qvalues, two_sided_pvalues
+from mggm.core.stats.ranks import ranks
 from mggm.core.stats.survival import martingale_residuals
 from mggm.core.types import Floats
 
@@ -92,17 +92,15 @@ def _rank_tests(scores: Floats, trait: Trait, design: Design) -> Iterator[dict[s
 
     The test is the linear model's, on ranks.
     """
-    ranks, design = stats.rankdata(scores[trait.known], axis=0), design.take(trait.known)
-    for level, values in (
-        trait.categories() if trait.levels else [("", stats.rankdata(trait.values))]
-    ):
+    ranked, design = ranks(scores[trait.known]), design.take(trait.known)
+    for level, values in trait.categories() if trait.levels else [("", ranks(trait.values))]:
         yield {
             "trait": trait.name,
             "level": level,
             "type": "category" if trait.levels else "number",
-            "n_samples": len(ranks),
-            "correlation": partial_correlations(ranks, values, design),
-            "pvalue": linear_model(ranks, values, design).pvalue,
+            "n_samples": len(ranked),
+            "correlation": partial_correlations(ranked, values, design),
+            "pvalue": linear_model(ranked, values, design).pvalue,
         }
 
 

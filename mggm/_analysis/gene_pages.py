@@ -15,8 +15,7 @@ from mggm._store.fitted import Fitted
 from mggm._store.modules import Modules, searched_within
 from mggm._store.regulons import Regulons
 from mggm._store.slots import stored_fit
-from mggm.core.runtime.parallel import blocks
-from mggm.core.stats.correlation import unit_columns
+from mggm.core.runtime.parallel import blocks, thread_count
 from mggm.core.types import Floats, Ints
 
 N_TOP = 5
@@ -33,14 +32,16 @@ def gene_pages(adata: AnnData, key: str, genes: Ints) -> list[Page]:
     a neighbour.
     """
     fitted, stored = Fitted.read(adata, key), stored_fit(adata, key)
-    others = unit_columns(fitted.residuals())
+    clusters = fitted.of_genes(genes).source.moments(fitted.labels, thread_count(None))
+    present, sample = np.unique(fitted.labels), fitted.sampled()
+    deviations = np.sqrt(clusters.squares / np.where(clusters.df > 0, clusters.df, np.nan))
+    spreads = np.stack([clusters.observed_means, deviations]).T[:, present]
+    others = sample.profiles()
     modules = Modules.read(adata, key) if "modules" in stored else None
     pages: list[Page] = []
     for part in blocks(genes.size, max(_BLOCK_VALUES // max(others.shape), 1)):
-        own = fitted.of_genes(genes[part])
-        by_cluster = pd.DataFrame(own.measured).groupby(fitted.labels)
-        spread = np.stack([by_cluster.mean().T, by_cluster.std().T], axis=2)
-        follows = unit_columns(own.residuals()).T @ others
+        own, spread = sample.of_genes(genes[part]), spreads[part]
+        follows = own.profiles().T @ others
         follows[own.columns[:, None] == fitted.columns] = np.nan
         parts = {
             "clusters": np.where(np.isnan(spread), None, spread.round(2)).tolist(),  # type: ignore[call-overload]
@@ -51,7 +52,7 @@ def gene_pages(adata: AnnData, key: str, genes: Ints) -> list[Page]:
         pages += [dict(zip(parts, rows, strict=True)) for rows in zip(*parts.values(), strict=True)]
     for name, rows in (
         ("regulators", _regulators(adata, key, genes) if "regulators" in stored else ()),
-        ("omics", _omics(fitted, genes) if OMIC in adata.var else ()),
+        ("omics", _omics(sample, genes) if OMIC in adata.var else ()),
     ):
         for k, row in rows:
             pages[k].setdefault(name, []).append(row)
@@ -78,8 +79,8 @@ def _strongest(values: Floats, ranks: Floats, names: Ints) -> list[list[Any]]:
 def _programmes(own: Fitted, modules: Modules, within: bool) -> list[list[Any]]:
     """Those that a gene is in come first."""
     genes, scores = (
-        unit_columns(own.residuals(values, within=within))
-        for values in (own.observation.evidence(own.measured), modules.scores)
+        own.profiles(values, within=within)
+        for values in (own.observation.evidence(own.measured), modules.scores[own.rows])
     )
     follows = genes.T @ scores
     member = np.column_stack([np.isin(own.columns, members) for members in modules.genes])

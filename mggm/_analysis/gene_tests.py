@@ -5,19 +5,24 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy import stats
 
 from mggm._genes.symbols import gene_columns, texts
 from mggm._store.fitted import Fitted
 from mggm._store.stamp import follow_genes, same_samples, stored_result
 from mggm._user import terms
 from mggm._user.messages import warn
-from mggm.core.linear_model import linear_model
+from mggm._user.progress import progress_bar
+from mggm.core.evidence import Evidence
+from mggm.core.linear_model import Comparison, linear_models
 from mggm.core.moments import Moments
+from mggm.core.runtime.parallel import blocks
 from mggm.core.stats.fdr import tested_qvalues
-from mggm.core.stats.least_squares import centred
+from mggm.core.stats.ranks import ranks
+from mggm.core.stats.regression import adjusted
 from mggm.core.stats.scaling import indicators
+from mggm.core.types import Floats
 
+_RANKED, _RANKED_VALUES = 20_000, 2**22
 _MARKER_COLUMNS = ["difference", "effect", "auc", "statistic", "pvalue"]
 
 
@@ -42,9 +47,9 @@ def check_tested(fitted: Fitted, table: pd.DataFrame) -> None:
 
 def anova_table(fitted: Fitted) -> pd.DataFrame:
     """`gene` is a position in the object."""
-    members = indicators(fitted.labels).T[:, np.unique(fitted.labels)[1:]]
-    values = fitted.observation.evidence(fitted.measured)
-    found = linear_model(values, members, fitted.design, moderated=True)
+    comparison = Comparison(fitted.labels[:, None] == np.unique(fitted.labels)[1:], fitted.design)
+    with progress_bar(None):
+        found = linear_models(fitted.stream(), [comparison], moderated=True)[0][0]
     pvalues = np.exp(found.log_pvalue)
     return pd.DataFrame(
         {
@@ -61,18 +66,20 @@ def anova_table(fitted: Fitted) -> pd.DataFrame:
 @np.errstate(divide="ignore", invalid="ignore")
 def marker_table(fitted: Fitted, fdr: float) -> pd.DataFrame:
     """`cluster` is a position in the fit's clusters, and `gene` one in the object."""
-    values, clusters = fitted.observation.evidence(fitted.measured), np.unique(fitted.labels)
-    adjusted = centred(fitted.design.adjusted(fitted.evidence(), fitted.labels))
-    ranks = stats.rankdata(adjusted, axis=0, nan_policy="omit")
+    clusters, tests = np.unique(fitted.labels), []
     parts = [pd.DataFrame({"cluster": clusters[:0], "gene": clusters[:0]})]
     parts[0][_MARKER_COLUMNS] = np.empty((0, len(_MARKER_COLUMNS)))
-    for k in clusters if clusters.size > 1 else []:
-        inside = fitted.labels == k
-        found = linear_model(values, inside, fitted.design, moderated=True)
-        sides = Moments.of(adjusted, inside.astype(np.int64))
-        spread = np.sqrt(sides.squares.sum(axis=0) / sides.df.sum(axis=0))
-        wins = np.nansum(ranks[inside], axis=0) - sides.counts[1] * (sides.counts[1] + 1) / 2
-        difference, auc = found.estimates[:, 0], wins / sides.counts.prod(axis=0)
+    if clusters.size > 1:
+        comparison = Comparison(fitted.labels[:, None] == clusters, fitted.design, apart=True)
+        with progress_bar(None):
+            tests = linear_models(evidence := fitted.stream(), [comparison], moderated=True)[0]
+            values = adjusted(evidence.uncorrected(), fitted.design.nuisance, fitted.labels)
+            spreads, aucs = (
+                _spreads(values.moments(fitted.labels, "Measuring the effects")),
+                _aucs(fitted, values),
+            )
+    for k, found in zip(clusters, tests, strict=False):
+        difference, spread, auc = found.estimates[:, 0], spreads[k], aucs[k]
         columns = (
             difference,
             difference / spread,
@@ -86,6 +93,31 @@ def marker_table(fitted: Fitted, fdr: float) -> pd.DataFrame:
     table = pd.concat(parts, ignore_index=True)
     table["qvalue"] = tested_qvalues(table["pvalue"].to_numpy())
     return table.assign(significant=table["qvalue"] <= fdr)
+
+
+def _spreads(clusters: Moments) -> Floats:
+    """Clusters × genes: the standard deviation, pooled within the cluster and within the rest."""
+    spreads = np.empty(clusters.counts.shape)
+    for k, own in enumerate(clusters.counts):
+        counts, means = np.delete(clusters.counts, k, axis=0), np.delete(clusters.means, k, axis=0)
+        n_rest = counts.sum(axis=0)
+        between = (counts * (means - (counts * means).sum(axis=0) / n_rest) ** 2).sum(axis=0)
+        df = np.maximum(own - 1, 0) + np.maximum(n_rest - 1, 0)
+        spreads[k] = np.sqrt((clusters.squares.sum(axis=0) + between) / df)
+    return spreads
+
+
+def _aucs(fitted: Fitted, values: Evidence) -> Floats:
+    """Clusters × genes. Ranks don't add over chunks, so of many cells a sample gives them."""
+    sample = fitted.sampled(_RANKED)
+    members = indicators(sample.labels) * sample.weights
+    sizes, sums = np.empty((2, len(members), values.shape[1]))
+    for genes in blocks(values.shape[1], _RANKED_VALUES // sample.labels.size):
+        read = sample.of_genes(fitted.columns[genes]).source.read()
+        own = values.of_genes(np.arange(values.shape[1])[genes]).recipe.apply(read, sample.rows)
+        sizes[:, genes] = members @ ~np.isnan(own)
+        sums[:, genes] = members @ np.nan_to_num(ranks(own, sample.weights))
+    return np.asarray((sums - sizes * (sizes + 1) / 2) / (sizes * (sizes.sum(axis=0) - sizes)))
 
 
 def by_name(adata: AnnData, table: pd.DataFrame) -> pd.DataFrame:

@@ -99,7 +99,7 @@ class Groups:
         (values, noise, parts), fitted = self._latent, self.fitted
         if noise is None:
             factors = Factors.read(fitted.adata, fitted.key)
-            return values - factors.scores @ factors.loadings[fitted.columns].T
+            return values - factors.scores[fitted.rows] @ factors.loadings[fitted.columns].T
         # The stored factors are those of the logs.
         samples = standardise(values, np.arange(values.shape[1]), fitted.design.covariates, parts)
         wanted = None if fitted.params["n_factors"] == "auto" else int(fitted.params["n_factors"])

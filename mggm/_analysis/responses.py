@@ -1,7 +1,8 @@
 """What `tl.contrast` tests in each sample, and the tables of its result."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -14,9 +15,10 @@ from mggm._genes.resolve import find_genes
 from mggm._genes.symbols import gene_labels, texts
 from mggm._input.blocks import read_blocks
 from mggm._input.counts import count_logs
+from mggm._input.large import some_rows
 from mggm._input.steps import prepared_input
 from mggm._input.traits import as_meant
-from mggm._input.values import GeneMask, obs_column, selected_genes, source
+from mggm._input.values import GeneMask, dense_columns, obs_column, selected_genes, source
 from mggm._store.design import stored_design
 from mggm._store.fitted import Fitted
 from mggm._store.slots import is_fit
@@ -25,7 +27,9 @@ from mggm._store.tables import register
 from mggm._user import terms
 from mggm._user.messages import UnknownKeyError, unknown_key, warn
 from mggm.core.design import Design
-from mggm.core.observation import Observation
+from mggm.core.evidence import Evidence
+from mggm.core.runtime.parallel import thread_count
+from mggm.core.source import Source
 from mggm.core.stats.blocks import Blocks
 from mggm.core.stats.measurements import kind_of_values
 from mggm.core.types import Floats, Ints
@@ -54,8 +58,8 @@ class Responses:
     scores: dict[str, tuple[list[str], Floats]]
     """By kind: the ids, and samples × those."""
     genes: list[str]
-    measured: Floats
-    observation: Observation
+    stream: Callable[[Ints | None], Evidence]
+    """The genes' values, for any groups of the samples."""
 
     @classmethod
     def read(cls, adata: AnnData, key: str, mask_var: GeneMask) -> Self:
@@ -63,29 +67,34 @@ class Responses:
         scores = _scores(adata, key)
         if is_fit(adata.uns.get(key)):
             fitted = Fitted.read(adata, key, mask_var)
-            columns, measured, observation = fitted.columns, fitted.measured, fitted.observation
+            columns, stream = fitted.columns, fitted.stream
         else:
             layer, mask_var = prepared_input(adata, None, mask_var)
-            columns = selected_genes(adata, mask_var)
-            measured = source(adata, layer, columns).read()
-            if (kind := kind_of_values(measured)) != "logged":
+            values = source(adata, layer, columns := selected_genes(adata, mask_var))
+            stream = partial(_unfitted, adata, layer, values)
+            if (
+                kind := kind_of_values(dense_columns(some_rows(values.matrix), columns))
+            ) != "logged":
                 warn(
                     f"the genes are left out, since their values look {kind}; to test them too, "
                     f"run {terms.function('pp.prepare')} first"
                 )
-                columns, measured = columns[:0], measured[:, :0]
-            observation = Observation(counts=count_logs(adata, layer))
-        return cls(scores, list(texts(adata.var_names)[columns]), measured, observation)
+                columns = columns[:0]
+        return cls(scores, list(texts(adata.var_names)[columns]), stream)
 
     @property
     def fingerprint(self) -> Floats:
         return _fingerprint(self.scores)
 
-    def of_samples(self, rows: Ints) -> Iterator[tuple[str, list[str], Floats]]:
+    def of_groups(self, groups: Ints) -> Iterator[tuple[str, list[str], Evidence]]:
         for kind, (ids, scores) in self.scores.items():
-            yield kind, ids, scores[rows]
+            yield kind, ids, Evidence.of(Source.of(scores), groups=groups)
         if self.genes:
-            yield "gene", self.genes, self.observation.take(rows).evidence(self.measured[rows])
+            yield "gene", self.genes, self.stream(groups)
+
+
+def _unfitted(adata: AnnData, layer: str | None, values: Source, groups: Ints | None) -> Evidence:
+    return Evidence.of(values, None, count_logs(adata, layer), groups, thread_count(None))
 
 
 def _stored(adata: AnnData, key: str) -> Mapping[str, Any]:
@@ -197,7 +206,7 @@ def response(adata: AnnData, key: str, id: str, argument: str = "id") -> tuple[s
         known = [*(name for _, name in scores), *gene_labels(adata)]
         raise unknown_key(argument, id, "the programmes, activities or genes", known)
     found = Responses.read(adata, key, np.arange(adata.n_vars) == genes[0])
-    values = found.observation.evidence(found.measured)
+    values = found.stream(None).read()
     if is_fit(adata.uns.get(key)):
         values = stored_design(adata, key).adjusted(values, Fitted.read(adata, key).labels)
     return "gene", found.genes[0], values[:, 0]

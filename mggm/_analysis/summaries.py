@@ -118,7 +118,9 @@ def programmes(adata: AnnData, key: str, *, all: bool = False) -> pd.DataFrame:
         table = pd.concat([x for x in parts if len(x)] or parts[:1], ignore_index=True)
         scores = np.hstack([Modules.read(adata, key).scores, scores])
     inside, total = fitted.residuals(scores), fitted.residuals(scores, within=False)
-    shares = unit_columns(fitted.residuals(within=False)).T @ unit_columns(total)
+    shares = (sample := fitted.sampled()).profiles(within=False).T @ sample.profiles(
+        scores[sample.rows], within=False
+    )
     table["variance_explained"] = (shares**2).mean(axis=0)
     left = (inside**2).sum(axis=0) / (total**2).sum(axis=0).clip(min=1e-300)
     table["between"] = (1 - left).clip(min=0)

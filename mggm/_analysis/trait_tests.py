@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 from numpy.typing import NDArray
-from scipy import stats
+from scipy import special
 
 from mggm._analysis.traits import Trait
 from mggm._store.design import stored_design
@@ -16,6 +16,7 @@ from mggm.core.linear_model import linear_model
 from mggm.core.stats.enrichment import upper_tail
 from mggm.core.stats.fdr import tested_qvalues
 from mggm.core.stats.least_squares import ROUNDING, residuals
+from mggm.core.stats.ranks import ranks
 from mggm.core.types import Bools, Floats, Ints
 
 SHUFFLES = 19_999
@@ -104,10 +105,10 @@ def _compare(trait: Trait, labels: pd.Series, design: Design) -> Comparison | No
         table = pd.DataFrame(counts, [trait.levels[int(k)] for k in present], clusters)
         test = _independence(counts)
     else:
-        columns, groups = stats.rankdata(values)[:, None], [values[rows] for rows in members.T]
+        columns, groups = ranks(values)[:, None], [values[rows] for rows in members.T]
         quartiles = np.transpose([np.percentile(group, [50, 25, 75]) for group in groups])
         table = pd.DataFrame(quartiles, ["Median", "Lower quartile", "Upper quartile"], clusters)
-        p = float(stats.kruskal(*groups).pvalue)
+        p = _kruskal_wallis(columns[:, 0], members)
         test = "Kruskal-Wallis", p, p
     if not (design := design.take(known)).is_plain:
         # Each cluster against the trait, by Bonferroni's rule; of two, one says it all.
@@ -120,15 +121,25 @@ def _compare(trait: Trait, labels: pd.Series, design: Design) -> Comparison | No
     return Comparison(trait.name, table, bool(trait.levels), len(values), *test)
 
 
+def _kruskal_wallis(ranked: Floats, members: Bools) -> float:
+    """The statistic is n − 1 times the share of the ranks' variance that lies between groups."""
+    centred = ranked - ranked.mean()
+    share = ((centred @ members) ** 2 / members.sum(axis=0)).sum() / (centred @ centred)
+    return float(special.chdtrc(members.shape[1] - 1, (ranked.size - 1) * share))
+
+
 def _independence(counts: Ints) -> tuple[str, float, float]:
     """Return the test's name, its p-value, and the p-value of the χ² distribution."""
-    result = stats.chi2_contingency(counts, correction=False)
-    expected, rough = result.expected_freq, float(result.pvalue)
+    expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
+    statistic = ((counts - expected) ** 2 / expected).sum()
+    rough = float(special.chdtrc((len(counts) - 1) * (counts.shape[1] - 1), statistic))
     if expected.min() >= _MIN_EXPECTED:
         return "χ²", rough, rough
+    from scipy.stats import random_table
+
     margins = counts.sum(axis=1), counts.sum(axis=0)
-    tables = stats.random_table(*margins, seed=0).rvs(SHUFFLES)
+    tables = random_table(*margins, seed=0).rvs(SHUFFLES)
     shuffled = ((tables - expected) ** 2 / expected).sum(axis=(1, 2))
-    as_large = int((shuffled >= result.statistic * (1 - 1e-12)).sum())
+    as_large = int((shuffled >= statistic * (1 - 1e-12)).sum())
     name = "χ² by shuffling" + ("" if as_large else ", at the smallest p that it can give")
     return name, (as_large + 1) / (SHUFFLES + 1), rough

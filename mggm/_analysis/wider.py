@@ -11,7 +11,7 @@ from anndata import AnnData
 from mggm._analysis.enrichment import Enrichment, GeneList, both_ends, distinct_hits
 from mggm._genes.gene_sets import Sets, UnmatchedGenesError, match_sets
 from mggm._genes.symbols import gene_labels
-from mggm._input.values import dense_columns, stored_matrix
+from mggm._input.values import dense_columns
 from mggm._store.edges import fitted_genes
 from mggm._store.factors import Factors
 from mggm._store.fitted import Fitted
@@ -76,8 +76,7 @@ def _correlations(adata: AnnData, key: str, scores: Floats, within: Bools) -> tu
         total = centred(design.adjusted(values, labels))
         return [unit_columns(design.residuals(values, labels)), unit_columns(total)]
 
-    matrix = stored_matrix(adata, fitted.params.get("layer"))
-    matrix = (matrix.tocsr() if hasattr(matrix, "tocsr") else matrix)[rows]
+    matrix = fitted.source.take(rows).matrix
     own, genes, parts = both(scores[rows]), [], []
     for part in blocks(adata.n_vars, _BLOCK_VALUES // rows.size):
         columns = np.arange(adata.n_vars)[part]

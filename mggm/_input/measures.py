@@ -11,8 +11,9 @@ from anndata import AnnData
 
 from mggm._input import vendors
 from mggm._input.headings import describes_genes, summaries
+from mggm._input.large import some_rows
 from mggm._input.steps import cohort_record
-from mggm._input.values import spread_columns, stored_matrix
+from mggm._input.values import source, spread_columns
 from mggm._user import terms
 from mggm._user.messages import some, unknown_key
 from mggm.core.stats.measurements import LARGEST_LOG
@@ -172,7 +173,7 @@ def known_kind(adata: AnnData, layer: str | None) -> str:
     """The kind of values that reading found, unless they have been transformed since."""
     if not (kind := str(_known(adata, layer).get("values", ""))):
         return ""
-    values = spread_columns(stored_matrix(adata, layer))
+    values = spread_columns(some_rows(source(adata, layer).matrix))
     looks_raw = np.nanmin(values, initial=0) >= 0 and np.nanmax(values, initial=0) > LARGEST_LOG
     return kind if looks_raw == (kind != "logged") else ""
 

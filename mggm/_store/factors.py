@@ -36,6 +36,7 @@ class Factors:
 
     def standardised(self, adata: AnnData, key: str) -> tuple[Ints, Floats]:
         """The fitted genes, and their loadings in units of their standard deviations."""
-        data = Fitted.read(adata, key).data
-        spread = data.values.std(axis=0)[:, None]
+        data = (fitted := Fitted.read(adata, key).sampled()).data
+        shares = fitted.weights / fitted.weights.sum()
+        spread = np.sqrt(shares @ (data.values - shares @ data.values) ** 2)[:, None]
         return data.columns, self.loadings[data.columns] / np.where(spread > 0, spread, np.inf)

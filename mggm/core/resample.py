@@ -4,6 +4,8 @@ import numpy as np
 
 from mggm.core.types import Floats, Ints
 
+_FEWEST = 100
+
 
 def folds(
     blocks: Ints, n_folds: int, rng: np.random.Generator, strata: Ints | Floats | None = None
@@ -28,3 +30,16 @@ def subsamples(
     n_folds = min(n_folds, np.unique(blocks).size)
     deals = [folds(blocks, n_folds, rng, strata) for _ in range(-(-count // n_folds))]
     return [np.flatnonzero(deals[run // n_folds] != run % n_folds) for run in range(count)]
+
+
+def representatives(labels: Ints, size: int, rng: np.random.Generator) -> Ints:
+    """The ascending rows of all samples, or of about `size`: the same share of every cluster, but
+    no fewer than would show a small one."""
+    if labels.size <= size:
+        return np.arange(labels.size)
+    sizes = np.bincount(labels)
+    least = min(_FEWEST, size // (2 * np.count_nonzero(sizes)) + 1)
+    wanted = np.maximum(sizes * size // labels.size, least)
+    order = np.lexsort((rng.random(labels.size), labels))
+    places = np.arange(labels.size) - (sizes.cumsum() - sizes)[labels[order]]
+    return np.sort(order[places < wanted[labels[order]]])

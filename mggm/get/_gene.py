@@ -10,7 +10,6 @@ from mggm._analysis.kinds import near_regulators
 from mggm._analysis.names import factor_ends, named
 from mggm._analysis.summaries import described
 from mggm._genes.symbols import gene_labels, texts
-from mggm._input.values import dense_columns, stored_matrix
 from mggm._store.edges import fitted_genes
 from mggm._store.factors import Factors
 from mggm._store.fitted import Fitted
@@ -21,8 +20,6 @@ from mggm._store.tables import register
 from mggm._user import terms
 from mggm._user.arguments import integer
 from mggm._user.messages import UnknownKeyError
-from mggm.core.stats.correlation import unit_columns
-from mggm.core.types import Floats
 from mggm.get._asked import gene_positions
 from mggm.get._edges import edges
 from mggm.get._gene_omics import across_omics
@@ -102,21 +99,18 @@ def gene(adata: AnnData, gene: str, *, n_top: int = 10, key: str = "mggm") -> Ge
     fitted, labels = Fitted.read(adata, key), gene_labels(adata)
     in_fit = np.isin(found, fitted_genes(adata, key))
     position, is_fitted = int(found[in_fit.argmax()]), bool(in_fit.any())
-    values = dense_columns(stored_matrix(adata, fitted.params.get("layer")), np.array([position]))
+    values = fitted.of_genes(np.array([position])).measured
     values = pd.Series(values[:, 0]).replace([np.inf, -np.inf], np.nan)
     by_cluster = values.groupby(fitted.labels).agg(["mean", "std"])
     clusters = {"cluster": texts(fitted.clusters)[by_cluster.index], "mean": by_cluster["mean"]}
 
-    own = unit_columns(fitted.of_genes(np.array([position])).residuals())[:, 0]
-
-    def follows(table: Floats) -> Floats:
-        return np.asarray(own @ unit_columns(fitted.residuals(table)))
-
-    others = {"gene": labels[fitted.data.columns], "correlation": follows(fitted.evidence())}
+    fitted = fitted.sampled()
+    own = fitted.of_genes(np.array([position])).profiles()[:, 0]
+    others = {"gene": labels[fitted.columns], "correlation": own @ fitted.profiles()}
     factors = Factors.read(adata, key)
     note = "" if is_fitted else why_unfitted(adata, key, position)
-    removed = fitted.residuals(factors.scores @ factors.loadings[position, :, None])
-    if is_fitted and (share := float(own @ unit_columns(removed)[:, 0]) ** 2) > _MUCH:
+    removed = fitted.profiles(factors.scores[fitted.rows] @ factors.loadings[position, :, None])
+    if is_fitted and (share := float(own @ removed[:, 0]) ** 2) > _MUCH:
         note = (
             f"It shares {share:.0%} of its variance within clusters with many genes at once. Its "
             "direct links are in what is left, and change with the genes fitted."
@@ -128,7 +122,7 @@ def gene(adata: AnnData, gene: str, *, n_top: int = 10, key: str = "mggm") -> Ge
         clusters=pd.DataFrame(clusters | {"sd": by_cluster["std"]}).reset_index(drop=True),
         programmes=_programmes(fitted, position, n_top),
         coexpressed=_strongest(
-            pd.DataFrame(others)[fitted.data.columns != position], "correlation", n_top
+            pd.DataFrame(others)[fitted.columns != position], "correlation", n_top
         ),
         omics=across_omics(adata, key, position),
         links=_links(adata, key, str(adata.var_names[position])),
@@ -149,8 +143,8 @@ def _programmes(fitted: Fitted, position: int, n_top: int) -> pd.DataFrame:
         table, scores = named(adata, key, {"factor": factor_ends(adata, key)[0]}), factors.scores
         table = table.assign(member=False, regulators="", loading=factors.loadings[position])
     own = fitted.of_genes(np.array([position]))
-    both = np.hstack([own.observation.evidence(own.measured), scores])
-    both = unit_columns(fitted.residuals(both, within=within))
+    both = np.hstack([own.observation.evidence(own.measured), scores[fitted.rows]])
+    both = fitted.profiles(both, within=within)
     table = _strongest(
         table.assign(correlation=both[:, 0] @ both[:, 1:]), "correlation", len(table)
     )

@@ -1,5 +1,6 @@
 """The samples as pictures: the heatmap, the map, and how clusters split."""
 
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -10,7 +11,6 @@ from mggm._analysis.names import labels_by_id
 from mggm._analysis.responses import response
 from mggm._analysis.scores import sample_scores
 from mggm._genes.symbols import gene_labels, texts
-from mggm._input.values import dense_columns, stored_matrix
 from mggm._store.fitted import Fitted
 from mggm._store.labels import cluster_names, cluster_positions
 from mggm._store.slots import Slots, stored_fit
@@ -18,7 +18,11 @@ from mggm._store.tables import register
 from mggm._user import terms
 from mggm._user.arguments import integer
 from mggm._user.messages import UnknownKeyError, unknown_key
+from mggm._user.progress import progress_bar
+from mggm.core.evidence import Evidence
+from mggm.core.runtime.parallel import thread_count
 from mggm.core.stats.components import leading_components
+from mggm.core.stats.regression import adjusted
 from mggm.core.types import Floats, Ints
 from mggm.get._asked import Genes, gene_positions
 from mggm.get._table import table
@@ -26,6 +30,7 @@ from mggm.get._table import table
 _SURE = 0.9
 """A sample is doubtful below this probability of being in its cluster."""
 _MAP_CANDIDATES = 10
+_STAGE = "Placing the samples"
 _APART = 0.1
 """A component sets the clusters apart if they account for this share of its variance."""
 _GAP = 0.03
@@ -34,17 +39,17 @@ _GAP = 0.03
 
 @register("heatmap")
 def heatmap(adata: AnnData, key: str, *, genes: Genes = None, n_genes: int = 50) -> pd.DataFrame:
-    """A row per cell of the picture, row by row."""
-    layer, n_genes = stored_fit(adata, key)["params"].get("layer"), integer("n_genes", n_genes)
-    labels = cluster_positions(adata, key)
+    """A row per cell of the picture, row by row. Of many cells, a sample is shown."""
+    fitted, n_genes = Fitted.read(adata, key).sampled(), integer("n_genes", n_genes)
+    labels, places = fitted.labels, np.arange(adata.n_obs)[fitted.rows]
     if genes is None:
-        data = Fitted.read(adata, key).data
+        data = fitted.data
         scores = _standardised(data.values)
         rows = _markers(scores, labels, n_genes)
         chosen, scores = data.columns[rows], scores[:, rows]
     else:
         chosen = gene_positions(adata, genes)
-    measured = dense_columns(stored_matrix(adata, layer), chosen)
+    measured = fitted.of_genes(chosen).measured
     if genes is not None:
         scores = _standardised(measured)
     order = _sample_order(scores, labels)
@@ -55,8 +60,8 @@ def heatmap(adata: AnnData, key: str, *, genes: Genes = None, n_genes: int = 50)
             "gene": texts(adata.var_names)[chosen][row],
             "label": gene_labels(adata)[chosen][row],
             "row": row,
-            "sample": texts(adata.obs_names)[order][column],
-            "sample_position": order[column],
+            "sample": texts(adata.obs_names[places[order]])[column],
+            "sample_position": places[order][column],
             "column": column,
             "cluster": texts(cluster_names(adata, key))[labels[order]][column],
             "value": values.ravel(),
@@ -139,15 +144,27 @@ def _components(adata: AnnData, key: str) -> tuple[Floats, list[str]]:
     cut through a continuum into tight, distant clumps.
     """
     fitted = Fitted.read(adata, key)
-    values = fitted.design.adjusted(fitted.data.values, fitted.labels)
-    scores = _standardised(values)
-    points = leading_components(scores, _MAP_CANDIDATES)[0]
+    with progress_bar(None):
+        evidence = Evidence.of(fitted.imputed, threads=thread_count(None))
+        evidence = adjusted(evidence, fitted.design.nuisance, fitted.labels)
+        genes = evidence.moments(np.zeros_like(fitted.labels), _STAGE)
+        spreads = np.sqrt(np.where(genes.squares > 0, genes.squares / adata.n_obs, np.inf))
+        sample = fitted.sampled()
+        scores = evidence.recipe.apply(sample.data.values, sample.rows) - genes.means
+        scores = np.nan_to_num(scores / spreads) * np.sqrt(sample.weights)[:, None]
+        weights = leading_components(scores, _MAP_CANDIDATES)[1] / spreads.T
+        points = np.vstack(evidence.add_up(partial(_projected, weights), _STAGE))
     sizes = (points**2).sum(axis=0)
     between = (pd.DataFrame(points).groupby(fitted.labels).transform("mean") ** 2).sum().to_numpy()
     shown = np.sort(np.argsort(-between * (between > _APART * sizes), kind="stable")[:2])
-    shares = sizes / ((scores**2).sum() or 1)
+    shares = sizes / (np.isfinite(spreads).sum() * adata.n_obs or 1)
     variance = "adjusted variance" if fitted.design.covariates.size else "variance"
     return points[:, shown], [f"PC {k + 1} ({shares[k]:.0%} of {variance})" for k in shown]
+
+
+def _projected(weights: Floats, _: slice, values: Floats) -> list[Floats]:
+    values[np.isnan(values)] = 0
+    return [values @ weights]
 
 
 def _embedding(adata: AnnData, basis: str) -> tuple[Floats, list[str]]:

@@ -9,7 +9,7 @@ from mggm._genes.resolve import find_genes
 from mggm._genes.same_gene import segment_leaders
 from mggm._genes.symbols import gene_labels
 from mggm._input.steps import DROPPED, preparation
-from mggm._input.values import dense_columns, stored_matrix
+from mggm._input.values import source
 from mggm._store.edges import fitted_genes
 from mggm._store.slots import stored_fit
 from mggm._user import terms
@@ -20,7 +20,7 @@ from mggm.get._asked import gene_positions
 
 def why_unfitted(adata: AnnData, key: str, position: int) -> str:
     params, label = stored_fit(adata, key)["params"], gene_labels(adata)[position]
-    values = dense_columns(stored_matrix(adata, params.get("layer")), np.array([position]))
+    values = source(adata, params.get("layer"), np.array([position])).read()
     start, seen = f"{label} was measured but not fitted:", values[np.isfinite(values)]
     if np.unique(seen).size < 2:
         return f"{start} it has no two different values, so nothing can be learnt of it"

@@ -1,5 +1,6 @@
 """Shallow counts, as of single cells: a log that keeps them sparse, and their variable genes."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,14 @@ from anndata import AnnData
 from scipy import sparse
 
 from mggm._input.counts import SIZE_FACTOR
-from mggm._input.values import spread_columns, stored_matrix
+from mggm._input.large import derived
 from mggm.core.counts.logs import shallow_means
+from mggm.core.moments import Moments
+from mggm.core.source import Chunk
+from mggm.core.tally import Entries, Tally
 from mggm.core.types import Floats
 from mggm.pp._continuize import check_sizes, given_sizes
-from mggm.pp._layers import check_record, gene_means, new_layer, record
+from mggm.pp._layers import add_up, check_record, matrix_of, new_layer, record, some_values, tally
 
 LOGGED = "log1p_counts"
 BASELINE = f"{LOGGED}_baseline"
@@ -21,22 +25,27 @@ _BINS = 30
 
 def mostly_zero(matrix: Any) -> bool:
     """Among the genes that are seen at all."""
-    values = np.nan_to_num(spread_columns(matrix))
+    values = np.nan_to_num(some_values(matrix))
     values = values[:, values.any(axis=0)]
     return bool(values.size and (values == 0).mean() > 1 / 2)
 
 
-def are_shallow(counts: Any) -> bool:
-    return shallow_means(gene_means(counts), counts.shape[0])
+def are_shallow(counts: Tally) -> bool:
+    return shallow_means(counts.genes.means, counts.totals.size)
 
 
 def log_counts(
-    adata: AnnData, layer: str | None, size_factors: str, reference: AnnData | None = None
+    adata: AnnData,
+    layer: str | None,
+    size_factors: str,
+    reference: AnnData | None = None,
+    found: Tally | None = None,
 ) -> str:
     """Write log(1 + count / depth), where the mean depth is 1: that of any `reference`."""
     check_record(adata, new_layer(LOGGED, layer))
-    matrix = stored_matrix(adata, layer)
-    baseline = gene_means(matrix) if reference is None else adata.var[BASELINE].to_numpy(float)
+    matrix = matrix_of(adata, layer)
+    found = tally(matrix) if found is None else found
+    baseline = found.genes.means if reference is None else adata.var[BASELINE].to_numpy(float)
     if size_factors == "none":
         sizes = np.ones(adata.n_obs)
     elif size_factors not in {"auto", "total", "ratio"}:
@@ -47,26 +56,42 @@ def log_counts(
             sizes = sizes * np.median(
                 reference.obs[SIZE_FACTOR] / given_sizes(reference, size_factors)
             )
-    elif sparse.issparse(matrix):
-        sizes = np.ravel(matrix.sum(axis=1, dtype=np.float64)) / baseline.sum()
+    elif found.n_absent.any():
+        expected = add_up(matrix, partial(_expected_totals, baseline), "Measuring the depths")
+        sizes = found.totals / np.concatenate(expected)
     else:
-        sizes = np.nansum(matrix, axis=1, dtype=np.float64) / (~np.isnan(matrix) @ baseline)
+        sizes = found.totals / baseline.sum()
     check_sizes(adata, sizes)
-    if sparse.issparse(matrix):
-        logs = sparse.csr_matrix(matrix, dtype=np.float32, copy=True)
-        logs.data = np.log1p(logs.data / np.repeat(sizes.astype(np.float32), np.diff(logs.indptr)))
-    else:
-        logs = np.log1p(matrix / sizes[:, None])
-    adata.layers[LOGGED], adata.var[BASELINE] = logs, baseline
+    adata.layers[LOGGED], adata.var[BASELINE] = derived(matrix, _logs, sizes), baseline
     adata.obs[SIZE_FACTOR] = sizes
     adata.uns[LOGGED] = record("log_counts", size_factors=size_factors, layer=layer)
     return LOGGED
 
 
+def _expected_totals(baseline: Floats, chunk: Chunk) -> list[Floats]:
+    """Over the genes that each sample has."""
+    return [np.isfinite(chunk.dense()) @ baseline]
+
+
+def _logs(counts: Any, sizes: Floats) -> Any:
+    if not sparse.issparse(counts):
+        return np.log1p(counts / sizes)
+    logs = sparse.csr_matrix(counts, dtype=np.float32, copy=True)
+    logs.sum_duplicates()
+    logs.data /= np.repeat(sizes.astype(np.float32), np.diff(logs.indptr))
+    np.log1p(logs.data, out=logs.data)
+    return logs
+
+
+def _moments(chunk: Chunk) -> Moments:
+    entries = Entries.of(chunk)
+    return entries.moments(entries.values)
+
+
 def excess_variances(logs: Any) -> Floats:
     """Each gene's variance above the median of genes of its mean, which is mostly noise."""
-    means = gene_means(logs)
-    variances = gene_means(logs.multiply(logs) if sparse.issparse(logs) else logs**2) - means**2
+    found = add_up(logs, _moments, "Ranking the genes")
+    means, variances = found.means[0], (found.squares / np.maximum(found.counts, 1))[0]
     order = np.argsort(means, kind="stable")
     bins = np.array_split(order, max(1, min(_BINS, order.size // _BINS)))
     knots = np.array([(np.median(means[one]), np.median(variances[one])) for one in bins])

@@ -9,12 +9,13 @@ from anndata import AnnData
 
 from mggm._genes.listed import listed_genes
 from mggm._genes.symbols import gene_labels, gene_symbols, texts
-from mggm._input.values import raw_hint, selected_genes, spread_columns
+from mggm._input.values import raw_hint, selected_genes
 from mggm._user import terms
 from mggm._user.messages import count, some, warn
 from mggm.core.stats.measurements import kind_of_values
 from mggm.core.types import Bools, Floats
 from mggm.pp._cells import excess_variances, mostly_zero
+from mggm.pp._layers import some_values
 from mggm.pp._screen_survival import screen_survival
 from mggm.pp._variable import most_variable, top
 
@@ -43,7 +44,7 @@ def by_variance(adata: AnnData, values: Any, n_top: int, eligible: Bools, *, tol
     if n_top >= eligible.sum():
         return Choice(eligible)
     which = f"{n_top:,} most variable of {int(eligible.sum()):,} genes"
-    if mostly_zero(values) and kind_of_values(spread_columns(values)) == "logged":
+    if mostly_zero(values) and kind_of_values(some_values(values)) == "logged":
         chosen = top(excess_variances(values), n_top, eligible)
         which += ", beyond their counting noise,"
     else:

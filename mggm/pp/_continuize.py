@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from mggm._input.large import check_room
 from mggm._input.measures import known_sizes
 from mggm._input.values import GeneMask, check_anndata, expression, obs_column, raw_hint, writable
 from mggm._user import terms
@@ -18,6 +19,7 @@ from mggm.pp._layers import SharedGenes, check_record, new_layer, record, refere
 _ESTIMATORS = ("auto", "ratio", "total", "none")
 _LARGEST_LOG = 30
 """Fractional values that all stay below this are logs: 2³⁰ reads of one gene don't occur."""
+_COPIES = 6
 _PER_GENE = ("shape", "rate", "baseline")
 
 
@@ -121,6 +123,8 @@ def continuize(
 
 
 def _counts(adata: AnnData, layer: str | None, genes: GeneMask) -> Floats:
+    cure = f"for cells, use the defaults of {terms.function('pp.prepare')}, which works in chunks"
+    check_room("making counts continuous", adata.shape, _COPIES, cure)
     data = expression(adata, layer=layer, mask_var=genes, allow_missing=True)
     values = data.values
     cure = (

@@ -1,16 +1,25 @@
 """Choose the genes that can carry a network."""
 
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Self
+
 import numpy as np
 from anndata import AnnData
 
+from mggm._input.large import check_room, dense, derived
 from mggm._input.steps import GAP_KINDS
-from mggm._input.values import check_anndata, raw_hint, stored_matrix, writable
+from mggm._input.values import check_anndata, raw_hint, writable
 from mggm._user import terms
 from mggm._user.arguments import choice, flag, integer, number, share
 from mggm._user.messages import count, warn
+from mggm._user.progress import progress_bar
+from mggm.core.source import Chunk, Source
+from mggm.core.tally import Entries, Tally
 from mggm.core.types import Bools, Floats
-from mggm.pp._layers import gene_blocks, new_layer, record
+from mggm.pp._layers import add_up, matrix_of, new_layer, record, tally
 from mggm.pp._variable import most_variable
+from mggm.pp._working import keep, working_copy
 
 _REASONS = ("missing", "constant", "rare", "low_variance")
 FILLS = ("median", "mean")
@@ -88,65 +97,81 @@ def filter_genes(
     if adata.n_obs == 0 or adata.n_vars == 0:
         raise ValueError(f"adata is empty: it has shape {adata.shape}")
 
-    matrix = stored_matrix(adata, layer)
-    tolerated = 0 if missing == "drop" else max_missing
-    parts = [_faults(block, tolerated, min_fraction, min_value) for block in gene_blocks(matrix)]
-    faults = np.concatenate(parts, axis=1)
-    if n_top is not None:
-        eligible = np.asarray(~faults.any(axis=0))
-        faults[-1] = ~most_variable(matrix, n_top, eligible, raw_hint(adata, layer))
-    kept = np.asarray(~faults.any(axis=0))
-    tally = np.bincount(faults.argmax(axis=0)[~kept], minlength=len(_REASONS))
-    removed = dict(zip(_REASONS, tally.tolist(), strict=True))
-    _report(kept, removed, missing)
-    if fill:
-        filled = _filled(np.hstack(list(gene_blocks(matrix))), kept, missing)
-
-    adata = writable(adata, copy=copy)
-    if fill:
-        adata.layers[key] = filled
-    if subset:
-        adata._inplace_subset_var(kept)  # AnnData has no public way to subset in place
-    else:
-        adata.var["kept"] = kept
-    entry = record(
-        "filter_genes",
-        min_fraction=min_fraction,
-        min_value=min_value,
-        missing=missing,
-        max_missing=max_missing,
-        n_top=n_top,
-        layer=layer,
-    )
-    adata.uns["filter_genes"] = {**entry, "removed": removed}
+    params = {"min_fraction": min_fraction, "min_value": min_value, "missing": missing}
+    params |= {"max_missing": max_missing, "n_top": n_top, "layer": layer}
+    with progress_bar(None):
+        found = Filter.of(adata, tally(matrix_of(adata, layer)), params)
+    adata = working_copy(adata, shares_values=False) if copy else writable(adata, copy=False)
+    found.apply(adata, key, subset=subset)
     return adata if copy else None
 
 
-def _faults(
-    values: Floats, max_missing: float, min_fraction: float, min_value: float | None
-) -> Bools:
+@dataclass(frozen=True)
+class Filter:
+    kept: Bools
+    filled: Any
+    """The values of all genes, if missing ones are to be filled."""
+    entry: dict[str, Any]
+
+    @classmethod
+    def of(cls, adata: AnnData, found: Tally, params: dict[str, Any]) -> Self:
+        """`params` are those of `filter_genes`. Nothing is changed."""
+        matrix, missing = matrix_of(adata, params["layer"]), params["missing"]
+        faults = _faults(matrix, found, params)
+        if (n_top := params.get("n_top")) is not None:
+            eligible = np.asarray(~faults.any(axis=0))
+            faults[-1] = ~most_variable(matrix, n_top, eligible, raw_hint(adata, params["layer"]))
+        kept = np.asarray(~faults.any(axis=0))
+        reasons = np.bincount(faults.argmax(axis=0)[~kept], minlength=len(_REASONS))
+        removed = dict(zip(_REASONS, reasons.tolist(), strict=True))
+        _report(kept, removed, missing)
+        filled = None
+        if missing in FILLS:
+            filled = derived(matrix, partial(_filled, _centres(matrix, found, kept, missing)))
+        return cls(kept, filled, {**record("filter_genes", **params), "removed": removed})
+
+    def apply(self, adata: AnnData, key: str = "filled", *, subset: bool = True) -> None:
+        if self.filled is not None:
+            adata.layers[key] = self.filled
+        if subset:
+            keep(adata, genes=self.kept)
+        else:
+            adata.var["kept"] = self.kept
+        adata.uns["filter_genes"] = self.entry
+
+
+def _faults(matrix: Any, found: Tally, params: dict[str, Any]) -> Bools:
     """Return reasons × genes, with the last reason still open."""
-    absent = np.isnan(values).sum(axis=0)
-    lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
-    expressed = (values > lowest if min_value is None else values >= min_value).sum(axis=0)
-    if min_value is None:
+    genes, tolerated = found.genes, 0 if params["missing"] == "drop" else params["max_missing"]
+    if (least := params.get("min_value")) is None:
         # A lowest value that occurs once and is not zero is a measurement, not a floor.
-        expressed += ((values == lowest).sum(axis=0) == 1) & (lowest != 0)
-    incomplete = (absent / len(values) > max_missing) | (absent == len(values))
-    rare = expressed / np.maximum(len(values) - absent, 1) < min_fraction
-    return np.array([incomplete, lowest == highest, rare, np.zeros_like(rare)])
+        expressed = genes.counts - found.n_lowest + ((found.n_lowest == 1) & (genes.lowest != 0))
+    else:
+        expressed = add_up(matrix, partial(_n_reaching, least), "Filtering the genes")
+    incomplete = (found.n_absent / found.totals.size > tolerated) | (genes.counts == 0)
+    rare = expressed / np.maximum(genes.counts, 1) < params["min_fraction"]
+    return np.array([incomplete, genes.lowest == genes.highest, rare, np.zeros_like(rare)])
 
 
-def _filled(values: Floats, kept: Bools, statistic: str) -> Floats:
-    columns = np.flatnonzero(kept & np.isnan(values).any(axis=0))
-    incomplete = values[:, columns]
-    centres = (
-        np.nanmedian(incomplete, axis=0)
-        if statistic == "median"
-        else np.nanmean(incomplete, axis=0)
-    )
-    values[:, columns] = np.where(np.isnan(incomplete), centres, incomplete)
-    return values
+def _n_reaching(least: float, chunk: Chunk) -> Floats:
+    entries = Entries.of(chunk)
+    reaching = (entries.values >= least) & np.isfinite(entries.values)
+    return entries.gene_sums(reaching) + entries.n_zeros * (least <= 0)
+
+
+def _centres(matrix: Any, found: Tally, kept: Bools, statistic: str) -> Floats:
+    centres = np.where(kept, found.genes.means, np.nan)
+    if statistic == "median" and (columns := np.flatnonzero(kept & (found.n_absent > 0))).size:
+        incomplete = Source.of(matrix, columns)
+        cure = f"set {terms.setting('missing', 'random')} or {terms.setting('missing', 'mean')}"
+        check_room("filling with medians", incomplete.shape, 4, cure)
+        centres[columns] = np.nanmedian(_filled(np.nan, incomplete.read()), axis=0)
+    return centres
+
+
+def _filled(centres: Floats | float, block: Any) -> Floats:
+    values = dense(block)
+    return np.where(np.isfinite(values), values, centres)
 
 
 def _report(kept: Bools, removed: dict[str, int], missing: str) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 from anndata import AnnData
 
+from mggm._input.large import check_room
 from mggm._input.steps import GAP_KINDS
 from mggm._input.values import (
     check_anndata,
@@ -19,6 +20,7 @@ from mggm.core.stats.measurements import look_of_missing
 from mggm.core.types import Floats
 from mggm.pp._layers import SharedGenes, check_record, new_layer, record, reference_params
 
+_COPIES = 9
 _MIN_SAMPLES = 3
 """The ranks of two samples say only which is the larger."""
 
@@ -73,6 +75,10 @@ def gaussianize(
     missing = None if missing is None else choice("missing", missing, GAP_KINDS)
     key, copy = new_layer(key_added, layer), flag("copy", copy)
     check_record(adata, key)
+    cure = (
+        f"use fewer genes, or {terms.function('pp.prepare')} without ranks, which works in chunks"
+    )
+    check_room("ranking", adata.shape, _COPIES, cure)
     if reference is None:
         values = expression(adata, layer=layer, allow_missing=True).values
         if len(values) < _MIN_SAMPLES:

@@ -1,40 +1,42 @@
 """What the transforms share: a new layer, and a reference whose transform new samples repeat."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from anndata import AnnData
-from scipy import sparse
 
-from mggm._input.values import check_anndata, dense_columns
+from mggm._input.large import some_rows
+from mggm._input.values import check_anndata, source, spread_columns
 from mggm._user import terms
 from mggm._user.arguments import slot_key
 from mggm._user.messages import some
+from mggm.core.runtime.parallel import thread_count
+from mggm.core.source import Chunk, Source
+from mggm.core.tally import Tally, chunk_size
 from mggm.core.types import Bools, Floats, Ints
 
-_BLOCK_VALUES = 2**22
-"""Values made dense at a time, so that a large sparse matrix need not fit in memory as dense."""
+Sum = TypeVar("Sum")
 
 
-def gene_blocks(matrix: Any) -> Iterator[Floats]:
-    """Yield the columns some at a time, with NaN for infinite values."""
-    n_samples, n_genes = matrix.shape
-    matrix = matrix.tocsc() if sparse.issparse(matrix) else matrix
-    width = max(1, _BLOCK_VALUES // n_samples)
-    for columns in np.array_split(np.arange(n_genes), -(-n_genes // width)):
-        values = dense_columns(matrix, columns)
-        values[np.isinf(values)] = np.nan
-        yield values
+def matrix_of(adata: AnnData, layer: str | None) -> Any:
+    """Wherever it is stored, in a form that has rows to read."""
+    return source(adata, layer).matrix
 
 
-def gene_means(matrix: Any) -> Floats:
-    """Of the values that are there; 0 for a gene without any."""
-    if sparse.issparse(matrix):
-        return np.nan_to_num(np.ravel(matrix.sum(axis=0, dtype=np.float64)) / int(matrix.shape[0]))
-    seen = np.isfinite(matrix)
-    return np.asarray(np.sum(matrix, 0, np.float64, where=seen) / np.maximum(seen.sum(axis=0), 1))
+def tally(matrix: Any) -> Tally:
+    return Tally.of(Source.of(matrix), thread_count(None), "Reading the values")
+
+
+def add_up(matrix: Any, function: Callable[[Chunk], Sum], stage: str) -> Sum:
+    """A pass of a function that works on `Entries`."""
+    return Source.of(matrix).add_up(function, thread_count(None), stage, chunk_size(matrix))
+
+
+def some_values(matrix: Any, among: Ints | None = None) -> Floats:
+    """Enough samples and genes to judge the values by."""
+    return spread_columns(some_rows(matrix), among)
 
 
 def new_layer(key_added: object, layer: str | None) -> str:

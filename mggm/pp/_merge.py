@@ -10,6 +10,7 @@ from anndata import AnnData
 
 from mggm._genes.resolve import match_genes
 from mggm._genes.symbols import gene_labels, texts
+from mggm._input.large import check_room
 from mggm._input.measures import known_kind, known_sizes
 from mggm._input.steps import COHORT, MERGED
 from mggm._input.values import check_anndata, dense_columns, stored_matrix
@@ -18,7 +19,7 @@ from mggm._user.arguments import integer
 from mggm._user.messages import count, some, warn
 from mggm.core.types import Floats, Ints
 from mggm.pp._choose import best_probes
-from mggm.pp._layers import gene_means, record
+from mggm.pp._layers import record, tally
 
 
 def merge(
@@ -59,10 +60,13 @@ def merge(
     known, records = pd.DataFrame(), []
     for name, one in cohorts.items():
         check_anndata(one, f"cohort {name!r}")
+        held = sum(len(values) for _, values in parts) + one.n_obs
+        cure = "join cells with anndata.concat, and give their batch to the fit as a covariate"
+        check_room("merging", (held, one.n_vars), 3, cure)
         matrix = stored_matrix(one, own := layer if layer and layer in one.layers else None)
         sizes = known_sizes(one, own, "auto")
         records.append([str(name), known_kind(one, own), "" if sizes == "auto" else sizes])
-        places, columns = _placed(one, gene_means(matrix), known, genes, str(name))
+        places, columns = _placed(one, tally(matrix).genes.means, known, genes, str(name))
         new = columns[places >= len(genes)]
         genes += list(gene_labels(one)[new])
         known = pd.concat([known, _naming(one, new)])

@@ -1,19 +1,24 @@
 """Find what was not measured, however it is written, and say what it looks like."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from anndata import AnnData
-from scipy import sparse
 
+from mggm._input.large import dense, derived, some_rows
 from mggm._input.steps import GAP_KINDS, MASKED
-from mggm._input.values import dense_columns, spread_columns, stored_matrix
 from mggm._user import terms
 from mggm._user.messages import count, some, warn
+from mggm.core.runtime.parallel import thread_count
+from mggm.core.source import Chunk, Source
 from mggm.core.stats.measurements import look_of_missing, zeros_are_missing
-from mggm.core.types import Floats
+from mggm.core.tally import Tally
+from mggm.core.types import Floats, Ints
 from mggm.pp._filter_genes import FILLS
+from mggm.pp._layers import matrix_of, some_values, tally
+from mggm.pp._working import keep
 
 _LOOKS = {
     "low": "They look low, as if below detection",
@@ -32,47 +37,57 @@ class Missing:
     note: str = ""
 
 
-def masked(values: Floats, *, zeros: bool) -> Floats:
-    return np.where(np.isinf(values) | (zeros & (values == 0)), np.nan, values)
+def masked(block: Any, *, zeros: bool) -> Floats:
+    values = dense(block)
+    values[np.isinf(values) | (zeros & (values == 0))] = np.nan
+    return values
 
 
-def drop_failed_samples(adata: AnnData, layer: str | None) -> None:
-    """Leave out the samples for whose sake genes would be dropped or values made up."""
-    matrix = stored_matrix(adata, layer)
-    if sparse.issparse(matrix):
-        failed = np.ravel((matrix != 0).sum(axis=1)) == 0
-    else:
-        absent = np.isnan(matrix)
-        usual = absent.mean(axis=0) <= 1 / 2
-        failed = (2 * absent[:, usual].sum(axis=1) > usual.sum()) | (absent | (matrix == 0)).all(
-            axis=1
-        )
-    if failed.any() and not failed.all():
-        warn(
-            f"left out {failed.sum():,} of {count(adata.n_obs, 'sample')} whose values are all "
-            f"zero or mostly missing ({some(adata.obs_names[failed])})"
-        )
-        adata._inplace_subset_obs(~failed)  # AnnData has no public way to subset in place
+def drop_failed_samples(adata: AnnData, layer: str | None) -> Tally:
+    """Leave out the samples for whose sake genes would be dropped or values made up.
 
-
-def find_missing(adata: AnnData, layer: str | None, zeros: str, missing: str) -> Missing:
-    """Write the layer `MASKED` unless NaN marks all that is absent; warn if `missing` is unwise."""
-    matrix = stored_matrix(adata, layer)
-    are_missing = zeros == "missing" or (
-        zeros == "auto" and zeros_are_missing(spread_columns(matrix))
+    Return the tally of those that stay.
+    """
+    found = tally(matrix := matrix_of(adata, layer))
+    failed, usual = found.is_empty, found.n_nan <= adata.n_obs / 2
+    if (incomplete := np.flatnonzero(usual & (found.n_nan > 0))).size > usual.sum() / 2:
+        n_nan = Source.of(matrix, incomplete).add_up(_n_nan, thread_count(None))
+        failed = failed | (2 * np.concatenate(n_nan) > usual.sum())
+    if not failed.any() or failed.all():
+        return found
+    warn(
+        f"left out {failed.sum():,} of {count(adata.n_obs, 'sample')} whose values are all "
+        f"zero or mostly missing ({some(adata.obs_names[failed])})"
     )
-    n_zeros = int(np.prod(matrix.shape) - (matrix != 0).sum()) if are_missing else 0
-    if not n_zeros and np.isfinite(_entries(matrix)).all():
+    keep(adata, samples=~failed)
+    return tally(matrix_of(adata, layer))
+
+
+def _n_nan(chunk: Chunk) -> list[Ints]:
+    return [np.isnan(chunk.dense()).sum(axis=1)]
+
+
+def find_missing(
+    adata: AnnData, layer: str | None, zeros: str, missing: str, found: Tally
+) -> Missing:
+    """Write the layer `MASKED` unless NaN marks all that is absent; warn if `missing` is unwise."""
+    matrix = matrix_of(adata, layer)
+    are_missing = zeros == "missing" or (zeros == "auto" and zeros_are_missing(some_values(matrix)))
+    absent = found.n_absent + found.n_zeros * are_missing
+    if not (n_absent := int(absent.sum())):
         return Missing(layer, zeros == "missing")
-    n_infinite, n_low = (int(test(_entries(matrix)).sum()) for test in (np.isinf, np.isneginf))
-    values = masked(dense_columns(matrix, np.arange(adata.n_vars)), zeros=n_zeros > 0)
-    absent, look = np.isnan(values), look_of_missing(values)
-    if look == "unclear" and 2 * (n_zeros + n_low) > absent.sum():
+    n_zeros, n_infinite = (
+        int(found.n_zeros.sum()) * are_missing,
+        int((found.n_absent - found.n_nan).sum()),
+    )
+    mask = partial(masked, zeros=n_zeros > 0)
+    look = look_of_missing(mask(some_rows(matrix)))
+    if look == "unclear" and 2 * (n_zeros + found.n_minus_infinity) > n_absent:
         look = "low"
 
     said = [
-        f"{count(int(absent.sum()), 'value is', 'values are')} missing ({absent.mean():.1%}), in "
-        f"{count(int(absent.any(axis=0).sum()), 'gene')}"
+        f"{count(n_absent, 'value is', 'values are')} missing "
+        f"({absent.mean() / adata.n_obs:.1%}), in {count(int((absent > 0).sum()), 'gene')}"
     ]
     if n_zeros:
         said.append(
@@ -85,15 +100,11 @@ def find_missing(adata: AnnData, layer: str | None, zeros: str, missing: str) ->
     note = ". ".join([*said, _LOOKS[look]]) + advice
     disguised = bool(n_zeros or n_infinite)
     if disguised:
-        adata.layers[layer := MASKED] = values
+        adata.layers[layer := MASKED] = derived(matrix, mask)
     if advice and (disguised or missing in GAP_KINDS or (look == "low" and missing in FILLS)):
         warn(note)
         return Missing(layer, n_zeros > 0, look)
     return Missing(layer, n_zeros > 0, look, f"{note}.")
-
-
-def _entries(matrix: Any) -> Any:
-    return matrix.tocoo().data if sparse.issparse(matrix) else matrix
 
 
 def _advice(look: str, missing: str) -> str:

@@ -15,6 +15,7 @@ from mggm._genes.omics import SEGMENT, omic_columns, own_features
 from mggm._genes.resolve import gene_keys
 from mggm._genes.same_gene import segment_leaders
 from mggm._input.extraneous import doubts
+from mggm._input.large import check_room
 from mggm._input.steps import BY_OMIC, OMICS_READ
 from mggm._input.values import dense_columns, spread_columns, stored_matrix
 from mggm._user import terms
@@ -24,7 +25,7 @@ from mggm.core.stats.measurements import bounded_kind
 from mggm.core.stats.segments import comes_in_segments, segment_means, segments
 from mggm.core.types import Bools, Floats, Ints
 from mggm.pp import _choose
-from mggm.pp._layers import gene_means
+from mggm.pp._layers import tally
 from mggm.pp._measure import COPY_NUMBER, Ready, measure
 from mggm.pp._missing import find_missing
 
@@ -89,7 +90,7 @@ class Omic:
             own.setdefault("gaussianize", True)
         if own["missing"] == "drop":  # a fit of several omics has missing values anyway
             with unwarned():
-                look = find_missing(AnnData(sample), None, own["zeros"], "drop").look
+                look = find_missing(AnnData(sample), None, own["zeros"], "drop", tally(sample)).look
             own["missing"] = "low" if look == "low" else "random"
         if own["values"] != COPY_NUMBER and bounded_kind(sample) is None:
             for text in doubts(part):
@@ -132,6 +133,7 @@ def measure_omics(
     adata: AnnData, params: Mapping[str, Mapping[str, Any]]
 ) -> tuple[Ready, dict[str, Omic]]:
     """Write the layer `BY_OMIC`. Nothing is removed: what an omic drops is NaN there."""
+    check_room("preparing several omics", adata.shape, 8, "use fewer samples or features")
     values, omics, notes = np.full(adata.shape, np.nan), {}, []
     leaders = np.full(adata.n_vars, None)
     for name, own in params.items():
@@ -174,7 +176,7 @@ def by_shares(adata: AnnData, omics: Mapping[str, Omic]) -> _choose.Choice:
         columns, own = omic.places[1], omic.params
         eligible[name] = leaders[columns] == columns
         if "collapse" in own:
-            eligible[name] &= _choose.best_probes(omic.part, gene_means(omic.part.X))
+            eligible[name] &= _choose.best_probes(omic.part, tally(omic.part.X).genes.means)
         shares[name] = columns.size if "all_genes" in own else own.get("top_genes", _TOP_FEATURES)
         if not {"top_genes", "all_genes"} & set(own) and _choose.SCANPY in omic.part.var:
             chosen[columns], shares[name] = _choose.by_scanpy(omic.part).genes, 0

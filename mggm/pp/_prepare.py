@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy import sparse
 
 from mggm._fitting.levels import level_note
 from mggm._genes.listed import gene_names
@@ -23,16 +22,21 @@ from mggm._input.steps import (
     preparation,
     transforms,
 )
-from mggm._input.values import Columns, check_anndata, stored_matrix
+from mggm._input.values import Columns, check_anndata
 from mggm._user import arguments as check
 from mggm._user import terms
 from mggm._user.messages import kept_warnings, warn
+from mggm._user.progress import progress_bar
+from mggm.core.runtime.parallel import thread_count
+from mggm.core.source import Source
+from mggm.core.tally import Tally
 from mggm.pp import _choose
 from mggm.pp._filter_genes import MISSING
-from mggm.pp._layers import gene_means, record
+from mggm.pp._layers import matrix_of, record, tally
 from mggm.pp._measure import COPY_NUMBER, KINDS, Ready, measure, measure_cohorts
 from mggm.pp._omics import PER_OMIC, Omic, arguments_of, by_shares, measure_omics, usable
 from mggm.pp._raw import RAW, take_raw
+from mggm.pp._working import working_copy
 
 _TOP_GENES = 2000
 _PLACE = "_place_in_the_input"
@@ -78,6 +82,10 @@ def prepare(
         what it is. The arguments from `values` to `top_genes` may then be set by omic, as in
         `values={"protein": "logged"}`. Nothing is removed from it, missing values are treated as
         they look, and `top_genes` is each omic's share, by default 1,000.
+
+        The values may be in a backed file, a Zarr store or a Dask array, and are then read in
+        chunks. The file is not changed: a large `X` and the new layers become Dask arrays over it,
+        so keep the file until the object has been written to another.
     values
         `"counts"` are corrected for depth and gaussianized or, if they are as shallow as single
         cells', logged. `"unlogged"` values get log2(x + 1), or a smaller pseudocount if they are
@@ -156,35 +164,45 @@ def prepare(
         for omic in (None, *names)
     )
     verbose, copy = check.flag("verbose", verbose), check.flag("copy", copy)
-    if adata.isbacked and not copy:
-        raise ValueError(
-            "samples and genes cannot be removed from a backed file; set "
-            f"{terms.setting('copy', True)}"
-        )
     if not adata.n_obs or not adata.n_vars:
         raise ValueError(f"adata is empty: it has shape {adata.shape}")
-    # The steps work on a copy, so that one that fails leaves nothing half done.
-    work = adata.to_memory(copy=True) if adata.isbacked else adata.copy()
+    with progress_bar(None if verbose else False):
+        work = working_copy(adata, shares_values=not copy)
+        follow_up = {"time": time, "event": event, "covariates": covariates}
+        notes = _prepare(work, params, dict(zip(names, each, strict=True)), follow_up)
+    if verbose:
+        print("\n".join(notes), file=sys.stderr)
+    if copy:
+        return work
+    adata._init_as_actual(work)  # AnnData has no public way to do this in place
+    return None
+
+
+def _prepare(
+    work: AnnData, params: dict[str, Any], by_omic: dict[str, Any], follow_up: dict[str, Any]
+) -> list[str]:
+    """Change the object, and say how."""
+    layer, every_gene = params.get("layer"), AnnData(var=work.var.copy())
     _forget(work, layer)
 
     if layer == RAW and layer not in work.layers and work.raw is not None:
         take_raw(work)
 
-    work.var[_PLACE], measured = np.arange(work.n_vars), stored_matrix(work, layer)
+    work.var[_PLACE], measured = np.arange(work.n_vars), matrix_of(work, layer)
     with kept_warnings() as warned:
-        for text in () if names else (*set_aside(work, layer), *doubts(work, layer)):
+        for text in () if by_omic else (*set_aside(work, layer), *doubts(work, layer)):
             warn(text)
         genuine, cohort, omics = work.var[_PLACE].to_numpy(), merged_by(work), dict[str, Omic]()
-        if names:
-            ready, omics = measure_omics(work, dict(zip(names, each, strict=True)))
+        if by_omic:
+            ready, omics = measure_omics(work, by_omic)
         elif cohort is None:
             ready = measure(work, params)
         else:
             ready = measure_cohorts(work, cohort, params)
         # Covariates may account for the levels, so then it is for the fit to judge.
-        if uneven := covariates is None and cohort is None and level_note(work, ready.layer):
+        is_plain = follow_up["covariates"] is None and cohort is None
+        if uneven := is_plain and level_note(work, ready.layer):
             warn(uneven)
-        follow_up = {"time": time, "event": event, "covariates": covariates}
         choice = _chosen(work, ready, omics, params, **follow_up)
         if "include" in params:
             choice = _choose.including(choice, work, list(params["include"]))
@@ -199,16 +217,11 @@ def prepare(
         **({"omics": {name: omic.params for name, omic in omics.items()}} if omics else {}),
         "zeros_missing": ready.zeros,
         "levels_differ": bool(uneven),
-        "dropped": _dropped(adata, measured, genuine, work.var.pop(_PLACE), ready.zeros),
+        "dropped": _dropped(every_gene, measured, genuine, work.var.pop(_PLACE), ready.zeros),
         "notes": np.array(notes, dtype=object),
         "warnings": np.array(warned, dtype=object),
     }
-    if verbose:
-        print("\n".join(notes), file=sys.stderr)
-    if copy:
-        return work
-    adata._init_as_actual(work)  # AnnData has no public way to do this in place
-    return None
+    return notes
 
 
 _DEFAULTS = {name: signature(prepare).parameters[name].default for name in PER_OMIC}
@@ -272,14 +285,17 @@ def _checked(given: dict[str, Any], has_omics: bool) -> dict[str, Any]:
 def _dropped(adata: AnnData, values: Any, genuine: Any, kept: Any, zeros: bool) -> pd.DataFrame:
     """The genes that are not among the positions `kept`, with the reason."""
     gone = np.setdiff1d(np.arange(adata.n_vars), kept)
-    names, part = gene_columns(adata, gone), values[:, gone]
-    low, high = (
-        np.ravel(end.toarray() if sparse.issparse(end) else end)
-        for end in (part.min(axis=0), part.max(axis=0))
-    )
-    reasons = [~np.isin(gone, genuine), low == high, ~np.isfinite(low + high) | zeros]
+    names, found = gene_columns(adata, gone), np.empty(0, dtype=object)
+    if gone.size:
+        seen = Tally.of(Source.of(values, gone), thread_count(None))
+        incomplete = seen.n_absent > 0
+        reasons = [
+            ~np.isin(gone, genuine),
+            (seen.genes.ranges == 0) & ~incomplete,
+            incomplete | zeros,
+        ]
+        found = np.select(reasons, ["control", "constant", "missing"], "rare").astype(object)
     table = {"gene": names["gene"], "symbol": names.get("symbol", names["gene"])}
-    found = np.select(reasons, ["control", "constant", "missing"], "rare").astype(object)
     return pd.DataFrame(table | {"reason": found})
 
 
@@ -318,7 +334,7 @@ def _chosen(
     else:
         eligible, told = np.ones(adata.n_vars, dtype=bool), "top_genes" in params
         if "collapse" in params:
-            means = gene_means(stored_matrix(adata, params.get("layer")))
+            means = tally(matrix_of(adata, params.get("layer"))).genes.means
             eligible = _choose.best_probes(adata, means)
         n_top = adata.n_vars if "all_genes" in params else params.get("top_genes", _TOP_GENES)
         return _choose.by_variance(adata, ready.ranked_by, n_top, eligible, told=told)

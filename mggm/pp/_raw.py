@@ -5,23 +5,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy import sparse
 
 from mggm._genes.symbols import texts
-from mggm._input.values import spread_columns
 from mggm._user import terms
 from mggm._user.messages import some, warn
 from mggm.core.stats.measurements import kind_of_values
 from mggm.core.types import Floats
+from mggm.pp._layers import some_values, tally
 
 RAW = "raw"
 TOTALS = "raw_total_counts"
 """The column of `obs` with each cell's total over all genes; in `uns`, how many those were."""
-
-
-def _totals(matrix: Any) -> Floats:
-    add = type(matrix).sum if sparse.issparse(matrix) else np.nansum
-    return np.ravel(add(matrix, axis=1, dtype=np.float64))
 
 
 def take_raw(adata: AnnData) -> None:
@@ -38,7 +32,7 @@ def take_raw(adata: AnnData) -> None:
         )
     adata.layers[RAW] = raw.X.copy() if names.equals(wanted) else raw.X[:, once[places]]
     if raw.n_vars > adata.n_vars:
-        adata.obs[TOTALS], adata.uns[TOTALS] = _totals(raw.X), {"n_genes": raw.n_vars}
+        adata.obs[TOTALS], adata.uns[TOTALS] = tally(raw.X).totals, {"n_genes": raw.n_vars}
 
 
 def new_totals(new: AnnData, matrix: Any, reference: AnnData) -> Floats | None:
@@ -47,8 +41,8 @@ def new_totals(new: AnnData, matrix: Any, reference: AnnData) -> Floats | None:
         return np.asarray(new.obs[TOTALS], dtype=np.float64)
     least = (reference.n_vars + int(reference.uns[TOTALS]["n_genes"])) / 2
     for counts in [matrix, *([] if new.raw is None else [new.raw.X])]:
-        if counts.shape[1] >= least and kind_of_values(spread_columns(counts)) == "counts":
-            return _totals(counts)
+        if counts.shape[1] >= least and kind_of_values(some_values(counts)) == "counts":
+            return tally(counts).totals
     warn(
         f"the fit took depths from all genes of {terms.slot(RAW)}, and the new cells have only "
         f"{matrix.shape[1]:,}, whose markers bias their depths; give them with all their genes"

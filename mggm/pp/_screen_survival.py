@@ -7,6 +7,7 @@ from scipy import special
 
 from mggm._input.covariates import Covariates, covariate_table
 from mggm._input.design import categories
+from mggm._input.large import check_room
 from mggm._input.outcome import Outcome, read_outcome, time_columns, time_name, without_placeholders
 from mggm._input.steps import merged_by, prepared_layer
 from mggm._input.values import (
@@ -96,6 +97,7 @@ def screen_survival(
     if own := [name for name in names if name in (*time_columns(adata, time), event)]:
         raise ValueError(f"covariates includes the outcome itself ({some(own)}); leave it out")
     layer = prepared_layer(adata, layer)
+    check_room("the screen", adata.shape, 4, "filter the genes first")
     matrix = stored_matrix(adata, layer)
     columns = {str(n): without_placeholders(c) for n, c in covariate_table(adata, names).items()}
     outcome = read_outcome(adata, time, event, columns)

@@ -1,12 +1,16 @@
 """The most variable genes, where variance means something."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mggm._user.messages import warn
+from mggm.core.moments import Moments
+from mggm.core.source import Chunk
+from mggm.core.tally import Entries, Extent
 from mggm.core.types import Bools, Floats
-from mggm.pp._layers import gene_blocks
+from mggm.pp._layers import add_up, tally
 
 _FLOOR = 0.4
 _EQUAL = 1.02
@@ -30,7 +34,9 @@ def most_variable(
     `floored` first raises all values to the 40th percentile of the genes' means. Logs are noisiest
     where a gene is off, and genes that are off in most samples would fill the list.
     """
-    means, variances, ranges = _moments(matrix, -np.inf)
+    found = tally(matrix)
+    factors = np.median(found.totals) / np.maximum(found.totals, 1) if found.are_counts else None
+    means, variances, ranges = _moments(matrix, factors, -np.inf)
     chosen = top(variances, n_top, eligible)
     if n_top < eligible.sum() and _are_scaled(
         means[eligible], np.sqrt(variances[eligible]), ranges[eligible], chosen[eligible]
@@ -41,7 +47,9 @@ def most_variable(
             f"scaling, or keep all genes or a list of your own{hint}"
         )
     elif floored:
-        chosen = top(_moments(matrix, np.quantile(means[eligible], _FLOOR))[1], n_top, eligible)
+        chosen = top(
+            _moments(matrix, factors, np.quantile(means[eligible], _FLOOR))[1], n_top, eligible
+        )
     return chosen
 
 
@@ -52,23 +60,18 @@ def _are_scaled(means: Floats, spreads: Floats, ranges: Floats, chosen: Bools) -
     return bool(equal or typical < _NEAR_UNIT or wide < _EQUAL * narrow)
 
 
-def _moments(matrix: Any, floor: float) -> tuple[Floats, Floats, Floats]:
-    """Each gene's mean, variance and range; for counts, of log(1 + count at the median depth)."""
-    depth, are_counts = np.zeros(1), True
-    for values in map(np.nan_to_num, gene_blocks(matrix)):
-        depth = depth + values.sum(axis=1)
-        if not (are_counts := bool((values == np.abs(np.round(values))).all())):
-            break
-    factors = (np.median(depth) / np.maximum(depth, 1))[:, None]
-    moments = []
-    for values in gene_blocks(matrix):
-        seen = np.ma.masked_invalid(
-            np.maximum(np.log1p(values * factors) if are_counts else values, floor)
-        )
-        parts = seen.mean(axis=0), seen.var(axis=0, ddof=1), seen.ptp(axis=0)
-        moments.append([part.filled(0) for part in parts])
-    means, variances, ranges = np.concatenate(moments, axis=1)
-    return means, variances, ranges
+def _moments(matrix: Any, factors: Floats | None, floor: float) -> tuple[Floats, Floats, Floats]:
+    """Each gene's mean, variance and range; with `factors`, of log(1 + count × its sample's)."""
+    found, extent = add_up(matrix, partial(_of_chunk, factors, floor), "Ranking the genes")
+    return found.means[0], (found.squares / np.maximum(found.df, 1))[0], extent.ranges
+
+
+def _of_chunk(factors: Floats | None, floor: float, chunk: Chunk) -> tuple[Moments, Extent]:
+    entries = Entries.of(chunk)
+    values = np.where(np.isinf(entries.values), np.nan, entries.values)
+    if factors is not None:
+        values = np.log1p(values * entries.of_samples(factors[chunk.rows]))
+    return entries.moments(np.maximum(values, floor), max(floor, 0)), Extent.of(entries, values)
 
 
 def logged(values: Floats) -> Floats:

@@ -1,32 +1,69 @@
 """Repeat on new samples the steps that led to a fit. `mggm.tl` calls this; it is not in the API."""
 
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from scipy import sparse
 
 from mggm._genes.omics import omic_columns
 from mggm._genes.same_gene import segment_leaders
+from mggm._input.large import check_room, derived
 from mggm._input.steps import BY_OMIC, PREPARED, preparation, transforms
-from mggm._input.values import dense_columns, has_matrix, spread_columns, stored_matrix
+from mggm._input.values import has_matrix, source
 from mggm._user import terms
 from mggm._user.messages import MggmWarning, unwarned, warn, warnings_about
+from mggm.core.runtime.parallel import thread_count
+from mggm.core.source import Source
 from mggm.core.stats.measurements import bounded_kind, kind_of_values, zeros_are_missing
 from mggm.core.stats.segments import segment_means
+from mggm.core.tally import Tally
 from mggm.core.types import Floats, Ints
 from mggm.pp import _cells
 from mggm.pp._continuize import continuize
 from mggm.pp._gaussianize import gaussianize
-from mggm.pp._layers import gene_means
+from mggm.pp._layers import matrix_of, some_values, tally
 from mggm.pp._missing import masked
 from mggm.pp._omics import Omic, measured_part
 from mggm.pp._raw import RAW, TOTALS, new_totals
 from mggm.pp._transform import BASELINE, log2, logit, normalize, transform
 
+_COPIES = 8
+
 
 class KindWarning(MggmWarning):
     """New values are counts, unlogged or logged, and those given to the fit were not."""
+
+
+@dataclass(frozen=True)
+class Replayed:
+    """The values of new samples, for some of a list of genes. They are lazy if the input is."""
+
+    values: Source
+    genes: Ints
+    """For each of their columns, its place in the list."""
+    n_genes: int
+
+    def of_genes(self, places: Ints) -> Self:
+        """For another list, by their places in this one."""
+        own = pd.Index(self.genes).get_indexer(places)
+        values = replace(self.values, columns=self.values.columns[own[own >= 0]])
+        return type(self)(values, np.flatnonzero(own >= 0), places.size)
+
+    def widened(self, values: Floats) -> Floats:
+        """With NaN along the last axis for the absent genes."""
+        wide = np.full((*values.shape[:-1], self.n_genes), np.nan)
+        wide[..., self.genes] = values
+        return wide
+
+    def read(self, rows: Ints | None = None) -> Floats:
+        values = self.values if rows is None else self.values.take(rows)
+        shape = values.shape[0], self.n_genes
+        check_room("this analysis", shape, _COPIES, "give it a random part of the samples")
+        return self.widened(values.read())
 
 
 def repeat_steps(
@@ -37,42 +74,46 @@ def repeat_steps(
     fitted_layer: str | None,
     layer: str | None = None,
     other_platform: bool = False,
-) -> Floats:
+) -> Replayed:
     """Return new samples × the reference's genes, on the scale of its `fitted_layer`.
 
     `columns` has, for each gene of the reference, its column in `new` or −1. `layer` is where `new`
-    has its values as measured. Absent genes and missing values come back as NaN. Values from an
+    has its values as measured. Missing values come back as NaN. Values from an
     `other_platform` are transformed by their own kind, and still need shifting and scaling.
     """
     if fitted_layer == BY_OMIC or (other_platform and "omics" in preparation(reference)):
-        return _by_omic(new, reference, columns, layer, other_platform)
+        values = _by_omic(new, reference, columns, layer, other_platform)
+        return Replayed(Source.of(values), np.arange(reference.n_vars), reference.n_vars)
     shared = np.flatnonzero(columns >= 0)
     shared = shared[np.argsort(columns[shared], kind="stable")]
-    matrix = stored_matrix(new, layer)
+    matrix = matrix_of(new, layer)
     zeros = (
-        zeros_are_missing(spread_columns(matrix))
-        if other_platform
-        else _zeros_are_missing(reference)
+        zeros_are_missing(some_values(matrix)) if other_platform else _zeros_are_missing(reference)
     )
-    values = masked(dense_columns(matrix, columns[shared]), zeros=zeros)
-    measured = ~np.isnan(values).all(axis=0)
-    values, shared = values[:, measured], shared[measured]
+    found = Tally.of(Source(matrix, columns[shared]), thread_count(None), "Reading the values")
+    shared = shared[found.genes.counts > found.n_zeros * zeros]
+    if not shared.size:
+        return Replayed(Source(matrix, shared), shared, reference.n_vars)
+    as_they_are = not (zeros or found.n_absent.any())
+    work = AnnData(derived(matrix, partial(_columns, columns[shared], zeros, as_they_are)))
+    # Set afterwards, or repeated names would be warned of again.
+    work.obs, work.var.index = new.obs.copy(), pd.Index(reference.var_names[shared])
+    steps = transforms(reference, fitted_layer)[1].values()
+    by_totals = any(step["params"].get("size_factors") == TOTALS for step in steps)
+    if by_totals and not other_platform:
+        totals = new_totals(new, matrix, reference)
+        work.obs[TOTALS] = _scaled_totals(work.X, reference, shared) if totals is None else totals
+    step = _by_own_kind if other_platform else _like_reference
+    return Replayed(
+        source(work, step(work, reference, shared, fitted_layer)), shared, reference.n_vars
+    )
 
-    result = np.full((new.n_obs, reference.n_vars), np.nan)
-    if values.size:
-        work = AnnData(values)
-        # Set afterwards, or repeated names would be warned of again.
-        work.obs, work.var.index = new.obs.copy(), pd.Index(reference.var_names[shared])
-        steps = transforms(reference, fitted_layer)[1].values()
-        by_totals = any(step["params"].get("size_factors") == TOTALS for step in steps)
-        if by_totals and not other_platform:
-            totals = new_totals(new, matrix, reference)
-            work.obs[TOTALS] = (
-                _scaled_totals(values, reference, shared) if totals is None else totals
-            )
-        step = _by_own_kind if other_platform else _like_reference
-        result[:, shared] = stored_matrix(work, step(work, reference, shared, fitted_layer))
-    return result
+
+def _columns(columns: Ints, zeros: bool, as_they_are: bool, block: Any) -> Any:
+    """Sparse values stay so, unless some are missing."""
+    if as_they_are and sparse.issparse(block):
+        return block[:, columns]
+    return masked(block[:, columns], zeros=zeros)
 
 
 def _by_omic(
@@ -91,7 +132,7 @@ def _by_omic(
         own = pd.Index(held[name]).get_indexer(columns[genes])
         with warnings_about(name):
             how: dict[str, Any] = {"fitted_layer": omic.ready.layer}
-            values = repeat_steps(part, omic.part, own, **how, other_platform=other_platform)
+            values = repeat_steps(part, omic.part, own, **how, other_platform=other_platform).read()
         if params["missing"] == "low":
             least = np.fmin.reduce(values if other_platform else omic.values, axis=0)
             values = np.where(np.isnan(values) & (own >= 0), least, values)
@@ -99,10 +140,10 @@ def _by_omic(
     return segment_means(result, segment_leaders(reference))
 
 
-def _scaled_totals(values: Floats, reference: AnnData, shared: Ints) -> Floats:
+def _scaled_totals(matrix: Any, reference: AnnData, shared: Ints) -> Floats:
     """Totals over the shared genes, raised by the share that those have in the reference."""
-    part = gene_means(stored_matrix(reference, RAW))[shared].sum()
-    return np.asarray(np.nansum(values, axis=1) * reference.obs[TOTALS].mean() / part)
+    part = tally(matrix_of(reference, RAW)).genes.means[shared].sum()
+    return np.asarray(tally(matrix).totals * reference.obs[TOTALS].mean() / part)
 
 
 def _zeros_are_missing(reference: AnnData) -> bool:
@@ -117,13 +158,13 @@ def _zeros_are_missing(reference: AnnData) -> bool:
         or not has_matrix(reference, layer)
     ):
         return False
-    return zeros_are_missing(spread_columns(stored_matrix(reference, layer)))
+    return zeros_are_missing(some_values(matrix_of(reference, layer)))
 
 
 def _kind(adata: AnnData, layer: str | None, genes: Ints) -> str | None:
     if not has_matrix(adata, layer):
         return None
-    return kind_of_values(spread_columns(stored_matrix(adata, layer), genes))
+    return kind_of_values(some_values(matrix_of(adata, layer), genes))
 
 
 def _by_own_kind(
@@ -132,17 +173,18 @@ def _by_own_kind(
     if _kind(reference, fitted_layer, shared) in {"counts", "unlogged"}:
         return None
     steps = {record["step"] for record in transforms(reference, fitted_layer)[1].values()}
-    kind = bounded_kind(sample := spread_columns(work.X)) or kind_of_values(sample)
-    has_no_log = kind == "unlogged" and np.nanmin(work.X) < 0
+    kind = bounded_kind(sample := some_values(work.X)) or kind_of_values(sample)
+    found = tally(work.X)
+    has_no_log = kind == "unlogged" and found.genes.lowest.min() < 0
     by_rank = bool("gaussianize" in steps or has_no_log)
-    return transform(work, None, kind, by_rank=by_rank, level="normalize" in steps).layer
+    return transform(work, None, kind, found, by_rank=by_rank, level="normalize" in steps).layer
 
 
 def _like_reference(
     work: AnnData, reference: AnnData, shared: Ints, fitted_layer: str | None
 ) -> str | None:
     first, records = transforms(reference, fitted_layer)
-    found, expected = kind_of_values(spread_columns(work.X)), _kind(reference, first, shared)
+    found, expected = kind_of_values(some_values(work.X)), _kind(reference, first, shared)
     if expected not in {found, None}:
         warn(
             f"the new values look {found}, and those given to the fit {expected}; bring them to "

@@ -140,9 +140,9 @@ def _caveat(found: Ints, own: int, template: Template) -> str:
 
 def _template(adata: AnnData, key: str, recipe: Recipe, n_jobs: int | None) -> Template:
     fitted, stored = recipe.fitted, stored_fit(adata, key)
-    whole = fitted.data.columns.size == np.size(stored["model"]["genes"])
+    whole = fitted.columns.size == np.size(stored["model"]["genes"])
     in_order = whole and np.array_equal(
-        adata.var[f"{key}_index"].to_numpy()[fitted.data.columns], range(fitted.data.columns.size)
+        adata.var[f"{key}_index"].to_numpy()[fitted.columns], range(fitted.columns.size)
     )
     usual = fitted.params["n_factors"] == "auto" and fitted.params["method"] == "refined"
     if not (usual and in_order and adata.n_obs == stored["n_samples"]):
@@ -151,12 +151,12 @@ def _template(adata: AnnData, key: str, recipe: Recipe, n_jobs: int | None) -> T
         with unwarned():
             adata = known.fit(known.samples(np.arange(adata.n_obs)), n_jobs=n_jobs, **options)
         key, stored = "mggm", stored_fit(adata, "mggm")
-        if (fitted := Fitted.read(adata, key)).data.columns.size < recipe.fitted.data.columns.size:
+        if (fitted := Fitted.read(adata, key)).columns.size < recipe.fitted.columns.size:
             raise ValueError(
                 "some fitted genes no longer vary in these samples; run "
                 f"{terms.function('tl.fit')} again"
             )
-    genes = fitted.data.columns
+    genes = fitted.columns
     edges = adjacency_matrix(adata, key, None)[genes][:, genes]
     counts, values, labels = fitted.observation.counts, fitted.data.values, fitted.labels
     peers = np.zeros(genes.size, dtype=np.int64)

@@ -17,8 +17,9 @@ from mggm._store.fitted import store
 from mggm._user import terms
 from mggm._user.arguments import flag, probability, slot_key
 from mggm._user.messages import some, warn
+from mggm._user.progress import progress_bar
 from mggm.core.design import Design
-from mggm.core.linear_model import Tests, linear_model
+from mggm.core.linear_model import Comparison, Tests, linear_models
 from mggm.core.stats.fdr import tested_qvalues
 from mggm.core.types import Ints
 
@@ -88,9 +89,14 @@ def contrast(
     design = sample_design(adata, key, block).take(model.known)
     design = replace(design, covariates=np.hstack([design.covariates, model.further]))
 
-    parts, untested = [], []
-    for level, rows in _levels(adata, by, model):
-        found = list(_tables(model, responses, design, rows, fdr)) if rows.size >= _FEWEST else []
+    levels, parts, untested = list(_levels(adata, by, model)), [], []
+    large = {k: rows for k, (_, rows) in enumerate(levels) if rows.size >= _FEWEST}
+    with progress_bar(None):
+        tables = dict(
+            zip(large, _tables(model, responses, design, [*large.values()], fdr), strict=True)
+        )
+    for k, (level, _) in enumerate(levels):
+        found = tables.get(k, [])
         if all(table["pvalue"].isna().all() for table in found):
             untested.append(level)
         else:
@@ -127,17 +133,23 @@ def _levels(adata: AnnData, by: str | None, model: Terms) -> Iterator[tuple[str,
 
 
 def _tables(
-    model: Terms, responses: Responses, design: Design, rows: Ints, fdr: float
-) -> Iterator[pd.DataFrame]:
-    own = design.take(rows)
-    for kind, ids, values in responses.of_samples(np.flatnonzero(model.known)[rows]):
-        tested, related = model.tested[rows], model.related[rows]
-        found = linear_model(values, tested, own, related, moderated=kind == "gene")
+    model: Terms, responses: Responses, design: Design, levels: list[Ints], fdr: float
+) -> list[list[pd.DataFrame]]:
+    """For each level, a table for each kind of response. The levels share the passes."""
+    groups, known = np.full(model.known.size, len(levels)), np.flatnonzero(model.known)
+    comparisons, tables = [], [list[pd.DataFrame]() for _ in levels]
+    for k, rows in enumerate(levels):
+        groups[known[rows]] = k
+        comparisons.append(Comparison(model.tested[rows], design.take(rows), model.related[rows]))
+    for kind, ids, values in responses.of_groups(groups) if levels else ():
         about = {"kind": kind, "id": np.repeat(texts(ids), len(model.names))}
         about |= {"position": np.repeat(np.arange(len(ids)), len(model.names))}
         about |= {"term": np.tile(texts(model.names), len(ids))}
-        counts = {"n_samples": rows.size, "n_blocks": own.blocks.count}
-        yield pd.DataFrame(about | _numbers(found, fdr) | counts)
+        tests = linear_models(values, comparisons, moderated=kind == "gene")
+        for own, one, (found,) in zip(tables, comparisons, tests, strict=True):
+            counts = {"n_samples": len(one.tested), "n_blocks": one.design.blocks.count}
+            own.append(pd.DataFrame(about | _numbers(found, fdr) | counts))
+    return tables
 
 
 def _numbers(found: Tests, fdr: float) -> dict[str, Any]:

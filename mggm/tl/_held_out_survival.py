@@ -13,7 +13,7 @@ from mggm._analysis.gene_tests import warn_of_one_cluster
 from mggm._analysis.survival import compare_survival, follow_up, screens
 from mggm._input.outcome import Outcome, read_outcome
 from mggm._input.steps import MERGED, merged_by
-from mggm._input.values import dense_columns, stored_matrix, writable
+from mggm._input.values import source, writable
 from mggm._store.edges import fitted_genes
 from mggm._store.fitted import Fitted, store
 from mggm._store.slots import Slots, stored_fit
@@ -126,10 +126,11 @@ def _recipe(adata: AnnData, key: str) -> tuple[Recipe, _Screen | None]:
     record, screened = adata.uns[name], adata.var[f"{name}_pvalue"].notna().to_numpy()
     options = {part: record["params"][part] for part in ("time", "event")}
     options |= {"covariates": _texts(record["covariates"]), "n_top": genes.size}
-    matrix = stored_matrix(adata, record["params"].get("layer"))
-    data = AnnData(dense_columns(matrix, np.flatnonzero(screened)), obs=follow_up(adata, {}).obs)
+    recipe = Recipe.of(adata, key, genes=screened)
+    values = source(adata, record["params"].get("layer"), np.flatnonzero(screened)).read()
+    data = AnnData(values, obs=follow_up(adata, {}).obs)
     data.uns.update({MERGED: {}} if merged_by(adata) else {})
-    return Recipe.of(adata, key, genes=screened), _Screen(data, options)
+    return recipe, _Screen(data, options)
 
 
 def _texts(names: Any) -> list[str]:

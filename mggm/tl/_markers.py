@@ -53,7 +53,8 @@ def markers(
     None, or the copy. The result is in `uns[key]["markers"]`. `mggm.get.table(adata, "markers")`
     has a row per `cluster` and `gene`, by falling effect: `direction`, the `difference` of means
     in the data's units, Cohen's d as `effect`, `auc`, `statistic`, `pvalue`, `qvalue` and
-    `significant`. Constant genes get NaN.
+    `significant`. Constant genes get NaN. Of more than 20,000 cells, `auc` is estimated from so
+    many; all else is of all cells.
     """
     fdr, copy = probability("fdr", fdr), flag("copy", copy)
     fitted = Fitted.read(adata, key, mask_var)

@@ -12,11 +12,15 @@ from mggm._store.modules import NO_MODULE, module_column, projection_slot, write
 from mggm._user import terms
 from mggm._user.arguments import Seed, flag, integer, seed
 from mggm._user.messages import count, warn
+from mggm._user.progress import progress_bar
 from mggm.core.programmes.find import MIN_UNITS, NONE, find_programmes
 from mggm.core.programmes.scores import Scores
 from mggm.core.runtime.parallel import serial_blas
 from mggm.core.stats.least_squares import basis
+from mggm.core.stats.regression import adjusted
 from mggm.core.types import Ints
+
+_SEARCHED = 10_000
 
 
 def modules(
@@ -35,6 +39,9 @@ def modules(
     ones lie inside the broad ones, and a gene may be in several. A programme is kept if most of ten
     halves of the samples find it again, and it then passes a test in the other half: that share is
     its `stability`. After a fit with `block`, the blocks are what is halved and tested.
+
+    Of more than 10,000 cells, so many are searched, with all small clusters among them. Every cell
+    is then scored.
 
     Parameters
     ----------
@@ -86,20 +93,22 @@ def modules(
     places = gene_places(adata, key)
     in_fit = np.flatnonzero(places >= 0)
     fitted = fitted.of_genes(places[in_fit])
-    values = fitted.observation.evidence(fitted.measured)
-    total, units = fitted.residuals(values, within=False), _units(fitted)
-    spent = basis(fitted.design.nuisance).shape[1]
-    spent += np.unique(fitted.labels).size if within else 1
-    with serial_blas():
+    sample = fitted.sampled(_SEARCHED, int(params["rng"]))
+    units, spent = _units(sample), basis(sample.design.nuisance).shape[1]
+    spent += np.unique(sample.labels).size if within else 1
+    with progress_bar(None), serial_blas():
+        evidence = fitted.stream()
         found = find_programmes(
-            fitted.residuals(values) if within else total,
-            adata.n_obs - spent,
+            sample.residuals(evidence.recipe.apply(sample.measured, sample.rows), within=within),
+            sample.labels.size - spent,
             units,
             float(resolution),
             int(params["min_size"]),
             np.random.default_rng(int(params["rng"])),
+            evidence.threads,
         )
-        scores = Scores.of(total, found.weights)
+        scores = Scores.of(adjusted(evidence, fitted.design.nuisance, fitted.labels), found.weights)
+        genes = pd.DataFrame({"centre": evidence.means, "scale": scores.spreads})
 
     rows, columns = np.nonzero(found.weights)
     members = pd.DataFrame({"programme": rows, "gene": in_fit[columns]}).assign(
@@ -108,8 +117,6 @@ def modules(
     best = members[found.parents[rows] == NONE].sort_values("correlation", kind="stable")
     best = best.drop_duplicates("gene", keep="last").set_index("gene").reindex(range(places.size))
     labels, names = best["programme"].fillna(NO_MODULE).to_numpy(np.int64), _ids(found.parents)
-    spread = np.where(total.any(axis=0), total.std(axis=0, ddof=1), np.inf)
-    genes = pd.DataFrame({"centre": np.ma.masked_invalid(values).mean(axis=0), "scale": spread})
     result = {
         "params": params,
         "names": np.array(names, dtype=object),

@@ -1,6 +1,7 @@
 """Find a fit's genes in new samples, and read their values as the fit read its own."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -9,13 +10,16 @@ from anndata import AnnData
 from mggm._genes.resolve import find_genes, match_genes
 from mggm._genes.symbols import Texts, texts
 from mggm._input.steps import preparation, transforms
-from mggm._input.values import check_finite, dense_columns, stored_matrix
+from mggm._input.values import check_finite, source
 from mggm._store.edges import gene_places
 from mggm._store.slots import is_fit, stored_fit
 from mggm._user import terms
 from mggm._user.messages import UnknownKeyError, count, some, warn
+from mggm.core.runtime.parallel import thread_count
+from mggm.core.source import Chunk
+from mggm.core.tally import Entries
 from mggm.core.types import Bools, Floats, Ints
-from mggm.pp.replay import repeat_steps
+from mggm.pp.replay import Replayed, repeat_steps
 
 _AS_MEASURED = (None, "masked", "filled", "by_omic")
 """X, and the layers of `pp.prepare` that can be made again without a record of a transform."""
@@ -52,7 +56,7 @@ def fitted_names(reference: AnnData, key: str) -> Texts:
     return names
 
 
-def read_values(
+def new_values(
     new: AnnData,
     reference: AnnData,
     key: str,
@@ -60,8 +64,8 @@ def read_values(
     *,
     other_platform: bool,
     as_measured: bool = False,
-) -> tuple[Floats, Bools]:
-    """Return samples × fitted genes, with NaN for absent genes and gaps, and the genes found.
+) -> tuple[Replayed, Bools]:
+    """Return the values of the fitted genes, with NaN for gaps, and the genes found.
 
     With `as_measured`, a layer that is named like the fit's is not taken to be ready for that.
     """
@@ -90,24 +94,53 @@ def read_values(
     own_scale = preparation(new) and not any(holds_fit(new, name, stored) for name in new.uns)
     ready = fitted_layer is not None and fitted_layer in new.layers
     if layer is None and repeatable and (own_scale or not ready):
-        source = preparation(reference).get("params", {}).get("layer", start)
-        measured = source if source is not None and source in new.layers else None
+        first = preparation(reference).get("params", {}).get("layer", start)
+        measured = first if first is not None and first in new.layers else None
         how: dict[str, Any] = {"layer": measured, "other_platform": other_platform}
-        values = repeat_steps(new, reference, columns, fitted_layer=fitted_layer, **how)[:, places]
+        values = repeat_steps(new, reference, columns, fitted_layer=fitted_layer, **how).of_genes(
+            places
+        )
     elif layer is None and as_measured and ready and not lost.any():
         how = {"layer": fitted_layer, "other_platform": other_platform}
-        values = repeat_steps(new, reference, columns, fitted_layer=fitted_layer, **how)[:, places]
+        values = repeat_steps(new, reference, columns, fitted_layer=fitted_layer, **how).of_genes(
+            places
+        )
     elif layer is not None or ready or fitted_layer is None:
-        matrix = stored_matrix(new, fitted_layer if layer is None else layer)
-        values = np.full((new.n_obs, genes.size), np.nan)
-        values[:, found] = dense_columns(matrix, columns[places[found]])
+        ready_values = source(new, fitted_layer if layer is None else layer, columns[places[found]])
+        values = Replayed(ready_values, np.flatnonzero(found), genes.size)
     else:
         raise UnknownKeyError(
             f"the fit read {terms.slot('layers', fitted_layer)}, which new doesn't have; transform "
             "new in the same way, or set layer to the one that holds such values"
         )
-    check_finite(values, genes.tolist(), allow_missing=True)
     return values, found
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """How many values are there."""
+
+    of_genes: Floats
+    of_samples: Floats
+
+    @classmethod
+    def of(cls, values: Floats) -> Self:
+        return cls(*((~np.isnan(values)).sum(axis=axis) for axis in (0, 1)))
+
+    @classmethod
+    def read(cls, values: Replayed, genes: Texts) -> Self:
+        """A pass, which also refuses infinite values."""
+        (n_nan, n_infinite), of_samples = values.values.add_up(_not_finite, thread_count(None))
+        check_finite(np.where(n_infinite, np.inf, 0)[None], genes[values.genes].tolist())
+        of_genes = np.nan_to_num(values.widened(values.values.shape[0] - n_nan))
+        return cls(of_genes, values.genes.size - np.concatenate(of_samples))
+
+
+def _not_finite(chunk: Chunk) -> tuple[Floats, list[Floats]]:
+    entries = Entries.of(chunk)
+    absent, infinite = np.isnan(entries.values), np.isinf(entries.values)
+    of_genes = np.array([entries.gene_sums(absent), entries.gene_sums(infinite)])
+    return of_genes, [entries.sample_sums(absent)]
 
 
 def _match(new: AnnData, reference: AnnData, lost: Texts, fitted: Ints) -> Ints:
@@ -131,23 +164,25 @@ def _match(new: AnnData, reference: AnnData, lost: Texts, fitted: Ints) -> Ints:
     return columns
 
 
-def check_coverage(values: Floats, genes: Texts, samples: pd.Index) -> None:
+def check_coverage(found: Coverage, genes: Texts, samples: pd.Index) -> None:
     """Count what is absent or missing: with a warning, or an error if too little is left."""
-    gaps = np.isnan(values)
-    absent, least = gaps.all(axis=0), int(np.ceil(min(_ENOUGH_GENES, _ENOUGH_SHARE * genes.size)))
+    absent, least = (
+        found.of_genes == 0,
+        int(np.ceil(min(_ENOUGH_GENES, _ENOUGH_SHARE * genes.size))),
+    )
     lacks = f"new lacks {absent.sum():,} of the fit's {genes.size:,} genes ({some(genes[absent])})"
     if (~absent).sum() < least:
         raise ValueError(
             f"{lacks}, which leaves too few: {least} are needed; use the same kind of gene names, "
             "or fit the reference again on the genes that both have"
         )
-    if (empty := (~gaps).sum(axis=1) < least).any():
+    if (empty := found.of_samples < least).any():
         raise ValueError(
             f"{count(int(empty.sum()), 'sample has', 'samples have')} values for too few of the "
             f"fit's genes, under {least} ({some(samples[empty])}); drop those samples"
         )
     faults = [lacks] if absent.any() else []
-    if n_gaps := int(gaps[:, ~absent].sum()):
+    if n_gaps := int((samples.size - found.of_genes[~absent]).sum()):
         faults.append(f"{'' if faults else 'new '}has {count(n_gaps, 'missing value')}")
     if faults:
         warn(f"{' and '.join(faults)}; the clusters rest on the values that are there")

@@ -1,6 +1,7 @@
 """Assign new samples to the clusters of a fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from anndata import AnnData
 from mggm._genes.symbols import Texts
 from mggm._input.covariates import Covariates
 from mggm._input.values import check_anndata, writable
-from mggm._store.fitted import Fitted
+from mggm._store.fitted import SAMPLE_SIZE, Fitted
 from mggm._store.labels import cluster_names
 from mggm._store.model import model_from_arrays
 from mggm._store.slots import Slots, is_fit, stored_fit
@@ -19,18 +20,22 @@ from mggm._user import arguments as check
 from mggm._user import terms
 from mggm._user.messages import count, some, warn
 from mggm._user.palette import palette
+from mggm._user.progress import progress_bar
 from mggm.core.cohort import alignment
 from mggm.core.cohort.assignment import Assignment, absent_genes, assign, outliers, resemblances
 from mggm.core.model import Model
-from mggm.core.runtime.parallel import serial_blas
+from mggm.core.resample import representatives
+from mggm.core.runtime.parallel import serial_blas, thread_count
+from mggm.core.source import Chunk
 from mggm.core.stats.measurements import look_of_gaps
-from mggm.core.types import Bools, Floats
+from mggm.core.types import Bools, Floats, Ints
 from mggm.tl._new_samples import (
+    Coverage,
     check_coverage,
     fitted_names,
     fitted_places,
     holds_fit,
-    read_values,
+    new_values,
 )
 from mggm.tl._scale_checks import check_alignment, check_scale
 
@@ -93,7 +98,8 @@ def predict(
         The reference's colours of the clusters.
     """
     copy = check.flag("copy", copy)
-    prediction = Prediction.of(new, reference, align, layer, key, key_added)
+    with progress_bar(None):
+        prediction = Prediction.of(new, reference, align, layer, key, key_added, held=SAMPLE_SIZE)
     new = writable(new, copy=copy)
     prediction.write(new, reference)
     return new if copy else None
@@ -122,8 +128,12 @@ class Prediction:
         key: str,
         key_added: str | None,
         covariates: list[str] | None = None,
+        held: int | None = None,
     ) -> Self:
-        """`covariates` are those that alignment removes; by default the fit's."""
+        """`covariates` are those that alignment removes; by default the fit's.
+
+        Without alignment a pass labels all samples, and `values` may be of about `held` of them.
+        """
         check_anndata(new, "new")
         stored = stored_fit(reference, key)
         aligned = align is not None and bool(check.choice("align", align, ["cohort"]))
@@ -136,23 +146,37 @@ class Prediction:
                 "overwrite; choose another key_added"
             )
         genes = fitted_names(reference, key)
-        measured, matched = read_values(new, reference, key, layer, other_platform=aligned)
+        read, matched = new_values(new, reference, key, layer, other_platform=aligned)
+        coverage = Coverage.read(read, genes)
         if covariates is None:
             covariates = _shared(new, coding) if aligned else []
         design = _own_design(new, covariates, coding)
 
         with serial_blas():
-            low = _gaps_are_low(measured, stored)
             if aligned:
+                measured, rows = read.read(), np.arange(new.n_obs)
+                low = _gaps_are_low(measured, stored)
                 values, found = _aligned(model, measured, design, genes, new.obs_names, low)
                 usual, on_scale, design = found.misfit, True, design[:, :0]
             else:
-                check_coverage(measured, genes, new.obs_names)
-                values = model.scaling.apply(measured, coded := coding.matrix(new))
-                limits = model.scaling.apply(_limits(stored, measured, matched), coded)
-                found = assign(model.mixture, values, limits)
-                on_scale = check_scale(model, measured, values, found.memberships, low)
-                usual = _usual_misfits(reference, key, model, absent_genes(values))
+                check_coverage(coverage, genes, new.obs_names)
+                coded, limits = coding.matrix(new), _limits(stored, coverage, matched)
+                task = partial(_assigned, model, read.genes, coded, limits)
+                parts = read.values.add_up(task, thread_count(None), "Labelling the samples")
+                found = Assignment(
+                    *(
+                        np.concatenate([getattr(x, f.name) for x in parts])
+                        for f in fields(Assignment)
+                    )
+                )
+                rows = representatives(found.labels, held or new.n_obs, np.random.default_rng(0))
+                measured = read.read(rows if rows.size < new.n_obs else None)
+                values, low = (
+                    model.scaling.apply(measured, coded[rows]),
+                    _gaps_are_low(measured, stored),
+                )
+                on_scale = check_scale(model, measured, values, found.memberships[rows], low)
+                usual = _usual_misfits(reference, key, model, coverage.of_genes == 0)
         flagged = outliers(found, model.mixture.df, usual)
         if on_scale and flagged.mean() > _MANY_OUTLIERS:
             warn(
@@ -162,7 +186,7 @@ class Prediction:
                 f"{terms.setting('align', 'cohort')}"
             )
         if on_scale:
-            flagged |= _unplaced(reference, key, model, values, found)
+            flagged |= _unplaced(reference, key, model, values, rows, found)
         return cls(key, slots, model, genes, values, design, found, flagged)
 
     def write(self, new: AnnData, reference: AnnData) -> None:
@@ -182,11 +206,11 @@ class Prediction:
 
 
 def _unplaced(
-    reference: AnnData, key: str, model: Model, values: Floats, found: Assignment
+    reference: AnnData, key: str, model: Model, values: Floats, rows: Ints, found: Assignment
 ) -> Bools:
     """The samples of each cluster that its new members, taken together, are unlike."""
     sizes = model.mixture.weights * int(stored_fit(reference, key)["n_samples"])
-    unlike = resemblances(model.mixture.means, sizes, values, found.labels) < _ALIKE
+    unlike = resemblances(model.mixture.means, sizes, values, found.labels[rows]) < _ALIKE
     if unlike.any():
         names, counts = cluster_names(reference, key), np.bincount(found.labels)
         which = some([f"{counts[k]:,} in cluster {names[k]}" for k in np.flatnonzero(unlike)])
@@ -223,12 +247,22 @@ def _gaps_are_low(measured: Floats, stored: dict[str, Any]) -> bool:
     return stored["params"].get("missing") == "low" or look_of_gaps(present) == "low"
 
 
-def _limits(stored: dict[str, Any], measured: Floats, matched: Bools) -> Floats:
-    """What each gap lies below, if the fit's were low. A gene that a cohort never has is absent."""
-    if len(measured) >= MIN_COHORT:
-        matched = ~absent_genes(measured)
-    limits = np.ravel(stored["model"].get("detection_limits", np.nan))
-    return np.where(np.isnan(measured) & matched, limits, np.nan)
+def _limits(stored: dict[str, Any], coverage: Coverage, matched: Bools) -> Floats:
+    """What gaps lie below, if the fit's were low. A gene that a cohort never has is absent."""
+    if coverage.of_samples.size >= MIN_COHORT:
+        matched = coverage.of_genes > 0
+    return np.where(matched, np.ravel(stored["model"].get("detection_limits", np.nan)), np.nan)
+
+
+def _assigned(
+    model: Model, genes: Ints, coded: Floats, limits: Floats, chunk: Chunk
+) -> list[Assignment]:
+    own = coded[chunk.rows]
+    measured, below = np.full((len(own), limits.size), np.nan), None
+    measured[:, genes] = chunk.dense()
+    if not np.isnan(limits).all():
+        below = model.scaling.apply(np.where(np.isnan(measured), limits, np.nan), own)
+    return [assign(model.mixture, model.scaling.apply(measured, own), below)]
 
 
 def _aligned(
@@ -240,7 +274,7 @@ def _aligned(
             f"{MIN_COHORT}, not {len(measured)}; give the whole cohort"
         )
     values = alignment.own_scale(measured, design)
-    check_coverage(values, genes, samples)
+    check_coverage(Coverage.of(values), genes, samples)
     aligned = alignment.align(model.mixture, values, low_gaps=low)
     if design.size:  # again within clusters, as in the fit
         labels = np.unique(aligned.assignment.labels, return_inverse=True)[1]
@@ -256,8 +290,8 @@ def _usual_misfits(reference: AnnData, key: str, model: Model, absent: Bools) ->
     if (places < 0).any() or reference.n_obs < MIN_COHORT:
         return np.empty(0)
     try:
-        data = Fitted.read(reference, key).data
-        design = Covariates.from_arrays(stored["model"]).matrix(reference)
+        data = (sample := Fitted.read(reference, key).sampled()).data
+        design = Covariates.from_arrays(stored["model"]).matrix(reference)[sample.rows]
     except ValueError:
         return np.empty(0)
     values = model.scaling.apply(data.values[:, np.searchsorted(data.columns, places)], design)

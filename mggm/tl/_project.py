@@ -2,7 +2,9 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -16,13 +18,14 @@ from mggm._store.stamp import StaleError, stored_result
 from mggm._user import arguments as check
 from mggm._user import terms
 from mggm._user.messages import count, some, unwarned, warn
+from mggm._user.progress import progress_bar
 from mggm.core.counts.logs import CountLogs
-from mggm.core.observation import Observation
+from mggm.core.evidence import Evidence
 from mggm.core.programmes.scores import Weights
-from mggm.core.stats.least_squares import centred
-from mggm.core.types import Floats
-from mggm.pp.replay import KindWarning
-from mggm.tl._new_samples import read_values
+from mggm.core.runtime.parallel import thread_count
+from mggm.core.types import Floats, Ints
+from mggm.pp.replay import KindWarning, Replayed
+from mggm.tl._new_samples import Coverage, fitted_names, new_values
 
 _FEWEST = 5
 """The genes that a score needs; of a small programme, half."""
@@ -87,17 +90,21 @@ def project(
             f"new has programmes of its own under {name!r}, whose scores this would overwrite; "
             f"choose another {terms.argument('key_added')}"
         )
-    values = None if asked == "cohort" else _on_scale(new, reference, key, layer, weights, asked)
-    used = "cohort" if values is None else "none"
-    if values is None:
-        values = _on_own_scale(new, reference, key, layer, weights, asked)
+    with progress_bar(None):
+        values = (
+            None if asked == "cohort" else _on_scale(new, reference, key, layer, weights, asked)
+        )
+        used = "cohort" if values is None else "none"
+        if values is None:
+            values = _on_own_scale(new, reference, key, layer, weights, asked)
+        scores = values.scores(weights)
 
-    table, n_found = described(reference, key), weights.n_found(values)
+    table, n_found = described(reference, key), weights.n_found(values.means)
     enough = n_found >= np.minimum(_FEWEST, (weights.weights > 0).sum(axis=1) / 2)
     _check_found(table["id"], enough)
     table = table.assign(n_found=n_found)[enough].reset_index(drop=True)
     new = writable(new, copy=copy)
-    write_scores(new, name, list(table["id"]), weights.scores(values)[:, enough])
+    write_scores(new, name, list(table["id"]), scores[:, enough])
     new.uns[projection_slot(name)] = {"params": {"align": used}, "table": table}
     return new if copy else None
 
@@ -114,30 +121,53 @@ def _weights(stored: Mapping[str, Any]) -> Weights:
     return Weights(weights, correlations, *genes[["centre", "scale"]].to_numpy(np.float64).T)
 
 
-def _evidence(measured: Floats, reference: AnnData, key: str) -> Floats:
-    """The values as `tl.modules` read the reference's: without what depth does to a log."""
-    values, present = measured.copy(), ~np.isnan(measured).all(axis=0)
-    missing = stored_fit(reference, key)["params"].get("missing")
-    seen = Observation(missing, CountLogs.find(measured[:, present]))
-    values[:, present] = seen.evidence(measured[:, present])
-    return values
+@dataclass(frozen=True)
+class _Values:
+    """As `tl.modules` read the reference's: without what depth does to a log."""
+
+    evidence: Evidence
+    genes: Ints
+    """Its genes' places among the fitted ones."""
+    means: Floats
+    """Of the fitted genes, like the next; NaN for an absent one."""
+    centre: Floats
+    """What counts as 0."""
+
+    @classmethod
+    def of(cls, measured: Replayed, reference: AnnData, key: str, centre: Floats | None) -> Self:
+        Coverage.read(measured, fitted_names(reference, key))
+        missing, threads = stored_fit(reference, key)["params"].get("missing"), thread_count(None)
+        counts = CountLogs.find(measured.values, threads=threads)
+        evidence = Evidence.of(measured.values, missing, counts, threads=threads)
+        means = measured.widened(evidence.means)
+        return cls(evidence, measured.genes, means, means if centre is None else centre)
+
+    def scores(self, weights: Weights) -> Floats:
+        own = weights.of_genes(self.genes)
+        own = replace(own, centre=self.centre[self.genes] - self.evidence.recipe.centres[0])
+        return np.vstack(self.evidence.add_up(partial(_scores, own), "Scoring the programmes"))
+
+
+def _scores(weights: Weights, _: slice, values: Floats) -> list[Floats]:
+    return [weights.scores((values - weights.centre) / weights.scale)]
 
 
 def _on_scale(
     new: AnnData, reference: AnnData, key: str, layer: str | None, weights: Weights, asked: str
-) -> Floats | None:
-    """The standardised genes. None if they are not on the reference's scale, and may be aligned."""
+) -> _Values | None:
+    """None if the values are not on the reference's scale, and may be aligned."""
     if asked == "auto" and layer is None and "cohort" in stored_fit(reference, key)["params"]:
         return None
     try:
         with warnings.catch_warnings():
             if asked == "auto":
                 warnings.simplefilter("error", KindWarning)
-            measured = read_values(new, reference, key, layer, other_platform=False)[0]
+            measured = new_values(new, reference, key, layer, other_platform=False)[0]
     except KindWarning:
         return None
-    values = (_evidence(measured, reference, key) - weights.centre) / weights.scale
-    if (offset := weights.offset(values)) < _SHIFT + 1 / np.sqrt(new.n_obs):
+    values = _Values.of(measured, reference, key, weights.centre)
+    offset = weights.offset((values.means - weights.centre) / weights.scale)
+    if offset < _SHIFT + 1 / np.sqrt(new.n_obs):
         return values
     if asked == "auto":
         return None
@@ -151,7 +181,7 @@ def _on_scale(
 
 def _on_own_scale(
     new: AnnData, reference: AnnData, key: str, layer: str | None, weights: Weights, asked: str
-) -> Floats:
+) -> _Values:
     """The reference's spreads stay. A few samples' own would blow up a gene that does not move."""
     if new.n_obs < 2:
         raise ValueError(
@@ -159,14 +189,14 @@ def _on_own_scale(
             "it with its controls, or normalise and transform it as the reference was"
         )
     with unwarned() if asked == "auto" else warnings.catch_warnings():
-        measured = read_values(new, reference, key, layer, other_platform=True, as_measured=True)[0]
+        measured = new_values(new, reference, key, layer, other_platform=True, as_measured=True)[0]
     if asked == "auto":
         warn(
             "the new samples are not on the reference's scale, so each score is centred on their "
             f"own mean, and compares them only with each other; {terms.setting('align', 'cohort')} "
             "does the same without this warning"
         )
-    return np.asarray(centred(_evidence(measured, reference, key)) / weights.scale)
+    return _Values.of(measured, reference, key, None)
 
 
 def _check_found(ids: pd.Series, enough: Any) -> None:

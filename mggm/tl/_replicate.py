@@ -15,8 +15,7 @@ from mggm._input.values import (
     Columns,
     check_anndata,
     column_names,
-    dense_columns,
-    stored_matrix,
+    source,
     writable,
 )
 from mggm._store.fitted import store
@@ -176,7 +175,7 @@ def _check_independence(new: AnnData, reference: AnnData) -> None:
     genes = [x.var_names[~x.var_names.duplicated(keep=False)] for x in (new, reference)]
     shared = genes[0].intersection(genes[1])[:_FINGERPRINT]
     own, known = (
-        dense_columns(stored_matrix(x, None), x.var_names.get_indexer_for(shared)).astype("f4")
+        source(x, None, x.var_names.get_indexer_for(shared)).read().astype("f4")
         for x in (new, reference)
     )
     prints = {row.tobytes() for row in known if np.unique(row).size > _FINGERPRINT / 10}

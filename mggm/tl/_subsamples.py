@@ -50,7 +50,7 @@ def run_subsamples(
     known = set(map(str, np.ravel(stored_fit(adata, key)["warnings"])))
     if news := [text for *_, notes in found for text in notes if text not in known]:
         warn(f"the folds gave {count(len(news), 'warning')}; the first: {news[0]}")
-    genes, runs = fitted.data.columns, []
+    genes, runs = fitted.columns, []
     for ends, sizes, labels, _ in found:
         counted = np.ones(len(ends), bool) if plain else ~is_plain(adata, key, *genes[ends].T)
         links = np.bincount(ends[counted].ravel(), minlength=genes.size)

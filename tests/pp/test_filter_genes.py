@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
+from mggm.core import tally
 from mggm.pp import _layers, filter_genes
 
 
@@ -60,7 +61,8 @@ def test_sparse_blocks_agree_with_a_plain_ranking(seed, n_top):
     passing = np.flatnonzero((x > 0).sum(axis=0) >= 6)
     expected = sorted(passing[np.argsort(-x[:, passing].var(axis=0))[:n_top]])
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_layers, "_BLOCK_VALUES", 100)
+        patch.setattr(_layers, "chunk_size", lambda _: 100)
+        patch.setattr(tally, "chunk_size", lambda _: 100)
         adata = ad.AnnData(sparse.csr_matrix(x))
         filter_genes(adata, min_fraction=0.2, n_top=n_top)
     assert list(adata.var_names.astype(int)) == expected

@@ -36,7 +36,7 @@ def ready(adata):
 def repeated(new, reference, **options):
     columns = new.var_names.get_indexer(reference.var_names)
     layer = reference.uns["mggm_prepare"].get("layer")
-    return repeat_steps(new, reference, columns, fitted_layer=layer, **options)
+    return repeat_steps(new, reference, columns, fitted_layer=layer, **options).read()
 
 
 def lowest(values, share=0.2):

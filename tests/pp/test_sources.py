@@ -24,7 +24,7 @@ def replayed(new, reference):
     columns = new.var_names.get_indexer(reference.var_names)
     return repeat_steps(
         new, reference, columns, fitted_layer=reference.uns["mggm_prepare"]["layer"]
-    )
+    ).read()
 
 
 def test_one_negative_value_does_not_change_the_genes():

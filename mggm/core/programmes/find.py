@@ -47,6 +47,7 @@ def find_programmes(
     resolution: float,
     min_size: int,
     rng: np.random.Generator,
+    threads: int = 1,
 ) -> Programmes:
     """`residuals` are samples × genes with `df` degrees of freedom, and `units` their donors."""
     profiles = np.ascontiguousarray(unit_columns(residuals - residuals.mean(axis=0)).T)

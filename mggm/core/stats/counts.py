@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from mggm.core.stats.ranks import ranks
 from mggm.core.types import Floats, Ints
 
 MIN_RATIO_GENES = 20
@@ -133,19 +134,18 @@ def normal_scores(values: Floats, *, truncate: bool, gaps_are_low: bool = False)
     As in `huge.npn`, one number scales all columns: the standard deviation of the first. Here
     constant columns are passed over for that, and become zero. Gaps take no rank, or the lowest.
     """
-    from scipy.stats import rankdata
 
-    def scored(ranks: Floats, n_ranked: Ints | int) -> Floats:
+    def scored(places: Floats, n_ranked: Ints | int) -> Floats:
         if not truncate:
-            return np.asarray(special.ndtri(ranks / (n_ranked + 1)))
+            return np.asarray(special.ndtri(places / (n_ranked + 1)))
         edge = 1 / (4 * n_samples**0.25 * np.sqrt(np.pi * np.log(n_samples)))
-        return np.asarray(special.ndtri(np.clip(ranks / n_ranked, edge, 1 - edge)))
+        return np.asarray(special.ndtri(np.clip(places / n_ranked, edge, 1 - edge)))
 
     n_samples, gaps = len(values), np.isnan(values)
     n_gaps = gaps.sum(axis=0)
-    ranks = np.where(gaps, np.nan, rankdata(np.where(gaps, np.inf, values), axis=0))
+    places = ranks(values)
     scores = (
-        scored(ranks + n_gaps, n_samples) if gaps_are_low else scored(ranks, n_samples - n_gaps)
+        scored(places + n_gaps, n_samples) if gaps_are_low else scored(places, n_samples - n_gaps)
     )
     varies = np.fmax.reduce(values) > np.fmin.reduce(values)
     scores[~varies & ~gaps] = 0

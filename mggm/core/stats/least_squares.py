@@ -15,7 +15,7 @@ _BATCH_VALUES = 2**22
 
 def centred(values: Floats) -> Floats:
     """Exactly zero for a constant column, which subtracting its mean would not give."""
-    shifted = values - np.fmax.reduce(values, axis=0)
+    shifted = np.subtract(values, np.fmax.reduce(values, axis=0), dtype=np.float64)
     seen = ~np.isnan(shifted)
     return np.asarray(shifted - np.sum(shifted, 0, where=seen) / np.maximum(seen.sum(axis=0), 1))
 
@@ -38,10 +38,15 @@ def basis(terms: Floats) -> Floats:
 
 def projection(terms: Floats) -> tuple[Floats, Ints]:
     """The pseudo-inverse and rank of batches × samples × terms, whose lengths are 1 or less."""
-    variances, axes = np.linalg.eigh(terms.mT @ terms)
-    kept = variances > ROUNDING
-    inverse = axes / np.where(kept, variances, np.inf)[..., None, :] @ axes.mT
-    return inverse @ terms.mT, np.asarray(kept.sum(axis=-1))
+    inverse, rank = pseudo_inverse(terms.mT @ terms)
+    return inverse @ terms.mT, rank
+
+
+def pseudo_inverse(products: Floats, least: float = ROUNDING) -> tuple[Floats, Ints]:
+    """And the rank, of batches of such terms' cross-products."""
+    variances, axes = np.linalg.eigh(products)
+    kept = variances > least
+    return axes / np.where(kept, variances, np.inf)[..., None, :] @ axes.mT, kept.sum(axis=-1)
 
 
 def fitted(terms: Floats, inverse: Floats, rows: Floats) -> Floats:

@@ -1,10 +1,11 @@
 """Variances that borrow from each other, as in limma (Smyth 2004)."""
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from mggm.core.types import Floats
 
+_NEWTON_STEPS = 50
 _SMALLEST = 1e-5
 """limma's floor, as a share of the median: a variance of zero has no log."""
 
@@ -22,8 +23,19 @@ def variance_prior(variances: Floats, df: Floats | float) -> tuple[float, float]
     excess = logs.var(ddof=1) - special.polygamma(1, df / 2).mean()
     if excess <= 1e-9:
         return float(variances.mean()), np.inf
-    prior_df = 2 * optimize.brentq(lambda half: special.polygamma(1, half) - excess, 1e-6, 1e10)
+    prior_df = 2 * _inverse_trigamma(excess)
     return float(np.exp(logs.mean() + bias(prior_df))), prior_df
+
+
+def _inverse_trigamma(value: float) -> float:
+    """By Newton's method on the reciprocal, which is nearly linear (Smyth 2004, appendix)."""
+    found = 0.5 + 1 / value
+    for _ in range(_NEWTON_STEPS):
+        slope, curvature = special.polygamma([1, 2], found)
+        found += (step := slope * (1 - slope / value) / curvature)
+        if abs(step) < 1e-13 * found:
+            break
+    return float(found)
 
 
 def moderated(variances: Floats, df: Floats) -> tuple[Floats, Floats]:

@@ -8,11 +8,9 @@ from mggm.core.types import Floats
 _SMALLEST_P = 1e-300
 
 
-def skewness(residuals: Floats, n_samples: Floats) -> Floats:
-    """Of each row, less two of the standard errors that it would have if it were Gaussian."""
-    squares = residuals * residuals
-    size = np.maximum(squares.sum(axis=1), 1e-100) ** 1.5
-    found = np.sqrt(n_samples) * (squares * residuals).sum(axis=1) / size
+def skewness(squares: Floats, cubes: Floats, n_samples: Floats) -> Floats:
+    """From the sums of residuals' powers, less two of the standard errors of Gaussian ones."""
+    found = np.sqrt(n_samples) * np.clip(cubes / np.maximum(squares, 1e-100) ** 1.5, -1, 1)
     return np.asarray(np.sign(found) * np.maximum(np.abs(found) - 2 * np.sqrt(6 / n_samples), 0))
 
 

@@ -10,26 +10,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse, special
 
+from mggm.core.factors.gibbs import draw_missing
 from mggm.core.factors.joint import pooled_hidden
 from mggm.core.network.seen import SeenValues
 from mggm.core.problem import Problem
 from mggm.core.runtime import progress
-from mggm.core.runtime.parallel import check_stop
-from mggm.core.stats.scaling import Standardised
-from mggm.core.types import Floats, Ints, Singles
+from mggm.core.stats.scaling import Standardised, standardise
+from mggm.core.types import Bools, Floats, Ints, Singles
 
-_BURN_IN = 5
+_MAX_BURN_IN, _FORGOTTEN = 5, 0.02
 _COUNT_AT = (0, 3)
-"""The rounds that count the factors afresh; the others only refit them."""
+"""The rounds of burn-in that count the factors afresh; the others only refit them."""
 _DRAWS = 6
 _STACK_VALUES = 2**26
 """Of large data fewer draws are kept, since the network holds them all at once."""
-_SWEEPS = 3
 
 
 @dataclass(frozen=True)
 class Missing:
-    """Where they are, ordered by gene."""
+    """Where they are, ordered by sample."""
 
     genes: Ints
     """Positions in the problem's order."""
@@ -91,23 +90,29 @@ def impute(problem: Problem, threads: int) -> Filled:
     n_draws = max(2, min(_DRAWS, _STACK_VALUES // (len(problem.values) * problem.columns.size)))
     kept, means, unseen = [], np.zeros(draw.size), np.zeros(draw.size)
     links = sparse.csr_matrix((problem.columns.size,) * 2)
-    progress.stage("Drawing the missing values", _BURN_IN + n_draws)
-    for step in range(_BURN_IN + n_draws):
+    burn_in = _burn_in(problem.missing[:, problem.columns], problem.settings.missing == "low")
+    progress.stage("Drawing the missing values", burn_in + n_draws)
+    for step in range(burn_in + n_draws):
         problem.values[places] = draw
-        samples = problem.standardise(problem.groups)
-        if step in _COUNT_AT:
+        samples = standardise(
+            problem.values, problem.columns, problem.covariates, problem.groups, threads
+        )
+        if step in _COUNT_AT and step < burn_in:
             with progress.reporting_to(None):
                 hidden = pooled_hidden(problem, samples, threads)
-        hidden = hidden.refitted(samples.data, threads)
-        factor, loadings = hidden.whitener.matrix, hidden.components.predictive(hidden.dof)
+        else:
+            hidden = hidden.refitted(samples.data, threads)
+        model = hidden.whitener.matrix, hidden.components.predictive(hidden.dof)
         limits = gaps.standardised(gaps.limits, problem, samples)
-        found = _gibbs(samples.data, (factor.T @ factor).tocsr(), loadings, gaps, limits, rng)
-        draw = gaps.in_units(found.draw, problem, samples)
-        if step >= _BURN_IN:
+        draw, mean, left = draw_missing(
+            samples.data, *model, (gaps.genes, gaps.samples), limits, rng, threads
+        )
+        draw = gaps.in_units(draw, problem, samples)
+        if step >= burn_in:
             links = links + hidden.whitener.links / n_draws
             kept.append(draw)
-            means += gaps.in_units(found.mean, problem, samples) / n_draws
-            unseen += found.unseen / n_draws
+            means += gaps.in_units(mean, problem, samples) / n_draws
+            unseen += left / n_draws
         progress.advance()
     problem.values[places] = draw
     seen = np.ones((problem.columns.size, len(problem.values)), dtype=np.float32)
@@ -115,29 +120,24 @@ def impute(problem: Problem, threads: int) -> Filled:
     return Filled(problem, gaps, tuple(kept), means, SeenValues(seen, links.tocsr(), n_draws))
 
 
-@dataclass(frozen=True)
-class _Conditional:
-    draw: Floats
-    mean: Floats
-    unseen: Floats
-    """The share of its variance that is left once it is known to lie below its limit."""
+def _burn_in(absent: Bools, low: bool) -> int:
+    """The rounds after which the start is forgotten, even by the gene that lacks most.
 
-
-def _below(mean: Floats, spread: Floats, limit: Floats, rng: np.random.Generator) -> _Conditional:
-    """Normals cut off above `limit`, which may be infinite."""
-    reach = np.minimum((limit - mean) / spread, 30)
-    log_share = special.log_ndtr(reach)
-    draw = special.ndtri_exp(log_share - rng.exponential(size=mean.size) - 1e-12)
-    pull = np.exp(-(reach**2) / 2 - log_share) / math.sqrt(2 * math.pi)
-    unseen = np.clip(1 - pull * (reach + pull), 0, 1)
-    return _Conditional(mean + spread * draw, mean - spread * pull, unseen)
+    As in EM, each round leaves the share of a pair's information that is missing. Low values are
+    extreme ones, and hold more of it than their number says.
+    """
+    share = float(absent.mean(axis=0).max())
+    if low:
+        share += math.exp(-(special.ndtri(share) ** 2) / 2) / math.sqrt(2 * math.pi)
+    lost = 1 - (1 - min(share, 1)) ** 2
+    return next((k for k in range(2, _MAX_BURN_IN) if lost**k < _FORGOTTEN), _MAX_BURN_IN)
 
 
 def _first_draw(problem: Problem, rng: np.random.Generator) -> tuple[Missing, Floats]:
     """From each gene's own normal. For low values that is the one whose upper part was observed."""
     assert problem.missing is not None
     absent = problem.missing[:, problem.columns]
-    genes, samples = np.nonzero(absent.T)
+    samples, genes = map(np.ascontiguousarray, np.nonzero(absent))
     values = np.where(absent, np.nan, problem.values[:, problem.columns])
     mean, spread = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
     limits = np.full(mean.size, np.inf)
@@ -147,45 +147,6 @@ def _first_draw(problem: Problem, rng: np.random.Generator) -> tuple[Missing, Fl
         lift = np.exp(-(cut**2) / 2) / math.sqrt(2 * math.pi) / (1 - share)
         spread /= np.sqrt(1 + lift * (cut - lift))
         mean -= spread * lift
-    draw = _below(mean[genes], spread[genes], limits[genes], rng).draw
-    return Missing(genes, samples, limits[genes]), draw
-
-
-def _colours(precision: sparse.csr_matrix) -> Ints:
-    """Genes of one colour are not linked, so they can be drawn together."""
-    colours = [-1] * precision.shape[0]
-    starts, linked = precision.indptr.tolist(), precision.indices.tolist()
-    for gene in range(len(colours)):
-        taken = {colours[other] for other in linked[starts[gene] : starts[gene + 1]]}
-        colours[gene] = min(set(range(len(taken) + 1)) - taken)
-    return np.array(colours)
-
-
-def _gibbs(
-    data: Singles,
-    precision: sparse.csr_matrix,
-    loadings: Floats,
-    gaps: Missing,
-    limits: Floats,
-    rng: np.random.Generator,
-) -> _Conditional:
-    """Draw the factors given all values, and then each missing value given the rest."""
-    values, own, colours = data.astype(np.float64), precision.diagonal(), _colours(precision)
-    pulled = precision @ loadings
-    root = np.linalg.inv(np.linalg.cholesky(np.eye(loadings.shape[1]) + loadings.T @ pulled))
-    means, unseen = np.zeros((2, gaps.genes.size))
-    for _ in range(_SWEEPS):
-        scores = root @ (pulled.T @ values)
-        factors = root.T @ (scores + rng.standard_normal(scores.shape))
-        for colour in range(colours.max() + 1):
-            check_stop()
-            rows, here = np.flatnonzero(colours == colour), colours[gaps.genes] == colour
-            genes, samples = gaps.genes[here], gaps.samples[here]
-            slopes = precision[rows] @ values - pulled[rows] @ factors
-            centre = values[genes, samples]
-            centre -= slopes[np.searchsorted(rows, genes), samples] / own[genes]
-            found = _below(centre, own[genes] ** -0.5, limits[here], rng)
-            values[genes, samples] = found.draw
-            means[here] += found.mean / _SWEEPS
-            unseen[here] += found.unseen / _SWEEPS
-    return _Conditional(values[gaps.genes, gaps.samples], means, unseen)
+    log_shares = special.log_ndtr(np.minimum((limits - mean) / spread, 30))[genes]
+    draw = special.ndtri_exp(log_shares - rng.exponential(size=genes.size) - 1e-12)
+    return Missing(genes, samples, limits[genes]), mean[genes] + spread[genes] * draw

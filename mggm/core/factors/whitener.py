@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from mggm.core.runtime.jit import kernel
-from mggm.core.runtime.linalg import add_products, gram_matrix, largest, product
+from mggm.core.runtime.linalg import add_products, gram_matrix, product
 from mggm.core.runtime.parallel import blocks, map_blocks
 from mggm.core.types import Floats, Ints, Singles
 
@@ -25,6 +25,11 @@ _PENALTY = 0.7
 _CONCAVITY = 3.0
 """The γ of the minimax concave penalty: a slope of so many times the penalty is not shrunk."""
 _MAX_SLOPES, _MAX_SWEEPS, _TOLERANCE = 48, 500, 1e-5
+_SLIGHT = 0.2
+"""Of the penalty. Most slopes are smaller, by chance, and move no gradient by more than that. So
+the search for violators leaves them out, and checks the genes within so much of the penalty."""
+_AT_ONCE = 8
+"""The violators that may join in one pass."""
 _BLOCK = 128
 
 
@@ -91,11 +96,12 @@ class Whitener:
         )
         left = np.empty(size)
         state = ranks.astype(np.int32), penalties, shrinkage, parents, slopes, left
-        map_blocks(
-            lambda part: _lasso(covariance, units, part.start, part.stop, *state),
-            blocks(size, _BLOCK),
-            threads,
-        )
+
+        def solve(part: slice) -> None:
+            words = np.zeros(-(-size // 8), dtype=np.int64)
+            _lasso(covariance, units, part.start, part.stop, *state, words.view(np.uint8), words)
+
+        map_blocks(solve, blocks(size, _BLOCK), threads)
         used, noise = np.s_[:, : (parents.max(axis=0) >= 0).sum()], np.maximum(left, MIN_NOISE)
         total = float((left / noise).sum())
         return type(self)(scale, ranks, parents[used], slopes[used], noise, shrinkage[used], total)
@@ -165,24 +171,28 @@ def _lasso(
     parents: Ints,
     slopes: Floats,
     noise: Floats,
+    flags: NDArray[np.uint8],
+    words: Ints,
 ) -> None:
-    """Coordinate descent on each gene's `parents`, which the worst violator joins until none is
-    left. The `slopes` that are given are the start, and set each one's `shrinkage`."""
-    (n_genes, most), zero = parents.shape, np.float32(0)
-    gradient = np.empty(n_genes, dtype=np.float32)
+    """Coordinate descent on each gene's `parents`, which the worst violators join until none is
+    left. The `slopes` that are given are the start, and set each one's `shrinkage`.
+
+    `flags` and `words` are one piece of memory, so that eight genes are passed over at a time.
+    """
+    n_genes, most = parents.shape
+    gradient, close = np.empty(n_genes, dtype=np.float32), np.empty(n_genes + 8, dtype=np.int64)
     among, own = np.empty((most, most)), np.empty(most)
     for gene in range(first, last):
         near, slope, taken, size = parents[gene], slopes[gene], shrinkage[gene], 0
-        unit, rank = units[gene], ranks[gene]
-        while True:
-            while size < most and near[size] >= 0:
-                new = near[size]
-                for a in range(size):
-                    value = covariance[new, near[a]] * units[new] * units[near[a]]
-                    among[size, a] = among[a, size] = value
-                own[size] = covariance[gene, new] * unit * units[new]
-                taken[size] = max(penalties[gene] - abs(slope[size]) / _CONCAVITY, 0)
-                among[size, size], size = 0, size + 1
+        unit, rank, penalty = units[gene], ranks[gene], penalties[gene]
+        while size < most and near[size] >= 0:
+            taken[size], size = max(penalty - abs(slope[size]) / _CONCAVITY, 0), size + 1
+        for _ in range(most):
+            for a in range(size):
+                source, scale = covariance[near[a]], units[near[a]]
+                for b in range(a):
+                    among[a, b] = among[b, a] = source[near[b]] * scale * units[near[b]]
+                among[a, a], own[a] = 0, covariance[gene, near[a]] * unit * scale
             for _ in range(_MAX_SWEEPS):
                 change = 0.0
                 for a in range(size):
@@ -193,28 +203,47 @@ def _lasso(
                     change, slope[a] = max(change, abs(moved - slope[a])), moved
                 if change < _TOLERANCE:
                     break
-            source = covariance[gene]
+            left, kept = float(covariance[gene, gene] * unit * unit), 0
+            for a in range(size):
+                left += slope[a] * (slope[a] - 2 * own[a])
+                for b in range(size):
+                    left += slope[a] * among[a, b] * slope[b]
+            for a in range(size):
+                entry = near[a], slope[a], taken[a]
+                near[a], slope[a], taken[a] = -1, 0, 0
+                if entry[1] != 0:
+                    near[kept], slope[kept], taken[kept] = entry
+                    kept += 1
+            noise[gene], size, source = left, kept, covariance[gene]
             for j in range(n_genes):
                 gradient[j] = source[j] * unit
             for a in range(size):
                 source, step = covariance[near[a]], np.float32(slope[a] * units[near[a]])
-                for j in range(n_genes * (step != 0)):
+                for j in range(n_genes * (abs(slope[a]) >= _SLIGHT * penalty)):
                     gradient[j] -= step * source[j]
-            noise[gene] = gradient[gene] * unit
             for a in range(size):
-                noise[gene] -= slope[a] * gradient[near[a]] * units[near[a]]
                 gradient[near[a]] = 0
+            count, cut = 0, np.float32((1 - _SLIGHT) * penalty)
             for j in range(n_genes):
-                violation = abs(gradient[j]) * units[j]
-                gradient[j] = violation if ranks[j] < rank else zero
-            worst = largest(gradient)
-            if not gradient[worst] > penalties[gene] or size == most:
+                flags[j] = (abs(gradient[j]) * units[j] > cut) & (ranks[j] < rank)
+            for word in range(len(words)):
+                if words[word]:
+                    for j in range(8 * word, 8 * word + 8):
+                        close[count] = j
+                        count += flags[j]
+            for a in range(size):
+                source, step = covariance[near[a]], np.float32(slope[a] * units[near[a]])
+                for c in range(count * (abs(slope[a]) < _SLIGHT * penalty)):
+                    gradient[close[c]] -= step * source[close[c]]
+            while size < min(kept + _AT_ONCE, most):
+                worst, largest = -1, penalty
+                for c in range(count):
+                    if abs(gradient[close[c]]) * units[close[c]] > largest:
+                        worst, largest = close[c], abs(gradient[close[c]]) * units[close[c]]
+                if worst < 0:
+                    break
+                near[size], taken[size], gradient[worst], size = worst, penalty, 0, size + 1
+            if size == kept:
                 break
-            near[size] = worst
-        kept = 0
-        for a in range(size):
-            entry = near[a], slope[a], taken[a]
-            near[a], slope[a], taken[a] = -1, 0, 0
-            if entry[1] != 0:
-                near[kept], slope[kept], taken[kept] = entry
-                kept += 1
+        for a in range(kept, size):  # if the passes ran out
+            near[a] = -1

@@ -8,7 +8,6 @@ import numpy as np
 
 from mggm.core.network.graph import Sets
 from mggm.core.runtime.jit import kernel, subroutine
-from mggm.core.runtime.linalg import largest
 from mggm.core.runtime.parallel import blocks, map_blocks
 from mggm.core.types import Bools, Floats, Ints, Singles
 
@@ -60,6 +59,16 @@ def _row(
         out[j] *= own * scale[j]
 
 
+@subroutine
+def _largest(values: Singles) -> np.int64:
+    """Argmax of floats that are 0 or more. They order like their bits, and that vectorises."""
+    bits = values.view(np.int32)
+    best = np.int64(0)
+    for j in range(len(bits)):
+        best = max(best, (np.int64(bits[j]) << 32) | np.int64(j))
+    return best & 0xFFFFFFFF
+
+
 @kernel
 def _select(
     gram: Singles,
@@ -94,7 +103,7 @@ def _select(
             for j in range(n_genes):
                 value = covariance[j] * covariance[j] / variance[j]
                 gain[j] = value if variance[j] > _EXHAUSTED else zero
-            best = largest(gain)
+            best = _largest(gain)
             if step == len(needed) or left < _EXHAUSTED or gain[best] <= needed[step] * left:
                 break
             chosen[offset, step] = best
@@ -171,7 +180,7 @@ def _spanning_order(
         _row(gram, between, scale, gene, row)
         for j in range(n_genes):
             pull[j] = max(pull[j], abs(row[j]) + np.float32(1)) * waiting[j]
-        gene = largest(pull)
+        gene = _largest(pull)
 
 
 def select_parents(

@@ -14,7 +14,7 @@ from mggm.core.types import Floats, Ints, Singles
 _PIVOT_FLOOR = 1e-6
 """Relative to the diagonal. A smaller pivot is float32 rounding: the gene is a sum of others."""
 _TILE = 512
-_SMALL = 2**25
+_SMALL = 2**24
 """A product of fewer multiplications is not worth sharing among threads."""
 _PIECES = 8
 
@@ -56,16 +56,6 @@ def solve(matrix: Floats, size: int, vector: Floats) -> None:
         vector[row] /= matrix[row, row]
         for a in range(row):
             vector[a] -= matrix[row, a] * vector[row]
-
-
-@subroutine
-def largest(values: Singles) -> np.int64:
-    """Argmax of floats that are 0 or more. They order like their bits, and that vectorises."""
-    bits = values.view(np.int32)
-    best = np.int64(0)
-    for j in range(len(bits)):
-        best = max(best, (np.int64(bits[j]) << 32) | np.int64(j))
-    return best & 0xFFFFFFFF
 
 
 @kernel

@@ -19,7 +19,7 @@ from mggm.core.population import Population
 from mggm.core.problem import Problem
 from mggm.core.result import Fit
 from mggm.core.runtime.memory import Footprint, available_memory
-from mggm.core.runtime.parallel import serial_blas
+from mggm.core.runtime.parallel import map_blocks, serial_blas
 from mggm.core.runtime.workers import Workers
 from mggm.core.settings import MIN_CLUSTER_SIZE, SEARCH_SAMPLES, Settings
 from mggm.core.source import Source
@@ -146,9 +146,9 @@ def _problem(
     )
     if warns:
         notes += data_notes(values, data.genes, genes)
-        if counts is None:
-            notes += shape_notes(values, data.genes, np.sort(genes.order))
-        notes += copy_notes(problem, held.samples)
+        checks = [shape_notes(values, data.genes, np.sort(genes.order))] * (counts is None)
+        checks.append(copy_notes(problem, held.samples, threads))
+        notes += [note for found in map_blocks(list, checks, threads) for note in found]
         for note in notes:
             warn(note)
     return problem

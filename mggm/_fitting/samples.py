@@ -42,9 +42,9 @@ def stand_ins(
     return filled, missing, [note] if sparse.size else []
 
 
-def copy_notes(problem: Problem, sample_names: Sequence[str]) -> Iterator[str]:
+def copy_notes(problem: Problem, sample_names: Sequence[str], threads: int) -> Iterator[str]:
     blocks = Blocks(problem.blocks)
-    pairs = near_copies(problem.values, problem.columns, blocks)
+    pairs = near_copies(problem.values, problem.columns, blocks, threads)
     if pairs.size:
         named = some((f"{sample_names[a]} and {sample_names[b]}" for a, b in pairs.tolist()), 3)
         cure = (

@@ -56,7 +56,7 @@ def fit(problem: Problem, workers: Workers) -> Fit:
     bare = enumerate(map_blocks(clusters.level, tree.numbers, workers.threads), 1)
     levels = {m: replace(level, estimate=found.get(m, [None])[0]) for m, level in bare}
     return replace(
-        Fit.of(problem, levels, chosen, offered),
+        Fit.of(problem, levels, chosen, offered, workers.threads),
         stability=tree.stabilities[chosen - 1][origins],
         separate=tree.separate(chosen)[origins] if origins.size > 1 else None,
         separate_splits=[fork.separate for fork in tree.forks],

@@ -1,9 +1,11 @@
 """Given the clusters: their model, their hidden factors and their network."""
 
 from dataclasses import replace
+from functools import partial
 
 from mggm.core.clusters.rule import learn_rule
 from mggm.core.estimate import Estimate
+from mggm.core.factors.components import rotation
 from mggm.core.factors.missing import Filled
 from mggm.core.model import Model
 from mggm.core.network.confidence import with_confidence
@@ -12,6 +14,7 @@ from mggm.core.network.edges import NETWORK_STEPS, refined_network
 from mggm.core.network.precision import recover
 from mggm.core.residuals import Residuals
 from mggm.core.runtime import progress
+from mggm.core.runtime.parallel import together
 from mggm.core.stats.scaling import indicators
 from mggm.core.stream.labels import Labelled
 from mggm.core.stream.residuals import streamed_residuals
@@ -48,7 +51,8 @@ def learn(filled: Filled, task: tuple[Ints, bool, bool], threads: int) -> tuple[
         left = streamed_residuals(problem, everyone, samples, rule, labelled, threads)
 
     progress.stage("Learning the network", NETWORK_STEPS + 1)
-    network = refined_network(
+    edges = partial(
+        refined_network,
         left.tested,
         settings,
         threads,
@@ -57,6 +61,8 @@ def learn(filled: Filled, task: tuple[Ints, bool, bool], threads: int) -> tuple[
         alike=not networks_differ,
         omics=problem.omics,
     )
+    network, turn = together(threads, edges, partial(rotation, mixture.all_loadings))
+    mixture = replace(mixture, loadings=mixture.all_loadings @ turn)
     if chosen and left.weak.count:
         network = with_confidence(network, samples.data, left.weak.count, threads)
     recovery = recover(left.clusters, network, _PSEUDO_SAMPLES * left.n_draws, threads)
@@ -68,6 +74,8 @@ def learn(filled: Filled, task: tuple[Ints, bool, bool], threads: int) -> tuple[
         converged=rule.converged,
         blocks=left.blocks,
         reliabilities=left.reliabilities,
-        factors=None if labelled is None else labelled.factors,
+        factors=None
+        if labelled is None
+        else labelled.factors @ turn.astype(labelled.factors.dtype),
         densities=None if labelled is None else labelled.densities,
     ), origins

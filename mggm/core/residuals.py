@@ -47,7 +47,7 @@ class Residuals:
             merged = merged_overlaps(memberships)[labels]
             noise, tested, reliabilities = _of_counts(problem, merged, threads)
             clusters = tested if (merged == labels).all() else noise.clusters(labels, threads)
-            logs = within.clean(samples.data)
+            logs = within.clean(samples.data, threads=threads)
             clusters = [in_units(one, logs[:, labels == k]) for k, one in enumerate(clusters)]
         blocks = noise.within.hidden.blocks
         return cls(tested, clusters, noise.seen, noise.weak, blocks, reliabilities, noise.n_draws)
@@ -79,7 +79,10 @@ class _Noise:
             within = Within.of(left, labels, problem.blocks, None, threads)
         latent = None if problem is measured else problem.values
         draws = [
-            spare_silent(within.clean(x), measured, samples.scaling, labels, latent) for x in draws
+            spare_silent(
+                within.clean(x, threads=threads), measured, samples.scaling, labels, latent, threads
+            )
+            for x in draws
         ]
         leverage = np.tile(1 - (1 - left.leverage - within.leverage) / len(draws), len(draws))
         seen += [one for one in (within.hidden.seen(), filled.seen) if one is not None]
@@ -103,7 +106,7 @@ def _of_counts(
     """The same steps on the latent expression. Its clusters know their counting noise."""
     latent, variances, reliabilities = latent_problem(problem, labels, threads)
     filled = impute(latent, threads)
-    samples = filled.problem.standardise(labels)
+    samples = filled.problem.standardise(labels, threads)
     within = Within.of(samples, labels, problem.blocks, problem.settings.n_factors, threads)
     noise = _Noise.of(filled, samples, within, problem, threads)
     clusters = noise.clusters(labels, threads)

@@ -14,11 +14,12 @@ from mggm.core.network.intervals import selective_intervals
 from mggm.core.network.precision import rescaled
 from mggm.core.problem import Problem
 from mggm.core.runtime.parallel import blocks as tiles
+from mggm.core.runtime.parallel import map_blocks
 from mggm.core.stats.blocks import Blocks
 from mggm.core.stats.scaling import Scaling, indicators
 from mggm.core.types import Bools, Floats, Ints
 
-_BLOCK_VALUES = 2**23
+_BLOCK_VALUES = 2**20
 _CROSSING_GENES = 20
 
 
@@ -111,6 +112,7 @@ class Fit:
         levels: dict[int, Level],
         chosen: int,
         offered: list[int] | None = None,
+        threads: int = 1,
     ) -> Self:
         best, order = levels[chosen].estimate, np.argsort(problem.columns)
         assert best is not None, "the chosen level always has its network"
@@ -128,10 +130,16 @@ class Fit:
         )
         columns, values, factors = problem.columns[order], problem.values, best.factors
         if factors is None:
-            factors = np.empty((len(values), mixture.all_loadings.shape[1]))
-            for part in tiles(len(values) * bool(factors.size), _BLOCK_VALUES // columns.size):
+
+            def scores(part: slice) -> Floats:
                 data = scaling.apply(values[part, columns], problem.covariates[part]).T
-                factors[part] = mixture.factor_scores(data, best.memberships[:, part]).T
+                return mixture.factor_scores(data, best.memberships[:, part]).T
+
+            parts = tiles(
+                len(values) * bool(mixture.all_loadings.size),
+                max(_BLOCK_VALUES // columns.size, 256),
+            )
+            factors = np.vstack(map_blocks(scores, parts, threads) or [np.empty((len(values), 0))])
         seen = np.ones(columns.size)
         if problem.missing is not None:
             seen -= problem.missing[:, columns].mean(axis=0)

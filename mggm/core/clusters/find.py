@@ -16,7 +16,7 @@ from mggm.core.counts.logs import shallow_means
 from mggm.core.estimate import Level
 from mggm.core.network.correlations import by_falling_size
 from mggm.core.problem import Problem
-from mggm.core.runtime.parallel import blocks
+from mggm.core.runtime.parallel import blocks, together
 from mggm.core.runtime.workers import Workers
 from mggm.core.settings import SEARCH_SAMPLES
 from mggm.core.stats.blocks import Blocks
@@ -59,11 +59,13 @@ def find_clusters(problem: Problem, workers: Workers) -> Found:
         # A type that one omic carries crosses the others' own axes, just as a batch would.
         search = replace(search, most_crossing=0)
     networks = problem.cluster_genes is None and not _has_small_counts(problem)
-    tree = (search.with_network() if networks else search).tree()
-
-    guides = np.column_stack(
-        [principal_components(part.genes, COMPONENTS, part.threads), *tree.crossing]
+    tree, leading = together(
+        workers.threads,
+        lambda: (search.with_network() if networks else search).tree(),
+        lambda: principal_components(part.genes, COMPONENTS, part.threads),
     )
+
+    guides = np.column_stack([leading, *tree.crossing])
     axes = part.data @ np.hstack([guides, indicators(tree.leaves)[1:].T]).astype(np.float32)
     left, singular, _ = np.linalg.svd(axes.astype(np.float64), full_matrices=False)
     axes = left[:, singular > 1e-5 * singular[0]].astype(np.float32)

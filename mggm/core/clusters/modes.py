@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.random import default_rng
@@ -9,6 +10,7 @@ from scipy import special
 
 from mggm.core.clusters.part import Part
 from mggm.core.clusters.valleys import find_valley
+from mggm.core.runtime.parallel import map_blocks
 from mggm.core.settings import MIN_CLUSTER_SIZE, MIN_SPLIT_SIZE
 from mggm.core.stats.agreement import agreement
 from mggm.core.stats.kmeans import kmeans_runs
@@ -55,7 +57,9 @@ def find_modes(part: Part) -> list[Modes]:
     if part.size < MIN_SPLIT_SIZE:
         return []
     spaces = [np.linalg.qr(scores[:, : part.room])[0] for scores in part.components]
-    found = [one for white in spaces for one in _search(part, white)]
+    found = [
+        one for some in map_blocks(partial(_search, part), spaces, part.threads) for one in some
+    ]
     distinct: list[Modes] = []
     for one in sorted(found, key=lambda one: -one.evidence):
         if all(agreement(one.labels, other.labels) < _SAME for other in distinct):

@@ -6,7 +6,6 @@ import numpy as np
 
 from mggm.core.clusters.em import Genes, from_labels, to_the_end
 from mggm.core.estimate import Step
-from mggm.core.factors.components import rotated
 from mggm.core.factors.joint import find_hidden
 from mggm.core.factors.within import Within
 from mggm.core.network.correlations import by_falling_size
@@ -45,19 +44,18 @@ def learn_rule(
     if within.factors.count and not networks_differ:
         mixture = within.mixture()
     else:
-        genes = Genes(within.clean(data, relatedness=False))
+        genes = Genes(within.clean(data, relatedness=False, threads=threads))
         state = from_labels(genes, labels, threads, fixed=known or origins.size == 1)
         if not known and origins.size > 1:
             state = to_the_end(genes, state, threads)
-        loadings = rotated(within.factors.loadings)
-        mixture = replace(state.density.mixture(state.df), loadings=loadings)
+        mixture = replace(state.density.mixture(state.df), loadings=within.factors.loadings)
         trace, converged = list(state.trace), state.settled
 
-    joint = mixture.log_joint(data)
+    joint = mixture.log_joint(data, threads=threads)
     if not known and np.unique(joint.argmax(axis=0)).size < origins.size:
         # Shrinkage has closed a cut through a continuum, which the user asked for.
         mixture, trace, converged = within.mixture(shrunk=False), [], True
-        joint = mixture.log_joint(data)
+        joint = mixture.log_joint(data, threads=threads)
     if (weights := problem.weights) is not None:  # rare types have more than their share
         own = labels if known else joint.argmax(axis=0)
         sizes = (np.bincount(own, x, len(joint)) + 1e-9 for x in (weights, None))

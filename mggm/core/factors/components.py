@@ -239,10 +239,10 @@ class Components(Axes):
         return result
 
 
-def rotated(loadings: Floats, steps: int = 50) -> Floats:
-    """The same LLᵀ by varimax: each factor has genes of its own, the strongest factor first."""
+def rotation(loadings: Floats, steps: int = 50) -> Floats:
+    """Varimax: turned by it, each factor has genes of its own, the strongest factor first."""
     if not loadings.size:
-        return loadings
+        return np.eye(loadings.shape[1])
     quick = turned = loadings.astype(np.float32)
     turn = np.eye(loadings.shape[1])
     for _ in range(steps):
@@ -254,5 +254,5 @@ def rotated(loadings: Floats, steps: int = 50) -> Floats:
         if np.abs(turn - before).max() < 1e-3:
             break
     result = loadings @ turn
-    result = result[:, np.argsort(-(result**2).sum(axis=0), kind="stable")]
-    return np.asarray(result * np.where((result * result * result).sum(axis=0) < 0, -1.0, 1.0))
+    turn = turn * np.where((result * result * result).sum(axis=0) < 0, -1.0, 1.0)
+    return np.asarray(turn[:, np.argsort(-(result**2).sum(axis=0), kind="stable")])

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from mggm.core.factors.components import Components, rotated
+from mggm.core.factors.components import Components
 from mggm.core.factors.joint import Hidden, find_hidden
 from mggm.core.runtime.linalg import row_products
 from mggm.core.stats.gaussians import Mixture, tail_weights
@@ -101,8 +101,7 @@ class Within:
         means = self.means - off @ (axes * noise) @ axes.T / roots
         matrices = [whitener.matrix] * shares.size
         determinants = np.full(shares.size, whitener.log_determinant)
-        loadings = rotated(factors.loadings)
-        return Mixture(shares, means.T, matrices, determinants, True, self.df, loadings)
+        return Mixture(shares, means.T, matrices, determinants, True, self.df, factors.loadings)
 
 
 def _spread_out(means: Floats, labels: Ints) -> Singles:

@@ -7,11 +7,13 @@ from typing import Self
 import numpy as np
 
 from mggm.core.runtime.linalg import gram_matrix, row_products
+from mggm.core.runtime.parallel import blocks, map_blocks
 from mggm.core.settings import EXACT_LIMIT, GRAM_VALUES
 from mggm.core.types import Bools, Floats, Ints, Singles
 
 _CONSTANT = 1e-5
 """A spread within a cluster below this share of the overall one is float32 rounding."""
+_BLOCK_VALUES = 2**17
 
 
 @dataclass(frozen=True)
@@ -67,8 +69,9 @@ def split_clusters(
     data: Singles, labels: Ints, leverage: Floats, threads: int, weights: Floats | None = None
 ) -> list[Cluster]:
     """`weights` tame samples with heavy tails. They bear on the correlations alone."""
-    clusters, n_clusters = [], int(labels.max()) + 1
-    for label in range(n_clusters):
+    n_clusters = int(labels.max()) + 1
+
+    def cluster(label: int) -> Cluster:
         members = np.flatnonzero(labels == label)
         unit, size = np.take(data, members, axis=1), members.size
         mean = unit.mean(axis=1, dtype=np.float64)
@@ -79,8 +82,9 @@ def split_clusters(
             unit -= row_products(shares[None], unit).T.astype(np.float32)
             unit *= np.sqrt(shares)
         excess = size * (_lengths(unit * unit) / np.maximum(_lengths(unit), 1e-30) ** 2) ** 2 - 3
-        clusters.append(Cluster.of(unit, size, mean, deviation, dof, excess, n_clusters, threads))
-    return clusters
+        return Cluster.of(unit, size, mean, deviation, dof, excess, n_clusters, threads)
+
+    return map_blocks(cluster, range(n_clusters), threads)
 
 
 def pool(clusters: list[Cluster], threads: int) -> Cluster:
@@ -89,15 +93,17 @@ def pool(clusters: list[Cluster], threads: int) -> Cluster:
     totals = dofs @ np.array([cluster.varies for cluster in clusters])
     scale = (1 / np.sqrt(np.where(totals > 0, totals, np.inf))).astype(np.float32)
     if all(cluster.gram.size for cluster in clusters):
-        gram = np.zeros_like(clusters[0].gram)
-        for cluster in clusters:
-            gram += np.float32(cluster.dof) * cluster.gram
-        gram *= scale
-        gram *= scale[:, None]
-    else:
+        gram = np.empty_like(clusters[0].gram)
+
+        def fill(part: slice) -> None:
+            total = sum(np.float32(cluster.dof) * cluster.gram[part] for cluster in clusters)
+            np.multiply(total * scale, scale[part, None], out=gram[part])
+
+        map_blocks(fill, blocks(len(gram), _BLOCK_VALUES // len(gram)), threads)
+    else:  # in float32, as the products that the tests then take
         unit = np.hstack([np.float32(np.sqrt(c.dof)) * c.unit for c in clusters])
         unit *= scale[:, None]
-        gram = gram_matrix(unit, threads)
+        gram = gram_matrix(unit, threads, exact=False)
     no_samples = np.empty((scale.size, 0), dtype=np.float32)
     zeros = np.zeros(scale.size)
     return Cluster(no_samples, gram, 0, zeros, (totals > 0) * 1.0, float(dofs.sum()), zeros)

@@ -7,11 +7,11 @@ would give it a variation that it never had, and that all such genes share.
 import numpy as np
 
 from mggm.core.problem import Problem
-from mggm.core.runtime.parallel import blocks
+from mggm.core.runtime.parallel import blocks, map_blocks
 from mggm.core.stats.scaling import Scaling
 from mggm.core.types import Bools, Floats, Ints, Singles
 
-_BLOCK_VALUES = 2**21
+_BLOCK_VALUES = 2**17
 
 
 def spare_silent(
@@ -19,25 +19,37 @@ def spare_silent(
     problem: Problem,
     scaling: Scaling,
     labels: Ints,
-    latent: Floats | None = None,
+    latent: Floats | None,
+    threads: int,
 ) -> Singles:
     """Where most of a cluster lies at a gene's floor, keep as much of the adjustment as fits.
 
     `latent` are the samples × genes that were cleaned, if not the problem's own values.
     """
-    result = cleaned
-    for label in np.unique(labels):
-        rows = np.flatnonzero(labels == label)
-        own = problem.values[rows]
-        silent = np.flatnonzero(is_silent(own)[problem.columns])
-        for part in blocks(silent.size, _BLOCK_VALUES // rows.size):
-            result, genes = cleaned.copy() if result is cleaned else result, silent[part]
-            place = np.ix_(genes, rows)
-            measured = own.T[problem.columns[genes]] if latent is None else latent.T[place]
-            measured = measured / scaling.scale[genes, None]
-            measured -= measured.mean(axis=1, keepdims=True)
-            means = (adjusted := cleaned[place]).mean(axis=1, keepdims=True)
-            result[place] = means + spared(measured, adjusted - means)
+    members = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    silent = map_blocks(
+        lambda rows: np.flatnonzero(is_silent(problem.values[rows])[problem.columns]),
+        members,
+        threads,
+    )
+    tasks = [
+        (genes[part], rows)
+        for genes, rows in zip(silent, members, strict=True)
+        for part in blocks(genes.size, _BLOCK_VALUES // rows.size)
+    ]
+    result = cleaned.copy() if tasks else cleaned
+
+    def spare(task: tuple[Ints, Ints]) -> None:
+        (genes, rows), place = task, np.ix_(*task)
+        table, columns = (
+            (problem.values, problem.columns[genes]) if latent is None else (latent, genes)
+        )
+        measured = table[np.ix_(rows, columns)].T / scaling.scale[genes, None]
+        measured -= measured.mean(axis=1, keepdims=True)
+        means = (adjusted := cleaned[place]).mean(axis=1, keepdims=True)
+        result[place] = means + spared(measured, adjusted - means)
+
+    map_blocks(spare, tasks, threads)
     return result
 
 

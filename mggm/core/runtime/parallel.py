@@ -22,8 +22,29 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _stop_signals: ContextVar[tuple[threading.Event, ...]] = ContextVar("stop_signals", default=())
-_idle: ContextVar[threading.Semaphore | None] = ContextVar("idle", default=None)
-"""The threads that may yet work. Nested calls share them: one takes up what another leaves."""
+
+
+class _Idle:
+    """How many more threads may work. Nested calls share it: one takes up what another leaves.
+
+    Nobody waits for it, so a thread that holds a lock can't be kept from going on.
+    """
+
+    def __init__(self, count: int) -> None:
+        self._count, self._lock = count, threading.Lock()
+
+    def add(self, count: int) -> None:
+        with self._lock:
+            self._count += count
+
+    def take(self) -> bool:
+        with self._lock:
+            free = self._count > 0
+            self._count -= free
+        return free
+
+
+_idle: ContextVar[_Idle | None] = ContextVar("idle", default=None)
 
 
 def thread_count(n_jobs: int | None) -> int:
@@ -57,16 +78,18 @@ class _Team(Generic[Item, Result]):
         self.results: dict[int, Result] = {}
         self.errors: list[BaseException] = []
         self.helpers: list[threading.Thread] = []
-        self.idle, self.stop = _idle.get() or threading.Semaphore(threads - 1), threading.Event()
+        self.idle, self.stop = _idle.get() or _Idle(threads - 1), threading.Event()
         self.context, self.starting = copy_context(), threading.Lock()
         self.context.run(_idle.set, self.idle)
         self.context.run(_stop_signals.set, (*_stop_signals.get(), self.stop))
 
-    def _take(self) -> None:
+    def _next(self) -> tuple[int, Item] | None:
         try:
-            index, item = self.queue.popleft()
-        except IndexError:  # another thread was quicker
-            return
+            return None if self.stop.is_set() else self.queue.popleft()
+        except IndexError:
+            return None
+
+    def _do(self, index: int, item: Item) -> None:
         try:
             self.context.copy().run(check_stop)
             self.results[index] = self.context.copy().run(self.function, item)
@@ -79,17 +102,15 @@ class _Team(Generic[Item, Result]):
             limit_this_thread()
             with self.starting:  # if Ctrl-C cut this thread's start short, nobody waits for it
                 pass
-            while self.queue and not self.stop.is_set():
-                self._take()
+            while task := self._next():
+                self._do(*task)
         finally:
-            self.idle.release()
+            self.idle.add(1)
 
     def _recruit(self, most: int) -> None:
         with self.starting:
             try:
-                while len(self.helpers) < min(most, len(self.queue)) - 1 and self.idle.acquire(
-                    False
-                ):
+                while len(self.helpers) < min(most - 1, len(self.queue)) and self.idle.take():
                     self.helpers.append(threading.Thread(target=self._help, name="mggm"))
                     self.helpers[-1].start()
             except BaseException:
@@ -103,13 +124,13 @@ class _Team(Generic[Item, Result]):
 
     def run(self, most: int) -> list[Result]:
         try:
-            while self.queue and not self.stop.is_set():
+            while task := self._next():
                 self._recruit(most)
-                self._take()
+                self._do(*task)
             if self.helpers:
-                self.idle.release()
+                self.idle.add(1)
                 self._wait()
-                self.idle.acquire()
+                self.idle.add(-1)
         finally:
             self.stop.set()
             self._wait()
@@ -138,7 +159,10 @@ def map_blocks(
 
 
 def together(threads: int, *tasks: Callable[[], Any]) -> list[Any]:
-    """The results of tasks that don't depend on each other, which may run at the same time."""
+    """The results of tasks that don't depend on each other, which may run at the same time.
+
+    The first stays on the calling thread, and so under its `joblib.parallel_config`.
+    """
     return map_blocks(lambda task: task(), tasks, threads)
 
 

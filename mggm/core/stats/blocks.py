@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
+from mggm.core.runtime.linalg import product
 from mggm.core.types import Floats, Ints, Singles
 
 _MAX_CORRELATION = 0.999
@@ -145,7 +146,7 @@ def _correlations(data: Singles, first: Ints, second: Ints) -> Floats:
     return np.asarray(products / (lengths[first] * lengths[second]))
 
 
-def near_copies(values: Floats, columns: Ints, blocks: Blocks) -> Ints:
+def near_copies(values: Floats, columns: Ints, blocks: Blocks, threads: int = 1) -> Ints:
     """Pairs of samples, in different blocks, that lie far closer than their neighbours do.
 
     In m dimensions the chance of a neighbour within r grows as r^m, and the distances to the
@@ -160,11 +161,13 @@ def near_copies(values: Floats, columns: Ints, blocks: Blocks) -> Ints:
     points = (points / np.maximum(points.std(axis=0), 1e-300)).astype(np.float32)
     points /= np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1e-30)
     queries = np.arange(0, n_samples, -(-n_samples // min(_QUERIES, 2**23 // n_samples + 1)))
-    squares = np.maximum(2 - 2 * points[queries] @ points.T, 1e-6)
+    squares = product(-2 * points[queries], points.T, threads)
+    np.maximum(np.add(squares, 2, out=squares), 1e-6, out=squares)
     squares[blocks.codes[queries, None] == blocks.codes] = 4
-    near, far = np.partition(squares, [crowd - 1, 2 * crowd - 1])[:, [crowd - 1, 2 * crowd - 1]].T
+    nearest = np.sort(np.partition(squares, 2 * crowd - 1)[:, : 2 * crowd])
+    near, far = nearest[:, crowd - 1], nearest[:, -1]
     dimension = min(2 * math.log(2) / max(np.median(np.log(far / near)), 1e-6), columns.size)
-    ratios = squares.min(axis=1) / near
+    ratios = nearest[:, 0] / near
     unlikely = crowd * n_samples * ratios ** (dimension / 2) < _FALSE_ALARM
     close = np.flatnonzero(unlikely & (ratios < 1 / 3))
     pairs = np.column_stack([queries[close], squares[close].argmin(axis=1)])

@@ -8,7 +8,7 @@ from scipy import stats
 from sklearn.linear_model import Lasso
 
 import mggm
-from mggm.core.factors.components import Components, factor_shares, noise_edge, rotated
+from mggm.core.factors.components import Components, factor_shares, noise_edge, rotation
 from mggm.core.factors.joint import find_hidden
 from mggm.core.factors.whitener import Residual, Whitener
 
@@ -80,5 +80,5 @@ def test_a_network_is_not_taken_for_factors_nor_factors_for_a_network(design, n_
 
 def test_a_rotation_keeps_the_covariance_and_finds_groups():
     groups = np.kron(np.eye(3), np.ones((10, 1))) * [3, 2, 1]
-    turned = rotated(groups @ stats.ortho_group.rvs(3, random_state=0))
-    np.testing.assert_allclose(turned, groups, atol=0.02)
+    mixed = groups @ stats.ortho_group.rvs(3, random_state=0)
+    np.testing.assert_allclose(mixed @ rotation(mixed), groups, atol=0.02)

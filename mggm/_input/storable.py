@@ -50,6 +50,8 @@ def unique_names(names: list[str]) -> list[str]:
 
 def _survives(value: object) -> bool:
     """Whether the installed anndata writes this and reads it back. Only a trial can tell."""
+    if type(value) in (bool, float) or (type(value) is str and not _NOT_HDF5.search(value)):
+        return True
     with warnings.catch_warnings(), h5py.File(io.BytesIO(), "w") as file:
         warnings.simplefilter("ignore")
         try:

@@ -1,118 +1,18 @@
-"""Drive the report in the system's Chromium."""
-
-import os
-import shutil
-import warnings
-from xml.etree import ElementTree
+"""Explore the report's network in a browser."""
 
 import anndata
 import numpy as np
 import odd_names
 import pandas as pd
 import programmes
-import pytest
 import regulons
-from fits import fitted_quietly
-from playwright.sync_api import expect, sync_playwright
+from browsing import drawn, listed, neighbours, overprinted, saved
+from playwright.sync_api import expect
 
 import mggm
 from mggm._analysis.gene_pages import N_TOP
 from mggm.report._format import pvalue
 from mggm.report._network import OVERVIEW_EDGES, OVERVIEW_GENES
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
-    if program is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not installed")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
-
-
-@pytest.fixture(scope="module")
-def adata():
-    return odd_names.fitted()
-
-
-@pytest.fixture(scope="module")
-def small(adata, tmp_path_factory):
-    return mggm.report.write(adata, tmp_path_factory.mktemp("small") / "r.html")
-
-
-@pytest.fixture(scope="module")
-def cohort():
-    """With modules, a gene that was not chosen, one that was dropped, and a wide clinical table."""
-    adata = programmes.cohort()
-    adata.X[:, adata.var_names.get_loc("ZNF551")] = 0
-    adata.obs["hospital"] = "ours"
-    for j in range(4):
-        adata.obs[f"centre of surgery {j}"] = np.random.default_rng(j).choice([*"ABCDEF"], 160)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", mggm.MggmWarning)
-        genes = [*adata.var_names.drop(["ZNF550", "ZNF551"]), "absent"]
-        mggm.pp.prepare(adata, genes=genes, verbose=False)
-    adata = fitted_quietly(adata)
-    mggm.tl.modules(adata)
-    return adata
-
-
-@pytest.fixture(scope="module")
-def report(cohort, tmp_path_factory):
-    return mggm.report.write(cohort, tmp_path_factory.mktemp("cohort") / "r.html")
-
-
-@pytest.fixture
-def open_report(browser):
-    """Open a report; afterwards, check that the page neither complained nor called out."""
-    page, events, opened = browser.new_page(offline=True), [], ["data:", "blob:"]
-    page.on("console", lambda message: events.append(message.text))
-    page.on("pageerror", lambda error: events.append(str(error)))
-    page.on("dialog", lambda dialog: (events.append(dialog.message), dialog.dismiss()))
-    page.on("request", lambda request: events.append(request.url))
-
-    def open_(path, width=1280):
-        opened.append(path.as_uri())
-        page.set_viewport_size({"width": width, "height": 844})
-        page.goto(path.as_uri())
-        return page
-
-    yield open_
-    page.close()
-    assert [event for event in events if not event.startswith(tuple(opened))] == []
-
-
-def listed(page):
-    return page.locator("#list .gene").all_text_contents()
-
-
-def drawn(page):
-    return page.locator("#graph .node").all_text_contents(), page.locator("#graph line").count()
-
-
-def boxes(page, selector):
-    """The left, top, right and bottom of each element."""
-    script = (
-        "all => all.map(e => e.getBoundingClientRect()).map(b => [b.x, b.y, b.right, b.bottom])"
-    )
-    return np.array(page.locator(selector).evaluate_all(script))
-
-
-def overprinted(page):
-    names = boxes(page, "#graph .name rect")
-    meets = (names[:, None, :2] + 0.1 < names[:, 2:]).all(axis=2)
-    return (meets & meets.T).sum() - len(names)
-
-
-def saved(page, button):
-    with page.expect_download() as download:
-        button.click()
-    return download.value.path()
-
-
-def neighbours(adata, gene, fdr=None):
-    pairs = mggm.get.edges(adata, fdr=fdr)[["source", "target"]].to_numpy()
-    return [b if a == gene else a for a, b in pairs if gene in (a, b)]
 
 
 def test_search_filter_and_click(open_report, small, adata):
@@ -231,75 +131,6 @@ def test_a_genes_view_has_the_numbers_of_get_gene(open_report, tmp_path):
     page.fill("#search", "")
     page.locator("#story [data-name]").first.click()
     assert "A likely regulator of" in page.inner_text("#facts")
-
-
-def test_the_focus_never_hides_under_the_menu(open_report, report):
-    page = open_report(report, width=820)
-    page.locator("#methods .save").last.focus()
-    below = "menu => document.activeElement.getBoundingClientRect().top - menu.offsetHeight"
-    gaps = []
-    while page.locator("main :focus").count():
-        gaps.append(page.locator("nav").evaluate(below))
-        page.keyboard.press("Shift+Tab")
-    assert len(gaps) > 30
-    assert min(gaps) >= 0
-
-
-def test_every_figure_and_table_can_be_saved(open_report, small, adata):
-    page = open_report(small)
-    assert page.locator(".table .save").count() == page.locator("table").count() - 1
-    assert page.locator("figure .save").count() == page.locator("img").count()
-    assert (
-        ElementTree.parse(saved(page, page.locator("figure .save").first))
-        .getroot()
-        .tag.endswith("svg")
-    )
-    card = pd.read_csv(saved(page, page.locator(".card .save").first), sep="\t", index_col=0)
-    assert card.loc["'=1+1"].tolist() == [0, 60]
-    page.fill("#search", odd_names.NAMES[1])
-    texts = set(ElementTree.parse(saved(page, page.locator("#save"))).getroot().itertext())
-    assert {"Positive", "Negative", odd_names.NAMES[1]} <= texts
-    links = pd.read_csv(saved(page, page.locator("#save-list")), sep="\t")
-    expected = mggm.get.edges(adata, genes=odd_names.NAMES[1])
-    np.testing.assert_allclose(links["qvalue"], expected["qvalue"])
-
-
-def test_on_paper_nothing_is_folded_cut_or_covered(open_report, report):
-    page = open_report(report)
-    page.fill("#search", "5")
-    assert len(listed(page)) == 25
-    page.evaluate("dispatchEvent(new Event('beforeprint'))")
-    assert len(listed(page)) > 25
-    page.fill("#search", "M1")
-    page.emulate_media(media="print")
-    page.set_viewport_size({"width": 695, "height": 1000})  # A4 within the page's margins
-    assert page.locator("details").count() == page.locator("details[open]").count() > 0
-    assert boxes(page, "table, img, #graph > svg")[:, 2].max() <= 695.5
-    assert boxes(page, "#graph > svg")[0, 3] <= boxes(page, "aside")[0, 1] + 1
-    page.evaluate("dispatchEvent(new Event('afterprint'))")
-    assert page.locator("details[open]").count() == 0
-
-
-def test_on_a_phone_the_page_scrolls_and_hidden_columns_are_announced(open_report, report):
-    page = open_report(report, width=390)
-    expect(page.locator(".table:has(#traits) .hint")).to_be_visible()
-    assert page.evaluate("document.documentElement.scrollWidth") == 390
-    assert boxes(page, ".words, .table:not(.cut) table, nav a")[:, 2].max() <= 390
-    counts = page.locator(".words td.count:visible")
-    assert counts.evaluate_all("all => all.every(cell => cell.scrollWidth <= cell.clientWidth + 1)")
-    page.hover("#graph")
-    before = page.evaluate("scrollY")
-    page.mouse.down()
-    page.mouse.wheel(0, 200)
-    expect(page.locator("#graph")).to_have_css("touch-action", "auto")
-    for _ in range(100):
-        if (
-            page.evaluate("new Promise(done => requestAnimationFrame(() => done(scrollY)))")
-            > before
-        ):
-            break
-    assert page.evaluate("scrollY") > before
-    assert overprinted(page) == 0
 
 
 def test_names_stay_text(open_report, adata, tmp_path):

@@ -28,6 +28,8 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 export MGGM_PYTHON R_LIBS="$work/library${R_LIBS:+:$R_LIBS}"
 export _R_CHECK_SYSTEM_CLOCK_=false
+# R starts many times, and would spend a quarter of each run growing its heap and compiling.
+export R_NSIZE=8M R_VSIZE=256M R_ENABLE_JIT=0
 
 document() { Rscript -e 'roxygen2::roxygenise(commandArgs(TRUE), load_code = "installed")' "$1"; }
 

@@ -5,6 +5,7 @@ Each line on stdin announces FOLDER/request.rds. The worker writes FOLDER/respon
 prints is shown to the user.
 """
 
+import gc
 import os
 import shutil
 import sys
@@ -65,6 +66,7 @@ def _answer(folder: Path) -> RObject:
 
 def serve(folder: Path, session: psutil.Process) -> None:
     threading.Thread(target=_end_with_session, args=(session, folder), daemon=True).start()
+    gc.freeze()  # the modules last as long as the process
     _respond(folder, encode(mggm.__file__))
     for _ in sys.stdin:
         _respond(folder, _answer(folder))

@@ -97,13 +97,13 @@ plain_assay <- function(x, assay, rows = NULL, in_memory = FALSE) {
   }
   values <- SummarizedExperiment::assay(x, position, withDimnames = FALSE)
   if (is_table(values)) values <- as.matrix(values)
-  if (is_on_disk(values)) check_files(values, assay)
-  if (!in_memory && stays_on_disk(values)) {
-    return(on_disk_assay(values))
+  if (is_on_disk(values)) {
+    return(plain_on_disk(values, assay, rows, in_memory))
   }
-  if (is_on_disk(values) && !is.null(rows)) {
-    return(some_rows(values, rows))
-  }
+  plain_matrix(values)
+}
+
+plain_matrix <- function(values) {
   values <- as_plain(values)
   numbers <- is.matrix(values) && !is.character(values)
   if (numbers || inherits(values, "mggm_sparse")) values else not_plain()

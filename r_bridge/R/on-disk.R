@@ -7,7 +7,6 @@ is_on_disk <- function(values) isS4(values) && methods::is(values, "DelayedMatri
 
 stays_on_disk <- function(values) {
   is_on_disk(values) && length(values) > DelayedArray::getAutoBlockLength("double") &&
-    DelayedArray::type(values) %in% c("double", "integer", "logical") &&
     requireNamespace("HDF5Array", quietly = TRUE)
 }
 
@@ -16,13 +15,22 @@ assays_on_disk <- function(x) {
   assay_names(x)[vapply(assays, stays_on_disk, NA)]
 }
 
-check_files <- function(values, assay) {
+plain_on_disk <- function(values, assay, rows, in_memory) {
   lost <- Filter(Negate(file.exists), source_files(values))
   if (length(lost) > 0L) {
     fail(
       "the assay ", quoted(assay), " is kept in ", lost[[1L]], ", which is gone; put the file ",
       "back or make the assay again, and move objects with saveHDF5SummarizedExperiment()"
     )
+  }
+  if (!DelayedArray::type(values) %in% c("double", "integer", "logical")) {
+    not_plain()
+  } else if (!in_memory && stays_on_disk(values)) {
+    on_disk_assay(values)
+  } else if (is.null(rows)) {
+    plain_matrix(values)
+  } else {
+    some_rows(values, rows)
   }
 }
 
@@ -195,9 +203,6 @@ needed_rows <- function(x, assays, values, reads) {
 
 some_rows <- function(values, rows) {
   block <- as.array(values[rows, , drop = FALSE])
-  if (is.character(block)) {
-    return(not_plain())
-  }
   structure(
     list(
       i = rep(rows - 1L, ncol(values)), p = length(rows) * seq(0L, ncol(values)),

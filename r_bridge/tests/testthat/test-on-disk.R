@@ -86,3 +86,43 @@ test_that("the values of a file over the size limit come as an assay on disk", {
     expect_identical(as.matrix(assay(x)), as.matrix(values))
   }
 })
+
+test_that("sparse counts of cells are prepared on disk as they are in memory", {
+  local_blocks()
+  counts <- withr::with_seed(1, array(rpois(3840, 2^(values() / 2 - 2)), c(24, 160))) + 0
+  counts[1L, ] <- counts[1L, ] + 1
+  prepared <- function(counts) {
+    assay(suppressMessages(mggm_prepare(counts)), "log1p_counts", withDimnames = FALSE)
+  }
+  disk <- prepared(as_sparse_hdf5(counts))
+  memory <- prepared(Matrix::Matrix(counts, sparse = TRUE))
+  expect_s4_class(disk, "H5SparseMatrix")
+  expect_equal(as.matrix(disk), as.matrix(memory), ignore_attr = "dimnames")
+})
+
+test_that("prepared values stay on disk, in a file that a saved object finds again", {
+  local_blocks()
+  folder <- withr::local_tempdir(tmpdir = dirname(tempdir()))
+  levels <- rbind(2^(values() + 8), unseen = 0) # the last gene is dropped
+  prepare <- function(levels) mggm_prepare(levels, values = "unlogged")
+  memory <- fit_two(suppressMessages(prepare(levels)))
+  source <- as_hdf5(levels, file.path(folder, "levels.h5"))
+  said <- capture_messages(disk <- fit_two(prepare(source)))
+  made <- DelayedArray::path(assay(disk, 2L))
+  expect_identical(dirname(made), normalizePath(folder))
+  expect_match(said, made, fixed = TRUE, all = FALSE)
+  expect_identical(DelayedArray::path(assay(disk, 1L)), DelayedArray::path(source))
+  expect_equal(as.matrix(assay(disk, 2L)), as.matrix(assay(memory, 2L)), tolerance = 1e-6)
+  expect_equal(mggm_edges(disk), mggm_edges(memory), tolerance = 1e-4)
+  suppressMessages(prepare(source))
+  expect_setequal(dir(folder, all.files = TRUE, no.. = TRUE), c("levels.h5", basename(made)))
+
+  markers <- function(x) mggm_table(mggm_markers(x), "markers")
+  saveRDS(disk, saved <- tempfile())
+  expect_equal(markers(readRDS(saved)), markers(memory), tolerance = 1e-4)
+  HDF5Array::saveHDF5SummarizedExperiment(disk, moved <- tempfile(), verbose = FALSE)
+  unlink(made)
+  expect_error(markers(disk), "which is gone")
+  moved <- HDF5Array::loadHDF5SummarizedExperiment(moved)
+  expect_equal(markers(moved), markers(memory), tolerance = 1e-4)
+})

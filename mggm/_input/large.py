@@ -16,8 +16,8 @@ from mggm.core.types import Floats, Ints
 
 _MOST_SAMPLES = 5000
 """Up to so many, all are read to judge the values by."""
-_RUNS, _RUN = 8, 250
-"""Of more, so many runs of so many rows. Scattered rows would cost a pass."""
+_SOME_SAMPLES = 2000
+_CSC_COPIES = 5
 _TRIFLE = 2**27
 """Bytes that are not worth a look at the free memory."""
 _last_rows: dict[tuple[int, str, bytes], Any] = {}
@@ -40,11 +40,9 @@ def is_in_memory(matrix: Any) -> bool:
 
 def some_rows(matrix: Any) -> Any:
     """Enough samples to judge the values by, in memory: the same ones wherever they are stored."""
-    if (n_samples := matrix.shape[0]) <= _MOST_SAMPLES:
+    if matrix.shape[0] <= _MOST_SAMPLES:
         return in_memory(matrix)
-    starts = np.linspace(0, n_samples - _RUN, _RUNS).astype(int)
-    runs = [in_memory(matrix[start : start + _RUN]) for start in starts]
-    return sparse.vstack(runs, "csr") if sparse.issparse(runs[0]) else np.vstack(runs)
+    return rows_of(matrix, Source.of(matrix).runs(_SOME_SAMPLES))
 
 
 def rows_of(matrix: Any, rows: Ints) -> Any:
@@ -82,7 +80,7 @@ def derived(matrix: Any, function: Callable[..., Any], *by_sample: Floats) -> An
         from dask import array
 
         library: Any = array
-        blocks = lazily(matrix).rechunk({1: -1}, method="tasks")
+        blocks = lazily(matrix).rechunk((_chunks(matrix, chunk_size(first)), -1), method="tasks")
         parts = [library.from_array(column, (blocks.chunks[0], 1)) for column in columns]
         chunks, meta = (blocks.chunks[0], first.shape[1:]), first[:0, :0]
         return library.map_blocks(function, blocks, *parts, chunks=chunks, meta=meta)
@@ -101,14 +99,21 @@ def lazily(matrix: Any) -> Any:
     if matrix is None or is_in_memory(matrix) or hasattr(matrix, "dask"):
         return matrix
     if getattr(matrix, "format", "csr") != "csr":  # stored by genes, so it has no rows to read
+        share = matrix.group["data"].shape[0] / np.prod(matrix.shape)
+        cure = "write the file with its matrix in CSR form"
+        check_room("a matrix in CSC form", matrix.shape, _CSC_COPIES * share, cure)
         return in_memory(matrix)
     from dask import array
 
     library: Any = array
-    rows = tuple(part.stop - part.start for part in Source.of(matrix).parts(chunk_size(matrix)))
+    rows = _chunks(matrix, chunk_size(matrix))
     meta = (sparse.csr_matrix if is_sparse(matrix) else np.empty)((0, 0), dtype=matrix.dtype)
     stored = _Stored(getattr(matrix, "group", matrix))
     return library.from_array(stored, (rows, -1), name=False, asarray=False, fancy=False, meta=meta)
+
+
+def _chunks(matrix: Any, size: int) -> tuple[int, ...]:
+    return tuple(part.stop - part.start for part in Source.of(matrix).parts(size))
 
 
 class _Stored:
@@ -121,19 +126,26 @@ class _Stored:
 
     def __init__(self, element: Any, name: str | None = None) -> None:
         import h5py
-        from anndata.io import sparse_dataset
 
         if isinstance(element, h5py.HLObject):
             element, name = Path(element.file.filename).absolute(), element.name
         self._origin = element, name
-        element = element if name is None else h5py.File(element, "r")[name]
-        self._matrix = element if hasattr(element, "shape") else sparse_dataset(element)
-        self.shape, self.dtype = self._matrix.shape, self._matrix.dtype
+        self._element = element = element if name is None else h5py.File(element, "r")[name]
+        self._parts = None
+        if hasattr(element, "shape"):
+            self.shape, self.dtype = element.shape, element.dtype
+        else:  # AnnData's own reader spends longer on its checks than on a chunk
+            self._parts = element["data"], element["indices"], element["indptr"]
+            self.shape, self.dtype = tuple(map(int, element.attrs["shape"])), element["data"].dtype
 
     def __reduce__(self) -> tuple[type, tuple[Any, str | None]]:
         return type(self), self._origin
 
     def __getitem__(self, index: tuple[slice, slice]) -> Any:
-        rows, columns = self._matrix[index[0]], index[1]
-        whole = columns.indices(self.shape[1]) == (0, self.shape[1], 1)
-        return rows if whole else rows[:, columns]
+        if self._parts is None:
+            return self._element[index]
+        (first, last, _), (data, indices, starts) = index[0].indices(self.shape[0]), self._parts
+        starts = starts[first : last + 1]
+        own, shape = slice(int(starts[0]), int(starts[-1])), (starts.size - 1, self.shape[1])
+        rows = sparse.csr_matrix((data[own], indices[own], starts - starts[0]), shape)
+        return rows if range(shape[1])[index[1]] == range(shape[1]) else rows[:, index[1]]

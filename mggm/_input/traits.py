@@ -40,7 +40,10 @@ def without_placeholders(column: pd.Series) -> pd.Series:
     if pd.api.types.is_numeric_dtype(column):
         marked = column.to_numpy(np.float64, na_value=np.nan) == R_MISSING
     else:
-        marked = np.array([_is_placeholder(value) for value in column], dtype=bool)
+        codes, values = np.arange(len(column)), column
+        if isinstance(column.dtype, pd.CategoricalDtype):  # which spares a loop over every cell
+            codes, values = column.cat.codes.to_numpy(), column.cat.categories
+        marked = np.array([*map(_is_placeholder, values), False])[codes]
     return column.mask(marked) if marked.any() else column
 
 

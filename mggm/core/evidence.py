@@ -91,13 +91,13 @@ class Evidence:
 
         rescaled = None if counts is None or counts.cohorts is None else counts.measured
         found = read(source, counts if rescaled is None else None)
-        incomplete = sum(extent.counts for extent, _ in found) < groups.size
+        incomplete = np.sum([extent.counts for extent, _ in found], axis=0) < groups.size
         if missing == "low" and incomplete.any():
             fills = np.array([np.where(x.counts > 0, x.lowest, np.nan) for x in by_group(found)])
             found = read(source, counts if rescaled is None else None)
         recipe = _Recipe(groups, np.array([x.means for x in by_group(found)]), fills, incomplete)
         if counts is not None:
-            logs, units = found, [1.0] * owners.size
+            logs, units = found, [np.ones(1)] * owners.size
             if rescaled is not None:
                 logs = read(
                     rescaled if isinstance(rescaled, Source) else Source.of(rescaled), counts
@@ -200,7 +200,7 @@ def _count_sums(entries: Entries, logs: Floats, form: CountLogs) -> Floats:
 
 
 def _depth_effects(
-    form: CountLogs, strata: Ints, sums: list[Floats], units: list[Any]
+    form: CountLogs, strata: Ints, sums: list[Floats], units: list[Floats]
 ) -> tuple[sparse.csr_array, Floats]:
     """Samples × knots and knots × genes, whose product is centred in each stratum.
 

@@ -38,7 +38,7 @@ def representatives(labels: Ints, size: int, rng: np.random.Generator) -> Ints:
     if labels.size <= size:
         return np.arange(labels.size)
     sizes = np.bincount(labels)
-    least = min(_FEWEST, size // (2 * np.count_nonzero(sizes)) + 1)
+    least = min(_FEWEST, size // (2 * int(np.count_nonzero(sizes))) + 1)
     wanted = np.maximum(sizes * size // labels.size, least)
     order = np.lexsort((rng.random(labels.size), labels))
     places = np.arange(labels.size) - (sizes.cumsum() - sizes)[labels[order]]

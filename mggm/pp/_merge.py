@@ -56,7 +56,8 @@ def merge(
         cohorts = {str(k): one for k, one in enumerate(cohorts, 1)}
     if not isinstance(cohorts, Mapping) or len(set(map(str, cohorts))) < 2:
         raise ValueError(f"{terms.argument('cohorts')} must hold two or more, each with its name")
-    least, genes, parts = min(integer("min_cohorts", min_cohorts), len(cohorts)), list[str](), []
+    least, genes = min(integer("min_cohorts", min_cohorts), len(cohorts)), list[str]()
+    parts: list[tuple[Ints, Floats]] = []
     known, records = pd.DataFrame(), []
     for name, one in cohorts.items():
         check_anndata(one, f"cohort {name!r}")

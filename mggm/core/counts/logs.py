@@ -171,7 +171,7 @@ def _one_over_least(table: _Table) -> Floats:
     seen = np.diff(table.starts) > 0
     least = np.full(seen.size, np.nan)
     least[seen] = np.minimum.reduceat(table.values, table.starts[:-1][seen])
-    return 1 / least
+    return np.asarray(1 / least)
 
 
 def _one_over_steps(table: _Table, one_over_least: Floats) -> Floats:

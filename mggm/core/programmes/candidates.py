@@ -41,7 +41,12 @@ class Round:
 
 
 def search(
-    profiles: Singles, least: float, resolution: float, n_runs: int, rng: np.random.Generator
+    profiles: Singles,
+    least: float,
+    resolution: float,
+    n_runs: int,
+    rng: np.random.Generator,
+    threads: int = 1,
 ) -> list[Round]:
     """Broad communities, fine ones, and those that show once the broad ones are regressed out.
 
@@ -54,13 +59,16 @@ def search(
         runs = (louvain(graph, scale * resolution, rng) for _ in range(n_runs))
         return [_members(genes, labels, least) for labels in runs]
 
-    neighbours, none = nearest(profiles, _BROAD[0], least), np.zeros((0, len(profiles)), bool)
+    neighbours, none = (
+        nearest(profiles, _BROAD[0], least, threads),
+        np.zeros((0, len(profiles)), bool),
+    )
     broad, fine = (communities(profiles, neighbours, *size) for size in (_BROAD, _FINE))
     rounds = [Round.of(profiles, none, broad), Round.of(profiles, none, fine)]
     removed = broad[0][broad[0].sum(axis=1) >= _BROAD[0]]
     if 0 < 2 * len(removed) <= profiles.shape[1]:  # or too little would be left of the samples
         left = _without(profiles, removed)
-        beyond = communities(left, nearest(left, _BEYOND[0], least), *_BEYOND)
+        beyond = communities(left, nearest(left, _BEYOND[0], least, threads), *_BEYOND)
         rounds.append(Round.of(left, removed, beyond))
     return rounds
 
@@ -83,7 +91,7 @@ def _members(profiles: Singles, labels: Ints, least: float) -> Bools:
 
 def following(profiles: Singles, sets: Bools) -> Floats:
     """Sets × genes: each gene's correlation with the sum of a set's other genes."""
-    sums = sets.astype(profiles.dtype) @ profiles
+    sums = sparse.csr_array(sets, dtype=profiles.dtype) @ profiles
     products, squares = sums @ profiles.T, (sums**2).sum(axis=1, keepdims=True)
     lengths = np.sqrt(np.maximum(squares - sets * (2 * products - 1), _ROUNDING))
     return np.asarray((products - sets) / lengths)
@@ -117,7 +125,7 @@ def cohesion_pvalues(profiles: Singles, units: Ints, sets: Bools) -> Floats:
     t-test asks whether these have mean zero. So neither chance passes, nor one donor's own
     programme, nor what moves all genes alike.
     """
-    members, sizes = sets.astype(profiles.dtype), sets.sum(axis=1, keepdims=True)
+    members, sizes = sparse.csr_array(sets, dtype=profiles.dtype), sets.sum(axis=1, keepdims=True)
     sums = members @ profiles
     inside = (sums**2 - members @ profiles**2) / (sizes * (sizes - 1))
     across = sums * (profiles.sum(axis=0) - sums) / (sizes * np.maximum(len(profiles) - sizes, 1))

@@ -8,36 +8,77 @@ import numpy as np
 from scipy import sparse
 
 from mggm.core.runtime.jit import kernel
-from mggm.core.runtime.parallel import blocks
+from mggm.core.runtime.linalg import gram_matrix
+from mggm.core.runtime.parallel import blocks, map_blocks
 from mggm.core.types import Floats, Ints, Singles
 
-_BLOCK_VALUES = 2**22
+_BLOCK_VALUES, _SQUARE_VALUES = 2**22, 2**25
+"""Up to the second, all correlations are held at once, as symmetry then spares half the work."""
 _ROUNDING = 1e-12
 
 
-def nearest(profiles: Singles, count: int, least: float) -> Ints:
+def nearest(profiles: Singles, count: int, least: float, threads: int = 1) -> Ints:
     """Genes × ranks: the gene itself, and then the `count` that correlate with it most. Where a
     correlation is below `least`, the entry is −1."""
-    count, parts = min(count + 1, len(profiles)), []
-    for rows in blocks(len(profiles), _BLOCK_VALUES // len(profiles)):
-        products = profiles[rows] @ profiles.T
+    n_genes = len(profiles)
+    square = gram_matrix(profiles, threads, exact=False) if n_genes**2 <= _SQUARE_VALUES else None
+    found = np.full((n_genes, min(count + 1, n_genes)), -1)
+
+    def fill(rows: slice) -> None:
+        products = profiles[rows] @ profiles.T if square is None else square[rows]
         np.fill_diagonal(products[:, rows], np.inf)
-        top = np.argpartition(products, -count, axis=1)[:, -count:]
-        values = np.take_along_axis(products, top, axis=1)
-        ranks = np.argsort(-values, axis=1, kind="stable")
-        parts.append(np.take_along_axis(np.where(values >= least, top, -1), ranks, axis=1))
-    return np.vstack(parts)
+        _largest(products, np.float32(least), found[rows], np.empty(found.shape[1], np.float32))
+
+    map_blocks(fill, blocks(n_genes, _BLOCK_VALUES // n_genes), threads)
+    return found
+
+
+@kernel
+def _largest(table: Singles, least: np.float32, places: Ints, values: Singles) -> None:
+    """Each row's largest values from `least` up, by insertion, which few of them need."""
+    for row in range(len(table)):
+        size, bar = 0, least
+        for column in range(table.shape[1]):
+            value = table[row, column]
+            if value < bar or (value == bar and size == values.size):
+                continue
+            size = min(size + 1, values.size)
+            rank = size - 1
+            while rank and values[rank - 1] < value:
+                values[rank], places[row, rank] = values[rank - 1], places[row, rank - 1]
+                rank -= 1
+            values[rank], places[row, rank] = value, column
+            if size == values.size:
+                bar = values[size - 1]
 
 
 def shared_neighbours(neighbours: Ints) -> sparse.csr_array:
     """Link each gene to its `nearest`, by the Jaccard index of the two neighbourhoods."""
-    rows, ranks = np.nonzero(neighbours >= 0)
-    shape = (len(neighbours),) * 2
-    near = sparse.csr_array((np.ones(rows.size), (rows, neighbours[rows, ranks])), shape)
-    both, sizes = sparse.triu((near @ near.T).multiply(near + near.T > 0), 1), near.sum(axis=1)
-    weights = both.data / (sizes[both.row] + sizes[both.col] - both.data)
-    upper = sparse.csr_array((weights, (both.row, both.col)), shape)
-    return upper + upper.T
+    neighbours, n_genes = np.array(neighbours), len(neighbours)
+    shared, sizes = np.zeros(neighbours.shape), (neighbours >= 0).sum(axis=1)
+    _count_shared(neighbours, shared, np.full(n_genes, -1))
+    rows, ranks = np.nonzero((shared > 0) & (neighbours != np.arange(n_genes)[:, None]))
+    columns, both = neighbours[rows, ranks], shared[rows, ranks]
+    weights = both / (sizes[rows] + sizes[columns] - both)
+    links = sparse.csr_array((weights, (rows, columns)), (n_genes, n_genes))
+    return links.maximum(links.T)
+
+
+@kernel
+def _count_shared(neighbours: Ints, shared: Floats, marks: Ints) -> None:
+    for gene in range(len(neighbours)):
+        for rank in range(neighbours.shape[1]):
+            if neighbours[gene, rank] >= 0:
+                marks[neighbours[gene, rank]] = gene
+        for rank in range(neighbours.shape[1]):
+            other = neighbours[gene, rank]
+            if other >= 0:
+                count = 0
+                for place in range(neighbours.shape[1]):
+                    count += (
+                        neighbours[other, place] >= 0 and marks[neighbours[other, place]] == gene
+                    )
+                shared[gene, rank] = count
 
 
 def louvain(graph: sparse.csr_array, resolution: float, rng: np.random.Generator) -> Ints:

@@ -8,6 +8,7 @@ from scipy import special
 
 from mggm.core.programmes.candidates import following, gene_shares, search
 from mggm.core.resample import folds
+from mggm.core.runtime import progress
 from mggm.core.runtime.parallel import check_stop
 from mggm.core.stats.correlation import unit_columns
 from mggm.core.types import Bools, Floats, Ints, Singles
@@ -57,15 +58,17 @@ def find_programmes(
     units = np.argsort(np.argsort(np.bincount(units, sizes), kind="stable"))[units]
     ordered, least = profiles[order].astype(np.float32), _beyond_chance(order.size, df)
 
-    rounds = search(ordered, least, resolution, _RUNS, rng)
+    progress.stage("Finding programmes", 2 * _SPLITS)
+    rounds = search(ordered, least, resolution, _RUNS, rng, threads)
     sets, shares = np.vstack([r.sets for r in rounds]), np.vstack([r.shares for r in rounds])
     matches, votes = np.zeros((len(sets), 2 * _SPLITS)), sets.astype(np.int8)
     for column, (chosen, held_out) in zip(matches.T, _halves(units, rng), strict=True):
         check_stop()
+        progress.advance()
         if not len(sets):
             break
         tested = _part(ordered, held_out)
-        again = search(_part(ordered, chosen), least, resolution, 1, rng)
+        again = search(_part(ordered, chosen), least, resolution, 1, rng, threads)
         passed = np.concatenate([r.pvalues(tested, units[held_out]) <= _LEVEL for r in again])
         if passed.any():
             congruence = shares @ np.vstack([r.shares for r in again])[passed].T
@@ -97,9 +100,12 @@ def _halves(units: Ints, rng: np.random.Generator) -> Iterator[tuple[Bools, Bool
 
 
 def _part(profiles: Singles, samples: Bools) -> Singles:
-    part = profiles[:, samples].T
-    part = part - part[0]  # exactly zero for a gene that is constant here, unlike a mean
-    return np.ascontiguousarray(unit_columns(part - part.mean(axis=0)).T, dtype=np.float32)
+    part = profiles.compress(samples, axis=1)
+    part -= part[:, :1].copy()  # exactly zero for a gene that is constant here, unlike a mean
+    part -= part.mean(axis=1, keepdims=True)
+    lengths = np.sqrt(np.einsum("ij,ij->i", part, part))
+    part /= np.where(lengths > 0, lengths, np.inf)[:, None]
+    return part
 
 
 def _distinct(shares: Floats, ranked: Ints) -> Ints:

@@ -191,7 +191,7 @@ def generalised(units: Units, values: Floats, ratios: Floats) -> Fit:
             ((kept[..., None] * units.sums(weights.mT)) ** 2).sum(axis=1),
             skewness[:, None] * (weights * weights * weights).sum(axis=2) / variances**1.5,
             np.where((rank > 0) & ~np.isnan(total), (explained**2).sum(axis=1), np.nan),
-            rank,
+            rank.astype(np.float64),
             np.maximum(squares.sum(axis=1), ROUNDING * total),
             n_units - spent - rank,
         )

@@ -45,6 +45,12 @@ def test_row_products_keep_double_precision_across_blocks(seed, few, many, lengt
     np.testing.assert_allclose(linalg.row_products(left, right), expected, rtol=0, atol=1e-10)
 
 
+def test_the_inverse_cholesky_factor_is_numpy_s():
+    matrix = np.cov(np.random.default_rng(0).normal(size=(301, 900)))
+    found = linalg.inverse_cholesky(matrix.astype(np.float32), 2)
+    np.testing.assert_allclose(found, np.linalg.inv(np.linalg.cholesky(matrix)), atol=1e-5)
+
+
 def test_gram_matrix_does_not_depend_on_the_order_of_summation():
     rng = np.random.default_rng(0)
     data = rng.standard_normal((40, 3000), dtype=np.float32)

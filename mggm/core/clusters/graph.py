@@ -45,7 +45,7 @@ class Neighbours:
         """Of all samples, and of each subsample. No edge joins two `groups`."""
         members = [np.flatnonzero(groups == k) for k in range(groups.max() + 1)]
         votes = [self.votes[rows] for rows in members]
-        shared = [_shared(own, own.any(axis=0), threads) for own in votes]
+        shared = [_shared(own, own.max(axis=0) > 0, threads) for own in votes]
 
         def graph(rows: Ints) -> Graph:
             kept, pieces = np.isin(np.arange(groups.size), rows), []

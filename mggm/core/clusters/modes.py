@@ -103,14 +103,19 @@ def _tested(part: Part, white: Floats, line: Floats, share: float) -> Modes | No
     evidence = valley.evidence * worth - carved
     if evidence <= CHANCE and _flatness(line) >= _FLAT:
         return None
-    if _gain(line, labels) * worth <= CHANCE + width:
+    gain, sizes = _gain(line, labels), np.bincount(part.blocks)
+    if evidence <= CHANCE and sizes.size < part.size:
+        # A few large blocks give a line modes of their own. Those count once for each block.
+        within = line - (np.bincount(part.blocks, line) / sizes)[part.blocks]
+        worth = min(worth, sizes.size / part.size + max(_gain(within, labels), 0) / max(gain, 1))
+    if gain * worth <= CHANCE + width:
         return None
     return Modes(labels, evidence, part.explained(labels), white)
 
 
 def _gain(line: Floats, labels: Ints) -> float:
     """The log-likelihood ratio of a normal for each side against one for all."""
-    line, sizes = (line - line.mean()) / line.std(), np.bincount(labels)
+    line, sizes = (line - line.mean()) / (line.std() + 1e-300), np.bincount(labels)
     means = np.bincount(labels, line) / sizes
     squares = np.bincount(labels, (line - means[labels]) ** 2) + 1e-9
     # A few samples may lie close by chance, so each side borrows some of the pooled variance.

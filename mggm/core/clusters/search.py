@@ -71,6 +71,8 @@ class Search:
     correlation: float = 0.0
     """Within blocks."""
     most_crossing: int = _MOST_CROSSING
+    many_types: bool = False
+    """Whether distinct groups account for most components. A few genes may then mark a type."""
 
     def with_network(self) -> Self:
         """Where factors are few and the genes linked, groups may differ in their networks. And the
@@ -113,7 +115,8 @@ class Search:
         numbers = self.settings.numbers
         last = numbers[-1] if numbers else self.settings.max_clusters or part.size
         progress.stage("Finding clusters", last if numbers else 2 * _BEYOND)
-        tree, parts = self._distinct(modes, last)
+        types = 2 * sum(one.separate for one in modes) > max(part.width, _MANY_FACTORS)
+        tree, parts = replace(self, many_types=types)._distinct(modes, last)
         if tree.depth < last:
             tree = self._graded(tree, parts, last)
         return replace(tree, crossing=list(crossing))
@@ -202,7 +205,8 @@ class Search:
 
     def _of_modes(self, part: Part, modes: list[Modes]) -> Split | None:
         if self._many_factors:
-            modes = [one for one in modes if one.separate and part.is_broad(one.labels)]
+            modes = [one for one in modes if one.separate]
+            modes = [one for one in modes if self.many_types or part.is_broad(one.labels)]
         if not modes:
             return None
         valleys = [one for one in modes if one.separate]

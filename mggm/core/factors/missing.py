@@ -16,7 +16,7 @@ from mggm.core.network.seen import SeenValues
 from mggm.core.problem import Problem
 from mggm.core.runtime import progress
 from mggm.core.stats.scaling import Standardised, standardise
-from mggm.core.types import Bools, Floats, Ints, Singles
+from mggm.core.types import Floats, Ints, Singles
 
 _MAX_BURN_IN, _FORGOTTEN = 5, 0.02
 _COUNT_AT = (0, 3)
@@ -90,7 +90,9 @@ def impute(problem: Problem, threads: int) -> Filled:
     n_draws = max(2, min(_DRAWS, _STACK_VALUES // (len(problem.values) * problem.columns.size)))
     kept, means, unseen = [], np.zeros(draw.size), np.zeros(draw.size)
     links = sparse.csr_matrix((problem.columns.size,) * 2)
-    burn_in = _burn_in(problem.missing[:, problem.columns], problem.settings.missing == "low")
+    burn_in = _burn_in(
+        np.bincount(gaps.genes).max() / len(problem.values), problem.settings.missing == "low"
+    )
     progress.stage("Drawing the missing values", burn_in + n_draws)
     for step in range(burn_in + n_draws):
         problem.values[places] = draw
@@ -120,13 +122,12 @@ def impute(problem: Problem, threads: int) -> Filled:
     return Filled(problem, gaps, tuple(kept), means, SeenValues(seen, links.tocsr(), n_draws))
 
 
-def _burn_in(absent: Bools, low: bool) -> int:
-    """The rounds after which the start is forgotten, even by the gene that lacks most.
+def _burn_in(share: float, low: bool) -> int:
+    """The rounds after which the start is forgotten, if a gene lacks at most this `share`.
 
     As in EM, each round leaves the share of a pair's information that is missing. Low values are
     extreme ones, and hold more of it than their number says.
     """
-    share = float(absent.mean(axis=0).max())
     if low:
         share += math.exp(-(special.ndtri(share) ** 2) / 2) / math.sqrt(2 * math.pi)
     lost = 1 - (1 - min(share, 1)) ** 2

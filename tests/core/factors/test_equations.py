@@ -63,6 +63,31 @@ def test_each_gene_s_first_slopes_are_the_lasso_s():
     np.testing.assert_allclose(slopes[earlier], lasso.coef_, atol=1e-3)
 
 
+def test_the_slopes_of_many_genes_meet_the_lasso_s_conditions():
+    """Among them the search for violators leaves the slight slopes out."""
+    adata = mggm.datasets.simulate("hub", n_genes=900, cluster_sizes=200, n_factors=1, rng=0)
+    covariance = np.corrcoef(adata.X.T)
+    found = Whitener.diagonal(np.ones(900)).refitted(covariance.astype(np.float32), 199, 2)
+    slopes = np.eye(900) - found.matrix.toarray() * np.sqrt(found.noise)[:, None]
+    gradient = (covariance - slopes @ covariance) / found.shrinkage.max()
+    used = np.abs(slopes) > 1e-6
+    np.testing.assert_allclose(gradient[used], np.sign(slopes[used]), atol=2e-3)
+    assert np.abs(gradient[found.ranks[:, None] > found.ranks]).max() < 1.002
+    np.testing.assert_allclose(np.diag(found.matrix @ covariance @ found.matrix.T), 1, atol=1e-4)
+
+
+@pytest.mark.parametrize(("n_samples", "n_factors"), [(300, 4), (900, 4), (300, 70), (900, 70)])
+def test_the_rounds_end_at_the_whitened_data_s_exact_components(n_samples, n_factors):
+    rng = np.random.default_rng(0)
+    loadings = rng.normal(size=(600, n_factors)) * np.geomspace(1, 0.2, n_factors)
+    data = loadings @ rng.normal(size=(n_factors, n_samples)) + rng.normal(size=(600, n_samples))
+    data = stats.zscore(data, axis=1).astype(np.float32)
+    hidden = find_hidden(data, np.arange(n_samples), 0, 2, factors=True)
+    white = hidden.whitener.matrix @ hidden.prepared(data)
+    exact = np.linalg.svd(white, compute_uv=False)[:n_factors] ** 2 / n_samples
+    np.testing.assert_allclose(hidden.components.variances, exact, rtol=1e-3)
+
+
 def test_the_whitener_makes_a_network_s_genes_independent():
     data = centred(0, 4000)[1]
     whitener = find_hidden(data, np.arange(4000), 0, 1, factors=False).whitener

@@ -1,9 +1,10 @@
 import threading
+import time
 
 import joblib
 import pytest
 
-from mggm.core.runtime.parallel import run_tasks, thread_count
+from mggm.core.runtime.parallel import map_blocks, run_tasks, thread_count
 
 
 @pytest.mark.parametrize(
@@ -32,3 +33,30 @@ def test_a_serial_setting_keeps_tasks_on_the_callers_thread(config):
     with joblib.parallel_config(**config):
         found = run_tasks(lambda _, threads: (threading.get_ident(), threads), range(3), None)
     assert found == [(threading.get_ident(), 1)] * 3
+
+
+def test_nested_calls_share_their_threads_and_keep_the_order():
+    working, most = set(), []
+
+    def work(item):
+        working.add(threading.get_ident())
+        time.sleep(0.002)
+        most.append(len(working))
+        working.remove(threading.get_ident())
+        return item
+
+    found = map_blocks(lambda count: map_blocks(work, range(count), 3), [2, 40, 3, 1], 3)
+    assert found == [list(range(count)) for count in (2, 40, 3, 1)]
+    assert 1 < max(most) <= 3
+
+
+def test_an_error_on_another_thread_reaches_the_caller_and_ends_the_work():
+    done = []
+
+    def work(item):
+        time.sleep(0.002)
+        done.append(1 / (item - 1))
+
+    with pytest.raises(ZeroDivisionError):
+        map_blocks(work, range(2000), 2)
+    assert len(done) < 1000

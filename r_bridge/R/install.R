@@ -51,6 +51,7 @@ mggm_install <- function(source = NULL, python = NULL) {
   )
   problem <- python_problem(interpreter)
   if (!is.null(problem)) fail(problem)
+  run_python(interpreter, c("-P", "-c", first_fit))
   if (is.null(source)) writeLines(sources_digest(), file.path(folder, digest_file))
   switch_environment(folder)
   message("mggm is ready")
@@ -173,6 +174,9 @@ offer_install <- function(can_ask = interactive() && !isTRUE(getOption("knitr.in
   question <- paste0("To go on, mggm_install() must run: ", reason, ". Run it now?")
   if (!is.null(reason) && isTRUE(ask(question))) mggm_install()
 }
+
+# It compiles the numerical code, so that the user's first fit need not.
+first_fit <- "import mggm; mggm.tl.fit(mggm.datasets.simulate(), progress=False)"
 
 # What to hand to pip. It is never something that pip could look up by name.
 source_requirement <- function(source) {

@@ -1,12 +1,15 @@
 """How kernels are compiled.
 
 Users wait for that once. Each NumPy function that a kernel calls is compiled too, for each of its
-signatures, so the kernels of a fit call little besides `np.empty`.
+signatures, so the kernels of a fit call little besides `np.empty`. A branch on whether an argument
+is None is compiled only for the calls that take it.
 """
 
+import gc
 import hashlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import TypeVar, cast
@@ -36,6 +39,18 @@ def _fingerprint(module: str) -> str:
     return digest.hexdigest()[:12]
 
 
+@contextmanager
+def _collection_paused() -> Iterator[None]:
+    """A tenth of the compiler's time would go to collecting its many small objects."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def kernel(function: Function) -> Function:
     """Compile on first call, cache on disk and release the GIL, so that threads can share it.
 
@@ -47,6 +62,8 @@ def kernel(function: Function) -> Function:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder for the cache is writable, as in a read-only container
         compiled = numba.njit(**_OPTIONS)(function)
+    if hasattr(compiled, "compile"):  # not with NUMBA_DISABLE_JIT
+        compiled.compile = _collection_paused()(compiled.compile)
     return cast("Function", compiled)
 
 

@@ -44,6 +44,7 @@ test_that("pip is never given a name to look up", {
 
 test_that("the package carries the Python sources of its own version", {
   copy <- own_requirement()
+  stopifnot(is_temporary(copy)) # without its sources, the package names the checkout itself
   withr::defer(unlink(copy, recursive = TRUE))
   version <- readLines(file.path(copy, "mggm", "_version.py"))
   expect_match(version, dQuote(utils::packageVersion("mggm"), FALSE), fixed = TRUE)

@@ -33,9 +33,9 @@ def gene_pages(adata: AnnData, key: str, genes: Ints) -> list[Page]:
     """
     fitted, stored = Fitted.read(adata, key), stored_fit(adata, key)
     clusters = fitted.of_genes(genes).source.moments(fitted.labels, thread_count(None))
-    present, sample = np.unique(fitted.labels), fitted.sampled()
+    sample = fitted.of_genes(np.union1d(genes, fitted.columns)).sampled().of_genes(fitted.columns)
     deviations = np.sqrt(clusters.squares / np.where(clusters.df > 0, clusters.df, np.nan))
-    spreads = np.stack([clusters.observed_means, deviations]).T[:, present]
+    spreads = np.stack([clusters.observed_means, deviations]).T[:, np.unique(fitted.labels)]
     others = sample.profiles()
     modules = Modules.read(adata, key) if "modules" in stored else None
     pages: list[Page] = []

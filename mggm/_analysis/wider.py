@@ -11,6 +11,7 @@ from anndata import AnnData
 from mggm._analysis.enrichment import Enrichment, GeneList, both_ends, distinct_hits
 from mggm._genes.gene_sets import Sets, UnmatchedGenesError, match_sets
 from mggm._genes.symbols import gene_labels
+from mggm._input.large import rows_of
 from mggm._input.values import dense_columns
 from mggm._store.edges import fitted_genes
 from mggm._store.factors import Factors
@@ -76,7 +77,7 @@ def _correlations(adata: AnnData, key: str, scores: Floats, within: Bools) -> tu
         total = centred(design.adjusted(values, labels))
         return [unit_columns(design.residuals(values, labels)), unit_columns(total)]
 
-    matrix = fitted.source.take(rows).matrix
+    matrix = rows_of(fitted.source.matrix, rows)
     own, genes, parts = both(scores[rows]), [], []
     for part in blocks(adata.n_vars, _BLOCK_VALUES // rows.size):
         columns = np.arange(adata.n_vars)[part]

@@ -2,6 +2,7 @@
 
 import weakref
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,8 @@ from scipy import sparse
 
 from mggm._user.messages import TooLargeError
 from mggm.core.runtime.memory import available_memory
-from mggm.core.source import Source, dense_columns, in_memory
+from mggm.core.runtime.parallel import thread_count
+from mggm.core.source import Chunk, Source, dense_columns, in_memory
 from mggm.core.tally import chunk_size, is_sparse
 from mggm.core.types import Floats, Ints
 
@@ -20,7 +22,7 @@ _SOME_SAMPLES = 2000
 _CSC_COPIES = 5
 _TRIFLE = 2**27
 """Bytes that are not worth a look at the free memory."""
-_last_rows: dict[tuple[int, str, bytes], Any] = {}
+_last_rows: dict[object, Any] = {}
 
 
 def check_room(what: str, shape: tuple[int, ...], copies: float, cure: str) -> None:
@@ -45,20 +47,34 @@ def some_rows(matrix: Any) -> Any:
     return rows_of(matrix, Source.of(matrix).runs(_SOME_SAMPLES))
 
 
-def rows_of(matrix: Any, rows: Ints) -> Any:
-    """These ascending rows, in memory. Don't write to them.
+def rows_of(matrix: Any, rows: Ints, columns: Ints | None = None) -> Any:
+    """These ascending rows in memory, of all genes or of some. Don't write to them.
 
     From a Dask array they cost a pass, and a report asks for the same ones dozens of times. So the
     last are kept for as long as their array lives.
     """
+
+    def read() -> Any:
+        if columns is None:
+            return Source.of(matrix).take(rows).matrix
+        return np.vstack(
+            Source.of(matrix, columns).add_up(partial(_part, rows), thread_count(None))
+        )
+
     if not hasattr(matrix, "dask"):
-        return Source.of(matrix).take(rows).matrix
-    key = id(matrix), matrix.name, rows.tobytes()
+        return read()
+    key = id(matrix), matrix.name, rows.tobytes(), None if columns is None else columns.tobytes()
     if (found := _last_rows.get(key)) is None:
         _last_rows.clear()
-        _last_rows[key] = found = Source.of(matrix).take(rows).matrix
+        _last_rows[key] = found = read()
         weakref.finalize(matrix, _last_rows.pop, key, None)
     return found
+
+
+def _part(rows: Ints, chunk: Chunk) -> list[Any]:
+    own = rows[slice(*np.searchsorted(rows, [chunk.rows.start, chunk.rows.stop]))]
+    part = chunk.matrix[own - chunk.rows.start][:, chunk.columns]
+    return [part.toarray() if sparse.issparse(part) else part]
 
 
 def dense(block: Any) -> Floats:

@@ -36,12 +36,15 @@ from mggm.core.runtime.parallel import thread_count
 from mggm.core.source import Source
 from mggm.core.stats.correlation import unit_columns
 from mggm.core.stats.least_squares import centred
+from mggm.core.tally import is_sparse
 from mggm.core.types import Bools, Floats, Ints
 
 Part = TypeVar("Part")
 
 SAMPLE_SIZE = 5000
 """Of more cells, so many stand for all in pictures and in correlations that describe."""
+_HELD_VALUES = 2**25
+"""A sample with more dense values holds only the genes that it was drawn with."""
 _COPIES = 8
 """Of the values, that an analysis of all at once may hold."""
 
@@ -90,7 +93,8 @@ class Fitted:
         strata = self.labels if strata is None else strata
         rows = representatives(strata, size, np.random.default_rng(seed))
         weights = np.bincount(strata)[strata[rows]] / np.bincount(strata[rows])[strata[rows]]
-        return replace(self, labels=self.labels[rows], chosen=rows, _shared={"weights": weights})
+        shared = {"weights": weights, "genes": np.unique(self.columns)}
+        return replace(self, labels=self.labels[rows], chosen=rows, _shared=shared)
 
     @property
     def rows(self) -> Ints | slice:
@@ -141,11 +145,15 @@ class Fitted:
         return replace(counts, measured=read(self._source(layer)), cohorts=self.design.strata)
 
     def _source(self, layer: str | None) -> Source:
-        def matrix() -> Any:
-            whole = source(self.adata, layer).matrix
-            return whole if self.chosen is None else rows_of(whole, self.chosen)
-
-        return Source(self._once(("layer", layer), matrix), self.columns)
+        whole = self._once(("whole", layer), lambda: source(self.adata, layer).matrix)
+        if (rows := self.chosen) is None:
+            return Source(whole, self.columns)
+        if is_sparse(whole) or rows.size * whole.shape[1] <= _HELD_VALUES:
+            return Source(self._once(("rows", layer), lambda: rows_of(whole, rows)), self.columns)
+        if not np.isin(self.columns, held := self._shared["genes"]).all():
+            return Source.of(rows_of(whole, rows, self.columns))
+        values = self._once(("rows", layer), lambda: rows_of(whole, rows, held))
+        return Source(values, np.searchsorted(held, self.columns))
 
     def _once(self, name: object, read: Callable[[], Part]) -> Part:
         if name not in self._shared:

@@ -85,7 +85,7 @@ def gene(adata: AnnData, gene: str, *, n_top: int = 10, key: str = "mggm") -> Ge
     `coexpressed`, `links`, `regulators`
         The fitted genes that follow it most closely; its edges, with their intervals and q-values;
         and its regulators by score. One that is its `neighbour` on a chromosome may only share its
-        copy number.
+        copy number. Of more than 5,000 cells, the correlations are estimated from so many.
     `omics`
         After a fit of several: the same gene's features in the others, and how it follows them.
     """

@@ -45,6 +45,8 @@ def heatmap(
 ) -> Axes:
     """Plot standardised expression with the samples grouped by cluster, under clinical bars.
 
+    Of more than 5,000 cells, about so many are shown, and small clusters keep 100 of theirs.
+
     Parameters
     ----------
     adata

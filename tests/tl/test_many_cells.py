@@ -1,5 +1,6 @@
 """The analyses that read in chunks: the same from every store, and right on a sample."""
 
+import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
@@ -77,7 +78,25 @@ def test_only_the_auc_of_markers_rests_on_a_sample(reference, monkeypatch):
     assert 0 < np.abs(found["auc"] - whole["auc"]).mean() < 0.02
 
 
-def test_a_sample_keeps_a_rare_cluster_and_stands_for_all():
+@pytest.mark.parametrize("held", [0, 10**6])
+def test_a_sample_reads_its_own_rows_and_stands_for_all(reference, held, monkeypatch):
+    monkeypatch.setattr("mggm._store.fitted._HELD_VALUES", held)
+    in_small_chunks(monkeypatch)
+    adata = reference.copy()
+    adata.layers["log1p_counts"] = da.from_array(logs := loaded(adata.layers["log1p_counts"]), 90)
+    whole = Fitted.read(adata, "mggm").of_genes(np.arange(30))
+    sample = whole.sampled(200)
+    for genes in ([7, 2], [50, 2]):
+        found = sample.of_genes(np.array(genes)).measured
+        np.testing.assert_array_equal(found, logs[sample.rows][:, genes])
+    np.testing.assert_allclose(
+        np.bincount(sample.labels, sample.weights), np.bincount(whole.labels)
+    )
+    some, every = (x.profiles(within=False) for x in (sample, whole))
+    assert np.abs(some.T @ some - every.T @ every).mean() < 0.06
+
+
+def test_a_sample_keeps_a_rare_cluster():
     labels = np.repeat([0, 1, 3], [90_000, 9_970, 30])
     rows = representatives(labels, 2000, np.random.default_rng(0))
     assert list(np.bincount(labels[rows])) == [1800, 199, 0, 30]

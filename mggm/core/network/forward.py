@@ -62,10 +62,10 @@ def _row(
 @subroutine
 def _largest(values: Singles) -> np.int64:
     """Argmax of floats that are 0 or more. They order like their bits, and that vectorises."""
-    bits = values.view(np.int32)
     best = np.int64(0)
-    for j in range(len(bits)):
-        best = max(best, (np.int64(bits[j]) << 32) | np.int64(j))
+    for j in range(len(values)):
+        bits = np.int64(np.float32(values[j]).view(np.int32))
+        best = max(best, (bits << 32) | np.int64(j))
     return best & 0xFFFFFFFF
 
 

@@ -43,7 +43,8 @@ def _products(unit: Singles, gram: Singles, rows: Ints, columns: Ints) -> Floats
         gene = rows[a] if a < len(rows) else columns[a - len(rows)]
         for i in range(unit.shape[1]):
             picked[a, i] = unit[gene, i]
-    product = np.dot(picked[: len(rows)], picked[len(rows) :].T)
+    product = np.empty((len(rows), len(columns)), dtype=np.float32)
+    np.dot(picked[: len(rows)], picked[len(rows) :].T, product)
     for a in range(len(rows)):
         for b in range(len(columns)):
             result[a, b] = product[a, b]
@@ -52,7 +53,7 @@ def _products(unit: Singles, gram: Singles, rows: Ints, columns: Ints) -> Floats
 
 @subroutine
 def _factorise(
-    block: Floats, inclusion: Floats, noise: Floats, dof: float
+    block: Floats, inclusion: Floats, noise: Floats | None, dof: float
 ) -> tuple[Floats, Floats]:
     """L⁻¹ for the set followed by its gene, and the ridge that weakens each doubtful member.
 
@@ -66,7 +67,7 @@ def _factorise(
         block[a, a], ridge[a] = 1, 0  # also for a member that is constant in this cluster
         doubtful |= inclusion[a] < 1
     block[size, size] = 1
-    if noise.size:
+    if noise is not None and size:
         share = removable(block, noise, dof)
         for a in range(size):
             noise[a] *= share
@@ -108,7 +109,7 @@ def _partials(
     unit: Singles,
     gram: Singles,
     dof: float,
-    noises: Floats,
+    noises: Floats | None,
     genes: Ints,
     set_starts: Ints,
     members: Ints,
@@ -132,21 +133,27 @@ def _partials(
             family[a] = members[set_starts[gene] + a]
             place[family[a]] = a
             left -= inclusion[a]
-        noise = np.empty(size + 1 if noises.size and size else 0)
-        for a in range(len(noise)):
-            noise[a] = noises[family[a]]
-        root, ridge = _factorise(_products(unit, gram, family, family), inclusion, noise, dof)
+        block = _products(unit, gram, family, family)
+        if noises is None:  # numba compiles only the branch that a signature takes
+            root, ridge = _factorise(block, inclusion, None, dof)
+        else:
+            noise = np.empty(size + 1)
+            for a in range(size + 1):
+                noise[a] = noises[family[a]]
+            root, ridge = _factorise(block, inclusion, noise, dof)
         own = root[size, size]
         unexplained_own = 1 / own**2
-        for a in range(len(noise) - 1):
-            unexplained_own += noise[a] * (root[size, a] / own) ** 2
+        if noises is not None:
+            for a in range(size):
+                unexplained_own += noise[a] * (root[size, a] / own) ** 2
         for first in range(starts[gene], starts[gene + 1], _CHUNK):
             chunk = partners[first : min(first + _CHUNK, starts[gene + 1])]
             loadings = _products(unit, gram, family, chunk)
             unexplained = _whiten(root, loadings)
-            added = noise_left(root, noise, loadings) if noise.size else noise
-            for b in range(len(added)):
-                unexplained[b] += added[b]
+            if noises is not None:
+                added = noise_left(root, noise, loadings)
+                for b in range(len(added)):
+                    unexplained[b] += added[b]
             for b in range(len(chunk)):
                 a = place[chunk[b]]
                 if a < 0:
@@ -159,7 +166,7 @@ def _partials(
                     covariance, freed = -root[size, a] / (own * within), inclusion[a]
                     gene_variance = (within + root[size, a] ** 2) / (own**2 * within)
                     partner_variance = 1 / within - ridge[a]
-                    if noise.size:
+                    if noises is not None:
                         of_gene, of_member = noise_left_without(root, noise, a)
                         gene_variance += of_gene
                         partner_variance += of_member + noise[a]
@@ -179,8 +186,7 @@ def partial_correlations(cluster: Cluster, sets: Sets, partners: Sets, threads: 
     found = Partials(*np.zeros((4, partners.members.size), dtype=np.float32))
     out = found.correlation, found.gene_variance, found.partner_variance, found.dof
     genes = np.flatnonzero((partners.sizes > 0) & cluster.varies)
-    unit, gram, dof = cluster.unit, cluster.gram, cluster.dof
-    noise = np.empty(0) if cluster.noise is None else cluster.noise
+    unit, gram, dof, noise = cluster.unit, cluster.gram, cluster.dof, cluster.noise
     lists = sets.starts, sets.members, sets.inclusion, partners.starts, partners.members, *out
     map_blocks(
         lambda part: _partials(unit, gram, dof, noise, genes[part], *lists, np.full(len(unit), -1)),

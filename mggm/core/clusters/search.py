@@ -17,7 +17,7 @@ from mggm.core.clusters.modes import Modes, find_modes
 from mggm.core.clusters.networks import Networks, clearly_positive
 from mggm.core.clusters.part import FEW_GENES, Part
 from mggm.core.clusters.tree import Fork, Tree
-from mggm.core.factors.joint import Hidden, find_hidden
+from mggm.core.factors.joint import ROUGH_ROUNDS, Hidden, find_hidden
 from mggm.core.resample import subsamples
 from mggm.core.runtime import progress
 from mggm.core.runtime.parallel import map_blocks
@@ -97,7 +97,7 @@ class Search:
 
     def _hidden(self, part: Part, genes: Singles) -> Hidden:
         lost, threads = part.size - part.dof - 1, self.workers.threads
-        return find_hidden(genes, part.blocks, lost, threads, factors=True, rough=True)
+        return find_hidden(genes, part.blocks, lost, threads, factors=True, rounds=ROUGH_ROUNDS)
 
     @property
     def _many_factors(self) -> bool:

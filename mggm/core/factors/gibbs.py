@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from mggm.core.runtime.jit import kernel
@@ -31,8 +32,15 @@ def draw_missing(
     value's variance that is left once it is known to lie below its limit.
     """
     (genes, samples), result = places, np.zeros((3, limits.size))
-    columns, white = whitening.tocsc(), whitening @ loadings
-    starts, rows = columns.indptr.astype(np.int64), columns.indices.astype(np.int64)
+    white, whitening = whitening @ loadings, whitening.astype(np.float32)
+    columns, quick = whitening.tocsc(), white.astype(np.float32)
+    spreads = np.ravel(whitening.power(2).sum(axis=0, dtype=np.float64)) ** -0.5
+    network = (
+        columns.indptr.astype(np.uint32),
+        columns.indices.astype(np.uint32),
+        columns.data,
+        spreads,
+    )
     root = np.linalg.inv(np.linalg.cholesky(np.eye(white.shape[1]) + white.T @ white))
     parts = blocks(data.shape[1], max(_BLOCK_VALUES // len(data), 16))
 
@@ -42,24 +50,14 @@ def draw_missing(
         where = genes[here], samples[here] - part.start
         values, means, unseen = result[:, here]
         values[:] = data[:, part][where]
-        noise = np.ascontiguousarray((whitening @ data[:, part].astype(np.float64)).T)
+        noise = np.ascontiguousarray((whitening @ data[:, part]).T)
         for _ in range(_SWEEPS):
-            scores = noise @ white @ root.T
-            explained = (scores + own.standard_normal(scores.shape)) @ root @ white.T
+            scores = noise @ quick @ root.T
+            factors = (scores + own.standard_normal(scores.shape)) @ root
+            explained = np.dot(factors.astype(np.float32), quick.T)
             chance = own.standard_normal(values.size), own.standard_exponential(values.size)
             noise -= explained
-            _sweep(
-                noise,
-                starts,
-                rows,
-                columns.data,
-                *where,
-                limits[here],
-                *chance,
-                values,
-                means,
-                unseen,
-            )
+            _sweep(noise, *network, *where, limits[here], *chance, values, means, unseen)
             noise += explained
 
     map_blocks(draw, list(zip(parts, rng.spawn(len(parts)), strict=True)), threads)
@@ -69,10 +67,11 @@ def draw_missing(
 
 @kernel
 def _sweep(
-    noise: Floats,
-    starts: Ints,
-    rows: Ints,
-    entries: Floats,
+    noise: Singles,
+    starts: NDArray[np.uint32],
+    rows: NDArray[np.uint32],
+    entries: Singles,
+    spreads: Floats,
     genes: Ints,
     samples: Ints,
     limits: Floats,
@@ -83,14 +82,13 @@ def _sweep(
     unseen: Floats,
 ) -> None:
     """Draw `values` in turn, and add to `means` and `unseen`. `noise` is F (x − L f) as samples ×
-    genes, and follows the draws; F is given by columns."""
+    genes, and follows the draws; F is given by columns, whose lengths are 1 / `spreads`."""
     for k in range(len(genes)):
-        own, slope, precision = noise[samples[k]], 0.0, 0.0
-        for a in range(starts[genes[k]], starts[genes[k] + 1]):
+        own, slope, spread = noise[samples[k]], np.float32(0), spreads[genes[k]]
+        first, last = starts[genes[k]], starts[genes[k] + 1]
+        for a in range(first, last):
             slope += entries[a] * own[rows[a]]
-            precision += entries[a] * entries[a]
-        spread = 1 / math.sqrt(precision)
-        centre = min(values[k] - slope / precision, limits[k] + _FARTHEST * spread)
+        centre = min(values[k] - slope * spread * spread, limits[k] + _FARTHEST * spread)
         reach, z, pull = min((limits[k] - centre) / spread, _FARTHEST), normals[k], 0.0
         if reach < _FARTHEST:
             share = math.erfc(-reach / math.sqrt(2)) / 2
@@ -103,9 +101,9 @@ def _sweep(
                     step = (target - math.log(below)) * below
                     step *= math.sqrt(2 * math.pi) * math.exp(z * z / 2)
                     z += step
-        change = centre + spread * z - values[k]
-        for a in range(starts[genes[k]], starts[genes[k] + 1]):
+        change = np.float32(centre + spread * z - values[k])
+        for a in range(first, last):
             own[rows[a]] += entries[a] * change
-        values[k] += change
+        values[k] = centre + spread * z
         means[k] += centre - spread * pull
         unseen[k] += min(max(1 - pull * (reach + pull), 0.0), 1.0)

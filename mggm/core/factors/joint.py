@@ -22,7 +22,7 @@ _CAP, _CAPPED_ROUNDS = 3, 3
 A hub or a small module is a component too. On few genes, that variance shows as links, so the
 network takes it up round by round. On many it shows as none, and stays a factor.
 """
-_MAX_ROUNDS, _ROUGH_ROUNDS = 24, 4
+_MAX_ROUNDS, ROUGH_ROUNDS = 24, 4
 _SETTLED = 5e-3
 """The relative change of every factor's variance at which the rounds end."""
 _AT_FIRST = 192
@@ -68,18 +68,25 @@ class Hidden:
 
 
 def find_hidden(
-    centred: Singles, codes: Ints, lost: float, threads: int, *, factors: bool, rough: bool = False
+    centred: Singles,
+    codes: Ints,
+    lost: float,
+    threads: int,
+    *,
+    factors: bool,
+    rounds: int = _MAX_ROUNDS,
 ) -> Hidden:
     """The factors, if any are wanted, the network beside them, and the correlation within blocks.
 
-    `lost` degrees of freedom went into the centring, besides one. `rough` takes fewer rounds.
+    `lost` degrees of freedom went into the centring, besides one. With no `rounds`, it is a plain
+    factor analysis.
     """
-    blocks, rounds = Blocks(codes), _ROUGH_ROUNDS if rough else _MAX_ROUNDS
-    progress.stage("Finding hidden factors", rounds + _ROUGH_ROUNDS * blocks.related)
+    blocks = Blocks(codes)
+    progress.stage("Finding hidden factors", rounds + ROUGH_ROUNDS * blocks.related)
     if blocks.related:
         # Block means are safe whatever the blocks are, so they come first if there are enough.
         blocks = replace(blocks.with_correlation(centred), merged=4 * blocks.count >= codes.size)
-        first = _estimate(centred, blocks, lost, factors, _ROUGH_ROUNDS, threads)
+        first = _estimate(centred, blocks, lost, factors, ROUGH_ROUNDS, threads)
         noise = first.components.clean(centred)
         blocks = blocks.with_correlation(noise).with_merging(
             noise, *(first.whitener.links > 1 / 2).nonzero()
@@ -109,7 +116,10 @@ def alternate(
     samples or any other square root of it, which stands for `dof` samples.
     """
     whitener = _independent(data, (found.loadings**2).sum(axis=1))
-    axes: Axes = Components.of(data, whitener, min(most, _AT_FIRST), dof, threads, found)
+    found = Components.of(data, whitener, min(most, _AT_FIRST), dof, threads, found)
+    if not rounds:
+        return whitener, found
+    axes: Axes = found
     residual, whitener = Residual(data, threads), _independent(data, 0)
     for step in range(rounds):
         capped = step < _CAPPED_ROUNDS
@@ -143,7 +153,7 @@ def _weighted(centred: Singles, tails: Floats) -> Singles:
     return result
 
 
-def pooled_hidden(problem: Problem, samples: Standardised, threads: int) -> Hidden:
+def pooled_hidden(problem: Problem, samples: Standardised, rounds: int, threads: int) -> Hidden:
     """Of all samples as one cluster, so that the differences between clusters are factors too."""
     lost, factors = float(samples.leverage.sum()), problem.settings.n_factors != 0
-    return find_hidden(samples.data, problem.blocks, lost, threads, factors=factors, rough=True)
+    return find_hidden(samples.data, problem.blocks, lost, threads, factors=factors, rounds=rounds)

@@ -11,16 +11,17 @@ import numpy as np
 from scipy import sparse, special
 
 from mggm.core.factors.gibbs import draw_missing
-from mggm.core.factors.joint import pooled_hidden
+from mggm.core.factors.joint import ROUGH_ROUNDS, pooled_hidden
 from mggm.core.network.seen import SeenValues
 from mggm.core.problem import Problem
 from mggm.core.runtime import progress
 from mggm.core.stats.scaling import Standardised, standardise
 from mggm.core.types import Floats, Ints, Singles
 
-_MAX_BURN_IN, _FORGOTTEN = 5, 0.02
-_COUNT_AT = (0, 3)
-"""The rounds of burn-in that count the factors afresh; the others only refit them."""
+_MAX_BURN_IN, _FORGOTTEN = 6, 0.02
+_COUNT_AT = {0: 0, 1: ROUGH_ROUNDS, 4: ROUGH_ROUNDS}
+"""The rounds of burn-in that count the factors afresh, and in how many steps; the others only refit
+them. The first takes a plain factor analysis, since the start has blurred every link."""
 _DRAWS = 6
 _STACK_VALUES = 2**26
 """Of large data fewer draws are kept, since the network holds them all at once."""
@@ -101,7 +102,7 @@ def impute(problem: Problem, threads: int) -> Filled:
         )
         if step in _COUNT_AT and step < burn_in:
             with progress.reporting_to(None):
-                hidden = pooled_hidden(problem, samples, threads)
+                hidden = pooled_hidden(problem, samples, _COUNT_AT[step], threads)
         else:
             hidden = hidden.refitted(samples.data, threads)
         model = hidden.whitener.matrix, hidden.components.predictive(hidden.dof)
@@ -131,23 +132,25 @@ def _burn_in(share: float, low: bool) -> int:
     if low:
         share += math.exp(-(special.ndtri(share) ** 2) / 2) / math.sqrt(2 * math.pi)
     lost = 1 - (1 - min(share, 1)) ** 2
-    return next((k for k in range(2, _MAX_BURN_IN) if lost**k < _FORGOTTEN), _MAX_BURN_IN)
+    return next((k for k in range(3, _MAX_BURN_IN) if lost**k < _FORGOTTEN), _MAX_BURN_IN)
 
 
 def _first_draw(problem: Problem, rng: np.random.Generator) -> tuple[Missing, Floats]:
     """From each gene's own normal. For low values that is the one whose upper part was observed."""
     assert problem.missing is not None
-    absent = problem.missing[:, problem.columns]
+    absent, values = (
+        np.take(x, problem.columns, axis=1) for x in (problem.missing, problem.values)
+    )
     samples, genes = map(np.ascontiguousarray, np.nonzero(absent))
-    values = np.where(absent, np.nan, problem.values[:, problem.columns])
-    mean, spread = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
+    mean, spread = values.mean(axis=0, where=~absent), values.std(axis=0, where=~absent)
     limits = np.full(mean.size, np.inf)
     if problem.settings.missing == "low":
-        limits, share = np.nanmin(values, axis=0), np.maximum(absent.mean(axis=0), 1e-12)
+        limits = values.min(axis=0, where=~absent, initial=np.inf)
+        share = np.maximum(absent.mean(axis=0), 1e-12)
         cut = special.ndtri(share)
         lift = np.exp(-(cut**2) / 2) / math.sqrt(2 * math.pi) / (1 - share)
         spread /= np.sqrt(1 + lift * (cut - lift))
         mean -= spread * lift
-    log_shares = special.log_ndtr(np.minimum((limits - mean) / spread, 30))[genes]
-    draw = special.ndtri_exp(log_shares - rng.exponential(size=genes.size) - 1e-12)
+    log_shares = special.log_ndtr(np.minimum((limits - mean) / spread, 30))
+    draw = special.ndtri_exp(log_shares[genes] - rng.exponential(size=genes.size) - 1e-12)
     return Missing(genes, samples, limits[genes]), mean[genes] + spread[genes] * draw

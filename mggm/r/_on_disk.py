@@ -89,5 +89,5 @@ def saved(values: Any, folder: Path) -> dict[str, Any]:
             is_sparse = isinstance(file[_NAME], h5py.Group)
         with draft.open("rb") as content:
             digest = hashlib.file_digest(content, "sha256").hexdigest()[:16]
-        path = draft.replace(folder / f"mggm-{digest}.h5")
+        path = draft.replace(folder / f"mggm_{digest}.h5")
     return {"path": path, "name": _NAME, "sparse": is_sparse}

@@ -90,7 +90,7 @@ copied_blocks <- function(values) {
 }
 
 write_blocks <- function(values) {
-  folder <- tempfile("mggm-assay-", tempdir(check = TRUE))
+  folder <- tempfile("mggm_assay_", tempdir(check = TRUE))
   dir.create(folder, mode = "0700")
   whole <- FALSE
   on.exit(if (!whole) unlink(folder, recursive = TRUE))

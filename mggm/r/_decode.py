@@ -12,20 +12,26 @@ from mggm.r._session import RObject, base
 NA_INTEGER = np.iinfo(np.int32).min
 """What R stores for a missing integer or logical value."""
 SECONDS_PER_DAY = 86_400
+_KINDS = {"NILSXP": "NULL", "LGLSXP": "logical", "INTSXP": "integer", "REALSXP": "double"}
+_KINDS |= {"STRSXP": "character", "VECSXP": "list"}
+"""A stored fit has thousands of small entries, and a call of R takes far longer than a look."""
 
 
 def kind(value: RObject) -> str:
     """Name the storage type, as R's `typeof` does."""
-    return str(base("typeof", value)[0])
+    return _KINDS.get(value.typeof.name) or str(base("typeof", value)[0])
 
 
 def attribute(value: RObject, name: str) -> RObject | None:
-    found = base("attr", value, name, exact=True)
-    return None if kind(found) == "NULL" else found
+    try:
+        return None if kind(value) == "NULL" else value.do_slot(name)
+    except LookupError:
+        return None
 
 
 def inherits(value: RObject, name: str) -> bool:
-    return bool(base("inherits", value, name)[0])
+    classes = attribute(value, "class")
+    return classes is not None and name in tuple(classes)
 
 
 def texts(value: RObject) -> NDArray[np.object_]:
@@ -33,7 +39,8 @@ def texts(value: RObject) -> NDArray[np.object_]:
     block = base("writeBin", base("as.vector", value), base("raw"), useBytes=True)
     entries = _memory(block, np.uint8).tobytes().decode(errors="replace").split("\0")[:-1]
     result = np.array(entries, dtype=object)
-    result[_memory(base("is.na", value), np.int32) == 1] = None
+    if "NA" in entries:  # as which NA is written too
+        result[_memory(base("is.na", value), np.int32) == 1] = None
     return result
 
 

@@ -1,5 +1,6 @@
 """Starts the embedded R, or says what to install. No other module imports rpy2."""
 
+import atexit
 import csv
 import os
 import shlex
@@ -83,9 +84,15 @@ def rinterface() -> Any:
     return interface
 
 
+@cache
+def _base_function(name: str) -> RObject:
+    atexit.register(_base_function.cache_clear)  # freed any later, it would find rpy2 gone
+    return rinterface().baseenv[name]
+
+
 def base(name: str, *arguments: object, **named: object) -> RObject:
     """Call a function of R's base package."""
-    return rinterface().baseenv[name](*arguments, **named)
+    return _base_function(name)(*arguments, **named)
 
 
 @cache

@@ -10,9 +10,9 @@ import pytest
 from scipy import sparse
 
 import mggm
+from mggm._input import large
 from mggm._input.storable import write_h5ad
 from mggm.cli import main
-from mggm.io.formats import objects
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*([Zz]arr|Consolidated)")
 LIMIT = 5e-5
@@ -21,7 +21,7 @@ LIMIT = 5e-5
 
 @pytest.fixture
 def cohort(monkeypatch):
-    monkeypatch.setattr(objects, "CHUNK_VALUES", 6000)
+    monkeypatch.setattr(large, "chunk_size", lambda _: 6000)
     drawn = mggm.datasets.simulate("band", n_genes=60, cluster_sizes=(200, 150), shift=1)
     counts = np.random.default_rng(0).poisson(2 ** (drawn.to_df() / 2 + 5)).astype(np.float32)
     return anndata.AnnData(counts, drawn.obs[[]], drawn.var[[]])

@@ -11,12 +11,9 @@ import h5py
 from anndata import AnnData
 
 from mggm._files.source import GIGABYTE, HDF5, Source, blocks, first_bytes
+from mggm._input.large import lazily
 from mggm._store.mudata import Joined
-from mggm.core.source import CHUNK_VALUES
 from mggm.io.formats.tenx import from_h5
-
-_MOST_CHUNKS = 8
-"""A block read from disk holds at most so many chunks of a pass."""
 
 
 def _read(source: Source, reader: Callable[[Path], AnnData]) -> AnnData:
@@ -63,23 +60,16 @@ def _left_on_disk(source: Source, root: Any, total: int, most_loaded: float) -> 
 
 
 def _with_dask(root: Any, left: set[str]) -> AnnData:
-    from anndata.experimental import read_dispatched, read_elem_lazy
-
     def read(usual: Callable[[Any], Any], elem_name: str, elem: Any, **_: object) -> Any:
         if elem.name not in left:
             return usual(elem)
-        is_sparse = "shape" in elem.attrs
-        n_samples, n_genes = map(int, elem.attrs["shape"] if is_sparse else elem.shape)
-        rows = max(CHUNK_VALUES // max(n_genes, 1), 1)
-        if not is_sparse and elem.chunks:  # a chunk is unpacked whole, however little of it is read
-            rows = min(-(-rows // elem.chunks[0]) * elem.chunks[0], _MOST_CHUNKS * rows)
-        return read_elem_lazy(elem, chunks=(max(min(rows, n_samples), 1), n_genes))
+        return lazily(elem if hasattr(elem, "shape") else anndata.io.sparse_dataset(elem))
 
-    return read_dispatched(root, read)
+    return anndata.experimental.read_dispatched(root, read)
 
 
 def _h5ad_with_dask(left: set[str], path: Path) -> AnnData:
-    with h5py.File(path.resolve(), "r") as file:
+    with h5py.File(path, "r") as file:
         return _with_dask(file, left)
 
 

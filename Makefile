@@ -17,6 +17,7 @@ test:
 	$(MAKE) --no-print-directory -j DOCS_TOOLS=.venv/.dev lint docs test-python test-r test-vignettes
 
 compile: .venv/.dev
+	$(BIN)/python -m compileall -q mggm
 	$(BIN)/python scripts/compile.py
 
 test-python: tools compile

@@ -73,7 +73,8 @@ lint() {
 
 cd "$work"
 mkdir library
-cp -RL "$root/r_bridge" .  # inst/python holds links to the Python sources
+# inst/python holds links to the Python sources, whose caches other steps write to meanwhile.
+tar -chf - --exclude __pycache__ -C "$root" r_bridge | tar -xf -
 R CMD INSTALL --no-docs --no-test-load --no-byte-compile --library=library r_bridge
 
 if [[ $rewrite ]]; then

@@ -34,5 +34,5 @@ def _names() -> list[str]:
 
 def known_names(measured: Ints) -> dict[int, str]:
     """For these human genes and all of known function: the symbol and then the other names."""
-    rows = np.union1d(measured[measured >= 0], processes()[1].indices)
+    rows = np.flatnonzero(np.bincount(np.r_[measured[measured >= 0], processes()[1].indices]))
     return {row: _names()[row] for row in rows.tolist()}

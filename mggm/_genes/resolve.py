@@ -76,10 +76,10 @@ def _keys(name: str) -> list[str]:
 
 
 @cache
-def _human_keys() -> dict[str, int]:
+def _changed_keys() -> dict[str, int]:
     rows = human_genes().rows
     changed = (name for name in rows if not name.isalnum() or "ORF" in name)
-    return {_key(name): rows[name] for name in changed} | rows
+    return {_key(name): rows[name] for name in changed}
 
 
 def human_genes_named(names: Iterable[object]) -> Ints:
@@ -89,8 +89,9 @@ def human_genes_named(names: Iterable[object]) -> Ints:
 
 @lru_cache(maxsize=2**17)
 def _human_row(name: str) -> int:
-    known = _human_keys()
-    return next((known[key] for key in _keys(name) if key in known), UNKNOWN)
+    rows = human_genes().rows
+    found = (rows[key] if key in rows else _changed_keys().get(key) for key in _keys(name))
+    return next((row for row in found if row is not None), UNKNOWN)
 
 
 def _is_numbers(names: Iterable[str]) -> bool:

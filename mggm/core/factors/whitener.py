@@ -187,7 +187,7 @@ def _lasso(
         unit, rank, penalty = units[gene], ranks[gene], penalties[gene]
         while size < most and near[size] >= 0:
             taken[size], size = max(penalty - abs(slope[size]) / _CONCAVITY, 0), size + 1
-        for _ in range(most):
+        for passes in range(most + 1):
             for a in range(size):
                 source, scale = covariance[near[a]], units[near[a]]
                 for b in range(a):
@@ -203,26 +203,23 @@ def _lasso(
                     change, slope[a] = max(change, abs(moved - slope[a])), moved
                 if change < _TOLERANCE:
                     break
-            left, kept = float(covariance[gene, gene] * unit * unit), 0
-            for a in range(size):
-                left += slope[a] * (slope[a] - 2 * own[a])
-                for b in range(size):
-                    left += slope[a] * among[a, b] * slope[b]
-            for a in range(size):
-                entry = near[a], slope[a], taken[a]
-                near[a], slope[a], taken[a] = -1, 0, 0
-                if entry[1] != 0:
-                    near[kept], slope[kept], taken[kept] = entry
+            left, kept = 0.0, 0
+            for a in range(size):  # at the optimum, a slope's gradient is what was taken from it
+                left -= slope[a] * own[a] + taken[a] * abs(slope[a])
+                parent, value, amount = near[a], slope[a], taken[a]
+                near[a], slope[a] = -1, 0.0
+                if value != 0:
+                    near[kept], slope[kept], taken[kept] = parent, value, amount
                     kept += 1
-            noise[gene], size, source = left, kept, covariance[gene]
+            source, size = covariance[gene], kept
+            noise[gene] = left + source[gene] * unit * unit
             for j in range(n_genes):
                 gradient[j] = source[j] * unit
             for a in range(size):
                 source, step = covariance[near[a]], np.float32(slope[a] * units[near[a]])
                 for j in range(n_genes * (abs(slope[a]) >= _SLIGHT * penalty)):
                     gradient[j] -= step * source[j]
-            for a in range(size):
-                gradient[near[a]] = 0
+                gradient[near[a]] = np.nan  # no comparison picks it again
             count, cut = 0, np.float32((1 - _SLIGHT) * penalty)
             for j in range(n_genes):
                 flags[j] = (abs(gradient[j]) * units[j] > cut) & (ranks[j] < rank)
@@ -235,7 +232,7 @@ def _lasso(
                 source, step = covariance[near[a]], np.float32(slope[a] * units[near[a]])
                 for c in range(count * (abs(slope[a]) < _SLIGHT * penalty)):
                     gradient[close[c]] -= step * source[close[c]]
-            while size < min(kept + _AT_ONCE, most):
+            while size < kept + _AT_ONCE and size < most and passes < most:
                 worst, largest = -1, penalty
                 for c in range(count):
                     if abs(gradient[close[c]]) * units[close[c]] > largest:
@@ -245,5 +242,3 @@ def _lasso(
                 near[size], taken[size], gradient[worst], size = worst, penalty, 0, size + 1
             if size == kept:
                 break
-        for a in range(kept, size):  # if the passes ran out
-            near[a] = -1

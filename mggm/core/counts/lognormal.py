@@ -11,7 +11,7 @@ from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
+from scipy import ndimage, special
 
 from mggm.core.runtime.jit import kernel, subroutine
 from mggm.core.types import Floats, Ints, Singles
@@ -38,6 +38,8 @@ class Tables:
     """Spreads × means × small counts: the posterior mean of x."""
     reliabilities: Singles
     """Spreads × means: the share of the variance of x that a count reveals."""
+    curvatures: Singles
+    """Spreads × means: the b with which, on average, the posterior mean grows as exp(b x / σ)."""
 
     @cached_property
     def scores(self) -> Singles:
@@ -76,6 +78,14 @@ class Lognormal:
         low, high = (_revealed(tables().reliabilities, below[:, None] + k, means) for k in (0, 1))
         return np.asarray(
             low * (high / low) ** (self.spreads - below)[:, None] @ sizes / len(depths)
+        )
+
+    def curvatures(self, depths: Floats) -> Floats:
+        """Each gene's, at the mean of these depths."""
+        means = np.clip(self.rates * depths.mean(), _NO_RATE, _DEEP)
+        places = np.array([self.spreads, np.log(means) / _STEP + _FIRST])
+        return np.asarray(
+            ndimage.map_coordinates(tables().curvatures, places, order=1, mode="nearest")
         )
 
     def depth_sums(self, counts: Singles, depths: Floats) -> Floats:
@@ -209,7 +219,7 @@ def tables() -> Tables:
     poisson = _exp(poisson - special.gammaln(COUNTS + 1))
     # A large count's likelihood is narrower than the grid. Its integral is 1 / count.
     poisson[:, _EXACT:] /= _STEP * COUNTS[_EXACT:] * poisson[:, _EXACT:].sum(axis=0)
-    likelihoods, posterior_means, reliabilities = [], [], []
+    likelihoods, posterior_means, reliabilities, curvatures = [], [], [], []
     for spread in SPREADS:
         latent = _LOG_RATES - _LOG_MEANS[:, None] + spread**2 / 2
         prior = _exp(-((latent / spread) ** 2) / 2)
@@ -218,10 +228,13 @@ def tables() -> Tables:
         likelihoods.append(np.log(marginal / prior.sum(axis=1, keepdims=True)).ravel())
         posterior_means.append(mean[:, :_EXACT])
         chances = marginal * np.gradient(COUNTS)
-        reliabilities.append((chances * mean**2).sum(axis=1) / chances.sum(axis=1) / spread**2)
+        variance, square = (chances * mean**2).sum(axis=1), (prior * latent**2) @ poisson / marginal
+        reliabilities.append(variance / chances.sum(axis=1) / spread**2)
+        curvatures.append((chances * mean * (square - spread**2)).sum(axis=1) / variance / spread)
     shares = np.clip(reliabilities, 1e-12, 1).astype(np.float32)
     shares[:] = _revealed(shares, np.arange(SPREADS.size)[:, None], np.exp(_LOG_MEANS))
-    return Tables(np.column_stack(likelihoods), np.array(posterior_means, np.float32), shares)
+    means, bends = (np.array(table, np.float32) for table in (posterior_means, curvatures))
+    return Tables(np.column_stack(likelihoods), means, shares, bends)
 
 
 def _exp(powers: Floats) -> Floats:

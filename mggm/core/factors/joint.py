@@ -121,13 +121,32 @@ def alternate(
         return whitener, found
     axes: Axes = found
     residual, whitener = Residual(data, threads), _independent(data, 0)
-    for step in range(rounds):
-        capped = step < _CAPPED_ROUNDS
-        covariance = residual.given(axes.above(_CAP if capped else 1))
+    for _ in range(_CAPPED_ROUNDS):
+        covariance = residual.given(axes.above(_CAP))
         whitener = whitener.refitted(covariance, dof - axes.shares.sum(), threads)
+        axes = axes.following(data, residual, whitener, most, dof, threads)
+        progress.advance()
+    return settle(data, residual, whitener, axes, most, dof, threads, rounds - _CAPPED_ROUNDS)
+
+
+def settle(
+    data: Singles,
+    residual: Residual,
+    whitener: Whitener,
+    axes: Axes,
+    most: int,
+    dof: float,
+    threads: int,
+    rounds: int = _MAX_ROUNDS,
+) -> tuple[Whitener, Components]:
+    """The rounds after those that told the factors from the hubs."""
+    for _ in range(rounds):
+        whitener = whitener.refitted(
+            residual.given(axes.above(1)), dof - axes.shares.sum(), threads
+        )
         before, axes = axes, axes.following(data, residual, whitener, most, dof, threads)
         progress.advance()
-        if not capped and _settled(before, axes):
+        if _settled(before, axes):
             break
     return whitener, Components.of(data, whitener, most, dof, threads, axes)
 

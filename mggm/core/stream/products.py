@@ -9,7 +9,7 @@ import numpy as np
 
 from mggm.core.design import Design
 from mggm.core.factors.within import Within
-from mggm.core.runtime.parallel import blocks, check_stop, map_blocks
+from mggm.core.runtime.parallel import blocks, check_stop
 from mggm.core.source import Chunk, Source
 from mggm.core.stats import least_squares
 from mggm.core.stats.scaling import Scaling
@@ -19,7 +19,7 @@ from mggm.core.types import Bools, Floats, Ints, Singles
 
 CHUNK_VALUES = 2**25
 """Many, since each chunk costs a genes × genes matrix for every cluster."""
-_BLOCK_VALUES = 2**18
+_BLOCK_VALUES, _RIDGE = 2**18, 1e-5
 
 Read = Callable[[Chunk, int, Ints], tuple[Singles, tuple[Any, ...]]]
 """For a cluster and its rows in a chunk: its standardised genes × samples about a point near their
@@ -48,7 +48,10 @@ class Tails:
 
 @dataclass(frozen=True)
 class Products:
-    columns: Compressed
+    task: "_Task"
+    moments: list[tuple[Any, ...]]
+    """Of each cluster: its weighted products, with its blocks' sums and weights; or, where that is
+    smaller, its weighted samples and their weights."""
     powers: Floats
     """Clusters × 3 × genes: the sums of the values, of their squares, and of the fourth powers
     of the weighted values."""
@@ -64,25 +67,30 @@ class Products:
         cells = [np.unique(codes[labels == k]) for k in range(n_clusters)]
         means = np.array([design.covariates[labels == k].mean(axis=0) for k in range(n_clusters)])
         lengths = least_squares.unit_terms(design.covariates)[1] / math.sqrt(labels.size)
-        # A cluster is kept in the smaller of its two forms.
         many = np.bincount(labels) > n_genes + np.array([one.size for one in cells])
         task = _Task(read, tails, labels, codes, cells, many, design.covariates, means, lengths)
         found = source.add_up(task, threads, "Adding up the moments", CHUNK_VALUES)
+        moments, powers, others = map(list, zip(*found, strict=True))
+        return cls(task, moments, np.array(powers), others)
 
-        def compressed(k: int) -> Compressed:
-            if not many[k]:
-                table, weights = map(np.hstack, found[k][0])
-                return Compressed.of(table, n_genes, weights, k, codes[labels == k])
-            gram, sums, weights = found[k][0]
-            means = (sums / np.sqrt(weights)).astype(np.float32)
-            gram -= means @ means.T
-            root = square_root(gram)
-            none = np.zeros(root.shape[1], np.int64)
-            table = np.hstack([root, means])
-            return Compressed.of(table, n_genes, np.r_[none, weights], k, np.r_[none, cells[k]])
-
-        columns = Compressed.joined(map_blocks(compressed, range(n_clusters), threads))
-        return cls(columns, np.array([one[1] for one in found]), [one[2] for one in found])
+    def compressed(self, k: int, excess: Callable[[Singles], Singles] | None = None) -> Compressed:
+        """Cluster k, whose moments are then let go. Its products within blocks lose their `excess`,
+        which is a function of those given the covariates."""
+        task, n_genes, moments = self.task, self.powers.shape[2], self.moments[k]
+        self.moments[k] = ()
+        if not task.many[k]:
+            table, weights = map(np.hstack, moments)
+            return Compressed.of(table, n_genes, weights, k, task.codes[task.labels == k])
+        gram, sums, weights = moments
+        means = (sums / np.sqrt(weights)).astype(np.float32)
+        gram -= means @ means.T
+        if excess is not None:
+            own, crossed = gram[:n_genes, :n_genes], gram[:n_genes, n_genes:]
+            terms = gram[n_genes:, n_genes:] + _RIDGE * weights.sum() * np.eye(len(crossed.T))
+            own -= excess(own - crossed @ np.linalg.solve(terms, crossed.T).astype(np.float32))
+        root = square_root(gram)
+        none, table = np.zeros(root.shape[1], np.int64), np.hstack([root, means])
+        return Compressed.of(table, n_genes, np.r_[none, weights], k, np.r_[none, task.cells[k]])
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """What the tests of edges read, from the moments of all samples. The steps are those of
 `core/residuals.py`; the subsample gives only what weighs or relates single samples."""
 
-import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,8 +10,6 @@ import numpy as np
 from mggm.core.clusters.rule import Rule
 from mggm.core.counts.clusters import merged_overlaps
 from mggm.core.counts.latent import Counts
-from mggm.core.factors.components import Components, most_factors
-from mggm.core.factors.joint import Hidden, alternate
 from mggm.core.factors.within import Within
 from mggm.core.network.correlations import Cluster
 from mggm.core.network.seen import Seen, WeakFactors
@@ -20,13 +17,13 @@ from mggm.core.network.silent import is_silent, spared
 from mggm.core.population import Population
 from mggm.core.problem import Problem
 from mggm.core.residuals import Residuals, in_units
-from mggm.core.runtime import progress
 from mggm.core.runtime.parallel import map_blocks
 from mggm.core.source import Chunk
 from mggm.core.stats.scaling import Scaling, Standardised, indicators, standardise
-from mggm.core.stream.compressed import Compressed, fewest_columns
+from mggm.core.stream.compressed import Compressed
+from mggm.core.stream.factors import without_factors
 from mggm.core.stream.labels import Labelled
-from mggm.core.stream.latent import LatentReader
+from mggm.core.stream.latent import LatentReader, nonlinear_part
 from mggm.core.stream.products import Products, Read, Tails
 from mggm.core.stream.reading import standardised
 from mggm.core.types import Floats, Ints, Singles
@@ -55,40 +52,43 @@ def streamed_residuals(
         everyone.source, everyone.design, labels, read, Tails(within, scaling), threads
     )
 
-    related = replace(within.hidden.blocks, codes=everyone.design.blocks.codes)
-    strata = merged[found.columns.labels]
-    measured = found.columns.centred(strata)
+    sizes, fitted = np.bincount(labels), reader and reader.fitted(found.others)
+
+    def compressed(k: int) -> Compressed:
+        if not fitted:
+            return found.compressed(k)
+        own = (table[merged[k]] for table in fitted)
+        return found.compressed(k, partial(nonlinear_part, sizes[k], *own))
+
+    measured = Compressed.joined(map_blocks(compressed, range(sizes.size), threads))
+    shifts, strata = measured.means(measured.data, measured.labels)[0].T, merged[measured.labels]
+    measured = measured.centred(strata)
     data, leverage = measured.adjusted()
+    related = replace(within.hidden.blocks, codes=everyone.design.blocks.codes)
     data = measured.whitened(data, related)
-    information = np.bincount(labels, related.information)
-    dof = float(information.sum() - merged.max() - 1 - leverage.sum())
-    hidden = _hidden(within.hidden, data, labels.size, dof, wanted, threads)
-    data = hidden.components.clean(data, threads)
-    data = data.copy() if data is measured.data else data
+    dofs = np.bincount(labels, related.information) - np.bincount(measured.labels, leverage)
+    data, parts = without_factors(data, measured.labels, dofs, within.hidden, wanted, threads)
+    seen: list[Seen] = [hidden.seen(sizes[group].sum() / labels.size) for group, hidden in parts]
+    for group, hidden in parts:
+        dofs[group] *= 1 - hidden.components.shares.sum() / max(hidden.dof, 1)
+    first = max((hidden for _, hidden in parts), key=lambda one: one.dof).components
+    weak = WeakFactors(first.loadings, float(first.shares.sum()), float(dofs.sum()), problem.omics)
     for k in range(merged.max() + 1):
-        own = strata == k
         silent = is_silent(problem.values[merged[held] == k])[problem.columns]
-        place = np.ix_(silent, own)
+        place = np.ix_(silent, strata == k)
         data[place] = spared(measured.data[place], data[place])
 
-    lost = float(hidden.components.shares.sum())
-    dofs = information * (1 - lost / information.sum()) - np.bincount(measured.labels, leverage)
-    cleaned = replace(measured, data=data)
-    split = partial(_clusters, found, measured, cleaned, np.bincount(labels), dofs, threads)
+    split = partial(_clusters, found, measured, replace(measured, data=data), sizes, dofs, threads)
     tested, kept = split(merged)
-    seen: list[Seen] = [hidden.seen()]
-    weak = WeakFactors(hidden.components.loadings, lost, dof - lost, problem.omics)
-    if reader is None:
-        shifts = found.columns.means(found.columns.data, measured.labels)[0].T
+    if not fitted:
         expected = np.array([everyone.design.covariates[labels == k].mean(axis=0) for k in merged])
         means = scaling.apply(centres, expected) + shifts
         tested = [replace(one, mean=mean) for one, mean in zip(tested, means, strict=True)]
         return Residuals(tested, tested, seen, weak, related)
 
     clusters = tested if len(tested) == merged.size else split(np.arange(merged.size))[0]
-    logs = rule.within.clean(samples.data, threads=threads)
+    logs, shares = rule.within.clean(samples.data, threads=threads), fitted[0]
     clusters = [in_units(one, logs[:, held == k]) for k, one in enumerate(clusters)]
-    shares = reader.reliabilities(found.others)
     noises = np.minimum((1 - shares) * related.gain / np.maximum(kept, 1e-30), 1)
     weights = np.array([x.size * x.deviation**2 for x in tested]) / np.maximum(kept, 1e-30) + 1e-30
     tested = [replace(x, noise=noise * x.varies) for x, noise in zip(tested, noises, strict=True)]
@@ -115,21 +115,6 @@ def _latent(
     scaling = replace(samples.scaling, scale=np.maximum(samples.scaling.scale, 1e-6))
     rates = indicators(merged) @ labelled.totals / np.bincount(strata, form.depths)[:, None]
     return LatentReader.of(form, merged, rates, counts, freed, scaling.scale), within, scaling
-
-
-def _hidden(
-    start: Hidden, data: Singles, n_samples: int, dof: float, wanted: int | None, threads: int
-) -> Hidden:
-    """The subsample's factors would leave errors that so many samples show as edges."""
-    progress.stage("Finding hidden factors in the moments", 1)
-    root = fewest_columns(data, threads)
-    root = root * np.float32(math.sqrt(root.shape[1] / n_samples))
-    most = most_factors(len(root), min(dof, root.shape[1])) * (wanted != 0)
-    with progress.reporting_to(None):
-        whitener, found = alternate(root, start.components, most, dof, threads)
-    if wanted:
-        found = Components.of(root, whitener, wanted, None, threads, found)
-    return replace(start, whitener=whitener, components=found, dof=dof)
 
 
 def _clusters(

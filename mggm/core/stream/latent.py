@@ -60,35 +60,53 @@ class LatentReader:
         data *= self.units[k][:, None]
         return data, (log_likelihoods(counts, model.rates, depths), [depths])
 
-    def fitted(self, sums: list[tuple[Any, ...]]) -> tuple[Floats, Floats]:
-        """The reliabilities and curvatures, merged clusters × genes, that all samples show."""
+    def estimates(self, sums: list[tuple[Any, ...]]) -> list["Estimates"]:
+        """For each merged cluster, by the spreads that all samples show."""
         parts = [
             [sums[k] for k in np.flatnonzero(self.merged == m)] for m in range(len(self.units))
         ]
         spreads = fitted_spreads(np.stack([sum(x[0] for x in part) for part in parts], axis=1))
-        depths = [np.hstack([one for x in part for one in x[1]]) for part in parts]
-        models = [replace(x, spreads=own) for x, own in zip(self.models, spreads.T, strict=True)]
-        pairs = list(zip(models, depths, strict=True))
-        return np.array([x.reliabilities(d) for x, d in pairs]), np.array(
-            [x.curvatures(d) for x, d in pairs]
-        )
+        found = []
+        for given, own, part in zip(self.models, spreads.T, parts, strict=True):
+            model, depths = replace(given, spreads=own), np.hstack([d for x in part for d in x[1]])
+            shares = model.reliabilities(depths)
+            axis = np.sqrt(shares) / model.deviations
+            axis *= math.sqrt(self.free.closed) / np.linalg.norm(axis)
+            found.append(Estimates(shares, model.curvatures(depths), axis))
+        return found
 
 
-def nonlinear_part(size: int, reliabilities: Floats, curvatures: Floats, gram: Singles) -> Singles:
-    """What to take from a cluster's products so that they are linear in the latent correlations.
+@dataclass(frozen=True)
+class Estimates:
+    """How the genes' posterior means relate to their latent expression."""
 
-    Estimates that grow as exp(b x) have the covariance of lognormals, exp(b b′ρ) − 1 (Aitchison
-    and Ho 1989). Among very many cells, its terms in ρ² would link all genes that a factor moves.
-    What chance explains of a correlation is left as it is.
-    """
-    lengths = np.sqrt(np.maximum(gram.diagonal(), 1e-30))
-    bends = (np.maximum(curvatures, 1e-3) / np.sqrt(reliabilities)).astype(np.float32)
-    result, chance = np.empty_like(gram), 2 * math.log(max(len(gram), 10)) / size
-    for part in blocks(len(gram), 64):
-        units, scale = np.outer(lengths[part], lengths), np.outer(bends[part], bends)
-        correlations = gram[part] / units
-        clear = np.copysign(np.sqrt(np.maximum(correlations**2 - chance, 0)), correlations)
-        clear = np.maximum(clear * scale, _LEAST)
-        result[part] = (clear - np.log1p(clear)) * (units / scale)
-    np.fill_diagonal(result, 0)
-    return result
+    reliabilities: Floats
+    curvatures: Floats
+    depth: Floats
+    """The direction, among the standardised genes, that measuring the depth anew took out."""
+
+    def nonlinear_part(self, size: int, gram: Singles) -> Singles:
+        """What to take from the products of so many samples to make them linear in the latent
+        correlations.
+
+        Estimates that grow as exp(b x) have the covariance of lognormals, exp(b b′ρ) − 1 (Aitchison
+        and Ho 1989). Among very many cells, its terms in ρ² would link all genes that a factor
+        moves. What chance explains of a correlation is left as it is.
+        """
+        lengths, axis = np.sqrt(np.maximum(gram.diagonal(), 1e-30)), self.depth.astype(np.float32)
+        bends = (np.maximum(self.curvatures, 1e-3) / np.sqrt(self.reliabilities)).astype(np.float32)
+        result, chance = np.empty_like(gram), 2 * math.log(max(len(gram), 10)) / size
+        parts = blocks(len(gram), 64)
+        for part in parts:
+            scale, found = np.outer(bends[part], bends), gram[part] / lengths[part, None] / lengths
+            clear = np.copysign(np.sqrt(np.maximum(found**2 - chance, 0)), found)
+            clear = np.maximum(clear * scale, _LEAST)
+            result[part] = (clear - np.log1p(clear)) / scale
+        np.fill_diagonal(result, 0)
+        along = result @ axis
+        along -= axis * (axis @ along / 2)
+        for part in parts:
+            result[part] -= np.outer(axis[part], along) + np.outer(along[part], axis)
+            result[part] *= np.outer(lengths[part], lengths)
+        np.fill_diagonal(result, 0)
+        return result

@@ -23,7 +23,7 @@ from mggm.core.stats.scaling import Scaling, Standardised, indicators, standardi
 from mggm.core.stream.compressed import Compressed
 from mggm.core.stream.factors import without_factors
 from mggm.core.stream.labels import Labelled
-from mggm.core.stream.latent import LatentReader, nonlinear_part
+from mggm.core.stream.latent import LatentReader
 from mggm.core.stream.products import Products, Read, Tails
 from mggm.core.stream.reading import standardised
 from mggm.core.types import Floats, Ints, Singles
@@ -52,13 +52,11 @@ def streamed_residuals(
         everyone.source, everyone.design, labels, read, Tails(within, scaling), threads
     )
 
-    sizes, fitted = np.bincount(labels), reader and reader.fitted(found.others)
+    sizes, estimates = np.bincount(labels), reader.estimates(found.others) if reader else []
 
     def compressed(k: int) -> Compressed:
-        if not fitted:
-            return found.compressed(k)
-        own = (table[merged[k]] for table in fitted)
-        return found.compressed(k, partial(nonlinear_part, sizes[k], *own))
+        excess = partial(estimates[merged[k]].nonlinear_part, sizes[k]) if estimates else None
+        return found.compressed(k, excess)
 
     measured = Compressed.joined(map_blocks(compressed, range(sizes.size), threads))
     shifts, strata = measured.means(measured.data, measured.labels)[0].T, merged[measured.labels]
@@ -80,14 +78,15 @@ def streamed_residuals(
 
     split = partial(_clusters, found, measured, replace(measured, data=data), sizes, dofs, threads)
     tested, kept = split(merged)
-    if not fitted:
+    if not estimates:
         expected = np.array([everyone.design.covariates[labels == k].mean(axis=0) for k in merged])
         means = scaling.apply(centres, expected) + shifts
         tested = [replace(one, mean=mean) for one, mean in zip(tested, means, strict=True)]
         return Residuals(tested, tested, seen, weak, related)
 
     clusters = tested if len(tested) == merged.size else split(np.arange(merged.size))[0]
-    logs, shares = rule.within.clean(samples.data, threads=threads), fitted[0]
+    logs = rule.within.clean(samples.data, threads=threads)
+    shares = np.array([one.reliabilities for one in estimates])
     clusters = [in_units(one, logs[:, held == k]) for k, one in enumerate(clusters)]
     noises = np.minimum((1 - shares) * related.gain / np.maximum(kept, 1e-30), 1)
     weights = np.array([x.size * x.deviation**2 for x in tested]) / np.maximum(kept, 1e-30) + 1e-30

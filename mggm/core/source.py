@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy import sparse
 
 from mggm.core.moments import Moments
 from mggm.core.runtime import progress
-from mggm.core.runtime.parallel import blocks
+from mggm.core.runtime.parallel import blocks, map_blocks
 from mggm.core.runtime.sums import sum_on_dask, sum_on_threads
 from mggm.core.types import Floats, Ints
 
@@ -34,6 +34,21 @@ class Chunk:
         return dense_columns(self.matrix, self.columns)
 
 
+class StoredRows:
+    """A CSR matrix in a group of HDF5 or Zarr. AnnData's own reader takes twice as long."""
+
+    def __init__(self, group: Any) -> None:
+        self.data, self.indices = group["data"], group["indices"]
+        self.shape, self.dtype = tuple(map(int, group.attrs["shape"])), self.data.dtype
+        self.starts = np.asarray(group["indptr"][:], dtype=np.int64)
+
+    def __getitem__(self, rows: slice) -> sparse.csr_matrix:
+        first, last, _ = rows.indices(self.shape[0])
+        starts = self.starts[first : last + 1]
+        own, shape = slice(int(starts[0]), int(starts[-1])), (starts.size - 1, self.shape[1])
+        return sparse.csr_matrix((self.data[own], self.indices[own], starts - starts[0]), shape)
+
+
 @dataclass(frozen=True)
 class Source:
     matrix: Any
@@ -50,6 +65,10 @@ class Source:
     @property
     def shape(self) -> tuple[int, int]:
         return int(self.matrix.shape[0]), self.columns.size
+
+    @cached_property
+    def _rows(self) -> Any:
+        return StoredRows(self.matrix.group) if hasattr(self.matrix, "group") else self.matrix
 
     def parts(self, size: int = CHUNK_VALUES) -> list[slice]:
         """The rows of chunks of about `size` values. They depend on the shape alone, so sums are
@@ -77,13 +96,24 @@ class Source:
             progress.stage(stage, len(parts))
         if hasattr(self.matrix, "dask"):
             return sum_on_dask(task, self.matrix, parts, done)
-        return sum_on_threads(lambda rows: task(rows, self.matrix[rows]), parts, threads, done)
+        matrix = self._rows
+        return sum_on_threads(lambda rows: task(rows, matrix[rows]), parts, threads, done)
 
-    def take(self, rows: Ints) -> Self:
+    def take(self, rows: Ints, threads: int = 1) -> Self:
         """Some samples, in memory. `rows` ascend."""
         if rows.size == self.shape[0]:
             return self.of(in_memory(self.matrix), self.columns)
-        return self.of(in_memory(self.matrix[rows]), self.columns)
+        if not isinstance(matrix := self._rows, StoredRows):
+            return self.of(in_memory(self.matrix[rows]), self.columns)
+
+        def read(near: Ints) -> Any:
+            return matrix[near[0] : near[-1] + 1][near - near[0]]
+
+        # A compressed file is unpacked in pieces of many rows, so near ones are read together.
+        stretches = rows // self.parts()[0].stop
+        runs = np.split(rows, np.flatnonzero(np.diff(stretches)) + 1) if rows.size else []
+        found = map_blocks(read, runs, threads) or [matrix[:0]]
+        return self.of(sparse.vstack(found, format="csr"), self.columns)
 
     def runs(self, size: int) -> Ints:
         """Up to `size` rows from all over the matrix, in a few runs, which are quick to read."""
@@ -93,10 +123,13 @@ class Source:
         starts = np.linspace(0, n_samples - length, size // length).astype(np.int64)
         return np.unique(starts[:, None] + np.arange(length))
 
-    def read(self) -> Floats:
-        values = np.empty(self.shape)
-        for rows in self.parts():
-            values[rows] = dense_columns(in_memory(self.matrix[rows]), self.columns)
+    def read(self, threads: int = 1) -> Floats:
+        values, matrix = np.empty(self.shape), self._rows
+
+        def fill(rows: slice) -> None:
+            values[rows] = dense_columns(in_memory(matrix[rows]), self.columns)
+
+        map_blocks(fill, self.parts(), threads)
         return values
 
     def moments(self, groups: Ints, threads: int = 1) -> Moments:

@@ -94,9 +94,9 @@ class FreeDepths:
     spread: float
 
     @classmethod
-    def of(cls, sums: Floats, depths: Floats, labels: Ints) -> Self:
-        """`sums` are those of `Lognormal.depth_sums`."""
-        closed = max(1 - np.sqrt(np.median(sums[2] ** 2 / sums[3]) / _MEDIAN_SQUARE), 0)
+    def of(cls, sums: Floats, totals: Floats, depths: Floats, labels: Ints) -> Self:
+        """From the `informed_sums` and `total_scores` of a `Lognormal`."""
+        closed = max(1 - np.sqrt(np.median(totals**2) / _MEDIAN_SQUARE), 0)
         logs = _measured_anew(sums, depths, closed)
         centres = np.bincount(labels, logs) / np.bincount(labels)
         return cls(closed, centres, float((logs - centres[labels]).std()))
@@ -118,6 +118,8 @@ class Counts:
     labels: Ints
     depths: Floats
     threads: int
+    free: FreeDepths | None = None
+    """What made the depths, if they are not those that were given."""
 
     @classmethod
     def of(cls, logs: Floats, columns: Ints, form: CountLogs, labels: Ints, threads: int) -> Self:
@@ -173,20 +175,16 @@ class Counts:
 
         return Latent(values, *np.stack(self._each(fill), axis=2))
 
-    @cached_property
-    def depth_sums(self) -> Floats:
-        models, sums = self.models, np.empty((4, self.labels.size))
-        found = self._each(lambda k, counts, depths: models[k].depth_sums(counts, depths))
-        sums[:, np.concatenate(_members(self.labels))] = np.hstack(found)
-        return sums
-
-    @property
-    def free_depths(self) -> FreeDepths:
-        return FreeDepths.of(self.depth_sums, self.depths, self.labels)
-
     def with_free_depths(self) -> Self:
-        depths = self.free_depths.depths(self.depth_sums, self.depths, self.labels)
-        return replace(self, depths=depths)
+        models, sums = self.models, np.empty((3, self.labels.size))
+
+        def add_up(k: int, counts: Singles, depths: Floats) -> Floats:
+            own = models[k]
+            return np.vstack([own.informed_sums(counts, depths), own.total_scores(counts, depths)])
+
+        sums[:, np.concatenate(_members(self.labels))] = np.hstack(self._each(add_up))
+        free = FreeDepths.of(sums[:2], sums[2], self.depths, self.labels)
+        return replace(self, depths=free.depths(sums, self.depths, self.labels), free=free)
 
     def _each(self, function: Callable[[int, Singles, Floats], Found]) -> list[Found]:
         """Of each cluster's number, counts and depths."""

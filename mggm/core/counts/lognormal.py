@@ -29,6 +29,8 @@ _LOG_RATES = np.arange(-560, 241) * _STEP
 _FIRST, _LAST, _N_COUNTS = -_LOG_MEANS[0] / _STEP, _LOG_MEANS.size - 1, COUNTS.size
 _NO_RATE, _QUANTILES = 1e-12, 64
 
+Cells = NDArray[np.uint32]
+
 
 @dataclass(frozen=True)
 class Tables:
@@ -43,7 +45,14 @@ class Tables:
 
     @cached_property
     def scores(self) -> Singles:
-        return np.asarray(self.posterior_means / np.sqrt(self.reliabilities[..., None]))
+        """Spreads × the cells of small counts."""
+        scaled = self.posterior_means / np.sqrt(self.reliabilities[..., None])
+        return np.asarray(scaled.reshape(SPREADS.size, -1))
+
+    @cached_property
+    def informations(self) -> Singles:
+        """The same shape: what a count tells of a shift in x."""
+        return np.repeat(self.reliabilities / SPREADS[:, None] ** 2, _EXACT, axis=1).astype("f4")
 
 
 @dataclass(frozen=True)
@@ -88,14 +97,20 @@ class Lognormal:
             ndimage.map_coordinates(tables().curvatures, places, order=1, mode="nearest")
         )
 
-    def depth_sums(self, counts: Singles, depths: Floats) -> Floats:
+    def informed_sums(self, counts: Singles, depths: Floats) -> Floats:
         """Over the genes, for each sample: the counts over their means, weighted by their
-        information, and the weights; the counts' excess over their means, and its variance."""
-        sums, variances = np.zeros((4, depths.size)), SPREADS[self._nearest] ** 2
-        model = np.maximum(self.rates, _NO_RATE), self._nearest, variances, tables().reliabilities
-        of_genes, of_samples = _places(self.rates, depths)
-        _depth_sums(counts, of_genes, of_samples, depths, *model, sums)
+        information; and the weights."""
+        sums, (genes, samples) = np.zeros((2, depths.size)), _places(self.rates, depths)
+        model = np.maximum(self.rates, _NO_RATE), self._nearest, tables().informations
+        _informed_sums(counts, genes, samples, *model, sums[0], sums[1])
+        sums[0] /= depths
         return sums
+
+    def total_scores(self, counts: Singles, depths: Floats) -> Floats:
+        """How far each sample's total lies from its mean, in standard deviations."""
+        terms = np.array([self.rates, self.rates**2 * np.expm1(self.deviations**2)])
+        means, extra = (terms @ ~np.isnan(counts)) * [depths, depths**2]
+        return np.asarray((np.nansum(counts, 0, np.float64) - means) / np.sqrt(means + extra))
 
     @cached_property
     def _nearest(self) -> Ints:
@@ -105,8 +120,8 @@ class Lognormal:
 def log_likelihoods(counts: Singles, rates: Floats, depths: Floats) -> Floats:
     """Genes × spreads."""
     table, result = tables().log_likelihoods, np.zeros((len(counts), SPREADS.size))
-    scratch = np.zeros(len(table), np.int32), np.empty(depths.size + 1, np.int64)
-    _log_likelihoods(counts, *_places(rates, depths), table, *scratch, result)
+    (genes, samples), tally = _places(rates, depths), np.zeros(len(table) + 1, np.uint32)
+    _log_likelihoods(counts, genes, samples, samples.max(), table, tally, result)
     return result
 
 
@@ -123,8 +138,16 @@ def _revealed(table: Singles, spreads: Ints, means: Floats) -> Floats:
 
 
 @subroutine
-def _rounded(place: float) -> np.uint64:
-    return np.uint64(np.int64(min(max(place, 0.0), _LAST) + 0.5))
+def _cells(counts: Singles, place: float, of_samples: Floats, width: int, cells: Cells) -> bool:
+    """One gene's, in a table with so many counts to a mean. Returns whether any count is too
+    large for it, or missing. Without a branch, the processor takes several samples at once."""
+    odd = 0
+    for i in range(len(counts)):
+        small = counts[i] < _EXACT
+        row = np.int32(min(max(place + of_samples[i], 0.0), _LAST) + 0.5)
+        cells[i] = row * np.int32(width) + np.int32(counts[i] if small else np.float32(0))
+        odd |= not small
+    return odd > 0
 
 
 @kernel
@@ -138,23 +161,25 @@ def _scores(
     deviations: Floats,
     result: Singles,
 ) -> None:
+    cells = np.empty(len(of_samples), np.uint32)
     for gene in range(len(counts)):
-        own, variance = table[spreads[gene]], deviations[spreads[gene]] ** 2
-        for i in range(len(of_samples)):
-            count, place = counts[gene, i], of_genes[gene] + of_samples[i]
-            if count < _EXACT:
-                result[gene, i] = own[_rounded(place), np.uint64(np.int64(count))]
-            elif count >= _EXACT:
+        own, variance, line = table[spreads[gene]], deviations[spreads[gene]] ** 2, result[gene]
+        has_odd = _cells(counts[gene], of_genes[gene], of_samples, _EXACT, cells)
+        for i in range(len(cells)):
+            line[i] = own[cells[i]]
+        for i in range(len(cells) * has_odd):
+            count = counts[gene, i]
+            if count >= _EXACT:
                 # The likelihood, expanded about the posterior's mode, which Newton's steps find.
-                rate, expected = (place - _FIRST) * _STEP - variance / 2, 0.0
+                rate, mean = (of_genes[gene] + of_samples[i] - _FIRST) * _STEP - variance / 2, 0.0
                 mode = (math.log(count) - rate) * variance / (variance + 1 / count)
                 for _ in range(3):
-                    expected = math.exp(rate + mode)
-                    mode += (count - expected - mode / variance) / (expected + 1 / variance)
-                mode -= expected / (expected + 1 / variance) ** 2 / 2
-                result[gene, i] = mode / math.sqrt(revealed[spreads[gene], _rounded(place)])
-            else:
-                result[gene, i] = 0
+                    mean = math.exp(rate + mode)
+                    mode += (count - mean - mode / variance) / (mean + 1 / variance)
+                mode -= mean / (mean + 1 / variance) ** 2 / 2
+                line[i] = mode / math.sqrt(revealed[spreads[gene], cells[i] // _EXACT])
+            elif not count >= 0:
+                line[i] = 0
 
 
 @kernel
@@ -162,55 +187,57 @@ def _log_likelihoods(
     counts: Singles,
     of_genes: Floats,
     of_samples: Floats,
+    deepest: float,
     table: Floats,
-    tally: NDArray[np.int32],
-    cells: Ints,
+    tally: Cells,
     result: Floats,
 ) -> None:
-    """A gene's counts fall into few cells, so those are tallied first."""
-    deep = math.log(_DEEP) / _STEP + _FIRST
+    """A gene's counts fall into few cells, so those are tallied first. The tally has one cell more
+    than the table, for the missing values."""
+    deep, cells = math.log(_DEEP) / _STEP + _FIRST, np.empty(len(of_samples), np.uint32)
     for gene in range(len(counts)):
-        n_cells = 0
-        for i in range(len(of_samples)):
+        has_odd = _cells(counts[gene], of_genes[gene], of_samples, _N_COUNTS, cells)
+        for i in range(len(cells) * (has_odd or of_genes[gene] + deepest > deep)):
             count, place = float(counts[gene, i]), of_genes[gene] + of_samples[i]
             if not count >= 0:
-                continue
-            if place > deep:
-                count, place = count * math.exp((deep - place) * _STEP), deep
-            if count > _EXACT:
-                count = min(_EXACT + math.log(count / _EXACT) / _STEP, _N_COUNTS - 1)
-            cell = np.int64(_rounded(place)) * _N_COUNTS + np.int64(count + 0.5)
-            cells[n_cells] = cell
-            n_cells += tally[np.uint64(cell)] == 0
-            tally[np.uint64(cell)] += 1
+                cells[i] = len(table)
+            elif count >= _EXACT or place > deep:
+                if place > deep:
+                    count, place = count * math.exp((deep - place) * _STEP), deep
+                if count > _EXACT:
+                    count = min(_EXACT + math.log(count / _EXACT) / _STEP, _N_COUNTS - 1)
+                cells[i] = int(max(place, 0) + 0.5) * _N_COUNTS + int(count + 0.5)
+        n_cells = np.uint64(0)
+        for cell in cells:
+            before, cells[n_cells] = tally[cell], cell
+            tally[cell], n_cells = before + 1, n_cells + np.uint64(before == 0)
+        line = result[gene]
         for cell in cells[:n_cells]:
-            times, tally[cell] = tally[cell], 0
-            for spread in range(table.shape[1]):
-                result[gene, spread] += times * table[cell, spread]
+            times, tally[cell] = float(tally[cell]), 0
+            for spread in range(len(line) * (cell < len(table))):
+                line[spread] += times * table[cell, spread]
 
 
 @kernel
-def _depth_sums(
+def _informed_sums(
     counts: Singles,
     of_genes: Floats,
     of_samples: Floats,
-    depths: Floats,
     rates: Floats,
     spreads: Ints,
-    variances: Floats,
-    revealed: Singles,
-    sums: Floats,
+    table: Singles,
+    observed: Floats,
+    expected: Floats,
 ) -> None:
+    cells, weights = np.empty(len(of_samples), np.uint32), np.empty(len(of_samples), np.float32)
     for gene in range(len(counts)):
-        own, dispersion = revealed[spreads[gene]], math.expm1(variances[gene])
-        for i in range(len(depths)):
-            count, mean = counts[gene, i], rates[gene] * depths[i]
-            if count >= 0:
-                information = own[_rounded(of_genes[gene] + of_samples[i])] / variances[gene]
-                sums[0, i] += information * count / mean
-                sums[1, i] += information
-                sums[2, i] += count - mean
-                sums[3, i] += mean + mean * mean * dispersion
+        own, line, inverse = table[spreads[gene]], counts[gene], 1 / rates[gene]
+        _cells(line, of_genes[gene], of_samples, _EXACT, cells)
+        for i in range(len(cells)):
+            weights[i] = own[cells[i]]
+        for i in range(len(cells)):
+            observed[i] += weights[i] * line[i] * inverse if line[i] >= 0 else 0.0
+            expected[i] += weights[i] if line[i] >= 0 else np.float32(0)
 
 
 @cache

@@ -49,13 +49,14 @@ class LatentReader:
             (np.sqrt(one.reliabilities(freed.depths[held.labels == k])) / scale).astype(np.float32)
             for k, one in enumerate(models)
         ]
-        return cls(form, merged, given, models, units, held.free_depths)
+        assert freed.free is not None
+        return cls(form, merged, given, models, units, freed.free)
 
     def __call__(self, chunk: Chunk, label: int, rows: Ints) -> tuple[Singles, tuple[Any, ...]]:
         k, counts = int(self.merged[label]), counted(chunk, self.form, rows)
         depths, model = self.form.depths[chunk.rows][rows], self.models[k]
         if self.free.closed:
-            depths = self.free.depths(self.given[k].depth_sums(counts, depths), depths, k)
+            depths = self.free.depths(self.given[k].informed_sums(counts, depths), depths, k)
         data = model.scores(counts, depths)
         data *= self.units[k][:, None]
         return data, (log_likelihoods(counts, model.rates, depths), [depths])

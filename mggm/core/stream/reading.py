@@ -15,8 +15,9 @@ from mggm.core.source import Chunk
 from mggm.core.stats.scaling import Scaling
 from mggm.core.types import Floats, Ints, Singles
 
-_RUN = 16
-"""Samples that fill a line of the processor's cache."""
+_RUN = 32
+"""Samples that are turned at a time, within the processor's cache."""
+_SLOTS, _SLOTS_PER_UNIT = 512, 64
 
 
 def standardised(chunk: Chunk, centre: Floats, scale: Floats, rows: Ints | None = None) -> Singles:
@@ -56,8 +57,12 @@ def _read(chunk: Chunk, rows: Ints | None, recipe: tuple[Floats, Floats, Floats,
 
 
 @subroutine
-def _count(value: float, depth: float, unit: float) -> float:
-    return float(np.rint(math.expm1(value * unit) * depth))
+def _undone(value: float, unit: float, known: Floats) -> float:
+    """exp(value × unit) − 1. A sample has few different values, so the last ones are `known`."""
+    slot = np.uint64(np.int64(value * _SLOTS_PER_UNIT) & (_SLOTS - 1))
+    if known[slot, 0] != value:
+        known[slot, 0], known[slot, 1] = value, math.expm1(value * unit)
+    return known[slot, 1]  # type: ignore[no-any-return]
 
 
 @kernel
@@ -71,14 +76,16 @@ def _of_dense(
     unit: float,
     result: Singles,
 ) -> None:
+    run, known = np.empty((len(result), _RUN), np.float32), np.full((_SLOTS, 2), 0.0)
     for first in range(0, len(rows), _RUN):
-        for gene in range(len(columns)):
-            column = np.uint64(columns[gene])
-            for i in range(np.uint64(first), np.uint64(min(first + _RUN, len(rows)))):
-                value = float(matrix[np.uint64(rows[i]), column])
-                if unit and value:
-                    value = _count(value, depths[rows[i]], unit)
-                result[gene, i] = (value - centre[gene]) * factor[gene]
+        for i in range(min(_RUN, len(rows) - first)):
+            line = matrix[rows[first + i]]
+            for gene in range(len(columns)):
+                value = np.float64(line[np.uint64(columns[gene])])
+                if unit:
+                    value = np.rint(_undone(value, unit, known) * depths[rows[first + i]])
+                run[gene, i] = (value - centre[gene]) * factor[gene]
+        _copy(run, first, result)
 
 
 @kernel
@@ -94,22 +101,27 @@ def _of_sparse(
     unit: float,
     result: Singles,
 ) -> None:
-    run = np.empty((len(result), _RUN), np.float32)
+    run, known = np.empty((len(result), _RUN), np.float32), np.full((_SLOTS, 2), 0.0)
     for first in range(0, len(rows), _RUN):
-        size = min(_RUN, len(rows) - first)
         for gene in range(len(result)):
+            zero = np.float32(-centre[gene] * factor[gene])
             for i in range(_RUN):
-                run[gene, i] = -centre[gene] * factor[gene]
-        for i in range(size):
+                run[gene, i] = zero
+        for i in range(min(_RUN, len(rows) - first)):
             row = rows[first + i]
-            for entry in range(starts[row], starts[row + 1]):
-                place = places[indices[entry]]
+            for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+                place = places[np.uint64(indices[entry])]
                 if place >= 0:
-                    value = float(values[entry])
+                    value, at = np.float64(values[entry]), np.uint64(place)
                     if unit:
-                        value = _count(value, depths[row], unit)
-                    run[place, i] = (value - centre[place]) * factor[place]
-        for gene in range(len(result)):
-            line = result[gene, first : first + size]
-            for i in range(size):
-                line[i] = run[gene, i]
+                        value = np.rint(_undone(value, unit, known) * depths[row])
+                    run[at, i] = (value - centre[at]) * factor[at]
+        _copy(run, first, result)
+
+
+@subroutine
+def _copy(run: Singles, first: int, result: Singles) -> None:
+    start, size = np.uint64(first), np.uint64(min(_RUN, result.shape[1] - first))
+    for gene in range(len(result)):
+        for i in range(size):
+            result[gene, start + i] = run[gene, i]

@@ -36,7 +36,10 @@ def subsample(
     sample. So the checks of the subsample hold for all samples.
     """
     rows, weights = _random(design, size)
-    everyone, values = Population(source, design, counts, rows, weights), source.take(rows).read()
+    everyone, values = (
+        Population(source, design, counts, rows, weights),
+        source.take(rows, threads).read(threads),
+    )
     view = View.of(everyone, np.where(np.isfinite(values), values, 0), threads)
     misfit = None
     if design.groups is None and np.isfinite(values).all():
@@ -49,7 +52,10 @@ def subsample(
     more = places[most][(alone & (extremes[most] > 0)) | ~np.isfinite(extremes[most])]
     unusual = np.argsort(-sizes, axis=0, kind="stable")[: size // 2].ravel()
     read = np.setdiff1d(np.r_[more, unusual], rows)
-    others, kept = source.take(read).read() if read.size else values[:0], np.isin(read, more)
+    others, kept = (
+        source.take(read, threads).read(threads) if read.size else values[:0],
+        np.isin(read, more),
+    )
     if misfit and read.size and np.isfinite(others).all():
         misfit.remove(residuals := _seen(view, others, read))
         kept |= _have_peers(residuals, threads)

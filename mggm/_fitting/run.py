@@ -7,9 +7,10 @@ import numpy as np
 
 from mggm._fitting.cluster_notes import cluster_notes
 from mggm._fitting.diagnostics import data_notes, network_notes, shape_notes
+from mggm._fitting.room import Room
 from mggm._fitting.samples import copy_notes, stand_ins
 from mggm._user import terms
-from mggm._user.messages import TooLargeError, count, some, warn
+from mggm._user.messages import count, some, warn
 from mggm.core.cohort.joint import common_scale
 from mggm.core.design import Design
 from mggm.core.factors.components import most_factors
@@ -18,7 +19,7 @@ from mggm.core.observation import Observation
 from mggm.core.population import Population
 from mggm.core.problem import Problem
 from mggm.core.result import Fit
-from mggm.core.runtime.memory import Footprint, available_memory
+from mggm.core.runtime.memory import Size
 from mggm.core.runtime.parallel import map_blocks, serial_blas
 from mggm.core.runtime.workers import Workers
 from mggm.core.settings import MIN_CLUSTER_SIZE, SEARCH_SAMPLES, Settings
@@ -61,9 +62,10 @@ class _Held:
 
 def run(data: Data, settings: Settings, n_jobs: int | None) -> Fit:
     """Fit, and warn of what is doubtful in the data and in the result."""
-    workers = _workers(data, settings, n_jobs)
+    room = Room.of(_size(data, settings), n_jobs)
+    workers = room.workers()
     with serial_blas():
-        held = _held(data, settings, workers.threads)
+        held = _held(data, room, workers.threads)
         if data.design.cohorts is not None:
             held = _joined(data, held, settings, workers)
         found = fit(_problem(data, held, settings, workers.threads, warns=True), workers)
@@ -75,33 +77,21 @@ def run(data: Data, settings: Settings, n_jobs: int | None) -> Fit:
     return found
 
 
-def _workers(data: Data, settings: Settings, n_jobs: int | None) -> Workers:
-    """As many as the memory allows. Call it before the data are made dense."""
-    n_samples, n_genes = data.source.shape
-    held = n_samples if settings.holds_all else min(n_samples, 2 * SEARCH_SAMPLES)
-    footprint = Footprint.of(held, n_genes, settings, data.observation.counts is not None)
-    if (needed := footprint.least) > (free := available_memory()):
-        how = terms.argument("top_genes") + terms.phrase(
-            f" of {terms.function('pp.prepare')}", shell=""
-        )
-        cure = f"fit fewer genes ({how}) or fewer samples"
-        raise TooLargeError(
-            f"a fit of {n_samples:,} samples × {n_genes:,} genes needs about "
-            f"{needed / 2**30:,.1f} GiB of memory and {free / 2**30:,.1f} GiB is free; "
-            + (f"leave out {terms.setting('all_scores', True)}, or " if settings.all_scores else "")
-            + cure
-        )
-    return Workers(n_jobs, footprint.tasks_at_once())
+def _size(data: Data, settings: Settings) -> Size:
+    design, counts = data.design, data.observation.counts is not None
+    n_blocks = design.blocks.count if design.blocks.related else 1
+    return Size(*data.source.shape, settings, counts, design.covariates.shape[1], n_blocks)
 
 
-def _held(data: Data, settings: Settings, threads: int) -> _Held:
+def _held(data: Data, room: Room, threads: int) -> _Held:
     design, observation = data.design, data.observation
-    if settings.holds_all or data.source.shape[0] <= SEARCH_SAMPLES:
-        held = _Held(data.source.read(), data.samples, design, observation)
+    if not room.size.is_streamed:
+        held = _Held(data.source.read(threads), data.samples, design, observation)
     else:
         everyone, values = subsample(
             data.source, design, observation.counts, SEARCH_SAMPLES, threads
         )
+        everyone = replace(everyone, threads_for=room.threads)
         rows, names = everyone.rows, [data.samples[i] for i in everyone.rows.tolist()]
         held = _Held(values, names, design.take(rows), observation.take(rows), everyone)
     data.check(held.values)

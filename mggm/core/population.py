@@ -1,5 +1,6 @@
 """All the samples, where a fit holds only some of them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -18,6 +19,8 @@ class Population:
     """The subsample that is held, ascending."""
     weights: Floats
     """How many samples each of those stands for."""
+    threads_for: Callable[[int], int] | None = None
+    """How many threads may add up the moments of so many clusters. Raises if none can."""
 
     def of_genes(self, columns: Ints) -> Self:
         return replace(self, source=replace(self.source, columns=self.source.columns[columns]))

@@ -9,7 +9,9 @@ MIN_SPLIT_SIZE = 2 * MIN_CLUSTER_SIZE
 STABLE = 0.75
 """The stability below which clusters come with a warning."""
 SEARCH_SAMPLES = 4000
-"""Of more samples, this many are searched for clusters; the rest are then assigned."""
+"""Of more samples, about this many are searched for clusters; the rest are read in chunks."""
+MOMENTS_CHUNK = 2**25
+"""The values in a chunk whose moments are taken. Each costs genes × genes for every cluster."""
 EXACT_LIMIT = 2000
 """Up to so many connected genes, precisions are exact. That takes a dense covariance."""
 GRAM_VALUES = 2**26

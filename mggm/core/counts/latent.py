@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Self, TypeVar
 
 import numpy as np
-from scipy import interpolate, special
+from scipy import special
 
 from mggm.core.counts.lognormal import SPREADS, Lognormal, log_likelihoods
 from mggm.core.counts.logs import CountLogs
@@ -64,6 +64,8 @@ def fitted_spreads(logs: Floats) -> Floats:
 
     A rare gene borrows from the other genes, and in a small cluster from the other clusters.
     """
+    from scipy.interpolate import CubicSpline
+
     pooled, prior = logs.sum(axis=1), np.zeros(SPREADS.size)
     for _ in range(_PRIOR_ROUNDS):
         of_genes = special.softmax(pooled + prior, axis=1)
@@ -73,7 +75,7 @@ def fitted_spreads(logs: Floats) -> Floats:
     # Many samples tell a spread more finely than the tables' steps.
     places = np.arange(SPREADS.size)
     finer = np.linspace(0, places[-1], _FINER * places[-1] + 1)
-    between = interpolate.CubicSpline(places, np.eye(places.size))(finer).T
+    between = CubicSpline(places, np.eye(places.size))(finer).T
     posteriors = (logs + near[:, None]).swapaxes(0, 1)
     return np.column_stack([special.softmax(one @ between, axis=1) @ finer for one in posteriors])
 

@@ -11,7 +11,7 @@ from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, special
+from scipy import special
 
 from mggm.core.runtime.jit import kernel, subroutine
 from mggm.core.types import Floats, Ints, Singles
@@ -91,6 +91,8 @@ class Lognormal:
 
     def curvatures(self, depths: Floats) -> Floats:
         """Each gene's, at the mean of these depths."""
+        from scipy import ndimage
+
         means = np.clip(self.rates * depths.mean(), _NO_RATE, _DEEP)
         places = np.array([self.spreads, np.log(means) / _STEP + _FIRST])
         return np.asarray(

@@ -1,15 +1,18 @@
 """How much memory a fit needs, and how much there is."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from mggm.core.settings import EXACT_LIMIT, GRAM_VALUES, Settings
+from mggm.core.settings import EXACT_LIMIT, GRAM_VALUES, MOMENTS_CHUNK, SEARCH_SAMPLES, Settings
 
-_OVERHEAD = 300e6
-"""Compiled kernels, and each thread's blocks."""
-_PER_GENE = 10_000
+_OVERHEAD = 200e6
+"""Compiled kernels, tables, and each thread's blocks."""
+_PER_GENE = 4_000
 """For the tests of its candidate partners in one cluster."""
+_PER_SAMPLE, _PER_SAMPLE_AND_CLUSTER = 300, 40
+"""Of a streamed fit: labels, places, probabilities and scores."""
 _USUAL_CLUSTERS = 6
 _CGROUPS = {
     "": ("/sys/fs/cgroup", "memory.max", ("anon", "shmem")),
@@ -20,37 +23,62 @@ of a limit, and the statistics that count what can't be reclaimed."""
 
 
 @dataclass(frozen=True)
+class Size:
+    n_samples: int
+    n_genes: int
+    settings: Settings
+    counts: bool = False
+    n_terms: int = 0
+    """Of the covariates."""
+    n_blocks: int = 1
+    """Of related samples, if there are any."""
+
+    @property
+    def is_streamed(self) -> bool:
+        return self.n_samples > SEARCH_SAMPLES and not self.settings.holds_all
+
+
+@dataclass(frozen=True)
 class Footprint:
-    """In bytes."""
+    """In bytes. `python -m benchmarks.speed --parts memory` holds it against what fits take."""
 
     shared: float
     per_task: float
     """For each network that is estimated at the same time."""
+    per_thread: float = 0.0
+    """In a pass over chunks."""
 
     @classmethod
-    def of(
-        cls, n_samples: int, n_genes: int, settings: Settings, counts: bool = False
-    ) -> "Footprint":
-        n_clusters = max(settings.numbers, default=settings.max_clusters or _USUAL_CLUSTERS)
-        values, pairs = float(n_samples * n_genes), float(n_genes) ** 2
+    def of(cls, size: Size, n_clusters: int | None = None) -> "Footprint":
+        settings, n_samples, n_genes = size.settings, size.n_samples, size.n_genes
+        n_clusters = n_clusters or max(settings.numbers, default=_USUAL_CLUSTERS)
+        held = min(n_samples, SEARCH_SAMPLES * 5 // 4) if size.is_streamed else n_samples
+        values, pairs = float(held * n_genes), float(n_genes) ** 2
         shared = _OVERHEAD + 12 * values + 8 * pairs * settings.all_scores
         per_task = 12 * values + _PER_GENE * n_genes * (n_clusters + 3)
-        per_task += 60 * values * (settings.missing is not None) + 8 * values * counts
+        per_task += 48 * values * (settings.missing is not None) + 16 * values * size.counts
         per_task += 4 * pairs * (1.5 if settings.method == "paper" else 1)
-        if n_genes <= max(EXACT_LIMIT, n_samples):
-            per_task += 4 * pairs * n_clusters + 32 * min(pairs, EXACT_LIMIT**2)
+        if n_genes <= max(EXACT_LIMIT, held):
+            per_task += 4 * pairs * n_clusters + 16 * min(pairs, EXACT_LIMIT**2)
         elif pairs <= GRAM_VALUES:
             per_task += 4 * min(pairs * n_clusters, GRAM_VALUES)
-        return cls(shared, per_task)
+        if not size.is_streamed:
+            return cls(shared, per_task)
+        moments = 4.0 * n_genes * min(n_samples, n_clusters * (n_genes + size.n_blocks))
+        each = _PER_SAMPLE + _PER_SAMPLE_AND_CLUSTER * n_clusters + 24 * size.n_terms
+        chunk = min(MOMENTS_CHUNK, n_samples * n_genes / 2)
+        return cls(shared + n_samples * each + 4 * moments, per_task, 6 * chunk + moments)
 
-    @property
-    def least(self) -> float:
-        return self.shared + self.per_task
+    def need(self, threads: int) -> float:
+        return self.shared + self.per_task + threads * self.per_thread
 
-    def tasks_at_once(self) -> int:
+    def threads(self, free: float) -> float:
+        """How many passes' threads there is room for."""
+        return (free - self.need(0)) // self.per_thread if self.per_thread else math.inf
+
+    def tasks_at_once(self, free: float) -> int:
         """Keep well within the free memory, and never take over a GiB just to overlap tasks."""
-        spare = min((available_memory() - self.least) / 2, 2**30)
-        return 1 + max(0, int(spare // self.per_task))
+        return 1 + max(0, int(min((free - self.need(1)) / 2, 2**30) // self.per_task))
 
 
 def available_memory() -> float:

@@ -10,6 +10,7 @@ import numpy as np
 from mggm.core.design import Design
 from mggm.core.factors.within import Within
 from mggm.core.runtime.parallel import blocks, check_stop
+from mggm.core.settings import MOMENTS_CHUNK
 from mggm.core.source import Chunk, Source
 from mggm.core.stats import least_squares
 from mggm.core.stats.scaling import Scaling
@@ -17,8 +18,6 @@ from mggm.core.stream.compressed import Compressed, square_root
 from mggm.core.stream.reading import adjusted
 from mggm.core.types import Bools, Floats, Ints, Singles
 
-CHUNK_VALUES = 2**25
-"""Many, since each chunk costs a genes × genes matrix for every cluster."""
 _BLOCK_VALUES, _RIDGE = 2**18, 1e-5
 
 Read = Callable[[Chunk, int, Ints], tuple[Singles, tuple[Any, ...]]]
@@ -69,7 +68,7 @@ class Products:
         lengths = least_squares.unit_terms(design.covariates)[1] / math.sqrt(labels.size)
         many = np.bincount(labels) > n_genes + np.array([one.size for one in cells])
         task = _Task(read, tails, labels, codes, cells, many, design.covariates, means, lengths)
-        found = source.add_up(task, threads, "Adding up the moments", CHUNK_VALUES)
+        found = source.add_up(task, threads, "Adding up the moments", MOMENTS_CHUNK)
         moments, powers, others = map(list, zip(*found, strict=True))
         return cls(task, moments, np.array(powers), others)
 

@@ -39,6 +39,7 @@ def streamed_residuals(
 ) -> Residuals:
     within, wanted, labels = rule.within, rule.n_factors, labelled.labels
     held, merged = labels[everyone.rows], np.arange(labels.max() + 1)
+    threads = everyone.threads_for(merged.size) if everyone.threads_for else threads
     scaling, reader = samples.scaling, None
     members = indicators(held)
     centres = (members / members.sum(axis=1, keepdims=True)) @ problem.values[:, problem.columns]

@@ -12,7 +12,8 @@ from mggm.core.clusters.part import COMPONENTS, principal_components
 from mggm.core.counts.logs import CountLogs
 from mggm.core.design import Design
 from mggm.core.population import Population
-from mggm.core.runtime.parallel import blocks, map_blocks
+from mggm.core.runtime.linalg import gram_matrix
+from mggm.core.runtime.parallel import blocks
 from mggm.core.settings import MIN_CLUSTER_SIZE
 from mggm.core.source import Chunk, Source
 from mggm.core.stream.view import View
@@ -141,13 +142,9 @@ def _have_peers(residuals: Singles, threads: int) -> Bools:
     Where a type has more than enough of them, each is kept with the chance that leaves enough.
     """
     unit = np.ascontiguousarray((residuals / (np.linalg.norm(residuals, axis=0) + 1e-20)).T)
-    typical = np.median(np.abs(unit[:200] @ unit.T)) / special.ndtri(0.75)
-    least = typical * math.sqrt(2 * math.log(max(len(unit), 2)))
-
-    def count(part: slice) -> Ints:
-        return np.asarray((unit[part] @ unit.T > least).sum(axis=1))
-
-    peers = np.concatenate(map_blocks(count, blocks(len(unit), 512), threads))
+    cosines = gram_matrix(unit, threads, exact=False)
+    typical = np.median(np.abs(cosines[:200])) / special.ndtri(0.75)
+    peers = np.count_nonzero(cosines > typical * math.sqrt(2 * math.log(len(unit) + 1)), axis=1)
     keys = np.where(
         peers >= MIN_CLUSTER_SIZE, np.random.default_rng(0).random(len(unit)) * peers, np.inf
     )

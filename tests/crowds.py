@@ -9,9 +9,11 @@ from mggm._fitting import run
 from mggm.core.source import Source
 
 
-def crowd(n_samples=5000, n_genes=90, *, counts=False, rare=0, donors=0, batches=0, df=None):
+def crowd(
+    n_samples=5000, n_genes=102, *, counts=False, rare=0, donors=0, batches=0, df=None, seed=0
+):
     """Two types and a rare one, two factors, and chains of three genes."""
-    rng, truth = np.random.default_rng(0), np.zeros((n_genes, n_genes), bool)
+    rng, truth = np.random.default_rng(seed), np.zeros((n_genes, n_genes), bool)
     x, middles = rng.standard_normal((n_samples, n_genes), np.float32), np.arange(0, n_genes, 3)
     for side in (1, 2):
         x[:, side::3] = 0.5 * x[:, ::3] + 0.85 * x[:, side::3]

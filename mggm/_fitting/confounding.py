@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from scipy import special
 
 from mggm._store.slots import is_fit
 from mggm._user import terms
@@ -47,12 +48,10 @@ def covariate_notes(
 
 
 def following_note(name: str, levels: Ints, labels: Ints, names: Sequence[str]) -> str:
-    from scipy import stats
-
     table = pd.crosstab(labels, levels).to_numpy()
     sizes, most = table.sum(axis=1), table.max(axis=1)
     shares = (table.sum(axis=0) / labels.size)[table.argmax(axis=1)]
-    bound = (most >= _ONE_LEVEL * sizes) & (stats.binom.sf(most - 1, sizes, shares) < _CHANCE)
+    bound = (most >= _ONE_LEVEL * sizes) & (special.bdtrc(most - 1, sizes, shares) < _CHANCE)
     text = (
         f"the clusters follow {name!r}: nearly all samples of cluster "
         f"{some(names[k] for k in np.flatnonzero(bound).tolist())} come from one level, so it may "

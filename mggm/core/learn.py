@@ -30,6 +30,8 @@ def learn(filled: Filled, task: tuple[Ints, bool, bool], threads: int) -> tuple[
     The task's labels are of all samples, whether they are held or not.
     """
     (labels, networks_differ, chosen), problem = task, filled.problem
+    if problem.population is not None:
+        problem = replace(problem, population=problem.population.in_clusters(labels))
     settings = replace(problem.settings, all_scores=problem.settings.all_scores and chosen)
     samples, known = problem.standardise(labels[problem.held], threads), problem.groups is not None
     rule = learn_rule(problem, samples, labels[problem.held], networks_differ, threads)

@@ -29,7 +29,7 @@ def stored(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         in_small_pieces(patch, 300)
         adata, folder = (
-            crowd(4200, 60, counts=True, donors=9, batches=2),
+            crowd(4200, counts=True, donors=9, batches=2),
             tmp_path_factory.mktemp("x"),
         )
         adata.write_h5ad(folder / "x.h5ad", compression="gzip")

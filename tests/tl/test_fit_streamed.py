@@ -44,7 +44,7 @@ def test_the_moments_give_what_the_samples_would(monkeypatch, data, options):
     assert errors(streamed).fdr < 0.1
     ours, theirs = (mggm.get.edges(x).set_index(["source", "target"]) for x in (streamed, held))
     ours, theirs = ours.align(theirs, join="inner")
-    assert len(ours) >= 57
+    assert len(ours) >= 65
     for column in ("score", "partial_corr"):
         assert np.median(np.abs(ours[column] / theirs[column] - 1)) < 0.05
     np.testing.assert_allclose(streamed.varm["mggm_means"], held.varm["mggm_means"], rtol=1e-9)
@@ -103,13 +103,13 @@ def test_the_estimator_streams_too():
 
 
 def test_memory_does_not_follow_the_values():
-    adata = crowd(40_000, 300)
-    fitted(adata[:5000].copy(), groups="type")
-    tracemalloc.start()
-    mggm.tl.fit(adata, groups="type", n_jobs=1, progress=False)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < adata.X.nbytes / 2
+    peaks = []
+    for adata in (crowd(8000, 300), crowd(8000, 300), crowd(28_000, 300)):  # the first may compile
+        tracemalloc.start()
+        mggm.tl.fit(adata, groups="type", n_jobs=1, progress=False)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert (peaks[2] - peaks[1]) / 20_000 < 300
 
 
 def test_memory_is_checked_again_once_the_clusters_are_known(monkeypatch):
@@ -117,6 +117,6 @@ def test_memory_is_checked_again_once_the_clusters_are_known(monkeypatch):
     monkeypatch.setattr(memory, "_USUAL_CLUSTERS", 1)
     size = memory.Size(*adata.shape, settings(method="refined", all_scores=False))
     monkeypatch.setattr(room, "available_memory", lambda: memory.Footprint.of(size).need(1))
-    with pytest.raises(MemoryError, match=r"5,000 samples × 90 genes in 2 clusters needs about"):
+    with pytest.raises(MemoryError, match=r"5,000 samples × 102 genes in 2 clusters needs about"):
         mggm.tl.fit(adata, progress=False)
     assert "mggm" not in adata.uns

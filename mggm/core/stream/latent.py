@@ -73,7 +73,7 @@ class LatentReader:
             shares = model.reliabilities(depths)
             axis = np.sqrt(shares) / model.deviations
             axis *= math.sqrt(self.free.closed) / np.linalg.norm(axis)
-            found.append(Estimates(shares, model.curvatures(depths), axis))
+            found.append(Estimates(shares, model.deviations, model.curvatures(depths), axis))
         return found
 
 
@@ -82,6 +82,7 @@ class Estimates:
     """How the genes' posterior means relate to their latent expression."""
 
     reliabilities: Floats
+    spreads: Floats
     curvatures: Floats
     depth: Floats
     """The direction, among the standardised genes, that measuring the depth anew took out."""

@@ -90,7 +90,7 @@ def streamed_residuals(
     shares = np.array([one.reliabilities for one in estimates])
     clusters = [in_units(one, logs[:, held == k]) for k, one in enumerate(clusters)]
     noises = np.minimum((1 - shares) * related.gain / np.maximum(kept, 1e-30), 1)
-    weights = np.array([x.size * x.deviation**2 for x in tested]) / np.maximum(kept, 1e-30) + 1e-30
+    weights = np.bincount(merged, sizes)[:, None] * shares * [one.spreads**2 for one in estimates]
     tested = [replace(x, noise=noise * x.varies) for x, noise in zip(tested, noises, strict=True)]
     return Residuals(tested, clusters, seen, weak, related, np.average(shares, 0, weights))
 

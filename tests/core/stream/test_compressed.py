@@ -44,7 +44,7 @@ def test_the_columns_are_cleaned_as_the_samples_would_be(monkeypatch, merged):
 
     found = Products.of(Source.of(values), design, labels, read, Even(), 2)
     columns = Compressed.joined([found.compressed(k) for k in range(3)])
-    assert columns.labels.size < 40
+    assert columns.labels.size == 2 * (8 + 2 + 7) + 6
     data, leverage = columns.centred(columns.labels).adjusted()
     assert leverage.sum() == pytest.approx(2)
     data = columns.whitened(data, related)
@@ -74,5 +74,7 @@ def test_without_their_nonlinear_part_correlations_are_those_of_the_latent_expre
     shares = model.reliabilities(depths)
     expected = 0.64 * signs[1:, 0] * shares[0]
     assert (found[0, 1:] - expected > 0.015).all()
-    found -= Estimates(shares, model.curvatures(depths), np.zeros(3)).nonlinear_part(size, found)
+    found -= Estimates(
+        shares, model.deviations, model.curvatures(depths), np.zeros(3)
+    ).nonlinear_part(size, found)
     np.testing.assert_allclose(found[0, 1:], expected, atol=0.006)

@@ -15,7 +15,8 @@ from mggm._user.progress import progress_bar
 from mggm.core.evidence import Evidence
 from mggm.core.linear_model import Comparison, linear_models
 from mggm.core.moments import Moments
-from mggm.core.runtime.parallel import blocks
+from mggm.core.runtime.parallel import blocks, map_blocks, serial_blas
+from mggm.core.source import Source
 from mggm.core.stats.fdr import tested_qvalues
 from mggm.core.stats.ranks import ranks
 from mggm.core.stats.regression import adjusted
@@ -112,11 +113,16 @@ def _aucs(fitted: Fitted, values: Evidence) -> Floats:
     sample = fitted.sampled(_RANKED)
     members = indicators(sample.labels) * sample.weights
     sizes, sums = np.empty((2, len(members), values.shape[1]))
-    for genes in blocks(values.shape[1], _RANKED_VALUES // sample.labels.size):
-        read = sample.of_genes(fitted.columns[genes]).source.read()
-        own = values.of_genes(np.arange(values.shape[1])[genes]).recipe.apply(read, sample.rows)
+    source, every = sample.source, np.arange(values.shape[1])
+
+    def fill(genes: slice) -> None:
+        read = Source(source.matrix, source.columns[genes]).read()
+        own = values.of_genes(every[genes]).recipe.apply(read, sample.rows)
         sizes[:, genes] = members @ ~np.isnan(own)
         sums[:, genes] = members @ np.nan_to_num(ranks(own, sample.weights))
+
+    with serial_blas():
+        map_blocks(fill, blocks(every.size, _RANKED_VALUES // sample.labels.size), values.threads)
     return np.asarray((sums - sizes * (sizes + 1) / 2) / (sizes * (sizes.sum(axis=0) - sizes)))
 
 

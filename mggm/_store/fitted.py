@@ -45,7 +45,7 @@ SAMPLE_SIZE = 5000
 """Of more cells, so many stand for all in pictures and in correlations that describe."""
 _HELD_VALUES = 2**25
 """A sample with more dense values holds only the genes that it was drawn with."""
-_COPIES = 8
+_COPIES = 9
 """Of the values, that an analysis of all at once may hold."""
 
 

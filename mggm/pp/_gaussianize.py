@@ -20,7 +20,7 @@ from mggm.core.stats.measurements import look_of_missing
 from mggm.core.types import Floats
 from mggm.pp._layers import SharedGenes, check_record, new_layer, record, reference_params
 
-_COPIES = 9
+_COPIES = 6
 _MIN_SAMPLES = 3
 """The ranks of two samples say only which is the larger."""
 

@@ -37,7 +37,7 @@ KINDS = {
 COPY_NUMBER = "copy_number"
 _FEWEST_CARRIERS = 5
 _MIN_FRACTION = 0.1
-_COHORT_COPIES = 9
+_COHORT_COPIES = 12
 
 
 @dataclass(frozen=True)

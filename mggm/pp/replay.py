@@ -31,7 +31,7 @@ from mggm.pp._omics import Omic, measured_part
 from mggm.pp._raw import RAW, TOTALS, new_totals
 from mggm.pp._transform import BASELINE, log2, logit, normalize, transform
 
-_COPIES = 8
+_COPIES = 10
 
 
 class KindWarning(MggmWarning):

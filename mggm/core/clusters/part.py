@@ -99,11 +99,10 @@ class Part:
         """The genes of most weight. Among scaled genes, which all tie, rounding has no say."""
         return np.sort(np.argsort(-np.round(self.weights, 4), kind="stable")[:count])
 
-    def _shares(self, data: Singles, scores: Floats) -> Floats | Singles:
+    def _shares(self, data: Singles, scores: Floats) -> Singles:
         """Genes × components: what each explains of a gene's variance, beyond those before it."""
-        return (
-            product(data, np.linalg.qr(scores)[0].astype(np.float32), self.threads) ** 2 / self.size
-        )
+        basis = np.linalg.qr(scores)[0] / np.sqrt(self.size)
+        return np.square(product(data, basis.astype(np.float32), self.threads))
 
     def _above_noise(self, data: Singles) -> Floats:
         """Samples × the principal components that independent genes would not give."""

@@ -116,11 +116,11 @@ def alternate(
     samples or any other square root of it, which stands for `dof` samples.
     """
     whitener = _independent(data, (found.loadings**2).sum(axis=1))
-    found = Components.of(data, whitener, min(most, _AT_FIRST), dof, threads, found)
     if not rounds:
-        return whitener, found
-    axes: Axes = found
-    residual, whitener = Residual(data, threads), _independent(data, 0)
+        return whitener, Components.of(data, whitener, min(most, _AT_FIRST), dof, threads, found)
+    residual = Residual(data, threads)
+    axes = found.following(data, residual, whitener, min(most, _AT_FIRST), dof, threads)
+    whitener = _independent(data, 0)
     for _ in range(_CAPPED_ROUNDS):
         covariance = residual.given(axes.above(_CAP))
         whitener = whitener.refitted(covariance, dof - axes.shares.sum(), threads)
@@ -161,7 +161,8 @@ def _settled(before: Axes, after: Axes) -> bool:
 
 def _independent(centred: Singles, explained: Floats | float) -> Whitener:
     variances = np.einsum("ij,ij->i", centred, centred, dtype=np.float64) / centred.shape[1]
-    return Whitener.diagonal(floored(variances - explained))
+    noise = floored(variances - explained)
+    return replace(Whitener.diagonal(noise), total=float((variances / noise).sum()))
 
 
 def _weighted(centred: Singles, tails: Floats) -> Singles:

@@ -138,9 +138,8 @@ def _burn_in(share: float, low: bool) -> int:
 def _first_draw(problem: Problem, rng: np.random.Generator) -> tuple[Missing, Floats]:
     """From each gene's own normal. For low values that is the one whose upper part was observed."""
     assert problem.missing is not None
-    absent, values = (
-        np.take(x, problem.columns, axis=1) for x in (problem.missing, problem.values)
-    )
+    absent = problem.missing.take(problem.columns, axis=1)
+    values = problem.values.take(problem.columns, axis=1)
     samples, genes = map(np.ascontiguousarray, np.nonzero(absent))
     mean, spread = values.mean(axis=0, where=~absent), values.std(axis=0, where=~absent)
     limits = np.full(mean.size, np.inf)

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from mggm.core.runtime.linalg import product
+from mggm.core.runtime.parallel import map_blocks
 from mggm.core.types import Floats, Ints, Singles
 
 _MAX_CORRELATION = 0.999
@@ -156,19 +156,24 @@ def near_copies(values: Floats, columns: Ints, blocks: Blocks, threads: int = 1)
     crowd = min(_CROWD, (n_samples - 1) // 4)
     if crowd < 2 or columns.size < _CROWD:
         return np.empty((0, 2), dtype=np.int64)
-    points = values[:, columns[:: -(-columns.size // _GENES)]]
+    points = values.take(np.sort(columns[:: -(-columns.size // _GENES)]), axis=1)
     points -= points.mean(axis=0)
-    points = (points / np.maximum(points.std(axis=0), 1e-300)).astype(np.float32)
-    points /= np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1e-30)
+    points /= np.maximum(np.sqrt(np.einsum("ij,ij->j", points, points)), 1e-300)
+    points = points.astype(np.float32)
+    points /= np.maximum(np.sqrt(np.vecdot(points, points)), 1e-30)[:, None]
     queries = np.arange(0, n_samples, -(-n_samples // min(_QUERIES, 2**23 // n_samples + 1)))
-    squares = product(-2 * points[queries], points.T, threads)
-    np.maximum(np.add(squares, 2, out=squares), 1e-6, out=squares)
-    squares[blocks.codes[queries, None] == blocks.codes] = 4
-    nearest = np.sort(np.partition(squares, 2 * crowd - 1)[:, : 2 * crowd])
+
+    def search(rows: Ints) -> tuple[Floats, Ints]:
+        squares = np.maximum(2 - 2 * (points[rows] @ points.T), 1e-6)
+        squares[blocks.codes[rows, None] == blocks.codes] = 4
+        return np.sort(np.partition(squares, 2 * crowd - 1)[:, : 2 * crowd]), squares.argmin(axis=1)
+
+    found = map_blocks(search, np.array_split(queries, -(-queries.size // 256)), threads)
+    nearest, partners = map(np.concatenate, zip(*found, strict=True))
     near, far = nearest[:, crowd - 1], nearest[:, -1]
     dimension = min(2 * math.log(2) / max(np.median(np.log(far / near)), 1e-6), columns.size)
     ratios = nearest[:, 0] / near
     unlikely = crowd * n_samples * ratios ** (dimension / 2) < _FALSE_ALARM
     close = np.flatnonzero(unlikely & (ratios < 1 / 3))
-    pairs = np.column_stack([queries[close], squares[close].argmin(axis=1)])
+    pairs = np.column_stack([queries[close], partners[close]])
     return np.unique(np.sort(pairs, axis=1), axis=0)

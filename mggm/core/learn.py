@@ -3,6 +3,8 @@
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from mggm.core.clusters.rule import learn_rule
 from mggm.core.estimate import Estimate
 from mggm.core.factors.components import rotation
@@ -12,9 +14,12 @@ from mggm.core.network.confidence import with_confidence
 from mggm.core.network.correlations import by_falling_size
 from mggm.core.network.edges import NETWORK_STEPS, refined_network
 from mggm.core.network.precision import recover
+from mggm.core.population import Population
+from mggm.core.problem import Problem
 from mggm.core.residuals import Residuals
 from mggm.core.runtime import progress
 from mggm.core.runtime.parallel import together
+from mggm.core.source import Source
 from mggm.core.stats.scaling import indicators
 from mggm.core.stream.labels import Labelled
 from mggm.core.stream.residuals import streamed_residuals
@@ -37,14 +42,11 @@ def learn(filled: Filled, task: tuple[Ints, bool, bool], threads: int) -> tuple[
     rule = learn_rule(problem, samples, labels[problem.held], networks_differ, threads)
     mixture, origins, labelled = rule.mixture, rule.origins, None
 
-    if problem.population is None:
+    if (everyone := _for_moments(problem)) is None:
         memberships = indicators(labels) if known else rule.memberships
         left = Residuals.of(filled, samples, rule.within, memberships, threads)
     else:
-        everyone, model = (
-            problem.population.of_genes(problem.columns),
-            Model(samples.scaling, mixture),
-        )
+        model = Model(samples.scaling, mixture)
         labelled = Labelled.of(everyone, model, labels if known else None, threads)
         if not known:
             order = by_falling_size(labelled.labels)[1]
@@ -70,14 +72,20 @@ def learn(filled: Filled, task: tuple[Ints, bool, bool], threads: int) -> tuple[
     recovery = recover(left.clusters, network, _PSEUDO_SAMPLES * left.n_draws, threads)
     recovery = replace(recovery, density=replace(recovery.density, loadings=mixture.loadings))
     progress.advance()
-    return replace(
-        Estimate.of(samples, memberships, mixture, network, recovery, problem.weights, threads),
-        trace=rule.trace,
-        converged=rule.converged,
-        blocks=left.blocks,
-        reliabilities=left.reliabilities,
-        factors=None
-        if labelled is None
-        else labelled.factors @ turn.astype(labelled.factors.dtype),
-        densities=None if labelled is None else labelled.densities,
-    ), origins
+    estimate = Estimate.of(
+        samples, memberships, mixture, network, recovery, problem.weights, threads
+    )
+    estimate = replace(estimate, trace=rule.trace, converged=rule.converged, blocks=left.blocks)
+    if problem.population is not None and labelled is not None:
+        estimate = replace(estimate, factors=labelled.factors @ turn, densities=labelled.densities)
+    return replace(estimate, reliabilities=left.reliabilities), origins
+
+
+def _for_moments(problem: Problem) -> Population | None:
+    """The samples, if their edges are to come from moments. Gaussian values that are all at hand
+    give the same edges sooner as they are; counts need the moments, for their curvature."""
+    everyone = problem.population
+    if everyone is None and problem.counts is not None and not problem.settings.holds_all:
+        rows, source = np.arange(len(problem.values)), Source.of(problem.values)
+        everyone = Population(source, problem.design, problem.counts, rows, np.ones(rows.size))
+    return None if everyone is None else everyone.of_genes(problem.columns)

@@ -112,7 +112,8 @@ def _of_counts(
     clusters = noise.clusters(labels, threads)
     for k, cluster in enumerate(clusters):
         left = np.maximum((cluster.deviation * samples.scaling.scale) ** 2, 1e-30)
-        clusters[k] = replace(cluster, noise=np.minimum(variances[:, k] / left, 1) * cluster.varies)
+        shares = variances[:, k] * noise.within.hidden.blocks.gain / left
+        clusters[k] = replace(cluster, noise=np.minimum(shares, 1) * cluster.varies)
     return noise, clusters, reliabilities
 
 

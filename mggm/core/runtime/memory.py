@@ -62,7 +62,7 @@ class Footprint:
             per_task += 4 * pairs * n_clusters + 16 * min(pairs, EXACT_LIMIT**2)
         elif pairs <= GRAM_VALUES:
             per_task += 4 * min(pairs * n_clusters, GRAM_VALUES)
-        if not size.is_streamed:
+        if not (size.is_streamed or (size.counts and not settings.holds_all)):
             return cls(shared, per_task)
         moments = 4.0 * n_genes * min(n_samples, n_clusters * (n_genes + size.n_blocks))
         each = _PER_SAMPLE + _PER_SAMPLE_AND_CLUSTER * n_clusters + 24 * size.n_terms

@@ -5,7 +5,7 @@ it would have done to the samples, and one pass is enough for all of it.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -20,12 +20,19 @@ _ROUNDING = 1e-6
 
 
 def square_root(gram: Singles | Floats) -> Singles:
-    """A matrix A with AAᵀ = `gram`, and as many columns as its rank."""
+    """A matrix A with AAᵀ = `gram`, and as many columns as its rank. Any negative eigenvalues
+    count as 0."""
     scale = np.sqrt(np.maximum(gram.diagonal(), 0), dtype=np.float64)
     units = 1 / np.where(scale > 0, scale, np.inf)
-    scaled = (gram * units[:, None] * units).T
-    factor, pivots, rank, _ = linalg.lapack.dpstrf(scaled, tol=_ROUNDING, lower=0, overwrite_a=1)
-    root = np.tril(factor.T.astype(np.float32))[np.argsort(pivots), :rank]
+    scaled = gram * units[:, None] * units
+    factor, pivots, rank, _ = linalg.lapack.dpstrf(scaled.T, tol=_ROUNDING, lower=0)
+    root, rest = np.tril(factor.T.astype(np.float32))[np.argsort(pivots), :rank], pivots[rank:] - 1
+    if (
+        np.abs(root[rest] @ root[rest].T - scaled[np.ix_(rest, rest)]).max(initial=0)
+        > _ROUNDING**0.5
+    ):
+        values, vectors = np.linalg.eigh(scaled)
+        root = (vectors[:, values > _ROUNDING] * values[values > _ROUNDING] ** 0.5).astype("f4")
     root *= scale.astype(np.float32)[:, None]
     return np.asarray(root)
 
@@ -63,22 +70,19 @@ class Compressed:
         labels, blocks = self.labels[columns], self.blocks[columns]
         return type(self)(data, covariates, self.weights[columns], labels, blocks)
 
-    def means(self, table: Singles | Floats, groups: Ints) -> tuple[Floats, Ints, Floats]:
-        """Of anything × columns: the groups' means, and for the columns that have a weight, their
-        positions and what those means make of them."""
+    def means(self, table: Singles | Floats, groups: Ints) -> tuple[Ints, Floats]:
+        """The columns that have a weight, and what the groups' means of a `table` make of them."""
         used = np.flatnonzero(self.weights)
         roots, codes = np.sqrt(self.weights[used]), np.unique(groups[used], return_inverse=True)[1]
         members = sparse.csr_array((roots, (codes, np.arange(used.size))))
         means = (members @ table[:, used].T).T / np.bincount(codes, self.weights[used])
-        return means, used, means[:, codes] * roots
+        return used, means[:, codes] * roots
 
-    def centred(self, groups: Ints) -> Self:
-        """Less the mean of each column's group."""
-        data, covariates = self.data.copy(), self.covariates.copy()
-        for table in data, covariates.T:
-            _, used, fitted = self.means(table, groups)
-            table[:, used] -= fitted
-        return replace(self, data=data, covariates=covariates)
+    def centre(self) -> None:
+        """Take out the clusters' means, in place."""
+        for table in self.data, self.covariates.T:
+            used, means = self.means(table, self.labels)
+            table[:, used] -= means
 
     def adjusted(self) -> tuple[Singles, Floats]:
         """Centred data less the covariates, and the degrees of freedom that each column loses."""
@@ -96,7 +100,7 @@ class Compressed:
         if not related.related:
             return centred
         within, between = related.multipliers
-        _, used, means = self.means(centred, self.blocks)
+        used, means = self.means(centred, self.blocks)
         result = centred * np.float32(within)
         result[:, used] += means * (between[self.blocks[used]] - within)
         return result

@@ -23,7 +23,7 @@ def without_factors(
     A cluster that is larger than the subsample shows how its loadings differ from the others', so
     it has factors of its own. The smaller ones lose those of all samples.
     """
-    large = dofs > start.dof
+    large = dofs > start.tails.size
     groups = [own for own in (*np.diag(large), ~large) if own.any()]
     result = np.empty_like(data)
 

@@ -9,22 +9,22 @@ import numpy as np
 from mggm.core.counts.latent import Counts, FreeDepths, fitted_spreads
 from mggm.core.counts.lognormal import Lognormal, log_likelihoods
 from mggm.core.counts.logs import CountLogs
+from mggm.core.factors.within import Within
+from mggm.core.population import Population
+from mggm.core.problem import Problem
 from mggm.core.runtime.parallel import blocks
 from mggm.core.source import Chunk
+from mggm.core.stats.scaling import standardise
+from mggm.core.stream.products import Tails
 from mggm.core.stream.reading import counted
 from mggm.core.types import Floats, Ints, Singles
-
-_LEAST = -0.5
-"""Of exp(b b′ρ) − 1, whose logarithm would turn a small error below it into a large one."""
 
 
 @dataclass(frozen=True)
 class LatentReader:
-    """With the rates of all samples, and the spreads of the subsample."""
+    """For each cluster: the rates of all its samples, and the spreads of the subsample."""
 
     form: CountLogs
-    merged: Ints
-    """For each cluster, the one that it is tested as. The next three are by those."""
     given: list[Lognormal]
     """At the depths as they were given."""
     models: list[Lognormal]
@@ -33,43 +33,39 @@ class LatentReader:
 
     @classmethod
     def of(
-        cls,
-        form: CountLogs,
-        merged: Ints,
-        rates: Floats,
-        held: Counts,
-        freed: Counts,
-        scale: Floats,
-    ) -> Self:
-        """`rates` are merged clusters × genes, and `scale` standardises the latent expression."""
-        given = [replace(one, rates=own) for one, own in zip(held.models, rates, strict=True)]
-        change = np.bincount(held.labels, held.depths) / np.bincount(held.labels, freed.depths)
-        models = [replace(one, rates=rates[k] * change[k]) for k, one in enumerate(freed.models)]
-        units = [
-            (np.sqrt(one.reliabilities(freed.depths[held.labels == k])) / scale).astype(np.float32)
-            for k, one in enumerate(models)
-        ]
-        assert freed.free is not None
-        return cls(form, merged, given, models, units, freed.free)
+        cls, problem: Problem, everyone: Population, labels: Ints, totals: Floats, threads: int
+    ) -> tuple[Self, Tails]:
+        """Also the subsample's model of the latent expression. `totals` is clusters × genes."""
+        form, held, genes = everyone.counts, labels[everyone.rows], np.arange(problem.columns.size)
+        assert form is not None
+        counts = Counts.of(problem.values, problem.columns, form.take(everyone.rows), held, threads)
+        freed = counts.with_free_depths()
+        samples = standardise(freed.latent().values, genes, problem.covariates, held, threads)
+        within = Within.of(samples, held, problem.blocks, problem.settings.n_factors, threads)
+        scaling = replace(samples.scaling, scale=np.maximum(samples.scaling.scale, 1e-6))
 
-    def __call__(self, chunk: Chunk, label: int, rows: Ints) -> tuple[Singles, tuple[Any, ...]]:
-        k, counts = int(self.merged[label]), counted(chunk, self.form, rows)
-        depths, model = self.form.depths[chunk.rows][rows], self.models[k]
+        rates = totals / np.bincount(labels, form.depths)[:, None]
+        given = [replace(one, rates=rates[k]) for k, one in enumerate(counts.models)]
+        change = np.bincount(held, counts.depths) / np.bincount(held, freed.depths)
+        models = [replace(one, rates=rates[k] * change[k]) for k, one in enumerate(freed.models)]
+        shares = [one.reliabilities(freed.depths[held == k]) for k, one in enumerate(models)]
+        units = [(np.sqrt(one) / scaling.scale).astype(np.float32) for one in shares]
+        assert freed.free is not None
+        return cls(form, given, models, units, freed.free), Tails(within, scaling)
+
+    def __call__(self, chunk: Chunk, k: int, rows: Ints) -> tuple[Singles, tuple[Any, ...]]:
+        counts, depths = counted(chunk, self.form, rows), self.form.depths[chunk.rows][rows]
         if self.free.closed:
             depths = self.free.depths(self.given[k].informed_sums(counts, depths), depths, k)
-        data = model.scores(counts, depths)
+        data = self.models[k].scores(counts, depths)
         data *= self.units[k][:, None]
-        return data, (log_likelihoods(counts, model.rates, depths), [depths])
+        return data, (log_likelihoods(counts, self.models[k].rates, depths), [depths])
 
     def estimates(self, sums: list[tuple[Any, ...]]) -> list["Estimates"]:
-        """For each merged cluster, by the spreads that all samples show."""
-        parts = [
-            [sums[k] for k in np.flatnonzero(self.merged == m)] for m in range(len(self.units))
-        ]
-        spreads = fitted_spreads(np.stack([sum(x[0] for x in part) for part in parts], axis=1))
-        found = []
-        for given, own, part in zip(self.models, spreads.T, parts, strict=True):
-            model, depths = replace(given, spreads=own), np.hstack([d for x in part for d in x[1]])
+        """For each cluster, by the spreads that all samples show."""
+        spreads, found = fitted_spreads(np.stack([own[0] for own in sums], axis=1)), []
+        for k, given in enumerate(self.models):
+            model, depths = replace(given, spreads=spreads[:, k]), np.hstack(sums[k][1])
             shares = model.reliabilities(depths)
             axis = np.sqrt(shares) / model.deviations
             axis *= math.sqrt(self.free.closed) / np.linalg.norm(axis)
@@ -96,13 +92,18 @@ class Estimates:
         moves. What chance explains of a correlation is left as it is.
         """
         lengths, axis = np.sqrt(np.maximum(gram.diagonal(), 1e-30)), self.depth.astype(np.float32)
-        bends = (np.maximum(self.curvatures, 1e-3) / np.sqrt(self.reliabilities)).astype(np.float32)
+        bends = np.maximum(self.curvatures, 1e-3).astype(np.float32)
+        slopes = bends / np.sqrt(self.reliabilities).astype(np.float32)
         result, chance = np.empty_like(gram), 2 * math.log(max(len(gram), 10)) / size
         parts = blocks(len(gram), 64)
         for part in parts:
-            scale, found = np.outer(bends[part], bends), gram[part] / lengths[part, None] / lengths
-            clear = np.copysign(np.sqrt(np.maximum(found**2 - chance, 0)), found)
-            clear = np.maximum(clear * scale, _LEAST)
+            scale, found = (
+                np.outer(slopes[part], slopes),
+                gram[part] / lengths[part, None] / lengths,
+            )
+            clear = np.copysign(np.sqrt(np.maximum(found.clip(-1, 1) ** 2 - chance, 0)), found)
+            most = np.exp(np.outer(bends[part], bends))  # at a latent correlation of 1
+            clear = np.clip(clear * scale, 1 / most - 1, most - 1)
             result[part] = (clear - np.log1p(clear)) / scale
         np.fill_diagonal(result, 0)
         along = result @ axis

@@ -9,7 +9,6 @@ import numpy as np
 
 from mggm.core.clusters.rule import Rule
 from mggm.core.counts.clusters import merged_overlaps
-from mggm.core.counts.latent import Counts
 from mggm.core.factors.within import Within
 from mggm.core.network.correlations import Cluster
 from mggm.core.network.seen import Seen, WeakFactors
@@ -19,12 +18,12 @@ from mggm.core.problem import Problem
 from mggm.core.residuals import Residuals, in_units
 from mggm.core.runtime.parallel import map_blocks
 from mggm.core.source import Chunk
-from mggm.core.stats.scaling import Scaling, Standardised, indicators, standardise
+from mggm.core.stats.scaling import Standardised, indicators
 from mggm.core.stream.compressed import Compressed
 from mggm.core.stream.factors import without_factors
 from mggm.core.stream.labels import Labelled
 from mggm.core.stream.latent import LatentReader
-from mggm.core.stream.products import Products, Read, Tails
+from mggm.core.stream.products import Products, Tails
 from mggm.core.stream.reading import standardised
 from mggm.core.types import Floats, Ints, Singles
 
@@ -37,108 +36,110 @@ def streamed_residuals(
     labelled: Labelled,
     threads: int,
 ) -> Residuals:
-    within, wanted, labels = rule.within, rule.n_factors, labelled.labels
-    held, merged = labels[everyone.rows], np.arange(labels.max() + 1)
-    threads = everyone.threads_for(merged.size) if everyone.threads_for else threads
-    scaling, reader = samples.scaling, None
-    members = indicators(held)
-    centres = (members / members.sum(axis=1, keepdims=True)) @ problem.values[:, problem.columns]
-    if everyone.counts is None:
-        read: Read = partial(_about, centres, scaling)
-    else:
-        merged, wanted = merged_overlaps(labelled.memberships), problem.settings.n_factors
-        reader, within, scaling = _latent(problem, everyone, labelled, merged, threads)
-        read = reader
-    found = Products.of(
-        everyone.source, everyone.design, labels, read, Tails(within, scaling), threads
-    )
+    if everyone.threads_for is not None:
+        threads = everyone.threads_for(len(labelled.memberships))
+    of_kind = _of_values if everyone.counts is None else _of_counts
+    return of_kind(problem, everyone, samples, rule, labelled, threads)
 
-    sizes, estimates = np.bincount(labels), reader.estimates(found.others) if reader else []
+
+def _of_values(
+    problem: Problem,
+    everyone: Population,
+    samples: Standardised,
+    rule: Rule,
+    labelled: Labelled,
+    threads: int,
+) -> Residuals:
+    labels, scaling = labelled.labels, samples.scaling
+    members = indicators(labels[everyone.rows])
+    centres = (members / members.sum(axis=1, keepdims=True) @ problem.values)[:, problem.columns]
+    read, tails = partial(_about, centres, scaling.scale), Tails(rule.within, scaling)
+    found = Products.of(everyone.source, everyone.design, labels, read, tails, threads)
+    columns = Compressed.joined(map_blocks(found.compressed, range(len(centres)), threads))
+    left = _cleaned(problem, everyone, found, columns, rule.within, rule.n_factors, threads)[0]
+    means = scaling.apply(centres, found.task.means)
+    clusters = [replace(x, mean=x.mean + own) for x, own in zip(left.tested, means, strict=True)]
+    return replace(left, tested=clusters, clusters=clusters)
+
+
+def _about(
+    centres: Floats, scale: Floats, chunk: Chunk, label: int, rows: Ints
+) -> tuple[Singles, tuple[Any, ...]]:
+    return standardised(chunk, centres[label], scale, rows), ()
+
+
+def _of_counts(
+    problem: Problem,
+    everyone: Population,
+    samples: Standardised,
+    rule: Rule,
+    labelled: Labelled,
+    threads: int,
+) -> Residuals:
+    """The same steps on the latent expression. Clusters that overlap share their correlations."""
+    merged = merged_overlaps(labelled.memberships)
+    labels, totals = merged[labelled.labels], indicators(merged) @ labelled.totals
+    reader, tails = LatentReader.of(problem, everyone, labels, totals, threads)
+    found = Products.of(everyone.source, everyone.design, labels, reader, tails, threads)
+    estimates, sizes = reader.estimates(found.others), np.bincount(labels)
 
     def compressed(k: int) -> Compressed:
-        excess = partial(estimates[merged[k]].nonlinear_part, sizes[k]) if estimates else None
-        return found.compressed(k, excess)
+        return found.compressed(k, partial(estimates[k].nonlinear_part, sizes[k]))
 
-    measured = Compressed.joined(map_blocks(compressed, range(sizes.size), threads))
-    shifts, strata = measured.means(measured.data, measured.labels)[0].T, merged[measured.labels]
-    measured = measured.centred(strata)
-    data, leverage = measured.adjusted()
+    columns = Compressed.joined(map_blocks(compressed, range(sizes.size), threads))
+    wanted = problem.settings.n_factors
+    left, kept = _cleaned(problem, everyone, found, columns, tails.within, wanted, threads)
+    shares = np.array([one.reliabilities for one in estimates])
+    noises = np.minimum((1 - shares) * left.blocks.gain / np.maximum(kept, 1e-30), 1)
+    tested = [replace(x, noise=own * x.varies) for x, own in zip(left.tested, noises, strict=True)]
+
+    logs, clusters = rule.within.clean(samples.data, threads=threads), []
+    for k, size in enumerate(np.bincount(labelled.labels).tolist()):
+        whole, members = tested[merged[k]], labelled.labels[everyone.rows] == k
+        own = replace(whole, size=size, dof=whole.dof * size / whole.size)
+        clusters.append(in_units(own, logs[:, members]))
+    weights = sizes[:, None] * shares * [one.spreads**2 for one in estimates]
+    reliabilities = np.average(shares, axis=0, weights=weights)
+    return replace(left, tested=tested, clusters=clusters, reliabilities=reliabilities)
+
+
+def _cleaned(
+    problem: Problem,
+    everyone: Population,
+    found: Products,
+    columns: Compressed,
+    within: Within,
+    wanted: int | None,
+    threads: int,
+) -> tuple[Residuals, Floats]:
+    """Also the share of each gene's variance that is left in each cluster. `columns` is centred."""
+    labels, sizes = found.task.labels, np.bincount(found.task.labels)
     related = replace(within.hidden.blocks, codes=everyone.design.blocks.codes)
-    data = measured.whitened(data, related)
-    dofs = np.bincount(labels, related.information) - np.bincount(measured.labels, leverage)
-    data, parts = without_factors(data, measured.labels, dofs, within.hidden, wanted, threads)
-    seen: list[Seen] = [hidden.seen(sizes[group].sum() / labels.size) for group, hidden in parts]
+    columns.centre()
+    data, leverage = columns.adjusted()
+    dofs = np.bincount(labels, related.information) - np.bincount(columns.labels, leverage) - 1
+    data = columns.whitened(data, related)
+    data, parts = without_factors(data, columns.labels, dofs, within.hidden, wanted, threads)
+    seen: list[Seen] = [hidden.seen(group @ sizes / labels.size) for group, hidden in parts]
     for group, hidden in parts:
         dofs[group] *= 1 - hidden.components.shares.sum() / max(hidden.dof, 1)
     first = max((hidden for _, hidden in parts), key=lambda one: one.dof).components
     weak = WeakFactors(first.loadings, float(first.shares.sum()), float(dofs.sum()), problem.omics)
-    for k in range(merged.max() + 1):
-        silent = is_silent(problem.values[merged[held] == k])[problem.columns]
-        place = np.ix_(silent, strata == k)
-        data[place] = spared(measured.data[place], data[place])
 
-    split = partial(_clusters, found, measured, replace(measured, data=data), sizes, dofs, threads)
-    tested, kept = split(merged)
-    if not estimates:
-        expected = np.array([everyone.design.covariates[labels == k].mean(axis=0) for k in merged])
-        means = scaling.apply(centres, expected) + shifts
-        tested = [replace(one, mean=mean) for one, mean in zip(tested, means, strict=True)]
-        return Residuals(tested, tested, seen, weak, related)
-
-    clusters = tested if len(tested) == merged.size else split(np.arange(merged.size))[0]
-    logs = rule.within.clean(samples.data, threads=threads)
-    shares = np.array([one.reliabilities for one in estimates])
-    clusters = [in_units(one, logs[:, held == k]) for k, one in enumerate(clusters)]
-    noises = np.minimum((1 - shares) * related.gain / np.maximum(kept, 1e-30), 1)
-    weights = np.bincount(merged, sizes)[:, None] * shares * [one.spreads**2 for one in estimates]
-    tested = [replace(x, noise=noise * x.varies) for x, noise in zip(tested, noises, strict=True)]
-    return Residuals(tested, clusters, seen, weak, related, np.average(shares, 0, weights))
-
-
-def _about(
-    centres: Floats, scaling: Scaling, chunk: Chunk, label: int, rows: Ints
-) -> tuple[Singles, tuple[Any, ...]]:
-    return standardised(chunk, centres[label], scaling.scale, rows), ()
-
-
-def _latent(
-    problem: Problem, everyone: Population, labelled: Labelled, merged: Ints, threads: int
-) -> tuple[LatentReader, Within, Scaling]:
-    """How to read the latent expression, and the subsample's model of it."""
-    form, strata = everyone.counts, merged[labelled.labels]
-    assert form is not None
-    held, own = strata[everyone.rows], form.take(everyone.rows)
-    counts = Counts.of(problem.values, problem.columns, own, held, threads)
-    freed, genes = counts.with_free_depths(), np.arange(problem.columns.size)
-    samples = standardise(freed.latent().values, genes, problem.covariates, held, threads)
-    within = Within.of(samples, held, problem.blocks, problem.settings.n_factors, threads)
-    scaling = replace(samples.scaling, scale=np.maximum(samples.scaling.scale, 1e-6))
-    rates = indicators(merged) @ labelled.totals / np.bincount(strata, form.depths)[:, None]
-    return LatentReader.of(form, merged, rates, counts, freed, scaling.scale), within, scaling
-
-
-def _clusters(
-    found: Products,
-    measured: Compressed,
-    cleaned: Compressed,
-    sizes: Ints,
-    dofs: Floats,
-    threads: int,
-    groups: Ints,
-) -> tuple[list[Cluster], Floats]:
-    """Each of the `groups` of clusters; and for its genes, the share of variance that is left."""
-
-    def one(k: int) -> tuple[Cluster, Floats]:
-        own, size = groups[measured.labels] == k, int(sizes[groups == k].sum())
-        before, after = (x.take(own).centred(0 * x.labels[own]).data for x in (measured, cleaned))
-        whole, left = (np.einsum("ij,ij->i", x, x, dtype=np.float64) for x in (before, after))
-        sums, squares, fourth = found.powers[groups == k].sum(axis=0)
+    def cluster(k: int) -> tuple[Cluster, Floats]:
+        own, size = columns.labels == k, int(sizes[k])
+        before, after = columns.take(own), replace(columns, data=data).take(own)
+        after.centre()
+        silent = is_silent(problem.values[labels[everyone.rows] == k])[problem.columns]
+        after.data[silent] = spared(before.data[silent], after.data[silent])
+        whole, left = (np.einsum("ij,ij->i", x.data, x.data, dtype=float) for x in (before, after))
+        mean, square, fourth = found.powers[k] / size
         kept = np.where(whole > 0, left, 0) / np.maximum(whole, 1e-300)
-        deviation = np.sqrt(np.maximum(squares / size - (sums / size) ** 2, 0) * kept)
+        deviation = np.sqrt(np.maximum(square - mean**2, 0) * kept)
         # What was taken out is close to normal, so the fourth cumulant stays.
-        excess = (size * fourth - 3 * whole**2) / np.maximum(left, 1e-100) ** 2
-        moments = size, sums / size, deviation, float(dofs[groups == k].sum() - 1)
-        return Cluster.of(after, *moments, excess, int(groups.max()) + 1, 1), kept
+        excess = (size**2 * fourth - 3 * whole**2) / np.maximum(left, 1e-100) ** 2
+        moments = size, mean, deviation, float(dofs[k]), excess
+        return Cluster.of(after.data, *moments, sizes.size, threads), kept
 
-    clusters, kept = zip(*map_blocks(one, range(groups.max() + 1), threads), strict=True)
-    return list(clusters), np.array(kept)
+    clusters, kept = zip(*map_blocks(cluster, range(sizes.size), threads), strict=True)
+    return Residuals(list(clusters), list(clusters), seen, weak, related), np.array(kept)

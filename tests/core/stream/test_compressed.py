@@ -45,7 +45,8 @@ def test_the_columns_are_cleaned_as_the_samples_would_be(monkeypatch, merged):
     found = Products.of(Source.of(values), design, labels, read, Even(), 2)
     columns = Compressed.joined([found.compressed(k) for k in range(3)])
     assert columns.labels.size == 2 * (8 + 2 + 7) + 6
-    data, leverage = columns.centred(columns.labels).adjusted()
+    columns.centre()
+    data, leverage = columns.adjusted()
     assert leverage.sum() == pytest.approx(2)
     data = columns.whitened(data, related)
     expected = related.whiten(design.residuals(values, labels).T.astype(np.float32))

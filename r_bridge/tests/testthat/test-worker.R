@@ -117,7 +117,7 @@ test_that("a worker that dies during a call is an error", {
     withCallingHandlers(
       fit_two(x, method = "paper", n_iter = 1e6, progress = TRUE),
       message = function(condition) {
-        own_worker()$signal(tools::SIGKILL)
+        tools::pskill(own_worker()$get_pid(), tools::SIGKILL) # $signal() can lose the status
         invokeRestart("muffleMessage")
       }
     ),

@@ -1,10 +1,12 @@
 """The matrices that are timed."""
 
 import numpy as np
-from anndata import AnnData
+from anndata import AnnData, read_h5ad
 from scipy import sparse
 
 import mggm
+from benchmarks.common.cache import FOLDER
+from benchmarks.speed import atlas
 
 
 def _gaussianized(adata: AnnData) -> AnnData:
@@ -40,6 +42,16 @@ def with_gaps(n_samples: int, n_genes: int) -> AnnData:
     adata = simulated(n_samples, n_genes)
     adata.X[np.random.default_rng(1000).random(adata.shape, np.float32) < 0.1] = np.nan
     return adata
+
+
+def on_disk(n_cells: int, n_genes: int, counts: bool) -> AnnData:
+    """A backed file, which is made once. A million cells × 2,000 genes take 5 or 8 GB."""
+    path = FOLDER / "speed" / f"{'counts' if counts else 'values'}-{n_cells}-{n_genes}.h5ad"
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        atlas.write(unfinished := path.with_suffix(".part"), n_cells, n_genes, counts=counts)
+        unfinished.rename(path)
+    return read_h5ad(path, backed="r")
 
 
 def cells(n_cells: int, n_genes: int) -> AnnData:

@@ -1,5 +1,6 @@
 """What is timed. A job returns some facts; one that times itself gives `wall` and `cpu` too."""
 
+import re
 import resource
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import joblib
 import numpy as np
@@ -15,6 +17,9 @@ from anndata import AnnData
 from scipy import sparse
 
 import mggm
+from benchmarks.speed import data
+from mggm._fitting.room import Room
+from mggm.core.runtime.memory import Footprint
 
 Facts = dict[str, Any]
 Job = Callable[[AnnData], Facts]
@@ -64,6 +69,8 @@ def compile_kernels(wide: AnnData) -> Facts:
     small = mggm.datasets.simulate(n_factors=2)
     for adata, options in [(wide, {}), (small, {}), (small, {"method": "paper"})]:
         fit(adata, n_clusters=2, **options)
+    for many in (data.simulated(4100, 30), data.cells(4100, 100)):
+        fit(many, n_clusters=2)
     small.X[::10, 0] = np.nan
     return fit(small, n_clusters=2, missing="random")
 
@@ -74,6 +81,56 @@ def product(adata: AnnData) -> Facts:
     start, cpu = time.perf_counter(), time.process_time()
     left @ right
     return {"wall": time.perf_counter() - start, "cpu": time.process_time() - cpu}
+
+
+def product_of_file(adata: AnnData, symmetric: bool) -> Facts:
+    """One float32 product p × n × p, a chunk at a time. Reading is not counted."""
+    wall = cpu = 0.0
+    for first in range(0, adata.n_obs, 50_000):
+        left = adata.X[first : first + 50_000]
+        right = left if symmetric else left.copy()
+        start, before = time.perf_counter(), time.process_time()
+        left.T @ right
+        wall, cpu = wall + time.perf_counter() - start, cpu + time.process_time() - before
+    return {"wall": wall, "cpu": cpu}
+
+
+def memory(adata: AnnData, **options: Any) -> Facts:
+    """What the check expects, and how far the process then grows. It needs Linux."""
+    needs, threads = [], Room.threads
+
+    def recorded(room: Room, n_clusters: int | None = None) -> int:
+        needs.append(Footprint.of(room.size, n_clusters).need(found := threads(room, n_clusters)))
+        return found
+
+    def gibibytes(name: str) -> float:
+        return int(re.search(rf"{name}:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 2**20
+
+    Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
+    before = gibibytes("VmRSS")
+    with patch.object(Room, "threads", recorded):
+        fit(adata, **options)
+    return {"expected": needs[-1] / 2**30, "taken": gibibytes("VmHWM") - before}
+
+
+def in_shell(adata: AnnData) -> Facts:
+    """`mggm fit` in a new process, from a table to its report."""
+    with tempfile.TemporaryDirectory() as folder:
+        adata.to_df().add_prefix("gene").rename("sample{}".format).to_csv(Path(folder, "x.csv"))
+        command = [
+            sys.executable,
+            "-m",
+            "mggm",
+            "fit",
+            "x.csv",
+            "--samples-in",
+            "rows",
+            "-o",
+            "out",
+        ]
+        start = time.perf_counter()
+        subprocess.run(command, cwd=folder, check=True, capture_output=True)
+        return {"wall": time.perf_counter() - start}
 
 
 def in_r(adata: AnnData, peer: str) -> Facts:

@@ -42,6 +42,10 @@ def _measure(job: Job, load: Load, warm: bool) -> Measurement:
         errors = mggm.metrics.edge_errors(adata.varp["true_graph"], found)
         ari = mggm.metrics.cluster_errors(adata.obs["true_cluster"], adata.obs["mggm"]).ari
         facts |= {"fdr": errors.fdr, "recall": errors.recall, "ari": ari}
+        true = adata.obs["true_cluster"]
+        rare = true == true.value_counts().idxmin()
+        match = adata.obs["mggm"] == adata.obs["mggm"][rare].mode()[0]
+        facts["rarest"] = (rare & match).sum() / (rare | match).sum()
     return Measurement(*min(times), peak, facts)
 
 

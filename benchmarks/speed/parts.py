@@ -20,6 +20,8 @@ HEADERS = {
     "checks": ["Call", *_COST, "Time ÷ the fit's"],
     "huge": ["Method", *_COST, "Time ÷ mggm's", "Edges"],
     "large": ["Call", *_COST, "Time ÷ product", *_FOUND],
+    "million": ["Call", *_COST, "Time ÷ product", *_FOUND, "Rare type"],
+    "memory": ["Fit", "Expected", "Taken", "Taken ÷ expected"],
     "scaling": ["Samples × genes", *_COST, "Time ÷ the first's", *_FOUND],
     "first": ["Fit", "First fit ever", "First of a later process", "Difference", "Later fits"],
     "dask": ["Two Dask workers, against one thread", "Identical"],
@@ -50,10 +52,12 @@ def _peer(name: str, load: Load) -> Measurement:
 def default() -> Rows:
     load = partial(data.tumours, 3000)
     ours, given = (measure(job, load, warm=True) for job in (jobs.fit, _THREE))
+    alone = measure(partial(jobs.fit, n_jobs=1), load, warm=True)
     peers = [_peer(name, load) for name in ("consensus", "wgcna")]
     wall, cpu = sum(one.wall for one in peers), sum(one.cpu for one in peers)
     found = {
         f"`tl.fit(adata)`, which chose {ours.facts['clusters']}": ours,
+        "`tl.fit(adata, n_jobs=1)`": alone,
         "`tl.fit(adata, 3)`": given,
         "ConsensusClusterPlus, `maxK=6, reps=100`": peers[0],
         "WGCNA's `blockwiseModules`": peers[1],
@@ -94,6 +98,40 @@ def _large(name: str, job: jobs.Job, load: Callable, shape: tuple[int, int] = _L
     return [[*_row(name, found, _product(*shape)), *_found(found)]]
 
 
+def million() -> Rows:
+    counts, values = (partial(data.on_disk, 10**6, 2000, kind) for kind in (True, False))
+    counts(), values()
+    units = [measure(partial(jobs.product_of_file, symmetric=x), values) for x in (False, True)]
+    rows = []
+    for name, load in (("dense float32 values", values), ("sparse logs of counts", counts)):
+        found = measure(jobs.fit, load)
+        row = _row(f"`tl.fit(adata)` on {name}", found, units[0].wall)
+        rows.append([*row, *_found(found), f"{found.facts['rarest']:.3f}"])
+    for name, unit in zip(("the product", "the same, using its symmetry"), units, strict=True):
+        rows.append([*_row(name, unit, units[0].wall), *[""] * 6])
+    return rows
+
+
+def memory() -> Rows:
+    cases = {
+        "676 × 3,000": (partial(data.tumours, 3000), {}),
+        "1,000 × 8,000": (partial(data.simulated, 1000, 8000), {}),
+        "3,000 × 2,000 counts": (partial(data.cells, 3000, 2000), {}),
+        "20,000 × 500, missing values": (
+            partial(data.with_gaps, 20_000, 500),
+            {"missing": "random"},
+        ),
+        "15,000 × 5,000 on disk": (partial(data.on_disk, 15_000, 5000, False), {}),
+        "300,000 × 1,000 counts on disk": (partial(data.on_disk, 300_000, 1000, True), {}),
+    }
+    rows = []
+    for name, (load, options) in cases.items():
+        facts = measure(partial(jobs.memory, **options), load).facts
+        sizes = [f"{facts[one]:.2f} GiB" for one in ("expected", "taken")]
+        rows.append([name, *sizes, f"{facts['taken'] / facts['expected']:.2f}"])
+    return rows
+
+
 def scaling() -> Rows:
     shapes = [(1000, 500), (10_000, 500), (1000, 5000)]
     fits = [measure(jobs.fit, partial(data.simulated, *shape), warm=True) for shape in shapes]
@@ -109,6 +147,7 @@ def first() -> Rows:
         "the default, on 500 genes of the tumours": (jobs.fit, partial(data.tumours, 500)),
         "the default, on Example 1": (jobs.fit, mggm.datasets.simulate),
         '`"paper"`, on Example 1': (partial(_THREE, method="paper"), mggm.datasets.simulate),
+        "`mggm fit` with its report, on Example 1": (jobs.in_shell, mggm.datasets.simulate),
     }
     for name, (job, load) in cases.items():
         with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
@@ -129,7 +168,7 @@ class Part:
 
 
 _GAPS = partial(_THREE, missing="random")
-_CELLS = "3 clusters, on 50,000 sparse cells × 2,000 genes"
+_CELLS = "`tl.fit(adata)` on 50,000 sparse cells × 2,000 genes"
 _LEIDEN = "scanpy's PCA, neighbours and Leiden, on the same"
 PARTS = {
     "default": Part("default", default),
@@ -141,6 +180,8 @@ PARTS = {
     "large": Part("large", partial(_large, "3 clusters", _THREE, data.simulated)),
     "large-tail": Part("large", partial(_large, "3 clusters, 100 factors", _THREE, data.with_tail)),
     "large-gaps": Part("large", partial(_large, "3 clusters, 10% gaps", _GAPS, data.with_gaps)),
-    "cells": Part("large", partial(_large, _CELLS, _THREE, data.cells, (50_000, 2000))),
+    "cells": Part("large", partial(_large, _CELLS, jobs.fit, data.cells, (50_000, 2000))),
+    "million": Part("million", million),
+    "memory": Part("memory", memory),
     "leiden": Part("large", partial(_large, _LEIDEN, jobs.leiden, data.cells, (50_000, 2000))),
 }

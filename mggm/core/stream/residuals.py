@@ -120,7 +120,7 @@ def _cleaned(
     dofs = np.bincount(labels, related.information) - np.bincount(columns.labels, leverage) - 1
     data = columns.whitened(data, related)
     data, parts = without_factors(data, columns.labels, dofs, within.hidden, wanted, threads)
-    seen: list[Seen] = [hidden.seen(group @ sizes / labels.size) for group, hidden in parts]
+    seen: list[Seen] = [hidden.seen(group[labels].mean()) for group, hidden in parts]
     for group, hidden in parts:
         dofs[group] *= 1 - hidden.components.shares.sum() / max(hidden.dof, 1)
     first = max((hidden for _, hidden in parts), key=lambda one: one.dof).components

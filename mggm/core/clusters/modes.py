@@ -58,7 +58,9 @@ def find_modes(part: Part) -> list[Modes]:
         return []
     spaces = [np.linalg.qr(scores[:, : part.room])[0] for scores in part.components]
     found = [
-        one for some in map_blocks(partial(_search, part), spaces, part.threads) for one in some
+        one
+        for some in map_blocks(partial(_search, part), spaces, part.task_threads)
+        for one in some
     ]
     distinct: list[Modes] = []
     for one in sorted(found, key=lambda one: -one.evidence):

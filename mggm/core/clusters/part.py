@@ -17,6 +17,7 @@ FEW_GENES, COMPONENTS = 500, 20
 _SAMPLES_PER_COMPONENT = 6
 _POWER_STEPS = 3
 _BLOCK_VALUES = 2**18
+_MANY_SAMPLES = 1000
 _ROUNDING = 1e-4
 """Of a gene's spread over all samples: what float32 leaves of a constant."""
 _LEVEL = 1e-3
@@ -41,6 +42,12 @@ class Part:
     @property
     def size(self) -> int:
         return self.blocks.size
+
+    @property
+    def task_threads(self) -> int:
+        """For whole steps of the search. On few samples they hold the interpreter's lock for most
+        of their time, and are slower side by side."""
+        return self.threads if self.size >= _MANY_SAMPLES else 1
 
     def take(self, rows: Ints) -> Self:
         blocks, data = np.unique(self.blocks[rows], return_inverse=True)[1], self.data.take(rows, 1)

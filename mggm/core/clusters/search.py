@@ -156,7 +156,9 @@ class Search:
             if not told or len(parts) < last:
                 sides = parts[parent], parts[new]
                 splits[parent], splits[new] = map_blocks(
-                    lambda side: self._of_modes(side, find_modes(side)), sides, self.part.threads
+                    lambda side: self._of_modes(side, find_modes(side)),
+                    sides,
+                    self.part.task_threads,
                 )
                 unasked = sorted({*unasked, parent, new})
             progress.advance()
@@ -177,7 +179,7 @@ class Search:
         ]
         # k clusters span k − 1 dimensions.
         most = sum(part.width for part, rank in zip(parts, priorities, strict=True) if rank == 2)
-        neighbours, threads = Neighbours.of(self.part), self.part.threads
+        neighbours, threads = Neighbours.of(self.part), self.part.task_threads
         folds, supported = _subsamples(self.part.blocks, tree.leaves), tree.supported
         graph, *others = neighbours.graphs(tree.leaves, folds, threads)
         if most:

@@ -4,6 +4,7 @@ import base64
 import html
 import io
 import math
+import re
 import warnings
 from collections.abc import Callable
 from numbers import Integral
@@ -106,7 +107,14 @@ def picture(draw: Callable[..., object], size: tuple[float, float]) -> str:
         ConstrainedLayoutEngine().execute(figure)
         figure.set_layout_engine(None)
         figure.savefig(text, format="svg", dpi=150, metadata={"Date": None})
-    data = base64.b64encode(xml_text(text.getvalue()).encode())
+    # A clip's id is a digest of its place to the last bit, which rounding can change.
+    ids: dict[str, int] = {}
+    drawing = re.sub(
+        r'(clip-path="url\(#|<clipPath id=")(\w+)',
+        lambda found: f"{found[1]}clip{ids.setdefault(found[2], len(ids))}",
+        text.getvalue(),
+    )
+    data = base64.b64encode(xml_text(drawing).encode())
     return f"data:image/svg+xml;base64,{data.decode()}"
 
 

@@ -16,6 +16,12 @@ EXACT_LIMIT = 2000
 """Up to so many connected genes, precisions are exact. That takes a dense covariance."""
 GRAM_VALUES = 2**26
 """Beyond that many genes, clusters keep their correlation matrices while all fit in 256 MB."""
+_DRAWS, _STACK_VALUES = 6, 2**26
+
+
+def kept_draws(n_values: int) -> int:
+    """Of the missing values. Large data keep fewer, since the network holds them all at once."""
+    return max(2, min(_DRAWS, _STACK_VALUES // max(n_values, 1)))
 
 
 @dataclass(frozen=True)

@@ -269,7 +269,7 @@ def test_a_write_that_the_system_refuses_is_no_fault_of_ours(run):
 def test_a_fit_too_large_says_what_it_needs(run, monkeypatch):
     monkeypatch.setattr("mggm._fitting.room.available_memory", lambda: 1e6)
     printed = run(FIT, 1).err
-    assert "40 genes needs about 0.2 GiB" in printed
+    assert "40 genes needs about 0.1 GiB" in printed
     assert "fewer genes (--top-genes)" in printed
 
 

@@ -15,6 +15,7 @@ from mggm.core.factors.joint import ROUGH_ROUNDS, pooled_hidden
 from mggm.core.network.seen import SeenValues
 from mggm.core.problem import Problem
 from mggm.core.runtime import progress
+from mggm.core.settings import kept_draws
 from mggm.core.stats.scaling import Standardised, standardise
 from mggm.core.types import Floats, Ints, Singles
 
@@ -22,9 +23,6 @@ _MAX_BURN_IN, _FORGOTTEN = 6, 0.02
 _COUNT_AT = {0: 0, 1: ROUGH_ROUNDS, 4: ROUGH_ROUNDS}
 """The rounds of burn-in that count the factors afresh, and in how many steps; the others only refit
 them. The first takes a plain factor analysis, since the start has blurred every link."""
-_DRAWS = 6
-_STACK_VALUES = 2**26
-"""Of large data fewer draws are kept, since the network holds them all at once."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +86,7 @@ def impute(problem: Problem, threads: int) -> Filled:
     problem = replace(problem, values=problem.values.copy())
     gaps, draw = _first_draw(problem, rng)
     places = gaps.samples, problem.columns[gaps.genes]
-    n_draws = max(2, min(_DRAWS, _STACK_VALUES // (len(problem.values) * problem.columns.size)))
+    n_draws = kept_draws(len(problem.values) * problem.columns.size)
     kept, means, unseen = [], np.zeros(draw.size), np.zeros(draw.size)
     links = sparse.csr_matrix((problem.columns.size,) * 2)
     burn_in = _burn_in(

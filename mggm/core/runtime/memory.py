@@ -5,11 +5,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from mggm.core.settings import EXACT_LIMIT, GRAM_VALUES, MOMENTS_CHUNK, SEARCH_SAMPLES, Settings
+from mggm.core.settings import (
+    EXACT_LIMIT,
+    GRAM_VALUES,
+    MOMENTS_CHUNK,
+    SEARCH_SAMPLES,
+    Settings,
+    kept_draws,
+)
 
-_OVERHEAD = 200e6
+_OVERHEAD = 120e6
 """Compiled kernels, tables, and each thread's blocks."""
-_PER_GENE = 4_000
+_PER_GENE = 1_500
 """For the tests of its candidate partners in one cluster."""
 _PER_SAMPLE, _PER_SAMPLE_AND_CLUSTER = 300, 40
 """Of a streamed fit: labels, places, probabilities and scores."""
@@ -45,8 +52,9 @@ class Footprint:
     shared: float
     per_task: float
     """For each network that is estimated at the same time."""
+    moments: float = 0.0
     per_thread: float = 0.0
-    """In a pass over chunks."""
+    """In the pass that adds up the moments, which ends before the network is estimated."""
 
     @classmethod
     def of(cls, size: Size, n_clusters: int | None = None) -> "Footprint":
@@ -55,26 +63,29 @@ class Footprint:
         held = min(n_samples, SEARCH_SAMPLES * 5 // 4) if size.is_streamed else n_samples
         values, pairs = float(held * n_genes), float(n_genes) ** 2
         shared = _OVERHEAD + 12 * values + 8 * pairs * settings.all_scores
-        per_task = 12 * values + _PER_GENE * n_genes * (n_clusters + 3)
-        per_task += 48 * values * (settings.missing is not None) + 16 * values * size.counts
-        per_task += 4 * pairs * (1.5 if settings.method == "paper" else 1)
-        if n_genes <= max(EXACT_LIMIT, held):
-            per_task += 4 * pairs * n_clusters + 16 * min(pairs, EXACT_LIMIT**2)
-        elif pairs <= GRAM_VALUES:
-            per_task += 4 * min(pairs * n_clusters, GRAM_VALUES)
-        if not (size.is_streamed or (size.counts and not settings.holds_all)):
-            return cls(shared, per_task)
-        moments = 4.0 * n_genes * min(n_samples, n_clusters * (n_genes + size.n_blocks))
-        each = _PER_SAMPLE + _PER_SAMPLE_AND_CLUSTER * n_clusters + 24 * size.n_terms
-        chunk = min(MOMENTS_CHUNK, n_samples * n_genes / 2)
-        return cls(shared + n_samples * each + 4 * moments, per_task, 6 * chunk + moments)
+        moments = per_thread = 0.0
+        if size.is_streamed or (size.counts and not settings.holds_all):
+            moments = 4.0 * n_genes * min(n_samples, n_clusters * (n_genes + size.n_blocks))
+            per_thread = 6 * min(MOMENTS_CHUNK, n_samples * n_genes / 2) + moments
+            each = _PER_SAMPLE + _PER_SAMPLE_AND_CLUSTER * n_clusters + 24 * size.n_terms
+            shared += n_samples * each
+        per_task = max(12 * values + 8 * values * size.counts, 4 * moments)
+        if settings.missing is not None:
+            per_task += (16 + 12 * kept_draws(held * n_genes)) * values
+        per_task += _PER_GENE * n_genes * (n_clusters + 3) + 16 * min(pairs, EXACT_LIMIT**2)
+        # Each cluster keeps its correlations if they are small, or smaller than its samples.
+        are_small = n_genes <= EXACT_LIMIT or pairs * n_clusters <= GRAM_VALUES
+        n_kept = n_clusters if are_small else min(n_clusters, n_samples // n_genes)
+        per_task += 4 * pairs * (n_kept + (1.5 if settings.method == "paper" else 1))
+        return cls(shared, per_task, moments, per_thread)
 
     def need(self, threads: int) -> float:
-        return self.shared + self.per_task + threads * self.per_thread
+        return self.shared + max(self.per_task, self.moments + threads * self.per_thread)
 
     def threads(self, free: float) -> float:
-        """How many passes' threads there is room for."""
-        return (free - self.need(0)) // self.per_thread if self.per_thread else math.inf
+        """How many there is room for."""
+        spare = free - self.shared - self.moments
+        return spare // self.per_thread if self.per_thread else math.inf
 
     def tasks_at_once(self, free: float) -> int:
         """Keep well within the free memory, and never take over a GiB just to overlap tasks."""

@@ -80,7 +80,8 @@ def run(data: Data, settings: Settings, n_jobs: int | None) -> Fit:
 def _size(data: Data, settings: Settings) -> Size:
     design, counts = data.design, data.observation.counts is not None
     n_blocks = design.blocks.count if design.blocks.related else 1
-    return Size(*data.source.shape, settings, counts, design.covariates.shape[1], n_blocks)
+    source, n_terms = data.source, design.covariates.shape[1]
+    return Size(*source.shape, settings, counts, n_terms, n_blocks, source.width, source.row_bytes)
 
 
 def _held(data: Data, room: Room, threads: int) -> _Held:

@@ -12,8 +12,8 @@ from scipy import sparse
 from mggm._user.messages import TooLargeError
 from mggm.core.runtime.memory import available_memory
 from mggm.core.runtime.parallel import thread_count
-from mggm.core.source import Chunk, Source, dense_columns, in_memory
-from mggm.core.tally import chunk_size, is_sparse
+from mggm.core.source import Chunk, Source, StoredRows, dense_columns, in_memory, is_sparse
+from mggm.core.tally import chunk_size
 from mggm.core.types import Floats, Ints
 
 _MOST_SAMPLES = 5000
@@ -146,22 +146,13 @@ class _Stored:
         if isinstance(element, h5py.HLObject):
             element, name = Path(element.file.filename).absolute(), element.name
         self._origin = element, name
-        self._element = element = element if name is None else h5py.File(element, "r")[name]
-        self._parts = None
-        if hasattr(element, "shape"):
-            self.shape, self.dtype = element.shape, element.dtype
-        else:  # AnnData's own reader spends longer on its checks than on a chunk
-            self._parts = element["data"], element["indices"], element["indptr"]
-            self.shape, self.dtype = tuple(map(int, element.attrs["shape"])), element["data"].dtype
+        element = element if name is None else h5py.File(element, "r")[name]
+        self._rows = element if hasattr(element, "shape") else StoredRows(element)
+        self.shape, self.dtype = self._rows.shape, self._rows.dtype
 
     def __reduce__(self) -> tuple[type, tuple[Any, str | None]]:
         return type(self), self._origin
 
     def __getitem__(self, index: tuple[slice, slice]) -> Any:
-        if self._parts is None:
-            return self._element[index]
-        (first, last, _), (data, indices, starts) = index[0].indices(self.shape[0]), self._parts
-        starts = starts[first : last + 1]
-        own, shape = slice(int(starts[0]), int(starts[-1])), (starts.size - 1, self.shape[1])
-        rows = sparse.csr_matrix((data[own], indices[own], starts - starts[0]), shape)
-        return rows if range(shape[1])[index[1]] == range(shape[1]) else rows[:, index[1]]
+        rows, genes = self._rows[index[0]], range(self.shape[1])
+        return rows if genes[index[1]] == genes else rows[:, index[1]]

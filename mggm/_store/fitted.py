@@ -33,10 +33,9 @@ from mggm.core.moments import Moments
 from mggm.core.observation import Observation
 from mggm.core.resample import representatives
 from mggm.core.runtime.parallel import thread_count
-from mggm.core.source import Source
+from mggm.core.source import Source, is_sparse
 from mggm.core.stats.correlation import unit_columns
 from mggm.core.stats.least_squares import centred
-from mggm.core.tally import is_sparse
 from mggm.core.types import Bools, Floats, Ints
 
 Part = TypeVar("Part")

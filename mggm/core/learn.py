@@ -22,7 +22,7 @@ from mggm.core.runtime.parallel import together
 from mggm.core.source import Source
 from mggm.core.stats.scaling import indicators
 from mggm.core.stream.labels import Labelled
-from mggm.core.stream.residuals import streamed_residuals
+from mggm.core.stream.residuals import of_counts, of_values
 from mggm.core.types import Ints
 
 _PSEUDO_SAMPLES = 10
@@ -52,7 +52,9 @@ def learn(filled: Filled, task: tuple[Ints, bool, bool], threads: int) -> tuple[
             order = by_falling_size(labelled.labels)[1]
             labelled, mixture, origins = labelled.take(order), mixture.take(order), origins[order]
         memberships = labelled.memberships
-        left = streamed_residuals(problem, everyone, samples, rule, labelled, threads)
+        room = threads if everyone.threads_for is None else everyone.threads_for(origins.size)
+        of_kind = of_values if everyone.counts is None else of_counts
+        left = of_kind(problem, everyone, samples, rule, labelled, min(room, threads))
 
     progress.stage("Learning the network", NETWORK_STEPS + 1)
     edges = partial(

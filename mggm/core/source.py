@@ -46,7 +46,11 @@ class StoredRows:
         first, last, _ = rows.indices(self.shape[0])
         starts = self.starts[first : last + 1]
         own, shape = slice(int(starts[0]), int(starts[-1])), (starts.size - 1, self.shape[1])
-        return sparse.csr_matrix((self.data[own], self.indices[own], starts - starts[0]), shape)
+        indices = self.indices[own]
+        outside = indices.size and (indices.min() < 0 or indices.max() >= shape[1])
+        if outside or (np.diff(starts) < 0).any():
+            raise ValueError("the file's sparse matrix is damaged; write or download it again")
+        return sparse.csr_matrix((self.data[own], indices, starts - starts[0]), shape)
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,17 @@ class Source:
     def shape(self) -> tuple[int, int]:
         return int(self.matrix.shape[0]), self.columns.size
 
+    @property
+    def width(self) -> int:
+        """The genes that count toward a chunk's size."""
+        return max(self.shape[1], int(self.matrix.shape[1]) // _UNUSED_SHARE)
+
+    @property
+    def row_bytes(self) -> int:
+        """What a sample takes once read. A sparse one is taken to have a quarter of the genes."""
+        each = 2 if is_sparse(self.matrix) else self.matrix.dtype.itemsize
+        return int(self.matrix.shape[1] * each)
+
     @cached_property
     def _rows(self) -> Any:
         return StoredRows(self.matrix.group) if hasattr(self.matrix, "group") else self.matrix
@@ -73,8 +88,8 @@ class Source:
     def parts(self, size: int = CHUNK_VALUES) -> list[slice]:
         """The rows of chunks of about `size` values. They depend on the shape alone, so sums are
         the same wherever the matrix is stored, and whoever adds them."""
-        n_samples, width = self.shape[0], max(self.shape[1], self.matrix.shape[1] // _UNUSED_SHARE)
-        count = max(-(-n_samples * width // size), 1)
+        n_samples = self.shape[0]
+        count = max(-(-n_samples * self.width // size), 1)
         count += count % 2 * (count > 1)
         return blocks(n_samples, -(-n_samples // count)) or [slice(0, 0)]
 
@@ -157,6 +172,11 @@ def _sums(groups: Ints, n_groups: int, chunk: Chunk) -> tuple[Floats, Floats]:
 def _of_chunk(function: Callable[[Chunk], Sum], columns: Ints, rows: slice, matrix: Any) -> Sum:
     matrix = in_memory(matrix)
     return function(Chunk(rows, matrix.tocsr() if sparse.issparse(matrix) else matrix, columns))
+
+
+def is_sparse(matrix: Any) -> bool:
+    """Whether its chunks are, wherever it is stored."""
+    return hasattr(getattr(matrix, "_meta", matrix), "format")
 
 
 def in_memory(matrix: Any) -> Any:

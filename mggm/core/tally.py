@@ -8,15 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from mggm.core.moments import Moments
-from mggm.core.source import CHUNK_VALUES, Chunk, Source
+from mggm.core.source import CHUNK_VALUES, Chunk, Source, is_sparse
 from mggm.core.types import Floats
 
 _USUAL_GENES, _MOST_CHUNKS = 2048, 8
-
-
-def is_sparse(matrix: Any) -> bool:
-    """Whether its chunks are, wherever it is stored."""
-    return hasattr(getattr(matrix, "_meta", matrix), "format")
 
 
 def chunk_size(matrix: Any) -> int:

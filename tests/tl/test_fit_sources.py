@@ -5,6 +5,7 @@ from pathlib import Path
 
 import anndata
 import dask.array
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -72,6 +73,22 @@ def test_every_source_gives_the_same_fit(stored, name):
     assert_same(fit(other, n_jobs=2), expected)
     assert type(other.X) is kind
     assert mggm.get.edges(other).equals(mggm.get.edges(expected))
+
+
+def test_a_subset_of_a_lazy_object_stays_on_disk(stored):
+    adata, folder, _ = stored
+    kept = np.arange(adata.n_obs) % 50 > 0
+    lazy = fit(anndata.experimental.read_lazy(folder / "x.zarr")[kept])
+    assert_same(lazy, fit(adata[kept].copy()))
+    assert isinstance(lazy.X, dask.array.Array)
+
+
+def test_a_damaged_file_is_refused(stored, tmp_path):
+    stored[0].write_h5ad(tmp_path / "x.h5ad")
+    with h5py.File(tmp_path / "x.h5ad", "a") as file:
+        file["X/indices"][-5] = 10**6
+    with pytest.raises(ValueError, match="sparse matrix is damaged"):
+        fit(anndata.read_h5ad(tmp_path / "x.h5ad", backed="r"))
 
 
 def test_on_a_cluster_it_outlives_a_worker(stored, tmp_path):

@@ -116,7 +116,9 @@ def test_memory_does_not_follow_the_values():
 def test_memory_is_checked_again_once_the_clusters_are_known(monkeypatch):
     adata = crowd()
     monkeypatch.setattr(memory, "_USUAL_CLUSTERS", 1)
-    size = memory.Size(*adata.shape, settings(method="refined", all_scores=False))
+    size = memory.Size(
+        *adata.shape, settings(method="refined", all_scores=False), row_bytes=4 * 102
+    )
     monkeypatch.setattr(room, "available_memory", lambda: memory.Footprint.of(size).need(1))
     with pytest.raises(MemoryError, match=r"5,000 samples × 102 genes in 2 clusters needs about"):
         mggm.tl.fit(adata, progress=False)

@@ -39,6 +39,10 @@ class Size:
     """Of the covariates."""
     n_blocks: int = 1
     """Of related samples, if there are any."""
+    width: int = 0
+    """The genes that count toward a chunk's size, if more than the fitted ones."""
+    row_bytes: float = 0.0
+    """Of a sample's values of all genes, as they are read."""
 
     @property
     def is_streamed(self) -> bool:
@@ -66,10 +70,12 @@ class Footprint:
         moments = per_thread = 0.0
         if size.is_streamed or (size.counts and not settings.holds_all):
             moments = 4.0 * n_genes * min(n_samples, n_clusters * (n_genes + size.n_blocks))
-            per_thread = 6 * min(MOMENTS_CHUNK, n_samples * n_genes / 2) + moments
+            rows = min(MOMENTS_CHUNK / max(size.width, n_genes), n_samples / 2)
+            per_thread = rows * (4 * n_genes + size.row_bytes) + moments
             each = _PER_SAMPLE + _PER_SAMPLE_AND_CLUSTER * n_clusters + 24 * size.n_terms
             shared += n_samples * each
         per_task = max(12 * values + 8 * values * size.counts, 4 * moments)
+        per_task = max(per_task, held * size.row_bytes * size.is_streamed)
         if settings.missing is not None:
             per_task += (16 + 12 * kept_draws(held * n_genes)) * values
         per_task += _PER_GENE * n_genes * (n_clusters + 3) + 16 * min(pairs, EXACT_LIMIT**2)

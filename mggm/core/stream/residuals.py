@@ -28,21 +28,7 @@ from mggm.core.stream.reading import standardised
 from mggm.core.types import Floats, Ints, Singles
 
 
-def streamed_residuals(
-    problem: Problem,
-    everyone: Population,
-    samples: Standardised,
-    rule: Rule,
-    labelled: Labelled,
-    threads: int,
-) -> Residuals:
-    if everyone.threads_for is not None:
-        threads = everyone.threads_for(len(labelled.memberships))
-    of_kind = _of_values if everyone.counts is None else _of_counts
-    return of_kind(problem, everyone, samples, rule, labelled, threads)
-
-
-def _of_values(
+def of_values(
     problem: Problem,
     everyone: Population,
     samples: Standardised,
@@ -68,7 +54,7 @@ def _about(
     return standardised(chunk, centres[label], scale, rows), ()
 
 
-def _of_counts(
+def of_counts(
     problem: Problem,
     everyone: Population,
     samples: Standardised,

@@ -37,10 +37,8 @@ def subsample(
     sample. So the checks of the subsample hold for all samples.
     """
     rows, weights = _random(design, size)
-    everyone, values = (
-        Population(source, design, counts, rows, weights),
-        source.take(rows, threads).read(threads),
-    )
+    values = source.take(rows, threads).read(threads)
+    everyone = Population(source, design, counts, rows, weights)
     view = View.of(everyone, np.where(np.isfinite(values), values, 0), threads)
     misfit = None
     if design.groups is None and np.isfinite(values).all():
@@ -53,10 +51,8 @@ def subsample(
     more = places[most][(alone & (extremes[most] > 0)) | ~np.isfinite(extremes[most])]
     unusual = np.argsort(-sizes, axis=0, kind="stable")[: size // 2].ravel()
     read = np.setdiff1d(np.r_[more, unusual], rows)
-    others, kept = (
-        source.take(read, threads).read(threads) if read.size else values[:0],
-        np.isin(read, more),
-    )
+    others = source.take(read, threads).read(threads) if read.size else values[:0]
+    kept = np.isin(read, more)
     if misfit and read.size and np.isfinite(others).all():
         misfit.remove(residuals := _seen(view, others, read))
         kept |= _have_peers(residuals, threads)
@@ -145,7 +141,6 @@ def _have_peers(residuals: Singles, threads: int) -> Bools:
     cosines = gram_matrix(unit, threads, exact=False)
     typical = np.median(np.abs(cosines[:200])) / special.ndtri(0.75)
     peers = np.count_nonzero(cosines > typical * math.sqrt(2 * math.log(len(unit) + 1)), axis=1)
-    keys = np.where(
-        peers >= MIN_CLUSTER_SIZE, np.random.default_rng(0).random(len(unit)) * peers, np.inf
-    )
+    keys = np.random.default_rng(0).random(len(unit)) * peers
+    keys[peers < MIN_CLUSTER_SIZE] = np.inf
     return np.asarray((keys < PER_TYPE) & (keys.argsort().argsort() < PER_TYPE * MOST_TYPES))
